@@ -92,3 +92,35 @@ def test_scoring_loads_no_heavy_library():
     )
     output = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, check=True).stdout
     assert output.splitlines()[-1] == "set()"
+
+
+def test_changes_by_utterance_word_and_rule():
+    taken = {"the": ["[/weak]"], "on": ["[/weak]", "nasal"], "yet": ["nasal"]}
+    texts = {"ann-1": "turn the lights on", "[/bold]:smile:-1": "stop", "bob-1": "yet"}
+    with open("hyp2", "w") as file:
+        for name, text in texts.items():
+            words = [{"word": word, "rules": taken.get(word, [])} for word in text.split()]
+            print(json.dumps({"id": name, "text": text, "words": words}), file=file)
+
+    figures = json.loads(run("ref", "hyp", "hyp2", "--json"))["comparison"]
+    assert (figures["utterances"]["net"], figures["words"]["net"], figures["no_rule"]["net"]) == (1, 2, 1)
+    assert (figures["relative"], figures["words"]["percent"]["right"]) == pytest.approx((-200 / 3, 50))
+    assert [(word, row["net"]) for word, row in figures["by_word"].items()] == [
+        ("it", 1),
+        ("on", 1),
+        ("the", 1),
+        ("yes", -1),
+    ]
+    assert {rule: row["net"] for rule, row in figures["by_rule"].items()} == {"[/weak]": 2, "nasal": 0}
+
+    lines = [" ".join(line.split()) for line in run("ref", "hyp", "hyp2").splitlines()]
+    rows = ["Improved 2 66.7 2 33.3", "Insertions removed 1 16.7", "Net gain +1 +33.3 +2 +33.3", "yes 1 0 1 0 0 0 -1"]
+    rows += ["[/weak] 2 2 0 0 0 0 +2", "nasal 2 1 1 0 0 0 +0", "(no rule) 3 0 0 0 1 0 +1"]
+    assert [line for line in lines if line in rows] == rows
+    assert lines[-4].startswith("Relative change: -66.7% (95% interval")
+    assert lines[-1] == "Unpaired t-test: p = 0.2596 (t -1.20)"
+
+
+def test_no_table_of_rules_without_rules():
+    assert "Rule" not in run("ref", "ref", "hyp")
+    assert json.loads(run("ref", "ref", "hyp", "--json"))["comparison"]["by_rule"] is None

@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 from wfst_pv.errors import InputError
-from wfst_pv.scoring.comparison import MatchedPairs, McNemar, compare
+from wfst_pv.scoring.comparison import MatchedPairs, McNemar, TTest, compare
 from wfst_pv.scoring.error_rate import score
 
 
@@ -111,3 +111,69 @@ def test_the_references_must_be_the_same(other):
     references = {"u": "a", "v": "b"}
     with pytest.raises(InputError, match="different references for v"):
         compare(score(references, references), score(other, other))
+
+
+def with_errors(words, *errors):
+    """Systems that get so many of so many words wrong, in utterances of up to 100."""
+
+    def texts(wrong):
+        tokens = ["x"] * wrong + ["a"] * (words - wrong)
+        return {str(start): " ".join(tokens[start : start + 100]) for start in range(0, words, 100)}
+
+    return compared(texts(0), *map(texts, errors))
+
+
+@pytest.mark.parametrize(
+    ("wer", "significant"), [(12.07, True), (12.59, False), (12.45, False), (12.14, False), (11.63, True)]
+)
+def test_the_t_test_gives_the_verdicts_of_kessens_table_5(wer, significant):
+    result = with_errors(21106, round(211.06 * 12.75), round(211.06 * wer))
+    assert (result.t_test.p < 0.05) == significant
+    assert result.relative == pytest.approx(100 * (wer / 12.75 - 1), abs=0.03)
+
+
+@pytest.mark.parametrize(
+    ("words", "errors", "errors2"),
+    [(2, 1, 0), (5, 1, 4), (30, 12, 0), (400, 90, 70), (400, 300, 9), (21106, 2691, 2455)],
+)
+def test_the_t_test_agrees_with_scipy(words, errors, errors2):
+    expected = stats.ttest_ind(*((np.arange(words) < count).astype(float) for count in (errors2, errors)))
+    result = with_errors(words, errors, errors2).t_test
+    assert (result.t, result.p) == pytest.approx((expected.statistic, expected.pvalue), abs=1e-10)
+
+
+@pytest.mark.parametrize(
+    ("said", "first", "second", "expected"),
+    [
+        ("a b", "a b", "x y", TTest(None, None)),
+        ("a b", "a x", "x y z", TTest(None, None)),
+        ("a", "a", "a", TTest(0, 1)),
+        ("", "", "", TTest(0, 1)),
+    ],
+)
+def test_the_t_test_without_variance_or_past_100_percent(said, first, second, expected):
+    assert compared({"u": said}, {"u": first}, {"u": second}).t_test == expected
+
+
+def test_the_relative_interval_agrees_with_scipy():
+    references, first, second = systems(0, 400)
+    reports = score(references, first), score(references, second)
+    expected = stats.bootstrap(
+        [[counts.errors for counts in report.utterances.values()] for report in reports],
+        lambda a, b, axis: 100 * (b.sum(axis) / a.sum(axis) - 1),
+        paired=True,
+        method="percentile",
+        random_state=0,
+    )
+    assert compare(*reports).relative_interval == pytest.approx(tuple(expected.confidence_interval), abs=1.5)
+
+
+def test_the_relative_interval_is_paired():
+    references = {str(n): "a a " * n for n in range(1, 20)}
+    first, second = ({str(n): text * n for n in range(1, 20)} for text in ("x x ", "a x "))
+    assert compared(references, first, second).relative_interval == (-50, -50)
+
+
+def test_no_change_is_relative_to_no_errors():
+    result = with_errors(200, 0, 5)
+    assert (result.relative, result.relative_interval) == (None, None)

@@ -1,9 +1,11 @@
 import gzip
+import json
+import random
 
 import pytest
 
-from wfst_pv.errors import InputError
-from wfst_pv.scoring.transcripts import normalise, read_transcripts, tokenise
+from wfst_pv.errors import InputError, InputWarning
+from wfst_pv.scoring.transcripts import normalise, read_transcripts, read_with_rules, rules_when_normalised, tokenise
 
 
 @pytest.mark.parametrize(
@@ -95,3 +97,44 @@ def test_lookalikes(read, content, expected):
 def test_damage_is_located(read, content, message):
     with pytest.raises(InputError, match=message):
         read(content)
+
+
+def test_every_scored_word_gets_rules_whatever_the_text():
+    rng = random.Random(0)
+    parts = [*"ab1.,'-_[]<>  \t", "++", "(2)", "!SIL", "\x1b[0m", "\N{SOFT HYPHEN}", "\N{COMBINING ACUTE ACCENT}"]
+    for _ in range(3000):
+        text = "".join(rng.choices(parts, k=rng.randint(0, 14)))
+        rules = rules_when_normalised(text, [[word] for word in text.split()])
+        for word, origins in zip(normalise(text), rules, strict=True):
+            assert set(word) & set("ab1") <= set("".join(origins)) or not word.isascii()
+
+
+def json_lines(tmp_path, *records):
+    path = tmp_path / "hyp"
+    path.write_text("".join(json.dumps({"id": n} | record) + "\n" for n, record in enumerate(records)))
+    return path
+
+
+RULED = {"text": "And New York", "words": [{"word": "and", "rules": ["p", "q"]}, {"word": "new york", "rules": []}]}
+
+
+def test_rules_are_read_for_each_written_word(tmp_path):
+    texts, rules = read_with_rules(json_lines(tmp_path, RULED, {"text": "", "words": []}))
+    assert (texts, rules) == ({"0": "And New York", "1": ""}, {"0": [["p", "q"], [], []], "1": []})
+
+
+@pytest.mark.parametrize("words", [None, 1, "a", ["a"], [{"word": "a"}], {"rules": 1}])
+def test_words_without_rules_may_have_any_shape(tmp_path, words):
+    assert read_with_rules(json_lines(tmp_path, {"text": "a", "words": words})) == ({"0": "a"}, None)
+
+
+@pytest.mark.parametrize("record", [{"text": "a"}, RULED | {"text": "and old york"}])
+def test_rules_that_do_not_cover_the_text_are_left_out_with_a_warning(tmp_path, record):
+    with pytest.warns(InputWarning, match="hyp:2: the words that have rules"):
+        assert read_with_rules(json_lines(tmp_path, RULED, record))[1] is None
+
+
+@pytest.mark.parametrize("entry", [{"word": "a", "rules": "p"}, {"word": "a", "rules": [1]}, {"rules": []}])
+def test_damaged_rules_are_refused_with_their_line(tmp_path, entry):
+    with pytest.raises(InputError, match="hyp:2: an entry of `words`"):
+        read_with_rules(json_lines(tmp_path, RULED, {"text": "a", "words": [entry]}))

@@ -18,7 +18,7 @@ def score(
         Path, typer.Argument(metavar="HYP", help="What was recognised, as text, trn, ctm or JSON Lines.")
     ],
     hypothesis2: Annotated[
-        Path | None, typer.Argument(metavar="[HYP2]", help="A second system's, to test whether the two differ.")
+        Path | None, typer.Argument(metavar="[HYP2]", help="A second system's, to see whether and where they differ.")
     ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the figures as JSON.")] = False,
     speakers: Annotated[bool, typer.Option("--speakers", help="Show each speaker's figures.")] = False,
@@ -32,25 +32,30 @@ def score(
     from wfst_pv.cli.tables import print_comparison, print_report
     from wfst_pv.scoring import error_rate
     from wfst_pv.scoring.comparison import compare
-    from wfst_pv.scoring.transcripts import read_transcripts
+    from wfst_pv.scoring.transcripts import read_transcripts, read_with_rules
 
     references, speaker_of = _read_references(reference)
-    paths = [hypothesis] if hypothesis2 is None else [hypothesis, hypothesis2]
-    reports = [error_rate.score(references, read_transcripts(path), speaker_of, source=path) for path in paths]
+    first = error_rate.score(references, read_transcripts(hypothesis), speaker_of, source=hypothesis)
+    if hypothesis2 is None:
+        if as_json:
+            print(json.dumps(first.to_json(errors)))
+        else:
+            print_report(first, Console(), speakers, errors)
+        return
+
+    texts, rules = read_with_rules(hypothesis2)
+    second = error_rate.score(references, texts, speaker_of, source=hypothesis2)
+    comparison = compare(first, second, rules=rules)
     if as_json:
-        figures = reports[0].to_json(errors)
-        if hypothesis2 is not None:
-            figures |= {"second": reports[1].to_json(errors), "comparison": compare(*reports).to_json()}
-        print(json.dumps(figures))
-    elif hypothesis2 is None:
-        print_report(reports[0], Console(), speakers, errors)
+        figures = {"second": second.to_json(errors), "comparison": comparison.to_json()}
+        print(json.dumps(first.to_json(errors) | figures))
     else:
         console = Console()
-        for title, path, report in zip(("First", "Second"), paths, reports, strict=True):
-            console.print(Text(f"{title}: {path}", "bold"), soft_wrap=True)
+        for title, report in ((f"First: {hypothesis}", first), (f"Second: {hypothesis2}", second)):
+            console.print(Text(title, "bold"), soft_wrap=True)
             print_report(report, console, speakers, errors)
             console.print()
-        print_comparison(compare(*reports), console)
+        print_comparison(comparison, console)
 
 
 def _read_references(path: Path) -> tuple[dict[str, str], dict[str, str]]:

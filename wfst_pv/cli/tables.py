@@ -13,11 +13,23 @@ from rich.text import Text
 
 if TYPE_CHECKING:  # scoring brings NumPy, which --help can do without
     from wfst_pv.scoring.alignment import Pair
+    from wfst_pv.scoring.changes import WordChanges
     from wfst_pv.scoring.comparison import Comparison
     from wfst_pv.scoring.error_rate import Counts, Report
 
 _LABELS = ("  ref", "  hyp", "     ")
 _STYLES = {"": "", "S": "yellow", "D": "red", "I": "cyan"}
+_OUTCOMES = {
+    "right": "Right in both",
+    "same_error": "Wrong in the same way",
+    "other_error": "Wrong in another way",
+    "improved": "Improved",
+    "worsened": "Worsened",
+    "insertions_removed": "Insertions removed",
+    "insertions_added": "Insertions added",
+    "net": "Net gain",
+}
+_MOST_WORDS = 10  # shown of those that gained, and of those that lost
 
 
 def print_report(report: Report, console: Console, speakers: bool = False, errors: bool = False) -> None:
@@ -35,10 +47,29 @@ def print_report(report: Report, console: Console, speakers: bool = False, error
 
 
 def print_comparison(comparison: Comparison, console: Console) -> None:
-    """Print the difference between two systems, and each test of it."""
-    pairs, mcnemar = comparison.matched_pairs, comparison.mcnemar
+    """Print what changed between two systems, then their difference and each test of it."""
+    tables = [_outcomes(comparison)]
+    gains = [row for row in comparison.by_word.items() if row[1].net > 0]
+    losses = sorted((row for row in comparison.by_word.items() if row[1].net < 0), key=lambda row: row[1].net)
+    for heading, rows in (("Gained most", gains), ("Lost most", losses)):
+        if rows:
+            tables.append(_breakdown(heading, rows[:_MOST_WORDS]))
+    if comparison.by_rule and comparison.no_rule:
+        tables.append(_breakdown("Rule", [*comparison.by_rule.items(), ("(no rule)", comparison.no_rule)]))
+    for table in tables:
+        console.print(table)
+        console.print()
+    _print_tests(comparison, console)
+
+
+def _print_tests(comparison: Comparison, console: Console) -> None:
+    pairs, mcnemar, t_test = comparison.matched_pairs, comparison.mcnemar, comparison.t_test
     interval = " (95% interval {:+.2f} to {:+.2f})".format(*comparison.interval) if comparison.interval else ""
     console.print(Text.assemble((f"Second minus first: {comparison.difference:+.2f} points of WER", "bold"), interval))
+    if comparison.relative is not None:
+        bounds = comparison.relative_interval
+        interval = " (95% interval {:+.1f} to {:+.1f})".format(*bounds) if bounds else ""
+        console.print(Text(f"Relative change: {comparison.relative:+.1f}%{interval}"))
     segments = f"segments {pairs.segments:,}"
     if pairs.p is None:
         matched = f"no test, as the difference does not vary ({segments})"
@@ -47,17 +78,44 @@ def print_comparison(comparison: Comparison, console: Console) -> None:
     right = f"only the first {mcnemar.only_first_right:,}, only the second {mcnemar.only_second_right:,}"
     console.print(Text(f"Matched pairs: {matched}"))
     console.print(Text(f"McNemar: {_p(mcnemar.p)} (sentences right in {right})"))
+    unpaired = "no test at these error rates" if t_test.p is None else f"{_p(t_test.p)} (t {t_test.t:+.2f})"
+    console.print(Text(f"Unpaired t-test: {unpaired}"))
 
 
 def _p(value: float) -> str:
     return "p < 0.0001" if value < 1e-4 else f"p = {value:.4f}"
 
 
-def _table(report: Report, speakers: bool) -> Table:
+def _headed(label: str, *figures: str) -> Table:
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, collapse_padding=True)
-    table.add_column("Speaker" if speakers else "", overflow="fold")
-    for heading in ("Sentences", "Wrong %", "Words", "Sub", "Del", "Ins", "WER %"):
+    table.add_column(label, overflow="fold")
+    for heading in figures:
         table.add_column(heading, justify="right", no_wrap=True)
+    return table
+
+
+def _outcomes(comparison: Comparison) -> Table:
+    table = _headed("First to second", "Sentences", "%", "Words", "%")
+    for name, label in _OUTCOMES.items():
+        sign = "+" if name == "net" else ""
+        cells = []
+        for changes in (comparison.utterances, comparison.words):
+            share = changes.percent.get(name)
+            cells += ["", ""] if share is None else [f"{getattr(changes, name):{sign},}", f"{share:{sign}.1f}"]
+        table.add_row(label, *cells, style="bold" if sign else "")
+    return table
+
+
+def _breakdown(label: str, rows: Sequence[tuple[str, WordChanges]]) -> Table:
+    table = _headed(label, "Words", "Improved", "Worsened", "Other\nerror", "Ins\nremoved", "Ins\nadded", "Net")
+    for name, row in rows:
+        counts = (row.total, row.improved, row.worsened, row.other_error, row.insertions_removed, row.insertions_added)
+        table.add_row(Text(name), *(f"{count:,}" for count in counts), f"{row.net:+,}")
+    return table
+
+
+def _table(report: Report, speakers: bool) -> Table:
+    table = _headed("Speaker" if speakers else "", "Sentences", "Wrong %", "Words", "Sub", "Del", "Ins", "WER %")
     if speakers:
         for speaker, counts in report.speakers.items():
             table.add_row(Text(speaker), *_figures(counts))

@@ -53,6 +53,7 @@ class Report(Counts):
     speakers: dict[str, Counts]
     utterances: dict[str, Counts]  # by id, in the order of the references
     alignments: dict[str, list[Pair]]  # likewise, of normalised words
+    hypotheses: dict[str, str]  # by id, as written
     missing: tuple[str, ...]  # ids with no hypothesis, whose words count as deleted
     unscored: tuple[str, ...]  # ids with no reference
 
@@ -103,6 +104,7 @@ def score(
         speakers={speaker: _total(by_speaker[speaker]) for speaker in sorted(by_speaker)},
         utterances=utterances,
         alignments=alignments,
+        hypotheses=dict(hypotheses),
         missing=missing,
         unscored=unscored,
     )
@@ -144,7 +146,8 @@ def _total(parts: Sequence[Counts]) -> Counts:
 def bootstrap_interval(utterances: Sequence[tuple[int, int]]) -> tuple[float, float] | None:
     """The 95% interval of errors per hundred words, from each utterance's (errors, words).
 
-    A percentile bootstrap. It draws whole utterances, because errors within one are not independent.
+    A percentile bootstrap. It draws whole utterances, because errors within one are not independent. Any other
+    ratio of two sums may be given in the same way.
     """
     if len(utterances) < 2:
         return None

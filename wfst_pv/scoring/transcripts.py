@@ -5,21 +5,24 @@ import math
 import re
 import unicodedata
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import islice
 from typing import NamedTuple
 
-from wfst_pv.errors import InputError, Source
+from wfst_pv.errors import InputError, Source, warn
 from wfst_pv.files import read_lines
 
 _TYPOGRAPHY = str.maketrans("’‘ʼ`´‐‑", "'''''--", "\N{SOFT HYPHEN}\N{ZERO WIDTH SPACE}")
 # <s>, [NOISE], ++BREATH++, Kaldi's !SIL, and the number in Sphinx's read(2)
 _MARK = r"<[^<>\s]+>|\[[^\[\]]*\]|\+\+[^+\s]+\+\+|(?<!\S)!SIL\b|(?<=\S)\(\d+\)(?!\S)"
 COLOUR = r"\x1b\[[\d;]*m"  # left in text that was captured from a terminal
+_UNIT = rf"(?:{COLOUR}|\[(?:{COLOUR}|[^\[\]])*\]|\S)+"  # a written word, or the several that [a mark] spans
 _SIGN = r"(?!(?<=\d)[.,:]\d)[^\w\s'&%#@-]"  # spares 3.5, 10:30, and the signs that are read aloud
 _CLITIC = r"(?i)'(?:[tsnkmr]|ns|[st]-.+)"  # Dutch: 't, 's, 's-Hertogenbosch
 
 _TRN_LINE = r"(?:(?P<text>.*)\s)?\(\s*(?P<id>\S+?)(?:\s+-?\d+)?\s*\)"  # Sphinx puts a score after the id
 
+Rules = Sequence[Sequence[str]]  # for each word of a text, the names of the rules that made its pronunciation
 _Lines = list[tuple[int, str]]
 
 
@@ -43,6 +46,16 @@ def normalise(text: str) -> list[str]:
     return [word.lower() for word in tokenise(text)]
 
 
+def rules_when_normalised(text: str, rules: Rules) -> Rules:
+    """From the rules of each word of `text.split()`, those of each word of `normalise(text)`."""
+    remaining = iter(rules)
+    spread = []
+    for unit in re.findall(_UNIT, text):
+        names = [name for names in islice(remaining, len(unit.split())) for name in names]
+        spread += [names] * len(normalise(unit))
+    return spread
+
+
 class Entry(NamedTuple):
     """What a file says about one id, and on which line."""
 
@@ -60,10 +73,37 @@ def read_transcripts(path: Source) -> dict[str, str]:
 
     The format is the one that most lines have, so that a damaged line is reported rather than misread.
     """
+    return _texts(_transcript_lines(path), path)
+
+
+def read_with_rules(path: Source) -> tuple[dict[str, str], dict[str, Rules] | None]:
+    """`read_transcripts`, and each utterance's rules if the file is JSON Lines whose `words` have `rules`."""
+    lines = _transcript_lines(path)
+    texts = _texts(lines, path)
+    if not _is_json(lines):
+        return texts, None
+    listed = {number: _words_with_rules(json.loads(line).get("words"), path, number) for number, line in lines}
+    if not any(listed.values()):
+        return texts, None
+    rules: dict[str, Rules] = {}
+    for (name, text), (number, words) in zip(texts.items(), listed.items(), strict=True):
+        if [normalise(word) for word, _ in words] != [normalise(word) for word in text.split()]:
+            cause = f"the words that have rules are not those of the text of {name}"
+            warn(cause, "Changes are not counted by rule. Give every word of the text its rules.", path, number)
+            return texts, None
+        rules[name] = [names for _, names in words]
+    return texts, rules
+
+
+def _transcript_lines(path: Source) -> _Lines:
     plain = ((number, re.sub(COLOUR, "", line).strip()) for number, line in read_lines(path))
     lines = [(number, line) for number, line in plain if line and not line.startswith(";;")]
     if not lines:
         raise InputError("the file holds no transcripts", "Give a file of `id word word` lines.", path)
+    return lines
+
+
+def _texts(lines: _Lines, path: Source) -> dict[str, str]:
     if _is_json(lines):
         entries = _parse_json(lines, path)
     elif _is_trn(lines):
@@ -119,6 +159,19 @@ def _parse_json(lines: _Lines, path: Source) -> Iterator[tuple[str, Entry]]:
                 yield unicodedata.normalize("NFC", str(name)), Entry(number, text)
             case _:
                 raise InputError("the line lacks an id or a text", remedy, path, number)
+
+
+def _words_with_rules(entries: object, path: Source, line: int) -> list[tuple[str, list[str]]]:
+    """Other programs write `words` in other shapes, so only an entry that has `rules` is held to ours."""
+    words = []
+    for entry in entries if isinstance(entries, list) else []:
+        match entry:
+            case {"word": str(word), "rules": list(names)} if all(isinstance(name, str) for name in names):
+                words += [(part, names) for part in word.split()]
+            case {"rules": _}:
+                remedy = 'Write it as {"word": "and", "rules": ["d-deletion"]}, with [] for no rule.'
+                raise InputError("an entry of `words` is not a word with a list of rule names", remedy, path, line)
+    return words
 
 
 def _is_trn(lines: _Lines) -> bool:

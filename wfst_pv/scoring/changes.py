@@ -1,0 +1,157 @@
+"""What changed from one system to another: by utterance, by word and by pronunciation rule.
+
+A difference in WER is only what is left when gains and losses have cancelled. Kessens, Wester and Strik (1999,
+Tables 6 and 7) count both for utterances; here the same five outcomes are also counted for each reference word.
+"""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import asdict, dataclass
+from typing import Any, NamedTuple
+
+from wfst_pv.errors import InputError
+from wfst_pv.scoring.alignment import Pair
+from wfst_pv.scoring.error_rate import Report
+from wfst_pv.scoring.transcripts import Rules, rules_when_normalised
+
+
+@dataclass(frozen=True)
+class Changes:
+    """How many utterances had each outcome."""
+
+    right: int = 0  # in both systems
+    improved: int = 0  # wrong in the first, right in the second
+    worsened: int = 0
+    same_error: int = 0
+    other_error: int = 0  # wrong in both, in different ways
+
+    @property
+    def total(self) -> int:
+        return self.right + self.improved + self.worsened + self.same_error + self.other_error
+
+    @property
+    def net(self) -> int:
+        """How many fewer errors the second system has: positive if it is better."""
+        return self.improved - self.worsened
+
+    @property
+    def percent(self) -> dict[str, float]:
+        """Each count, and `net`, per hundred of `total`. A total of none counts as one."""
+        return {name: 100 * count / max(self.total, 1) for name, count in (asdict(self) | {"net": self.net}).items()}
+
+    def to_json(self) -> dict[str, Any]:
+        return {"total": self.total, **asdict(self), "net": self.net}
+
+
+@dataclass(frozen=True)
+class WordChanges(Changes):
+    """How many reference words had each outcome, and the insertions that only one system has."""
+
+    insertions_removed: int = 0
+    insertions_added: int = 0
+
+    @property
+    def net(self) -> int:
+        return super().net + self.insertions_removed - self.insertions_added
+
+
+class Event(NamedTuple):
+    """What became of one reference word or one insertion."""
+
+    outcome: str  # a field of `WordChanges`
+    word: str  # of the reference, or the one inserted
+    rules: Sequence[str]  # of the second system's word here; none if it has no word here
+
+
+def by_utterance(report: Report, report2: Report) -> Changes:
+    outcomes = (
+        _outcome(_is_right(report, name), _is_right(report2, name), pairs == report2.alignments[name])
+        for name, pairs in report.alignments.items()
+    )
+    return Changes(**Counter(outcomes))
+
+
+def word_events(report: Report, report2: Report, rules: Mapping[str, Rules] | None) -> Iterator[Event]:
+    """The reports must have the same references. `rules` are the second system's; see `compare`."""
+    for name, first in report.alignments.items():
+        taken = [] if rules is None else _checked(name, report2.hypotheses.get(name, ""), rules.get(name, ()))
+        for place, place2 in zip(_places(first, []), _places(report2.alignments[name], taken), strict=True):
+            yield from _events(place, place2)
+
+
+def tally(events: Iterable[Event]) -> WordChanges:
+    return WordChanges(**Counter(event.outcome for event in events))
+
+
+def by_word(events: Iterable[Event]) -> dict[str, WordChanges]:
+    """The words that had any change, from the greatest gain to the greatest loss."""
+    ranked = _ranked((event.word, event) for event in events)
+    return {word: row for word, row in ranked.items() if row != WordChanges(row.right, same_error=row.same_error)}
+
+
+def by_rule(events: Iterable[Event]) -> dict[str, WordChanges]:
+    """From the greatest gain to the greatest loss. A word that took several rules counts once for each."""
+    return _ranked((rule, event) for event in events for rule in set(event.rules))
+
+
+def _ranked(keyed: Iterable[tuple[str, Event]]) -> dict[str, WordChanges]:
+    groups = defaultdict(list)
+    for key, event in keyed:
+        groups[key].append(event)
+    rows = [(key, tally(group)) for key, group in groups.items()]
+    return dict(sorted(rows, key=lambda row: (-row[1].net, row[0])))
+
+
+def _is_right(report: Report, name: str) -> bool:
+    return not report.utterances[name].errors
+
+
+def _outcome(right: bool, right2: bool, same: bool) -> str:
+    if right:
+        return "right" if right2 else "worsened"
+    return "improved" if right2 else "same_error" if same else "other_error"
+
+
+def _checked(name: str, text: str, rules: Rules) -> Rules:
+    """The rules of each scored word of a hypothesis."""
+    remedy = "Give a list of rule names for each word of the second system's text, empty where it took none."
+    if len(rules) != len(text.split()):
+        raise InputError(f"{name} has {len(text.split())} words, but rules for {len(rules)}", remedy)
+    if any(isinstance(names, str) for names in rules):
+        raise InputError(f"the rules of a word of {name} are a string, not a list", remedy)
+    return rules_when_normalised(text, rules)
+
+
+class _Place(NamedTuple):
+    """A reference word (None at the utterance's end), what a system made of it, and what it inserted before it."""
+
+    pair: Pair
+    rules: Sequence[str]
+    inserted: list[tuple[str, Sequence[str]]]  # words, each with its rules
+
+
+def _places(pairs: Sequence[Pair], rules: Rules) -> Iterator[_Place]:
+    remaining = iter(rules)
+    inserted = []
+    for pair in pairs:
+        taken = () if pair.hypothesis is None else next(remaining, ())
+        if pair.reference is None and pair.hypothesis is not None:
+            inserted.append((pair.hypothesis, taken))
+        else:
+            yield _Place(pair, taken, inserted)
+            inserted = []
+    yield _Place(Pair(None, None), (), inserted)
+
+
+def _events(first: _Place, second: _Place) -> Iterator[Event]:
+    if first.inserted or second.inserted:
+        unmatched = Counter(word for word, _ in first.inserted)
+        for word, rules in second.inserted:
+            if unmatched[word]:
+                unmatched[word] -= 1
+            else:
+                yield Event("insertions_added", word, rules)
+        yield from (Event("insertions_removed", word, ()) for word in unmatched.elements())
+    (said, heard), heard2 = first.pair, second.pair.hypothesis
+    if said is not None:
+        yield Event(_outcome(heard == said, heard2 == said, heard == heard2), said, second.rules)
