@@ -3,10 +3,14 @@
 The test set has the training speakers and new sentences. `sat-unseen` tests the last system on 64 other speakers.
 """
 
+from dataclasses import replace
+from functools import partial
+
 from dutch_lexicon import dutch_lexicon
-from protocol import Baseline, Experiment
+from protocol import Baseline, Experiment, one_pronunciation
 
 import wfst_pv
+from wfst_pv.scoring.transcripts import normalise
 
 
 def baseline(experiment: Experiment) -> Baseline:
@@ -21,6 +25,21 @@ def baseline(experiment: Experiment) -> Baseline:
         phones="nl",
         training=wfst_pv.TrainSettings(normalise_by="speaker", oov="guess"),
         compiling=wfst_pv.CompileSettings(oov="guess", silence_probability=0.5),
+    )
+
+
+def closed_baseline(experiment: Experiment) -> Baseline:
+    """As in the papers on pronunciation, the test's words are in the vocabulary. Their counts are not in the bigram."""
+    plain, sets = baseline(experiment), [experiment.corpora / "dutch" / name for name in ("train", "dev", "eval")]
+    words = {word for sentence in wfst_pv.read_sentences(sets) for word in normalise(sentence)}
+    estimate = partial(wfst_pv.build_lm, list(wfst_pv.read_sentences(sets[0])), vocabulary=words)
+    return replace(
+        plain,
+        dev=experiment.subset(plain.dev, 12),
+        test=experiment.subset(plain.test, 20),
+        lexicon=one_pronunciation(plain.lexicon, words),
+        lm=experiment.lm("dutch/bigram", estimate),
+        estimate_lm=estimate,
     )
 
 

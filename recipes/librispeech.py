@@ -1,27 +1,58 @@
 """Five hours of LibriSpeech: triphones, LDA+MLLT and speaker adaptation, with CMUdict and a trigram from novels."""
 
+from collections.abc import Iterator
 from itertools import islice
+from typing import Any
 
-from protocol import Baseline, Experiment
+from protocol import Baseline, Experiment, one_pronunciation
 
 import wfst_pv
+from wfst_pv.language.ngram import NGram
+from wfst_pv.phonology.lexicon import read_lexicon
+from wfst_pv.scoring.transcripts import normalise
 
 
 def baseline(experiment: Experiment, order: int = 3) -> Baseline:
     """Words that CMUdict lacks are guessed, in the transcripts and in the language model."""
-    novels = wfst_pv.read_sentences(experiment.corpora / "text/english-novels.txt.xz")
-    text = islice(novels, 0, None, 20 if experiment.small else 1)
     return Baseline(
         train=experiment.corpus("librispeech/train", 150),
         dev=experiment.corpus("librispeech/dev", 20),
         test=experiment.corpus("librispeech/eval"),
         lexicon=experiment.corpora / "lexicons/cmudict.dict.gz",
-        lm=experiment.language_model(text, wfst_pv.LmSettings(order=order, min_count=2, prune=1e-8)),
+        lm=experiment.language_model(_novels(experiment), wfst_pv.LmSettings(order=order, min_count=2, prune=1e-8)),
         phones="en",
         training=wfst_pv.TrainSettings(normalise_by="speaker", oov="guess"),
         compiling=wfst_pv.CompileSettings(oov="guess", silence_probability=0.5),
         searching=wfst_pv.SearchSettings(max_active=4000),
     )
+
+
+def bigram_baseline(experiment: Experiment) -> Baseline:
+    """For comparing many systems: a bigram of the 20,000 commonest words in CMUdict, with one pronunciation each."""
+    cmudict = read_lexicon(experiment.corpora / "lexicons/cmudict.dict.gz")
+    settings = wfst_pv.LmSettings(max_words=1000 if experiment.small else 20_000, prune=1e-7)
+
+    def estimate(**arguments: Any) -> NGram:
+        return wfst_pv.build_lm(_novels(experiment), settings, vocabulary=cmudict, **arguments)
+
+    lm, train = experiment.lm("english/bigram", estimate), experiment.corpus("librispeech/train", 60)
+    words = [*experiment.ngram(lm).words, *(word for utterance in train for word in normalise(utterance.text))]
+    return Baseline(
+        train=train,
+        dev=experiment.corpus("librispeech/dev", 8)[::2],
+        test=experiment.corpus("librispeech/eval", 16),
+        lexicon=one_pronunciation(cmudict, words),
+        lm=lm,
+        phones="en",
+        training=wfst_pv.TrainSettings(normalise_by="speaker", oov="guess"),
+        compiling=wfst_pv.CompileSettings(silence_probability=0.5),
+        estimate_lm=estimate,
+    )
+
+
+def _novels(experiment: Experiment) -> Iterator[str]:
+    novels = wfst_pv.read_sentences(experiment.corpora / "text/english-novels.txt.xz")
+    return islice(novels, 0, None, 20 if experiment.small else 1)
 
 
 if __name__ == "__main__":

@@ -2,8 +2,8 @@
 
     python recipes/NAME.py --corpora DIR --work DIR [--small]
 
-A recipe writes results.json and, for each condition, CONDITION/graph and CONDITION/hyp.txt. It takes up what is in
-the work folder already, so remove a condition's folder to run it again.
+A recipe writes results.json and, for each condition, CONDITION/hyp.txt and the same in full as hyp.json. It takes up
+what is in the work folder already, so remove a condition's folder to run it again.
 """
 
 import argparse
@@ -11,22 +11,28 @@ import dataclasses
 import json
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, lru_cache, partial
 from pathlib import Path
-from typing import Self
+from typing import Any, Self, TypeVar
 
-from rich.table import Table
+from rich.table import Column, Table
 
 import wfst_pv
 from wfst_pv.audio.corpus import Utterance
 from wfst_pv.cli.console import out, showing_warnings, tell, track
 from wfst_pv.files import write_atomically
-from wfst_pv.phonology.lexicon import LexiconSource
+from wfst_pv.language.load import read_ngram
+from wfst_pv.language.ngram import NGram
+from wfst_pv.phonology.lexicon import Lexicon, LexiconSource
+from wfst_pv.scoring.comparison import Comparison
 from wfst_pv.scoring.error_rate import Report
 from wfst_pv.scoring.transcripts import read_transcripts
 from wfst_pv.search.formats import WRITERS
+from wfst_pv.spelling.guessing import with_guesses
 
 STAGES = ("triphones", "lda", "sat")
+
+Value = TypeVar("Value")
 
 
 @dataclass(frozen=True)
@@ -42,12 +48,21 @@ class Baseline:
     training: wfst_pv.TrainSettings
     compiling: wfst_pv.CompileSettings
     searching: wfst_pv.SearchSettings = dataclasses.field(default_factory=wfst_pv.SearchSettings)  # for `test`
+    estimate_lm: Callable[..., NGram] | None = None  # makes `lm` again, given further arguments of `build_lm`
+
+
+def one_pronunciation(lexicon: Lexicon, words: Iterable[str]) -> Lexicon:
+    """These words alone, each with its first pronunciation or a guess."""
+    words = sorted({word.lower() for word in words} - {"<s>", "</s>", "<unk>"})
+    lexicon = with_guesses(lexicon, words)
+    return Lexicon({word: found[:1] for word in words if (found := lexicon.lookup(word))}, lexicon.source)
 
 
 class Experiment:
     def __init__(self, corpora: Path, work: Path, small: bool) -> None:
         self.corpora, self.small = corpora, small
-        self.work, self.reports = work, dict[str, Report]()
+        self.work, self.reports, self.comparisons = work, dict[str, Report](), dict[str, tuple[str, Comparison]]()
+        self.ngram = lru_cache(2)(read_ngram)
         # The two sizes share no models or results.
         marker, size = work / "size.txt", "small" if small else "full"
         if marker.exists() and marker.read_text() != size:
@@ -75,22 +90,41 @@ class Experiment:
     def subset(self, utterances: list[Utterance], small_size: int) -> list[Utterance]:
         return utterances[:: max(1, len(utterances) // small_size)] if self.small else utterances
 
-    def language_model(self, sentences: Iterable[str], settings: wfst_pv.LmSettings) -> Path:
-        path = self.work / f"{settings.order}-gram.arpa"
+    def lm(self, name: str, make: Callable[[], NGram]) -> Path:
+        path = self.work / f"{name}.arpa"
         if not path.exists():
-            wfst_pv.write_arpa(wfst_pv.build_lm(sentences, settings), path)
+            wfst_pv.write_arpa(make(), path)
         return path
 
-    def train(self, baseline: Baseline, stage: str) -> wfst_pv.Model:
+    def language_model(self, sentences: Iterable[str], settings: wfst_pv.LmSettings) -> Path:
+        return self.lm(f"{settings.order}-gram", partial(wfst_pv.build_lm, sentences, settings))
+
+    def model(self, name: str, make: Callable[[], wfst_pv.Model]) -> wfst_pv.Model:
+        folder = self.work / name / "model"
+        if not folder.exists():
+            make().save(folder)
+        return wfst_pv.load_model(folder)
+
+    def remembered(self, name: str, compute: Callable[[], Any]) -> Any:
+        """JSON data."""
+        path = self.work / f"{name}.json"
+        if not path.exists():
+            value = compute()
+            with write_atomically(path) as stream:
+                json.dump(value, stream, indent=1)
+        return json.loads(path.read_text(encoding="utf-8"))
+
+    @staticmethod
+    def once(make: Callable[[], Value]) -> Callable[[], Value]:
+        return cache(make)
+
+    def train(self, baseline: Baseline, stage: str | None = None, **arguments: Any) -> wfst_pv.Model:
         """Stages share their checkpoints, so each takes up where the one before ended."""
-        settings = dataclasses.replace(baseline.training, stage=stage)
+        if stage:
+            arguments["settings"] = dataclasses.replace(baseline.training, stage=stage)
+        work = self.work / "training"
         trained = wfst_pv.train(
-            baseline.train,
-            baseline.lexicon,
-            phones=baseline.phones,
-            settings=settings,
-            work=self.work / "training",
-            log=tell,
+            baseline.train, baseline.lexicon, phones=baseline.phones, work=work, log=tell, **arguments
         )
         for name, reason in trained.left_out.items():
             tell(reason, f"{name} left out")
@@ -103,23 +137,65 @@ class Experiment:
             wfst_pv.tune(graph, baseline.dev, log=tell).save(folder)
         return wfst_pv.load_graph(folder)
 
+    def tuned(
+        self, name: str, graph: Callable[[], wfst_pv.Graph], dev: Sequence[Utterance], start: wfst_pv.SearchSettings
+    ) -> wfst_pv.SearchSettings:
+        """The settings with the weights that are best on `dev`."""
+
+        def tune() -> dict[str, float]:
+            best = wfst_pv.tune(graph(), dev, start, log=tell)
+            return {"lm_scale": best.lm_scale, "word_penalty": best.word_penalty}
+
+        return dataclasses.replace(start, **self.remembered(f"{name}/weights", tune))
+
+    def try_out(
+        self, name: str, dev: Sequence[Utterance], graph: Callable[[], wfst_pv.Graph], settings: wfst_pv.SearchSettings
+    ) -> float:
+        """The WER on `dev`, by which to choose. It is no result."""
+        report = self._recognise(self.work / name / "dev.txt", dev, graph, settings)
+        tell(repr(report), f"{name} on dev")
+        return report.wer
+
     def decode(
         self,
         condition: str,
         test: Sequence[Utterance],
         graph: Callable[[], wfst_pv.Graph],
         settings: wfst_pv.SearchSettings = wfst_pv.SearchSettings(),
+        against: str | None = None,
     ) -> None:
-        """`graph` is called only if the condition has not been decoded yet."""
-        path = self.work / condition / "hyp.txt"
-        if not path.exists():
-            results = track(wfst_pv.Recognizer(graph(), settings).recognize_all(test), len(test), condition)
-            with write_atomically(path) as stream:
-                stream.writelines(map(WRITERS["text"], results))
-        self.reports[condition] = wfst_pv.score({u.id: u.text for u in test}, read_transcripts(path))
-        tell(repr(self.reports[condition]), condition)
+        """`graph` is called only if the condition has not been decoded yet. `against` is an earlier condition."""
+        report = self.reports[condition] = self._recognise(self.work / condition / "hyp.txt", test, graph, settings)
+        tell(repr(report), condition)
+        if against:
+            self.comparisons[condition] = against, wfst_pv.compare(self.reports[against], report)
+        results = {name: report.to_json() for name, report in self.reports.items()}
+        for name, (other, comparison) in self.comparisons.items():
+            change = {"relative": comparison.relative, "relative_interval": comparison.relative_interval}
+            results[name] |= {"against": other, "p": comparison.matched_pairs.p, **change}
         with write_atomically(self.work / "results.json") as stream:
-            json.dump({name: report.to_json() for name, report in self.reports.items()}, stream, indent=1)
+            json.dump(results, stream, indent=1)
+
+    def _recognise(
+        self,
+        path: Path,
+        speech: Sequence[Utterance],
+        graph: Callable[[], wfst_pv.Graph],
+        settings: wfst_pv.SearchSettings,
+    ) -> Report:
+        if not path.exists():
+            results = list(
+                track(wfst_pv.Recognizer(graph(), settings).recognize_all(speech), len(speech), path.parent.name)
+            )
+            for file, kind in ((path.with_suffix(".json"), "json"), (path, "text")):
+                with write_atomically(file) as stream:
+                    stream.writelines(map(WRITERS[kind], results))
+        return wfst_pv.score({u.id: u.text for u in speech}, read_transcripts(path))
+
+    def tell_sum(self, together: str, apart: Sequence[str]) -> None:
+        """Whether the changes that several conditions bring add up to that of their combination."""
+        total, combined = (sum(self.comparisons[name][1].difference for name in own) for own in (apart, [together]))
+        tell(f"{combined:+.2f} points together, {total:+.2f} as the sum of its parts", together)
 
     def run_stages(self, baseline: Baseline) -> None:
         """Train each stage, tune its weights on dev, and test it."""
@@ -128,7 +204,11 @@ class Experiment:
             self.decode(stage, baseline.test, graph, baseline.searching)
 
     def print_table(self) -> None:
-        table = Table("Condition", "WER %", "95% interval", "Words", box=None)
+        compared = ["Relative change %", "95% interval"] if self.comparisons else []
+        table = Table(Column("Condition", overflow="fold"), "WER %", "95% interval", "Words", *compared, box=None)
         for name, report in self.reports.items():
-            table.add_row(name, f"{report.wer:.2f}", "{:.1f} to {:.1f}".format(*report.interval), f"{report.words:,}")
+            cells = [f"{report.wer:.2f}", "{:.1f} to {:.1f}".format(*report.interval), f"{report.words:,}"]
+            if name in self.comparisons and (change := self.comparisons[name][1]).relative_interval:
+                cells += [f"{change.relative:+.1f}", "{:+.1f} to {:+.1f}".format(*change.relative_interval)]
+            table.add_row(name, *cells)
         out.print(table)

@@ -21,6 +21,8 @@ if TYPE_CHECKING:
     from wfst_pv.language.building import build_lm as build_lm
     from wfst_pv.language.building import perplexity as perplexity
     from wfst_pv.language.texts import read_sentences as read_sentences
+    from wfst_pv.phonology.listing import syllabify as syllabify
+    from wfst_pv.phonology.listing import variants as variants
     from wfst_pv.recognizer import Recognizer as Recognizer
     from wfst_pv.scoring.comparison import compare as compare
     from wfst_pv.scoring.error_rate import score as score
@@ -29,6 +31,7 @@ if TYPE_CHECKING:
     from wfst_pv.search.result import Result as Result
     from wfst_pv.search.result import Word as Word
     from wfst_pv.settings import CompileSettings as CompileSettings
+    from wfst_pv.settings import LearnSettings as LearnSettings
     from wfst_pv.settings import LmSettings as LmSettings
     from wfst_pv.settings import SearchSettings as SearchSettings
     from wfst_pv.settings import TrainSettings as TrainSettings
@@ -36,6 +39,9 @@ if TYPE_CHECKING:
     from wfst_pv.spelling.g2p import train_g2p as train_g2p
     from wfst_pv.training.trainer import train as train
     from wfst_pv.tuning import tune as tune
+    from wfst_pv.variation.counts import count_variants as count_variants
+    from wfst_pv.variation.learning import learn as learn
+    from wfst_pv.variation.sequences import choose_multi_words as choose_multi_words
 
 _HOMES = {
     "Alignment": "search.result",
@@ -44,6 +50,7 @@ _HOMES = {
     "Graph": "graph.graph",
     "InputError": "errors",
     "InputWarning": "errors",
+    "LearnSettings": "settings",
     "LmSettings": "settings",
     "Model": "acoustic.model",
     "Recognizer": "recognizer",
@@ -53,8 +60,11 @@ _HOMES = {
     "Word": "search.result",
     "align": "aligner",
     "build_lm": "language.building",
+    "choose_multi_words": "variation.sequences",
     "compare": "scoring.comparison",
     "compile_graph": "graph.compiler",
+    "count_variants": "variation.counts",
+    "learn": "variation.learning",
     "load_g2p": "spelling.g2p",
     "load_graph": "graph.graph",
     "load_model": "acoustic.load",
@@ -62,9 +72,11 @@ _HOMES = {
     "read_corpus": "audio.corpus",
     "read_sentences": "language.texts",
     "score": "scoring.error_rate",
+    "syllabify": "phonology.listing",
     "train": "training.trainer",
     "train_g2p": "spelling.g2p",
     "tune": "tuning",
+    "variants": "phonology.listing",
     "write_arpa": "language.arpa_writing",
 }
 __all__ = list(_HOMES)

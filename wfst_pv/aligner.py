@@ -1,6 +1,7 @@
 """Forced alignment: when each word and phone of a transcript was spoken, and in which pronunciation."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -8,14 +9,17 @@ from wfst_pv.acoustic.load import load_model
 from wfst_pv.acoustic.model import Model
 from wfst_pv.audio.corpus import Utterance
 from wfst_pv.errors import InputError, Source
-from wfst_pv.graph.compiler import lexicon_for
-from wfst_pv.graph.lexicon import FILLER
+from wfst_pv.graph.pronunciations import FILLER
 from wfst_pv.graph.transcripts import read_transcripts_with
+from wfst_pv.graph.vocabulary import Vocabulary, lexicon_for, rules_for
 from wfst_pv.listening import Heard, Listener
 from wfst_pv.phonology.lexicon import LexiconSource
+from wfst_pv.phonology.multiwords import without
+from wfst_pv.phonology.rules.reading import Rules
+from wfst_pv.phonology.variant import shared_rules
 from wfst_pv.search.forcing import Forced, Segments, TranscriptForcer, does_not_fit
-from wfst_pv.search.result import AlignedWord, Alignment, Phone
-from wfst_pv.settings import Oov
+from wfst_pv.search.result import AlignedWord, Alignment, Phone, Token
+from wfst_pv.settings import MAX_VARIANTS, Oov
 
 
 def align(
@@ -23,15 +27,21 @@ def align(
     model: Source | Model = "en-us",
     lexicon: LexiconSource | Sequence[LexiconSource] | None = None,
     *,
+    rules: Rules | None = None,
     oov: Oov = "skip",
+    max_variants: int = MAX_VARIANTS,
     max_misfit: float | None = None,
     jobs: int | None = None,
 ) -> Iterator[Alignment]:
-    """An alignment for each utterance, in order. One that fails has no words, and says why in `error`."""
+    """An alignment for each utterance, in order. One that fails has no words, and says why in `error`.
+
+    With `rules`, by default the model's own, this is forced recognition: each word takes the variant that fits best.
+    """
     model = load_model(model)
     limit = model.max_misfit if max_misfit is None else max_misfit
-    texts = read_transcripts_with(lexicon_for(model, lexicon), model.phones, utterances, oov)
-    forcer = TranscriptForcer(texts.spoken, model)
+    texts = read_transcripts_with(lexicon_for(model, lexicon), rules_for(model, rules), utterances, oov, max_variants)
+    forcer, names = TranscriptForcer(texts.vocabulary, model), texts.vocabulary.phone_names(model.phones)
+    speakers = {utterance.id: utterance.speaker for utterance in utterances}
 
     def force(heard: Heard) -> Forced:
         if problem := heard.error or texts.problems.get(heard.id):
@@ -53,14 +63,16 @@ def align(
             return Alignment(heard.id, (), heard.duration, error=error.cause)
         if misfit > limit:
             return Alignment(heard.id, (), heard.duration, misfit, does_not_fit(misfit, limit))
-        return Alignment(heard.id, _timed_words(segments, forcer, model, heard.duration), heard.duration, misfit)
+        words = _timed_words(segments, forcer, texts.vocabulary, model, heard.duration)
+        tokens = spoken_tokens(segments.labels, forcer, names)
+        return Alignment(heard.id, words, heard.duration, misfit, tokens=tokens, speaker=speakers[heard.id])
 
     listener = Listener(model, forcer.cascade.visits, first_pass)
     return listener.map(finish, utterances, jobs)
 
 
 def _timed_words(
-    segments: Segments, forcer: TranscriptForcer, model: Model, duration: float
+    segments: Segments, forcer: TranscriptForcer, vocabulary: Vocabulary, model: Model, duration: float
 ) -> tuple[AlignedWord, ...]:
     _, visits, pronunciations, _ = forcer.cascade
     begins = np.flatnonzero(np.append(True, visits.ends_phone(model)[segments.visit]))
@@ -68,8 +80,32 @@ def _timed_words(
     entered = segments.visit[begins[:-1]]
     phones = list(map(Phone, (model.phones[phone] for phone in visits.phone[entered]), times, times[1:]))
     first = np.flatnonzero(np.append(visits.starts_word[entered], 1))
+    spoken = (
+        (word, pronunciations.rules[label - 1])
+        for label in segments.labels
+        for token in [forcer.words[pronunciations.word[label - 1] - 1] if forcer.words else ""]
+        for word, _ in pronunciations.words_of(label, vocabulary.spellings.get(token, token), model)
+    )
     return tuple(
-        AlignedWord(forcer.words[word - 1], times[start], times[end], tuple(phones[start:end]))
-        for word, start, end in zip(pronunciations.word[segments.labels - 1], first[:-1], first[1:], strict=True)
+        AlignedWord(word, times[start], times[end], tuple(phones[start:end]), rules)
+        for (word, rules), (start, end) in zip(spoken, pairwise(first), strict=True)
+        if word is not None
+    )
+
+
+def spoken_tokens(labels: np.ndarray, forcer: TranscriptForcer, names: Mapping[str, str]) -> tuple[Token, ...]:
+    """What the pronunciations on a path say about the rules. `names` are the model's for the lexicon's symbols."""
+    variants = [forcer.variants[label - 1] for label in labels]
+    applied, chances = [variant.rules for variant in variants], [variant.chances for variant in variants]
+    for at, (before, after) in enumerate(pairwise(variants)):
+        for rule, used in shared_rules(before.exit, after.entry):
+            chances[at if rule.changes[0] else at + 1] += (rule.name,)
+            if used and all(rule.changes):
+                applied[at + 1] = without(applied[at + 1], [rule.name])
+    return tuple(
+        Token(forcer.words[word - 1], tuple(filter(None, (names.get(s, s) for s in variant.form))), *rules)
+        for word, variant, *rules in zip(
+            forcer.cascade.pronunciations.word[labels - 1], variants, applied, chances, strict=True
+        )
         if word != FILLER
     )

@@ -17,6 +17,7 @@ NormaliseBy = Literal["utterance", "speaker"]
 
 # By the kind of G. A grammar has few paths, so a wide beam costs little.
 DEFAULT_BEAMS = {"n-gram": 14.0, "grammar": 30.0}
+MAX_VARIANTS = 64
 
 
 def _require(holds: bool, name: str, value: Any, expected: str) -> None:
@@ -43,12 +44,15 @@ class CompileSettings:
     """The same for each of the model's noises."""
     max_states: int = 5_000_000
     """A stage that would be larger is refused."""
+    max_variants: int = MAX_VARIANTS
+    """The most that rules may make of one word. A warning names the words that have more."""
 
     def __post_init__(self) -> None:
         _require_choices(self, oov=Oov, context=Context)
         for name in ("silence_probability", "noise_probability"):
             _require(0 <= getattr(self, name) <= 1, name, getattr(self, name), "from 0 to 1")
         _require(self.max_states > 0, "max_states", self.max_states, "positive")
+        _require(self.max_variants > 0, "max_variants", self.max_variants, "positive")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -93,12 +97,19 @@ class TrainSettings:
     """The most in all. By default it follows the size of the corpus."""
     oov: Oov = "skip"
     """What to do about a word that the lexicon lacks: `skip` leaves its utterances out."""
+    max_variants: int = MAX_VARIANTS
+    """The most that rules may make of one word."""
+    rounds: int = 4
+    """Of alignment and re-estimation, when training goes on from a model that has reached the stage."""
+    prior: float = 25.0
+    """The frames that each of that model's Gaussians then counts for. With 0, only the new data count."""
 
     def __post_init__(self) -> None:
         _require_choices(
             self, stage=Stage, method=Method, context=Context, features=Features, normalise_by=NormaliseBy, oov=Oov
         )
-        for name in ("pdfs", "gaussians"):
+        _require(0 <= self.prior < math.inf, "prior", self.prior, "0 or more")
+        for name in ("pdfs", "gaussians", "max_variants", "rounds"):
             _require(getattr(self, name) is None or getattr(self, name) > 0, name, getattr(self, name), "positive")
         rate = self.sample_rate
         _require(rate is None or 4000 <= rate <= 48000, "sample_rate", rate, "from 4000 to 48000")
@@ -126,3 +137,29 @@ class LmSettings:
             whole = value is None or (isinstance(value, Integral) and value >= 1)
             _require(whole, name, value, "a whole number, at least 1")
         _require(0 <= self.prune < math.inf, "prune", self.prune, "0 or more, such as 1e-7")
+
+
+@dataclass(frozen=True, kw_only=True)
+class LearnSettings:
+    """A word always keeps its canonical forms and its likeliest variant."""
+
+    smoothing: float = 4.0
+    """Each word counts for this many more tokens, shared out by the probabilities of the rules."""
+    min_count: int = 0
+    """Variants that were heard less often are dropped."""
+    min_probability: float = 0.05
+    """So are those below this fraction of their word's likeliest."""
+    max_confusion: float = 1.0
+    """So are those whose phones stand for other words more than this fraction of the time."""
+    variant_lm: bool = False
+    """Whether to make a language model over variants."""
+    pair_smoothing: float = 8.0
+    """In it, each pair of words counts for this many more tokens, whose variants are independent."""
+    max_variants: int = MAX_VARIANTS
+
+    def __post_init__(self) -> None:
+        for name in ("smoothing", "pair_smoothing", "max_variants"):
+            _require(0 < getattr(self, name) < math.inf, name, getattr(self, name), "a positive number")
+        for name in ("min_probability", "max_confusion"):
+            _require(0 <= getattr(self, name) <= 1, name, getattr(self, name), "from 0 to 1")
+        _require(self.min_count >= 0, "min_count", self.min_count, "0 or more")

@@ -83,7 +83,7 @@ def test_look_ahead_is_the_least_cost_in_the_range():
     def least(state, words):
         own = slice(arcs.first[state], arcs.first[state + 1])
         costs = [
-            cost + (least(target, words) if label == 0 else 0)
+            cost + (least(target, words) if label == 0 else words[label])
             for label, cost, target in zip(arcs.ilabel[own], arcs.cost[own], arcs.target[own], strict=True)
             if label == 0 or label in words
         ]
@@ -93,7 +93,9 @@ def test_look_ahead_is_the_least_cost_in_the_range():
         state = int(rng.integers(len(arcs.final)))
         low, last = sorted(rng.integers(pronunciations.fillers + 1, tables.end_label, 2).tolist())
         _, toll, bound = look_ahead(tables, state, low, last + 1)
-        assert toll + bound == pytest.approx(least(state, set(pronunciations.word[low - 1 : last])), abs=1e-5)
+        rows = zip(pronunciations.word[low - 1 : last], pronunciations.cost[low - 1 : last], strict=True)
+        cheapest = dict(sorted(rows, reverse=True))
+        assert toll + bound == pytest.approx(least(state, cheapest), abs=1e-5)
 
 
 def test_threads_share_a_decoder():

@@ -10,6 +10,7 @@ from wfst_pv import Model
 from wfst_pv.acoustic.topology import load_topologies
 from wfst_pv.acoustic.tree import LEFT, PHONE, POSITION, RIGHT, STATE, Position, Tree
 from wfst_pv.audio.features import FrontEnd
+from wfst_pv.graph.vocabulary import vocabulary_for
 from wfst_pv.phonology.lexicon import as_lexicon
 from wfst_pv.training import estimation, tying
 from wfst_pv.training.corpus import Example
@@ -52,7 +53,7 @@ def flat(topology):
 
 
 def run(examples, state, steps, work):
-    rounds = Rounds(examples, LEXICON, [], work, jobs=1)
+    rounds = Rounds(examples, vocabulary_for(LEXICON.entries, LEXICON), [], work, jobs=1)
     return [state := rounds.run(state, step, np.random.default_rng(0)) for step in steps]
 
 
@@ -102,7 +103,7 @@ def test_clustering_finds_phones_that_sound_alike():
 
 def test_a_little_data_does_not_wipe_out_a_refined_model(examples, monophones, tmp_path):
     (grown,) = run(examples, monophones, [Round("monophones", (60, 0))], tmp_path)
-    rounds = Rounds(examples[:2], LEXICON, [], tmp_path, jobs=1, refining=True)
+    rounds = Rounds(examples[:2], vocabulary_for(LEXICON.entries, LEXICON), [], tmp_path, jobs=1, prior=25)
     refined = rounds.run(grown, Round("monophones", (0,) * 16), np.random.default_rng(0))
     assert refined.mixtures.num_gaussians == grown.mixtures.num_gaussians
     assert 0 < np.abs(refined.mixtures.means - grown.mixtures.means).mean() < 0.1

@@ -1,5 +1,6 @@
 """An acoustic model, from samples to pdfs, and the folder that it is stored in."""
 
+import json
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,9 +13,11 @@ from wfst_pv.audio.features import FrontEnd
 from wfst_pv.errors import InputError, Source
 from wfst_pv.folders import FolderReader, read_folder, write_folder
 from wfst_pv.phonology.lexicon import Lexicon, LexiconFile
+from wfst_pv.phonology.phoneset import PhoneSet
+from wfst_pv.phonology.rules.rule import RuleText
 
 FORMAT_VERSION = 1
-_LEXICON = "lexicon.txt"
+_LEXICON, _PHONOLOGY = "lexicon.txt", "phonology.json"
 _TREE_ARRAYS = ("node_key", "node_first", "children")
 _GAUSSIAN_ARRAYS = ("weights", "means", "variances")
 _CONTINUOUS_ARRAYS = ("first", *_GAUSSIAN_ARRAYS)
@@ -41,6 +44,9 @@ class Model:
     lm_scale: float = 7.0
     word_penalty: float = 1.5
     max_misfit: float = 0.33  # above which alignment takes a transcript to be wrong
+    # What it was trained with. The rules are the default for its graphs and alignments.
+    phone_set: PhoneSet | None = None
+    rules: tuple[RuleText, ...] = ()
 
     def __post_init__(self) -> None:
         phones = self.phones
@@ -136,6 +142,9 @@ class Model:
                     folder.array(f"unadapted_{name}", getattr(self.unadapted, name))
             if self.transform is not None:
                 folder.array("transform", self.transform)
+            if self.phone_set:
+                described = {"phone_set": self.phone_set.to_json(), "rules": self.rules}
+                folder.bytes(_PHONOLOGY, json.dumps(described, ensure_ascii=False).encode())
             if self.lexicon_file:
                 folder.bytes(_LEXICON, self.lexicon_file.content)
 
@@ -161,7 +170,10 @@ def _stored_model(folder: FolderReader) -> Model:
     unadapted = None
     if folder.has("unadapted_first.npy"):
         unadapted = Mixtures(*(folder.array(f"unadapted_{name}") for name in _CONTINUOUS_ARRAYS))
+    phonology = json.loads(folder.file(_PHONOLOGY).read_bytes()) if folder.has(_PHONOLOGY) else {}
     return Model(
+        phone_set=PhoneSet.from_json(phonology["phone_set"]) if phonology else None,
+        rules=tuple(RuleText(str(name), str(text)) for name, text in phonology.get("rules", ())),
         unadapted=unadapted,
         lm_scale=float(settings["lm_scale"]),
         word_penalty=float(settings["word_penalty"]),

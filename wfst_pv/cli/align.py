@@ -1,5 +1,6 @@
 """`wfst-pv align`."""
 
+import sys
 from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated, Literal
@@ -11,6 +12,8 @@ from wfst_pv.cli import options
 from wfst_pv.cli.console import err, results_to, tell, track
 from wfst_pv.errors import InputError
 from wfst_pv.search.formats import ALIGNMENT_WRITERS
+from wfst_pv.settings import MAX_VARIANTS
+from wfst_pv.variation.counts import VariantCounts
 
 
 def align(
@@ -23,6 +26,11 @@ def align(
     ] = "textgrid",
     model: options.Model = None,
     lexicon: options.Lexicons = None,
+    rules: options.Rules = None,
+    rates: Annotated[
+        Path | None, typer.Option(metavar="F", help="Write as CSV how often each rule applied, by speaker and word.")
+    ] = None,
+    max_variants: options.MaxVariants = MAX_VARIANTS,
     oov: options.TranscriptOov = "skip",
     max_misfit: Annotated[
         float | None,
@@ -36,6 +44,7 @@ def align(
     allow_pipes: options.AllowPipes = False,
 ) -> None:
     """Find when each word and phone of the transcripts is spoken, and in which pronunciation."""
+    from wfst_pv.cli.tables import print_rates
     from wfst_pv.search.textgrid import write_textgrid
 
     if format == "textgrid" and (str(output) == "-" or output.is_file()):
@@ -43,11 +52,24 @@ def align(
     utterances = wfst_pv.read_corpus(inputs, allow_pipes=allow_pipes)
     if all(utterance.text is None for utterance in utterances):
         raise InputError("the audio has no transcripts", "Put NAME.txt or NAME.lab beside each recording.", inputs[0])
-    failed = 0
-    with nullcontext() if format == "textgrid" else results_to(output, utterances) as stream:
+    failed, counts = 0, VariantCounts()
+    with (
+        nullcontext() if format == "textgrid" else results_to(output, utterances) as stream,
+        results_to(rates, utterances) if rates else nullcontext() as table,
+    ):
         with err.status("Compiling"):
-            alignments = wfst_pv.align(utterances, model or "en-us", lexicon, oov=oov, max_misfit=max_misfit, jobs=jobs)
+            alignments = wfst_pv.align(
+                utterances,
+                model or "en-us",
+                lexicon,
+                rules=rules,
+                max_variants=max_variants,
+                oov=oov,
+                max_misfit=max_misfit,
+                jobs=jobs,
+            )
         for alignment in track(alignments, len(utterances), "Aligning"):
+            counts.add(alignment)
             if alignment.error:
                 failed += 1
                 tell(alignment.error, f"{alignment.id} failed", "red")
@@ -55,6 +77,9 @@ def align(
                 print(ALIGNMENT_WRITERS[format](alignment), end="", file=stream)
             elif not alignment.error:
                 write_textgrid(alignment, output)
+        if rates:
+            counts.write_csv(table or sys.stdout)
+    print_rates(counts, err)
     tell(f"Aligned {len(utterances) - failed:,} of {len(utterances):,} utterances.")
     if failed:
         raise typer.Exit(1)

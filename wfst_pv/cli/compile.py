@@ -19,6 +19,8 @@ def compile_command(
     rule: options.Rule = None,
     model: options.Model = None,
     lexicon: options.Lexicons = None,
+    rules: options.Rules = None,
+    max_variants: options.MaxVariants = CompileSettings.max_variants,
     oov: options.UnknownWords = None,
     context: options.PhoneContext = None,
     silence_probability: options.SilenceProbability = CompileSettings.silence_probability,
@@ -39,10 +41,11 @@ def compile_command(
         silence_probability=silence_probability,
         noise_probability=noise_probability,
         max_states=max_states,
+        max_variants=max_variants,
     )
     with err.status("Compiling"):
         graph = wfst_pv.compile_graph(
-            grammar, lm=lm, model=model or "en-us", lexicon=lexicon, rule=rule, settings=settings
+            grammar, lm=lm, model=model or "en-us", lexicon=lexicon, rule=rule, rules=rules, settings=settings
         )
         graph.save(output, static=static, max_states=max_states)
     tell(

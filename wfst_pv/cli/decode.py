@@ -39,6 +39,8 @@ def decode(
     rule: options.Rule = None,
     model: options.Model = None,
     lexicon: options.Lexicons = None,
+    rules: options.Rules = None,
+    max_variants: options.MaxVariants = CompileSettings.max_variants,
     oov: options.UnknownWords = None,
     lm_scale: options.LmScale = None,
     word_penalty: options.WordPenalty = None,
@@ -48,8 +50,8 @@ def decode(
     """Recognise speech, with a compiled graph or one compiled on the spot. Prints the WER if there are transcripts."""
     if sum(source is not None for source in (graph, grammar, lm)) != 1:
         raise InputError("decode needs one thing to listen for", "Give one of --graph, --grammar and --lm.")
-    if graph is not None and (rule or model or lexicon or oov):
-        cause = "--rule, --model, --lexicon and --oov cannot change a compiled graph"
+    if graph is not None and (rule or model or lexicon or rules or oov or max_variants != CompileSettings.max_variants):
+        cause = "--rule, --model, --lexicon, --rules, --max-variants and --oov cannot change a compiled graph"
         raise InputError(cause, "Give them to `wfst-pv compile`.", graph)
     settings = SearchSettings(lm_scale=lm_scale, word_penalty=word_penalty, beam=beam, max_active=max_active)
     utterances = wfst_pv.read_corpus(inputs, allow_pipes=allow_pipes)
@@ -61,7 +63,8 @@ def decode(
                 model=model or "en-us",
                 lexicon=lexicon,
                 rule=rule,
-                settings=CompileSettings(oov=oov),
+                rules=rules,
+                settings=CompileSettings(oov=oov, max_variants=max_variants),
             )
             recognizer = wfst_pv.Recognizer(source, settings)
         tally = Tally(utterances)

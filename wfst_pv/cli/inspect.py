@@ -23,6 +23,7 @@ _ARCS_SHOWN = 30
 _MAPS = {
     "G": "words to words",
     "L": "units to words",
+    "P": "spoken to canonical phones",
     "C": "HMMs to units",
     "H": "pdfs to HMMs",
     "HCL": "pdfs to words",
@@ -38,7 +39,7 @@ def inspect(
     sample: Annotated[int | None, typer.Option(min=1, metavar="N", help="Print random sentences.")] = None,
     seed: Annotated[int, typer.Option(min=0, metavar="N", help="For --sample.")] = 0,
     stage: Annotated[
-        Literal["G", "L", "C", "H", "HCL"] | None,
+        Literal["G", "L", "P", "C", "H", "HCL"] | None,
         typer.Option(case_sensitive=False, help="The stage to list, draw or save. G by default."),
     ] = None,
     draw: Annotated[Path | None, typer.Option(metavar="F", help="Draw it as .svg, .png, .pdf or .dot.")] = None,
@@ -87,6 +88,7 @@ def _show_model(model: "Model") -> None:
             "Context": f"{model.tree.width} on each side, {context}" if model.tree.width else "none",
             "Pdfs": f"{model.num_pdfs:,}, with {model.mixtures.num_gaussians:,} Gaussians",
             "Lexicon": f"{len(model.lexicon.entries):,} words" if model.lexicon else "none",
+            "Rules": " + ".join(text.name for text in model.rules) or "none",
         }
     )
 
@@ -104,7 +106,7 @@ def _show_graph(graph: "Graph") -> None:
     )
     table = _stage_table()
     with err.status("Building the stages"):
-        for name in _MAPS:
+        for name in (name for name in _MAPS if name != "P" or graph.rewrites):
             _add_stage(table, name, graph.stage(name))
     out.print(table)
 

@@ -38,6 +38,9 @@ def lm(
     prune: Annotated[
         float, Option(metavar="THRESHOLD", help="Drop n-grams that matter less than this, such as 1e-7.")
     ] = LmSettings.prune,
+    rules: Annotated[
+        list[str] | None, Option(metavar="R", help="A rule file, whose multi-words become words of the model.")
+    ] = None,
     test: Annotated[Path | None, Option(metavar="TEXT", help=f"Print the perplexity of this: {_TEXT}.")] = None,
     existing: Annotated[
         str | None, Option("--lm", metavar="F", help="In place of TEXT: an ARPA or Sphinx n-gram, or `en-us`.")
@@ -53,6 +56,7 @@ def lm(
     from wfst_pv.language import arpa_writing, building, pruning
     from wfst_pv.language.load import read_ngram
     from wfst_pv.language.texts import read_sentences
+    from wfst_pv.phonology.rules.reading import multi_words_in
 
     began, texts = time.monotonic(), texts or []
     settings = LmSettings(
@@ -60,16 +64,21 @@ def lm(
     )
     if bool(texts) == (existing is not None):
         raise InputError("give either TEXT or --lm", "TEXT makes a new model; --lm reads an existing one.")
-    if existing is not None and any((order, smoothing, vocabulary, max_words, min_count)):
-        cause = "--order, --smoothing, --vocabulary, --max-words and --min-count cannot change an existing model"
+    if existing is not None and any((order, smoothing, vocabulary, max_words, min_count, rules)):
+        cause = (
+            "--order, --smoothing, --vocabulary, --max-words, --min-count and --rules cannot change an existing model"
+        )
         raise InputError(cause, "Leave them out, or give TEXT in place of --lm.")
     _check_results(output, test, as_json, [*texts, test, vocabulary])
+    multi_words = multi_words_in(rules) if rules else ()
 
     held_out = list(read_sentences(test, ids)) if test else []  # a wrong name shows before the long work
     with err.status("Estimating" if existing is None else "Reading"):
         if existing is None:
             source = some(texts, 3)
-            model = building.build_lm(read_sentences(texts, ids), settings, vocabulary=vocabulary, source=source)
+            model = building.build_lm(
+                read_sentences(texts, ids), settings, vocabulary=vocabulary, multi_words=multi_words, source=source
+            )
         else:
             model = pruning.prune(read_ngram(existing), prune) if prune else read_ngram(existing)
     if str(output) == "-":

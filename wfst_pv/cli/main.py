@@ -16,10 +16,14 @@ from wfst_pv.cli.decode import decode
 from wfst_pv.cli.demo import demo
 from wfst_pv.cli.g2p import g2p
 from wfst_pv.cli.inspect import inspect
+from wfst_pv.cli.learn import learn
 from wfst_pv.cli.lm import lm
+from wfst_pv.cli.multiwords import multi_words
 from wfst_pv.cli.score import score
+from wfst_pv.cli.syllabify import syllabify
 from wfst_pv.cli.train import train
 from wfst_pv.cli.tune import tune
+from wfst_pv.cli.variants import variants
 from wfst_pv.errors import InputError
 
 _INTERRUPTED, _BROKEN_PIPE = 130, 141  # as a shell reports these signals
@@ -37,6 +41,10 @@ app.command()(lm)
 app.command()(train)
 app.command()(align)
 app.add_typer(g2p, name="g2p")
+app.command()(variants)
+app.command()(syllabify)
+app.command()(learn)
+app.command()(multi_words)
 
 
 def _show_version(asked: bool) -> None:

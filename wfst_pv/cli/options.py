@@ -21,6 +21,9 @@ TranscriptOov = Annotated[
 ]
 Jobs = Annotated[int | None, Option(min=1, metavar="N", help="Workers. By default, one for each core.")]
 AllowPipes = Annotated[bool, Option("--allow-pipes", help="Run the shell commands in a wav.scp.")]
+Words = Annotated[list[str] | None, Argument(metavar="[WORD]...", help="By default all.", show_default=False)]
+OwnLexicons = Annotated[list[str] | None, Option(metavar="F", help="By default `en-us`. Repeat it to merge several.")]
+Phones = Annotated[str | None, Option(metavar="SET", help="`en`, `nl` or a file. By default, one for the lexicon.")]
 
 Grammar = Annotated[
     str | None,
@@ -46,6 +49,15 @@ Lexicons = Annotated[
         rich_help_panel=_GRAPH,
     ),
 ]
+Rules = Annotated[
+    list[str] | None,
+    Option(
+        metavar="R",
+        help="Pronunciation rules: a file, `en`, `nl` or `none`. Repeat it to combine several. By default the model's.",
+        rich_help_panel=_GRAPH,
+    ),
+]
+MaxVariants = Annotated[int, Option(min=1, metavar="N", help="The most that rules may make of one word.")]
 UnknownWords = Annotated[
     Oov | None,
     Option(

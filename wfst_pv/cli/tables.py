@@ -16,7 +16,9 @@ if TYPE_CHECKING:  # scoring brings NumPy, which --help can do without
     from wfst_pv.scoring.changes import WordChanges
     from wfst_pv.scoring.comparison import Comparison
     from wfst_pv.scoring.error_rate import Counts, Report
+    from wfst_pv.variation.counts import VariantCounts
 
+_RATES_SHOWN = 4
 _LABELS = ("  ref", "  hyp", "     ")
 _STYLES = {"": "", "S": "yellow", "D": "red", "I": "cyan"}
 _OUTCOMES = {
@@ -143,3 +145,25 @@ def _aligned(pairs: Sequence[Pair], width: int) -> Iterator[Text]:
             line.append(" " + cell + " " * (size - cell_len(cell)), _STYLES[kind])
         used += 1 + size
     yield from lines
+
+
+def print_rates(counts: VariantCounts, console: Console) -> None:
+    """Each rule in all, then for the speakers and words that gave it most chances."""
+    table = Table("Rule", "Where", box=box.SIMPLE_HEAD)
+    for name in ("Applied", "Chances", "%", "95% interval"):
+        table.add_column(name, justify="right")
+    details = [*counts.rates("speaker"), *counts.rates("word")]
+    for total in counts.rates():
+        speakers = [rate for rate in details if rate.rule == total.rule and rate.speaker][:_RATES_SHOWN]
+        words = [rate for rate in details if rate.rule == total.rule and rate.word][:_RATES_SHOWN]
+        for rate in (total, *speakers, *words):
+            where = f"speaker {rate.speaker}" if rate.speaker else f"word {rate.word}" if rate.word else "all"
+            figures = f"{rate.applied:,}", f"{rate.chances:,}", f"{rate.percent:.0f}"
+            table.add_row(
+                Text(rate.rule if rate is total else ""),
+                Text(where),
+                *figures,
+                "{:.0f} to {:.0f}".format(*rate.interval),
+            )
+    if table.rows:
+        console.print(table)

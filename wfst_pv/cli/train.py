@@ -23,8 +23,16 @@ def train(
     phones: Annotated[
         str | None, Option(metavar="SET", help="`en`, `nl` or a file. By default, the lexicon's phones.")
     ] = None,
+    rules: Annotated[
+        list[str] | None, Option(metavar="R", help="Pronunciation rules, whose variants the speech then chooses from.")
+    ] = None,
+    max_variants: options.MaxVariants = TrainSettings.max_variants,
     oov: options.TranscriptOov = TrainSettings.oov,
     start: Annotated[str | None, Option("--from", metavar="MODEL", help="Go on from this model.")] = None,
+    rounds: Annotated[int, Option(metavar="N", help="With --from, if the stage stays.")] = TrainSettings.rounds,
+    prior: Annotated[
+        float, Option(metavar="FRAMES", help="What each of its Gaussians then counts for; 0 retrains it afresh.")
+    ] = TrainSettings.prior,
     work: Annotated[
         Path | None,
         Option(metavar="DIR", help="Keep features and checkpoints here. By default in MODEL.work until done."),
@@ -73,12 +81,23 @@ def train(
         pdfs=pdfs,
         gaussians=gaussians,
         oov=oov,
+        max_variants=max_variants,
+        rounds=rounds,
+        prior=prior,
     )
     utterances = wfst_pv.read_corpus(inputs, allow_pipes=allow_pipes)
     folder = work or target.with_name(f"{target.name}.work")
     with err.status("Training"):
         trained = wfst_pv.train(
-            utterances, lexicon, phones=phones, start=start, settings=settings, work=folder, jobs=jobs, log=tell
+            utterances,
+            lexicon,
+            phones=phones,
+            start=start,
+            rules=rules,
+            settings=settings,
+            work=folder,
+            jobs=jobs,
+            log=tell,
         )
     dataclasses.replace(trained.model, name=target.name).save(output)
     if not work:

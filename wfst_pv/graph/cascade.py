@@ -8,8 +8,9 @@ from wfst_pv.acoustic.model import Model
 from wfst_pv.arcs import Arcs, spans
 from wfst_pv.graph.context import context_transducer
 from wfst_pv.graph.hmm import Visits, hmm_transducer
-from wfst_pv.graph.lexicon import Pronunciations, lexicon_transducer
+from wfst_pv.graph.lexicon import lexicon_transducer
 from wfst_pv.graph.operations import check_budget, compose, count_arcs, share
+from wfst_pv.graph.pronunciations import Pronunciations
 
 
 class Cascade(NamedTuple):

@@ -1,6 +1,8 @@
 """From a grammar, a lexicon and a model to a graph."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
 
 import pynini
 
@@ -9,11 +11,17 @@ from wfst_pv.acoustic.model import Model
 from wfst_pv.errors import InputError, Source, some, warn
 from wfst_pv.graph.cascade import build_cascade
 from wfst_pv.graph.graph import Graph
-from wfst_pv.graph.lexicon import number_pronunciations
+from wfst_pv.graph.pronunciations import filler_probabilities, number_pronunciations
+from wfst_pv.graph.vocabulary import Vocabulary, lexicon_for, plain_words, rules_for, vocabulary_for
 from wfst_pv.language.grammar import Grammar
 from wfst_pv.language.load import load_grammar, load_lm
 from wfst_pv.language.ngram import NGram
-from wfst_pv.phonology.lexicon import Lexicon, LexiconSource, as_lexicon
+from wfst_pv.phonology.lexicon import Lexicon, LexiconSource
+from wfst_pv.phonology.pronouncing import canonical_forms
+from wfst_pv.phonology.rules.alphabet import Form
+from wfst_pv.phonology.rules.applying import rule_transducer
+from wfst_pv.phonology.rules.reading import Rules
+from wfst_pv.phonology.rules.rule import RuleSet
 from wfst_pv.settings import CompileSettings
 from wfst_pv.spelling.guessing import with_guesses
 
@@ -25,44 +33,42 @@ def compile_graph(
     model: Source | Model = "en-us",
     lexicon: LexiconSource | Sequence[LexiconSource] | None = None,
     rule: str | None = None,
+    rules: Rules | None = None,
     settings: CompileSettings = CompileSettings(),
 ) -> Graph:
     """Compile either a `grammar` or an n-gram `lm`.
 
     `grammar` is a JSGF, phrase-list or OpenFst file, JSGF text, a shipped grammar's name, a list of phrases or
     a `pynini.Fst`; `rule` picks one public JSGF rule. `lm` is an ARPA or Sphinx file, `en-us`, or what `build_lm`
-    returns. `lexicon`, one or several, takes the place of the model's own.
+    returns. `lexicon`, one or several, takes the place of the model's own, and so do the pronunciation `rules`.
     """
     if grammar is not None and lm is None:
         words = load_grammar(grammar, rule, settings.max_states)
     elif lm is None or grammar is not None:
         raise InputError("a graph needs either a grammar or an n-gram", "Give one of --grammar and --lm.")
     elif rule is not None:
-        raise InputError("an n-gram has no rules", "Use --rule with --grammar only.")
+        raise InputError("an n-gram has no rules", "Use --rule with --grammar only. For pronunciation, it is --rules.")
     else:
         words = load_lm(lm)
     model = load_model(model)
-    known = lexicon_for(model, lexicon)
+    known, rule_set = lexicon_for(model, lexicon), rules_for(model, rules)
     if settings.oov == "guess":
-        known = with_guesses(known, (word for word in words.words if not _stands_for_others(word, words)))
-    spoken = known.for_phones(model.phones, words.words)
-    words = _without_unknown_words(words, spoken, known.source, settings.oov)
+        known = with_guesses(known, plain_words((w for w in words.words if not _stands_for_others(w, words)), known))
+    vocabulary = vocabulary_for(words.words, known, rule_set, settings.max_variants)
+    vocabulary.phone_names(model.phones)
+    words = replace(_without_unknown_words(words, vocabulary, settings.oov), spellings=vocabulary.spellings)
 
-    fillers = {model.silence: settings.silence_probability}
-    fillers |= dict.fromkeys(model.noises, settings.noise_probability)
-    fillers = {phone: probability for phone, probability in fillers.items() if probability > 0}
-    pronunciations = number_pronunciations(words.words, spoken, fillers, model)
+    fillers = filler_probabilities(model, settings.silence_probability, settings.noise_probability)
+    pronunciations, _ = number_pronunciations(words.words, vocabulary, fillers, model)
     cross_word = model.cross_word if settings.context is None else settings.context == "cross-word"
     cascade = build_cascade(pronunciations, model, cross_word, settings.max_states)
-    return Graph(model, words, cascade, model.lm_scale, model.word_penalty)
+    rewrites = partial(_stage_p, rule_set, vocabulary.lexicon, tuple(fillers)) if rule_set else None
+    return Graph(model, words, cascade, model.lm_scale, model.word_penalty, rewrites)
 
 
-def lexicon_for(model: Model, lexicon: LexiconSource | Sequence[LexiconSource] | None) -> Lexicon:
-    """The one given, or else the model's own."""
-    known = model.lexicon if lexicon is None else as_lexicon(lexicon)
-    if known is None:
-        raise InputError(f"the model {model.name} has no lexicon of its own", "Give one with --lexicon.")
-    return known
+def _stage_p(rules: RuleSet, lexicon: Lexicon, fillers: Sequence[str]) -> pynini.Fst:
+    forms = canonical_forms(lexicon.entries, lexicon)
+    return rule_transducer(rules, [*forms, *(Form(phone, (phone,)) for phone in fillers)])
 
 
 def _stands_for_others(word: str, grammar: Grammar) -> bool:
@@ -70,13 +76,15 @@ def _stands_for_others(word: str, grammar: Grammar) -> bool:
     return grammar.kind == "n-gram" and word.lower() == "<unk>"
 
 
-def _without_unknown_words(grammar: Grammar, lexicon: Lexicon, lexicon_name: str, oov: str | None) -> Grammar:
+def _without_unknown_words(grammar: Grammar, vocabulary: Vocabulary, oov: str | None) -> Grammar:
     if not grammar.words:
         raise InputError("stage G is empty: the grammar has no words", "Add a phrase to it.", grammar.source)
-    unknown = [word for word in grammar.words if word not in lexicon.entries]
+    unknown = [word for word in grammar.words if word not in vocabulary.variants]
     missing = [word for word in unknown if not _stands_for_others(word, grammar)]
     listing = some((_with_place(word, grammar) for word in missing), 20)
-    count = f"{len(missing):,} word{'s are' if len(missing) != 1 else ' is'} not in the lexicon {lexicon_name}"
+    count = (
+        f"{len(missing):,} word{'s are' if len(missing) != 1 else ' is'} not in the lexicon {vocabulary.lexicon.source}"
+    )
     skip = oov == "skip" or (oov != "error" and grammar.kind == "n-gram")
     if missing and not skip:
         raise InputError(
@@ -87,7 +95,7 @@ def _without_unknown_words(grammar: Grammar, lexicon: Lexicon, lexicon_name: str
         )
     remaining = grammar.without(unknown) if unknown else grammar
     if remaining.is_empty or not remaining.words:
-        stage = "LG is empty: every sentence has an unknown word" if lexicon.entries else "L is empty"
+        stage = "LG is empty: every sentence has an unknown word" if vocabulary.variants else "L is empty"
         raise InputError(f"stage {stage}; {count}: {listing}", "Give a lexicon that has them.", grammar.source)
     if missing:
         warn(f"{count}, and paths through them are left out: {listing}", file=grammar.source)

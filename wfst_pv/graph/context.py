@@ -70,9 +70,9 @@ def tree_inputs(windows: np.ndarray, model: Model, cross_word: bool) -> dict[Key
     width = windows.shape[1] // 2
     phones = np.where(windows == EDGE, model.phones.index(model.silence), units.phone_of(windows))
     if not cross_word:
-        word = np.cumsum(units.starts_word(windows), axis=1)
+        word = np.cumsum(units.starts_word(units.tags_of(windows)), axis=1)
         phones = np.where(word == word[:, [width]], phones, len(model.phones))
-    attributes = {"phone": phones, "position": units.position_of(windows)}
+    attributes = {"phone": phones, "position": units.tags_of(windows)}
     return {
         Key(name, offset): values[:, width + offset]
         for name, values in attributes.items()
@@ -92,7 +92,7 @@ def _tie(windows: np.ndarray, model: Model, cross_word: bool) -> tuple[np.ndarra
         rows = np.flatnonzero(column[phone] >= 0)
         values = {key: value[rows] for key, value in inputs.items()}
         pdfs[rows, state] = model.tree.lookup(values | {Key("state", 0): column[phone[rows]]})
-    starts = units.starts_word(windows[:, windows.shape[1] // 2]).astype(np.int32)
+    starts = units.starts_word(units.tags_of(windows[:, windows.shape[1] // 2])).astype(np.int32)
     where, number = distinct_rows(np.column_stack([phone, starts, pdfs]))
     return number + 1, Hmms(phone[where], starts[where], pdfs[where], windows[where])
 

@@ -1,5 +1,6 @@
 """A decoding graph: everything that is needed to turn audio into words."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,7 +19,7 @@ from wfst_pv.graph.units import EDGE, unit_names
 from wfst_pv.language.grammar import Grammar
 from wfst_pv.settings import CompileSettings
 
-STAGES = ("G", "L", "C", "H", "HCL")
+STAGES = ("G", "L", "P", "C", "H", "HCL")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -30,6 +31,7 @@ class Graph:
     cascade: Cascade
     lm_scale: float
     word_penalty: float
+    rewrites: Callable[[], pynini.Fst] | None = None  # makes stage P, if there are rules
 
     def __repr__(self) -> str:
         return (
@@ -40,7 +42,7 @@ class Graph:
     def save(self, path: Source, static: bool = False, max_states: int = CompileSettings.max_states) -> None:
         """Write a graph folder. `static` adds the composed HCLG, which may have up to `max_states` states."""
         parts = storage.Parts(self.model, self.grammar, self.cascade, self.lm_scale, self.word_penalty)
-        storage.save(parts, path, static_files(parts, max_states) if static else {})
+        storage.save(parts, path, self.rewrites, static_files(parts, max_states) if static else {})
 
     def cost(self, sentence: str) -> float:
         """What G charges for a sentence, whatever its case and punctuation; infinite if it is not accepted."""
@@ -51,14 +53,19 @@ class Graph:
         return [" ".join(words) for words in self.grammar.sample(count, seed)]
 
     def stage(self, name: str) -> pynini.Fst:
-        """A new transducer with symbol tables: `G`, `L`, `C`, `H` or `HCL`.
+        """A new transducer with symbol tables: `G`, `L`, `P`, `C`, `H` or `HCL`.
 
         Each composes with the next in H ∘ C ∘ L ∘ G. Costs are not scaled, and G's back-off arcs are epsilons.
+        P, from spoken phones to canonical ones, is the rules alone; L has already been through it.
         """
         if name not in STAGES:
             raise InputError(f"there is no stage {name!r}", f"Choose from {', '.join(STAGES)}.")
         if name == "G":
             return self.grammar.to_fst()
+        if name == "P":
+            if not self.rewrites:
+                raise InputError("the graph has no stage P", "Compile it with --rules.")
+            return self.rewrites()
         words = symbol_table(self.grammar.words, "words")
         pdfs = storage.pdf_symbols(self.model)
         if name == "HCL":
@@ -82,7 +89,10 @@ class Graph:
 
 def load_graph(source: Source | Graph) -> Graph:
     """Open a graph folder."""
-    return source if isinstance(source, Graph) else Graph(*storage.load(source))
+    if isinstance(source, Graph):
+        return source
+    parts, rewrites = storage.load(source)
+    return Graph(*parts, rewrites)
 
 
 def _with_symbols(fst: pynini.Fst, inputs: pynini.SymbolTable, outputs: pynini.SymbolTable) -> pynini.Fst:

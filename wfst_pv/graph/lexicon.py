@@ -6,58 +6,20 @@ shares its ending with others. Homophones part after their last unit, so they ne
 
 Labels are numbered in the tree's order. Whatever is still possible at a state is therefore one range of
 labels, which is what lets the decoder look ahead into G.
+
+Where rules work across words, the loop has a state for each way in which a word can end, and from there only the
+words that agree with it can begin.
 """
 
-import math
-from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from collections.abc import Sequence
 
 import numpy as np
 import pynini
 
-from wfst_pv.acoustic.model import Model
-from wfst_pv.arcs import offsets, spans
+from wfst_pv.arcs import Arcs, spans
 from wfst_pv.graph import units
-from wfst_pv.graph.operations import chains, share
-from wfst_pv.phonology.lexicon import Lexicon
-
-FILLER = 0
-
-
-class Pronunciations(NamedTuple):
-    """What L's output labels stand for: label `p + 1` is row `p`. Fillers (silence, noises) come first."""
-
-    word: np.ndarray  # [pronunciations] int32, the word's label in G, or FILLER
-    cost: np.ndarray  # [pronunciations] float32
-    first: np.ndarray  # [pronunciations + 1] int32, offsets into `phones`
-    phones: np.ndarray  # int32, indices into the model's phones
-
-    @property
-    def fillers(self) -> int:
-        return int(np.count_nonzero(self.word == FILLER))
-
-    def phones_of(self, label: int) -> list[int]:
-        return list(self.phones[self.first[label - 1] : self.first[label]])
-
-
-def number_pronunciations(
-    words: Sequence[str], lexicon: Lexicon, fillers: Mapping[str, float], model: Model
-) -> Pronunciations:
-    """`lexicon` has every word, in the model's phones. `fillers` gives phones their probabilities."""
-    index = {phone: number for number, phone in enumerate(model.phones)}
-    rows: list[tuple[int, float, tuple[str, ...]]] = [(FILLER, chance, (phone,)) for phone, chance in fillers.items()]
-    spoken = [
-        (label, variant.probability, variant.phones)
-        for label, word in enumerate(words, 1)
-        for variant in lexicon.entries[word]
-    ]
-    rows += sorted(spoken, key=lambda row: row[2])
-    return Pronunciations(
-        np.array([word for word, _, _ in rows], np.int32),
-        np.array([-math.log(probability) for _, probability, _ in rows], np.float32),
-        offsets([len(phones) for _, _, phones in rows]),
-        np.array([index[phone] for _, _, phones in rows for phone in phones], np.int32),
-    )
+from wfst_pv.graph.operations import share
+from wfst_pv.graph.pronunciations import Pronunciations
 
 
 def shared_with_previous(first: np.ndarray, labels: np.ndarray) -> np.ndarray:
@@ -72,15 +34,55 @@ def shared_with_previous(first: np.ndarray, labels: np.ndarray) -> np.ndarray:
 def lexicon_transducer(pronunciations: Pronunciations) -> pynini.Fst:
     """L, with pronunciation labels on the output side."""
     first = pronunciations.first
-    tagged = units.tag(pronunciations.phones, first)
+    tagged = units.label(pronunciations.phones, pronunciations.tags)
     before = shared_with_previous(first, tagged)
     shared = np.maximum(before, np.append(before[1:], 0))
     parting = first[:-1] + np.minimum(shared + 1, np.diff(first))
     rows = np.arange(len(first), dtype=np.int32)
-    loop = chains(
+    marks = tagged.max() + 1 + np.arange(pronunciations.junctions.shape[1])
+    loop = word_loop(
+        pronunciations,
         first + rows,
         ilabel=np.insert(tagged, parting, 0),
         olabel=np.insert(np.zeros_like(tagged), parting, rows[1:]),
         cost=np.insert(np.zeros(len(tagged)), parting, pronunciations.cost),
+        marks=marks,
     )
-    return share(loop)
+    if pronunciations.junctions.size == 1:
+        return share(loop)
+    # Sharing first leaves few arcs to be copied over each junction.
+    return share(share(loop).relabel_pairs(ipairs=[(int(mark), 0) for mark in marks]).rmepsilon())
+
+
+def word_loop(
+    pronunciations: Pronunciations,
+    first: np.ndarray,
+    ilabel: np.ndarray,
+    olabel: np.ndarray,
+    cost: np.ndarray,
+    marks: Sequence[int] | np.ndarray,
+) -> pynini.Fst:
+    """Any sequence of paths, where that of row `p` has the arcs from `first[p]` up to `first[p + 1]`.
+
+    State `x` is where those with the exit class `x` end. If there are several classes, an arc that reads `marks[e]`
+    leads on to where those with the entry class `e` begin.
+    """
+    junctions = pronunciations.junctions
+    exits, entries = junctions.shape
+    begin = exits if junctions.size > 1 else 0
+    source = exits + entries + np.arange(len(ilabel))
+    target = source + 1
+    source[first[:-1]], target[first[1:] - 1] = begin + pronunciations.entry, pronunciations.exit
+    final = np.full(exits + entries + len(ilabel), np.inf)
+    final[:exits] = junctions[:, 0]
+    exit, entry = np.nonzero(np.isfinite(junctions) & (begin > 0))
+    arcs = Arcs.build(
+        0,
+        final,
+        np.append(source, exit),
+        np.append(ilabel, np.asarray(marks)[entry]),
+        np.pad(olabel, (0, len(exit))),
+        np.append(cost, junctions[exit, entry]),
+        np.append(target, begin + entry),
+    )
+    return arcs.to_fst()

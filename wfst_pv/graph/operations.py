@@ -3,10 +3,8 @@
 from collections.abc import Iterable, Sequence
 from typing import Literal
 
-import numpy as np
 import pynini
 
-from wfst_pv.arcs import Arcs
 from wfst_pv.errors import InputError
 
 
@@ -35,16 +33,6 @@ def share(fst: pynini.Fst) -> pynini.Fst:
     """
     encoder = pynini.EncodeMapper(fst.arc_type(), encode_labels=True, encode_weights=True)
     return pynini.determinize(fst.encode(encoder)).minimize().decode(encoder)
-
-
-def chains(first: np.ndarray, ilabel: np.ndarray, olabel: np.ndarray, cost: np.ndarray) -> pynini.Fst:
-    """Paths that leave state 0 and return to it. Path `p` has the arcs from `first[p]` up to `first[p + 1]`."""
-    target = np.arange(1, len(ilabel) + 1)
-    target[first[1:] - 1] = 0
-    final = np.full(len(ilabel) + 1, np.inf)
-    final[0] = 0
-    source = np.concatenate([[0], target[:-1]])
-    return Arcs.build(0, final, source, ilabel, olabel, cost, target).to_fst().connect()
 
 
 def pass_through(fst: pynini.Fst, states: Iterable[int], labels: Sequence[int]) -> pynini.Fst:

@@ -12,8 +12,9 @@ from wfst_pv.arcs import Arcs, symbol_table
 from wfst_pv.graph import units
 from wfst_pv.graph.context import context_transducer
 from wfst_pv.graph.hmm import add_self_loops, hmm_transducer
-from wfst_pv.graph.lexicon import Pronunciations
-from wfst_pv.graph.operations import chains, check_budget, compose, count_arcs, pass_through
+from wfst_pv.graph.lexicon import word_loop
+from wfst_pv.graph.operations import check_budget, compose, count_arcs, pass_through
+from wfst_pv.graph.pronunciations import Pronunciations
 from wfst_pv.graph.storage import Parts, pdf_symbols
 
 # Marks have the same labels in every stage, above all others. C reads the first while it waits for a full window:
@@ -64,14 +65,19 @@ def _marked_lexicon(pronunciations: Pronunciations, word_penalty: float) -> tupl
     for homophones in alike.values():
         if len(homophones) > 1:
             mark[homophones] = _HOMOPHONE + np.arange(len(homophones))
+    # A multi-word sounds like its words one after the other.
+    several = np.flatnonzero(np.add.reduceat(units.starts_word(pronunciations.tags), first[:-1], dtype=int) > 1)
+    mark[several] = max(_BACKOFF, mark.max()) + 1 + np.arange(len(several))
+    exits, entries = pronunciations.junctions.shape
+    entering = max(_BACKOFF, mark.max()) + 1 + np.arange(entries if exits * entries > 1 else 0)
     marked = np.flatnonzero(mark)
-    ilabel = np.insert(units.tag(pronunciations.phones, first), first[marked + 1], mark[marked])
+    ilabel = np.insert(units.label(pronunciations.phones, pronunciations.tags), first[marked + 1], mark[marked])
     first = first + np.append(0, np.cumsum(mark > 0))
     olabel, cost = np.zeros(len(ilabel), np.int32), np.zeros(len(ilabel))
     olabel[first[:-1]] = pronunciations.word
     cost[first[:-1]] = pronunciations.cost + word_penalty * (pronunciations.word > 0)
-    lexicon = chains(first, ilabel, olabel, cost)
-    return pass_through(lexicon, [lexicon.start()], [_BACKOFF]), range(_WAITING, max(_BACKOFF, mark.max()) + 1)
+    lexicon = pass_through(word_loop(pronunciations, first, ilabel, olabel, cost, entering), range(exits), [_BACKOFF])
+    return lexicon.connect(), range(_WAITING, max(_BACKOFF, mark.max(), *entering) + 1)
 
 
 def _optimize(fst: pynini.Fst, deterministic: bool) -> pynini.Fst:

@@ -1,7 +1,8 @@
 """The graph folder. `docs/formats.md` describes its files."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -9,16 +10,20 @@ import pynini
 
 from wfst_pv.acoustic.load import load_model
 from wfst_pv.acoustic.model import Model
+from wfst_pv.acoustic.tree import Position
 from wfst_pv.arcs import Arcs, symbol_table
 from wfst_pv.errors import InputError, Source
 from wfst_pv.folders import FolderReader, read_folder, write_folder
+from wfst_pv.graph import units
 from wfst_pv.graph.cascade import Cascade
 from wfst_pv.graph.hmm import Visits
-from wfst_pv.graph.lexicon import FILLER, Pronunciations
+from wfst_pv.graph.pronunciations import FILLER, Pronunciations
 from wfst_pv.language.grammar import Grammar
 from wfst_pv.settings import DEFAULT_BEAMS
 
 VERSION = 1
+
+Rewrites = Callable[[], pynini.Fst] | None
 
 
 class Parts(NamedTuple):
@@ -33,7 +38,7 @@ def pdf_symbols(model: Model) -> pynini.SymbolTable:
     return symbol_table((f"pdf{pdf}" for pdf in range(model.num_pdfs)), "pdfs")
 
 
-def save(parts: Parts, path: Source, extra_files: Mapping[str, bytes]) -> None:
+def save(parts: Parts, path: Source, rewrites: Rewrites, extra_files: Mapping[str, bytes]) -> None:
     model, grammar, cascade, lm_scale, word_penalty = parts
     tables = {
         "G": grammar.arcs._asdict(),
@@ -42,6 +47,9 @@ def save(parts: Parts, path: Source, extra_files: Mapping[str, bytes]) -> None:
         "pronunciations": cascade.pronunciations._asdict(),
     }
     del tables["G"]["olabel"]
+    derivations: dict[tuple[str, ...], int] = {}
+    numbers = [derivations.setdefault(rules, len(derivations)) for rules in cascade.pronunciations.rules]
+    tables["pronunciations"] |= {"rules": np.array(numbers), "junctions": cascade.pronunciations.junctions.ravel()}
     with write_folder(path, "graph", VERSION) as folder:
         folder.settings = {
             "lm_scale": lm_scale,
@@ -53,20 +61,26 @@ def save(parts: Parts, path: Source, extra_files: Mapping[str, bytes]) -> None:
                 "exact_backoff": grammar.exact_backoff,
             },
             "HCL": {"start": int(tables["HCL"].pop("start")), "cross_word": cascade.cross_word},
+            "junctions": cascade.pronunciations.junctions.shape,
         }
         for table, columns in tables.items():
             for column, array in columns.items():
                 folder.array(f"{table}.{column}", array.astype(_dtype(column), copy=False))
         folder.bytes("words.json", json.dumps(grammar.words, ensure_ascii=False).encode())
+        spoken = {"spellings": grammar.spellings, "rules": list(derivations)}
+        folder.bytes("variants.json", json.dumps(spoken, ensure_ascii=False).encode())
+        if rewrites:
+            folder.bytes("P.fst", rewrites().write_to_string())
         for name, content in extra_files.items():
             folder.bytes(name, content)
         model.save(folder.path / "model")
 
 
-def load(path: Source) -> Parts:
+def load(path: Source) -> tuple[Parts, Rewrites]:
     with read_folder(path, "graph", VERSION) as folder:
         model = load_model(folder.path / "model")
         words = tuple(json.loads(folder.file("words.json").read_bytes()))
+        spoken = json.loads(folder.file("variants.json").read_bytes()) if folder.has("variants.json") else {}
         about = folder.settings["G"]
         grammar = Grammar(
             words=words,
@@ -74,21 +88,37 @@ def load(path: Source) -> Parts:
             exact_backoff=bool(about["exact_backoff"]),
             kind=about["kind"],
             source=about["source"],
+            spellings={word: str(printed) for word, printed in spoken.get("spellings", {}).items()},
         )
         cascade = Cascade(
             _read_arcs(folder, "HCL"),
             Visits(*_read_columns(folder, "visits", Visits._fields)),
-            Pronunciations(*_read_columns(folder, "pronunciations", Pronunciations._fields)),
+            _read_pronunciations(folder, [tuple(map(str, rules)) for rules in spoken.get("rules", [])]),
             bool(folder.settings["HCL"]["cross_word"]),
         )
         weights = float(folder.settings["lm_scale"]), float(folder.settings["word_penalty"])
         parts = Parts(model, grammar, cascade, *weights)
         _check(parts, path)
-        return parts
+        stage_p = folder.file("P.fst").read_bytes() if folder.has("P.fst") else None
+        return parts, partial(pynini.Fst.read_from_string, stage_p) if stage_p else None
+
+
+def _read_pronunciations(folder: FolderReader, derivations: list[tuple[str, ...]]) -> Pronunciations:
+    word, cost, first, phones = _read_columns(folder, "pronunciations", Pronunciations._fields[:4])
+    if not _are_offsets(first, len(word), len(phones), least=1):
+        raise _damaged("the arrays of pronunciations do not fit together", folder.path)
+    if "junctions" not in folder.settings:  # each row is one word, which may follow any other
+        free, plain = np.zeros(len(word), np.int32), units.positions(first)
+        return Pronunciations(word, cost, first, phones, plain, free, free, np.zeros((1, 1), "f4"), [()] * len(word))
+    tags, entry, exit, junctions, rules = _read_columns(folder, "pronunciations", Pronunciations._fields[4:])
+    names = [derivations[number] for number in rules.tolist()]
+    return Pronunciations(
+        word, cost, first, phones, tags, entry, exit, junctions.reshape(folder.settings["junctions"]), names
+    )
 
 
 def _dtype(column: str) -> type:
-    return np.float32 if column in ("final", "cost") else np.int32
+    return np.float32 if column in ("final", "cost", "junctions") else np.int32
 
 
 def _read_columns(folder: FolderReader, table: str, columns: tuple[str, ...]) -> list[np.ndarray]:
@@ -165,8 +195,14 @@ def _check(parts: Parts, path: Source) -> None:
             and _within(visits.next_state, 0, lengths[visits.phone] + 1)
         ),
         "pronunciations": lambda: (
-            _are_offsets(pronunciations.first, labels, len(pronunciations.phones), least=1)
-            and len(pronunciations.cost) == labels
+            len(pronunciations.cost) == len(pronunciations.entry) == len(pronunciations.exit) == labels
+            and len(pronunciations.rules) == labels
+            and len(pronunciations.tags) == len(pronunciations.phones)
+            and bool(np.isfinite(pronunciations.cost).all())
+            and _within(pronunciations.tags, 0, len(Position))
+            and pronunciations.junctions.ndim == 2
+            and _within(pronunciations.exit, 0, pronunciations.junctions.shape[0])
+            and _within(pronunciations.entry, 0, pronunciations.junctions.shape[1])
             and _within(pronunciations.phones, 0, len(model.phones))
             and _within(pronunciations.word[pronunciations.fillers :], FILLER + 1, len(grammar.words) + 1)
         ),

@@ -6,9 +6,12 @@ from typing import NamedTuple
 
 from wfst_pv.audio.corpus import Utterance
 from wfst_pv.errors import InputError, some
+from wfst_pv.graph.vocabulary import Vocabulary, plain_words, vocabulary_for
 from wfst_pv.phonology.lexicon import Lexicon
+from wfst_pv.phonology.multiwords import joiner
+from wfst_pv.phonology.rules.rule import RuleSet
 from wfst_pv.scoring.transcripts import tokenise
-from wfst_pv.settings import Oov
+from wfst_pv.settings import MAX_VARIANTS, Oov
 from wfst_pv.spelling.guessing import with_guesses
 
 _SILENCES = ("<s>", "</s>", "<sil>")
@@ -18,27 +21,31 @@ class Transcripts(NamedTuple):
     words: dict[str, tuple[str, ...]]  # by id, of the utterances that can be pronounced
     problems: dict[str, str]  # by id, what is wrong with the others
     lexicon: Lexicon  # the whole one, with any guesses
-    spoken: Lexicon  # only these words, spelt as they are here, in the model's phones
+    vocabulary: Vocabulary  # these words, spelt as they are here
 
 
 def read_transcripts_with(
-    lexicon: Lexicon, phones: Sequence[str], utterances: Sequence[Utterance], oov: Oov
+    lexicon: Lexicon, rules: RuleSet | None, utterances: Sequence[Utterance], oov: Oov, most: int = MAX_VARIANTS
 ) -> Transcripts:
+    """The rules' multi-words take the place of their words."""
     texts = {utterance.id: _words(utterance.text, lexicon) for utterance in utterances if utterance.text is not None}
-    vocabulary = sorted({word for words in texts.values() for word in words})
+    words = sorted({word for own in texts.values() for word in own})
     if oov == "guess":
-        lexicon = with_guesses(lexicon, vocabulary)
-    spoken = lexicon.for_phones(phones, vocabulary)
+        lexicon = with_guesses(lexicon, plain_words(words, lexicon))
+    lacking = {word for word in words if not all(map(lexicon.lookup, plain_words([word], lexicon)))}
     problems = {utterance.id: "it has no transcript" for utterance in utterances if utterance.text is None}
-    for name, words in texts.items():
-        if unknown := some(dict.fromkeys(word for word in words if word not in spoken.entries)):
+    for name, own in texts.items():
+        if unknown := some(dict.fromkeys(word for word in own if word in lacking)):
             problems[name] = f"the lexicon lacks {unknown}"
             if oov == "error":
-                everywhere = some((word for word in vocabulary if word not in spoken.entries), 20)
+                everywhere = some(sorted(lacking), 20)
                 remedy = "Add them to it, guess them with --oov guess, or leave those utterances out with --oov skip."
                 raise InputError(f"the lexicon {lexicon.source} lacks {everywhere}; first in {name}", remedy)
+    join = joiner(rules.multi_words if rules else ())
+    texts = {name: tuple(join(own)) for name, own in texts.items()}
+    vocabulary = vocabulary_for(sorted({word for own in texts.values() for word in own}), lexicon, rules, most)
     return Transcripts(
-        {name: words for name, words in texts.items() if name not in problems}, problems, lexicon, spoken
+        {name: own for name, own in texts.items() if name not in problems}, problems, lexicon, vocabulary
     )
 
 

@@ -14,25 +14,29 @@ EDGE = 0
 _SUFFIXES = {Position.INSIDE: "_I", Position.FIRST: "_B", Position.LAST: "_E", Position.ONLY: "_S"}
 
 
-def tag(phones: np.ndarray, first: np.ndarray) -> np.ndarray:
-    """The units of words laid end to end: word `w` has `phones[first[w]:first[w + 1]]`."""
-    position = np.full(len(phones), Position.INSIDE, np.int32)
+def positions(first: np.ndarray) -> np.ndarray:
+    """The tags of words laid end to end: word `w` has the phones from `first[w]` up to `first[w + 1]`."""
+    position = np.full(first[-1], Position.INSIDE, np.int32)
     position[first[:-1]] = Position.FIRST
     position[first[1:] - 1] = np.where(np.diff(first) == 1, Position.ONLY, Position.LAST)
-    return 1 + phones * len(Position) + position
+    return position
+
+
+def label(phones: np.ndarray, tags: np.ndarray) -> np.ndarray:
+    return 1 + phones * len(Position) + tags
 
 
 def phone_of(units: np.ndarray) -> np.ndarray:
     return (units - 1) // len(Position)
 
 
-def position_of(units: np.ndarray) -> np.ndarray:
+def tags_of(units: np.ndarray) -> np.ndarray:
     """The edge counts as a word of one phone."""
     return np.where(units == EDGE, Position.ONLY, (units - 1) % len(Position))
 
 
-def starts_word(units: np.ndarray) -> np.ndarray:
-    return np.isin(position_of(units), (Position.FIRST, Position.ONLY))
+def starts_word(tags: np.ndarray) -> np.ndarray:
+    return (tags == Position.FIRST) | (tags == Position.ONLY)
 
 
 def unit_names(phones: Sequence[str]) -> list[str]:

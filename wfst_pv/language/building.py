@@ -10,7 +10,8 @@ from wfst_pv.language.estimation import estimate_tokens
 from wfst_pv.language.load import read_ngram
 from wfst_pv.language.ngram import NGram
 from wfst_pv.language.perplexity import Perplexity, measure
-from wfst_pv.language.texts import Vocabulary, read_vocabulary, spelt_as, to_tokens
+from wfst_pv.language.texts import Vocabulary, joined, read_vocabulary, spelt_as, to_tokens
+from wfst_pv.phonology.symbols import APART
 from wfst_pv.settings import LmSettings
 
 
@@ -19,12 +20,13 @@ def build_lm(
     settings: LmSettings | None = None,
     *,
     vocabulary: Vocabulary | None = None,
+    multi_words: Iterable[str] = (),
     source: str = "the text",
 ) -> NGram:
     """A model of sentences as people write them, such as those from `read_sentences`.
 
-    `vocabulary` is a file (a word list or a lexicon), `en-us`, a `Lexicon` or the words themselves. `source`
-    names the text in messages.
+    `vocabulary` is a file (a word list or a lexicon), `en-us`, a `Lexicon` or the words themselves. `multi_words`, such
+    as `want_to`, are added to it and take the place of their words. `source` names the text in messages.
     """
     settings = settings or LmSettings()
     words = None if vocabulary is None else read_vocabulary(vocabulary)
@@ -36,16 +38,24 @@ def build_lm(
         words = _most_frequent(tokens, words, settings, source)
     if words is not None:
         tokens = tokens.within(words)
+    if multi_words := list(multi_words):
+        tokens = joined(tokens, multi_words)
     model = estimate_tokens(tokens, settings, source)
     return pruning.prune(model, settings.prune) if settings.prune else model
 
 
 def perplexity(model: NGram | Source, sentences: Iterable[str], source: str = "the text") -> Perplexity:
-    """Of a model, its file or `en-us`, on sentences that are normalised as for `build_lm`."""
+    """Of a model, its file or `en-us`, on sentences that are normalised as for `build_lm`.
+
+    A multi-word counts as one word.
+    """
     tokens = to_tokens(sentences, source)
     if isinstance(model, str | os.PathLike):
         model = read_ngram(model)
-    return measure(model, spelt_as(tokens, model.words))
+    tokens, known = spelt_as(tokens, model.words), set(model.words)
+    if multi_words := [word for word in known if APART in word and known.issuperset(word.split(APART))]:
+        tokens = joined(tokens, multi_words)
+    return measure(model, tokens)
 
 
 def _check_coverage(frequencies: Mapping[str, int], words: set[str], source: str) -> None:

@@ -37,6 +37,8 @@ class Grammar:
     kind: str  # "grammar" or "n-gram"
     source: str  # names it in messages
     places: Mapping[str, Place] = field(default_factory=dict)  # each word's first use, where known
+    # What is printed for a multi-word or for one variant of a word: words with blanks between them.
+    spellings: Mapping[str, str] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         size = f"{len(self.words):,} words, {len(self.arcs.final):,} states, {len(self.arcs.target):,} arcs"
@@ -72,17 +74,30 @@ class Grammar:
         )
 
     def cost(self, words: Sequence[str], any_case: bool = False) -> float:
-        """The cost of a sentence, infinite if it is not accepted."""
-        active = {self.arcs.start: 0.0} if self.arcs.start >= 0 else {}
-        for word in words:
-            exact = [self._labels[word]] if word in self._labels else []
-            reached: dict[int, float] = {}
-            for label in self._labels_in_any_case.get(word.casefold(), []) if any_case else exact:
-                for state, so_far in active.items():
+        """The cost of a sentence, infinite if it is not accepted. In `any_case`, words are as they are printed."""
+        active: list[dict[int, float]] = [{} for _ in range(len(words) + 1)]
+        active[0] = {self.arcs.start: 0.0} if self.arcs.start >= 0 else {}
+        for at, states in enumerate(active[:-1]):
+            for label, length in self._starting(words, at, any_case):
+                for state, so_far in states.items():
                     for target, cost in self._follow(state, label):
-                        reached[target] = min(reached.get(target, math.inf), so_far + cost)
-            active = reached
-        return min((so_far + self._ending(state) for state, so_far in active.items()), default=math.inf)
+                        active[at + length][target] = min(active[at + length].get(target, math.inf), so_far + cost)
+        return min((so_far + self._ending(state) for state, so_far in active[-1].items()), default=math.inf)
+
+    def _starting(self, words: Sequence[str], at: int, any_case: bool) -> Iterator[tuple[int, int]]:
+        """The labels that can stand for the words from `at` on, and for how many."""
+        if not any_case:
+            yield from [(self._labels[words[at]], 1)] if words[at] in self._labels else []
+            return
+        for label in self._labels_in_any_case.get(words[at].casefold(), []):
+            printed = self.spellings.get(self.words[label - 1])
+            parts = printed.casefold().split(" ") if printed else [words[at].casefold()]
+            if parts == [word.casefold() for word in words[at : at + len(parts)]]:
+                yield label, len(parts)
+
+    def spelling(self, label: int) -> str:
+        word = self.words[label - 1]
+        return self.spellings.get(word, word)
 
     def has(self, word: str) -> bool:
         """In any case."""
@@ -115,7 +130,8 @@ class Grammar:
     def _labels_in_any_case(self) -> dict[str, list[int]]:
         labels: dict[str, list[int]] = {}
         for label, word in enumerate(self.words, 1):
-            labels.setdefault(word.casefold(), []).append(label)
+            for part in set(self.spellings[word].split(" ")) if word in self.spellings else [word]:
+                labels.setdefault(part.casefold(), []).append(label)
         return labels
 
     @cached_property
@@ -176,5 +192,5 @@ class Grammar:
             choice = np.searchsorted(mass, random.random() * mass[-1], side="right")
             if labels[choice] == _END:
                 return sentence
-            sentence.append(self.words[labels[choice] - 1])
+            sentence.append(self.spelling(labels[choice]))
             state = int(targets[choice])

@@ -6,6 +6,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, islice
 from pathlib import Path
 
+import numpy as np
+
 from wfst_pv.audio.corpus import is_corpus, read_corpus
 from wfst_pv.errors import InputError, Source, some, warn
 from wfst_pv.files import read_text
@@ -13,6 +15,7 @@ from wfst_pv.language.arpa import looks_like_arpa
 from wfst_pv.language.counting import Tokens, encode
 from wfst_pv.phonology.builtin import BUILT_IN, built_in_dictionary
 from wfst_pv.phonology.lexicon import Lexicon, LexiconFile
+from wfst_pv.phonology.multiwords import joiner
 from wfst_pv.scoring.transcripts import COLOUR, normalise, read_transcripts, seem_to_have_ids
 
 Vocabulary = Source | Lexicon | Iterable[str]
@@ -99,6 +102,14 @@ def spelt_as(tokens: Tokens, vocabulary: Iterable[str]) -> Tokens:
         if len(parts := normalise(word)) == 1 and parts[0] not in known:
             spellings[parts[0]] = word
     return tokens.renamed([spellings.get(word, word) for word in tokens.words])
+
+
+def joined(tokens: Tokens, multi_words: Sequence[str]) -> Tokens:
+    """With multi-words in the place of their words, which stay in the vocabulary."""
+    words = np.array(tokens.words, object)[tokens.ids].tolist()
+    index = {word: number for number, word in enumerate(tokens.words)}
+    ids = [index.setdefault(word, len(index)) for word in joiner(multi_words)(words)]
+    return Tokens(tuple(index), np.array(ids, np.int32)).renamed(tuple(index))
 
 
 def read_vocabulary(source: Vocabulary) -> set[str]:

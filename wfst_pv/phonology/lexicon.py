@@ -14,9 +14,8 @@ from wfst_pv.errors import InputError, Source, some, warn
 from wfst_pv.files import decode_text, read_bytes
 from wfst_pv.phonology.builtin import BUILT_IN, built_in_dictionary
 from wfst_pv.phonology.entries import parse_entries
+from wfst_pv.phonology.symbols import match_phones
 
-_STRESS_DIGITS = ("0", "1", "2")
-_SYLLABLE_MARKS = (".", "-")
 _CSV_CELLS = re.compile(r'".+"|.*\w"?[,;]"?\w.*')
 
 
@@ -102,6 +101,10 @@ class Lexicon:
         count = sum(map(len, self.entries.values()))
         return f"Lexicon({self.source!r}: {len(self.entries):,} words, {count:,} pronunciations)"
 
+    def symbols(self) -> Iterator[str]:
+        """Every phone and mark, as often as it occurs."""
+        return (phone for variants in self.entries.values() for variant in variants for phone in variant.phones)
+
     def lookup(self, word: str) -> tuple[Pronunciation, ...]:
         """The variants of this exact spelling, else of all that differ from it in case; () if none does."""
         if found := self.entries.get(word):
@@ -130,7 +133,7 @@ class Lexicon:
         """
         entries = {w: found for w in (self.entries if words is None else words) if (found := self.lookup(w))}
         used = {phone for variants in entries.values() for variant in variants for phone in variant.phones}
-        names = _match_phones(used, phones)
+        names = match_phones(used, phones)
         if unknown := used - names.keys():
             raise self._unknown_phones(unknown, entries, phones)
         if changed := {phone for phone, name in names.items() if phone != name}:
@@ -186,24 +189,6 @@ def _distinct(variants: Iterable[Pronunciation]) -> tuple[Pronunciation, ...]:
         if variant.phones not in best or variant.probability > best[variant.phones].probability:
             best[variant.phones] = variant
     return tuple(best.values())
-
-
-def _match_phones(used: Iterable[str], phones: Sequence[str]) -> dict[str, str]:
-    """The model's name for each used phone that it has; the empty name for a syllable mark."""
-    exact = set(phones)
-    folded = {phone.casefold(): phone for phone in phones}
-    if len(folded) < len(exact):  # as in SAMPA, case tells phones apart
-        folded = {}
-    names = {}
-    for phone in used:
-        for form in (phone, phone[:-1]) if phone.endswith(_STRESS_DIGITS) else (phone,):
-            if name := form if form in exact else folded.get(form.casefold()):
-                names[phone] = name
-                break
-        else:
-            if phone in _SYLLABLE_MARKS:
-                names[phone] = ""
-    return names
 
 
 def read_lexicon(path: Source) -> Lexicon:

@@ -5,13 +5,16 @@ Silence and noises are in no phone set. They belong to the acoustic model.
 
 import os
 import re
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import combinations
 from pathlib import Path
+from typing import Any
 
 from wfst_pv.errors import InputError, Source, some
 from wfst_pv.files import read_text, shipped
+from wfst_pv.phonology.symbols import match_phones, phones_among
 from wfst_pv.phonology.tomlfile import TomlFile
 
 _SUFFIX = ".phones.toml"
@@ -35,6 +38,49 @@ class PhoneSet:
         features = len(frozenset().union(*self.features.values()))
         return f"PhoneSet({self.name!r}: {len(self.phones)} phones, {features} features, {len(self.onsets)} onsets)"
 
+    @cached_property
+    def nuclei(self) -> frozenset[str]:
+        """The phones that make a syllable."""
+        return frozenset(phone for phone, features in self.features.items() if features & {"vowel", "syllabic"})
+
+    @cached_property
+    def _readings(self) -> dict[str, tuple[str, int | None]]:
+        return {}
+
+    def read(self, symbol: str) -> tuple[str, int | None]:
+        """The phone that a lexicon means by this symbol, and its stress digit. A foreign symbol stays as it is."""
+        if symbol not in self._readings:
+            name = match_phones([symbol], self.phones).get(symbol, symbol)
+            self._readings[symbol] = name, int(symbol[-1]) if name and len(name) < len(symbol) else None
+        return self._readings[symbol]
+
+    def plain(self, symbols: Iterable[str]) -> tuple[str, ...]:
+        """A pronunciation without stress digits and syllable marks."""
+        return tuple(name for symbol in symbols if (name := self.read(symbol)[0]))
+
+    def with_phone(self, new: str, like: str) -> "PhoneSet":
+        """With one more phone, which is made like another but starts no syllable."""
+        if new in self.phones:
+            return self
+        features = {**self.features, new: self.features[like]} if self.features else {}
+        sonority = {**self.sonority, new: self.sonority[like]} if self.sonority else {}
+        return replace(self, phones=(*self.phones, new), features=features, sonority=sonority)
+
+    def to_json(self) -> dict[str, Any]:
+        features = {phone: sorted(names) for phone, names in self.features.items()}
+        described = {"features": features, "sonority": self.sonority, "onsets": sorted(self.onsets)}
+        return {"name": self.name, "phones": self.phones, **described}
+
+    @classmethod
+    def from_json(cls, stored: Mapping[str, Any]) -> "PhoneSet":
+        return cls(
+            str(stored["name"]),
+            tuple(map(str, stored["phones"])),
+            {phone: frozenset(names) for phone, names in stored["features"].items()},
+            {phone: int(level) for phone, level in stored["sonority"].items()},
+            frozenset(map(tuple, stored["onsets"])),
+        )
+
     def classes(self) -> dict[str, frozenset[str]]:
         """The questions that a decision tree may ask about a phone, by name; none if there are no features.
 
@@ -53,10 +99,29 @@ class PhoneSet:
         return {name: phones for phones, name in classes.items()}
 
 
+def fillers_among(symbols: Iterable[str]) -> list[str]:
+    """Those that mark silence or noise."""
+    return sorted(filter(_NOT_SPEECH.fullmatch, set(symbols)))
+
+
+def _built_in() -> dict[str, Path]:
+    return {path.name.removesuffix(_SUFFIX): path for path in sorted(shipped("lexicons").glob(f"*{_SUFFIX}"))}
+
+
+def phone_set_for(symbols: Iterable[str]) -> PhoneSet:
+    """The built-in set that has all of a lexicon's phones, or else a plain list of them."""
+    speech = [phone for phone in phones_among(symbols) if not _NOT_SPEECH.fullmatch(phone)]
+    sets = [load_phone_set(path) for path in _built_in().values()]
+    for exact in (True, False):
+        for phone_set in sets:
+            if all((phone if exact else phone_set.read(phone)[0]) in phone_set.phones for phone in speech):
+                return phone_set
+    return PhoneSet("of the lexicon", tuple(speech))
+
+
 def load_phone_set(source: Source) -> PhoneSet:
     """Read `en` (ARPAbet), `nl` (SAMPA), a TOML file, or a file that only lists phones."""
-    built_in = {path.name.removesuffix(_SUFFIX): path for path in sorted(shipped("lexicons").glob(f"*{_SUFFIX}"))}
-    given = os.fspath(source)
+    built_in, given = _built_in(), os.fspath(source)
     if given not in built_in and not os.path.exists(given):
         raise InputError("there is no such file or phone set", f"Give a file, or one of {some(built_in)}.", given)
     path = built_in[given] if given in built_in and not os.path.isfile(given) else Path(given)

@@ -8,7 +8,6 @@ from numpy.typing import ArrayLike
 
 from wfst_pv.errors import InputError
 from wfst_pv.graph.graph import Graph
-from wfst_pv.graph.lexicon import FILLER
 from wfst_pv.search.beam import Pruning
 from wfst_pv.search.result import Result, Status, Word
 from wfst_pv.search.search import Path, Search
@@ -58,20 +57,21 @@ class BlockDecoder:
         return Result(words, status, path.cost, path.frames / self.graph.model.front_end.frame_rate)
 
     def _words(self, path: Path) -> tuple[Word, ...]:
-        """Every word or filler has one label and one start, so the two pair up in order."""
+        """Every word or pause has one start, and each label stands for a known number of them, so they pair up."""
         model, (_, visits, pronunciations, _) = self.graph.model, self.graph.cascade
         frames = np.append(path.records["frame"][visits.starts_word[path.visits] > 0], path.frames)
         times = (frames / model.front_end.frame_rate).tolist()
-        labels = path.records["label"][path.records["label"] > 0].tolist()
-        return tuple(
-            Word(
-                self.graph.grammar.words[pronunciations.word[label - 1] - 1],
-                start,
-                end,
-                tuple(model.phones[phone] for phone in pronunciations.phones_of(label)),
+        spoken = (
+            (word, phones, pronunciations.rules[label - 1])
+            for label in path.records["label"][path.records["label"] > 0].tolist()
+            for word, phones in pronunciations.words_of(
+                label, self.graph.grammar.spelling(pronunciations.word[label - 1]), model
             )
-            for label, start, end in zip(labels, times, times[1:], strict=False)  # a partial path may lack one
-            if pronunciations.word[label - 1] != FILLER
+        )
+        return tuple(
+            Word(word, start, end, phones, rules)
+            for (word, phones, rules), start, end in zip(spoken, times, times[1:], strict=False)  # if partial, fewer
+            if word is not None
         )
 
 

@@ -1,6 +1,7 @@
 """Forced alignment: decoding with the transcript as G."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -9,12 +10,13 @@ from wfst_pv.acoustic.model import Model
 from wfst_pv.arcs import Arcs
 from wfst_pv.errors import InputError
 from wfst_pv.graph.cascade import Cascade, build_cascade
-from wfst_pv.graph.lexicon import number_pronunciations
-from wfst_pv.phonology.lexicon import Lexicon
+from wfst_pv.graph.pronunciations import filler_probabilities, number_pronunciations
+from wfst_pv.graph.vocabulary import Vocabulary
+from wfst_pv.phonology.variant import Variant
 from wfst_pv.search.beam import Pruning
 from wfst_pv.search.forward_backward import forward_backward
 from wfst_pv.search.search import Path, Search
-from wfst_pv.search.tables import lay_out_grammar, lay_out_network
+from wfst_pv.search.tables import Histories, lay_out_grammar, lay_out_network
 from wfst_pv.search.unfolding import Unfolded, unfold
 from wfst_pv.settings import CompileSettings
 
@@ -92,6 +94,9 @@ class Forcer:
     ) -> Forced:
         """The best path through any G. With `all_paths`, `occupancy` and `cost` are summed over every path."""
         tables = lay_out_grammar(grammar, exact_backoff, self.cascade.pronunciations)
+        return self._force(tables, features, scorer, all_paths)
+
+    def _force(self, tables: Histories, features: np.ndarray, scorer: BlockScorer, all_paths: bool) -> Forced:
         graph = unfold(self._network, tables)
         if len(features) < max(graph.fewest_frames, 1):
             seconds, needed = (frames / self._frame_rate for frames in (len(features), graph.fewest_frames))
@@ -127,22 +132,33 @@ class Forcer:
 
 
 class TranscriptForcer(Forcer):
-    """For sequences of a lexicon's words. It takes over the cascade of a `previous` one that had the same tree."""
+    """For sequences of a vocabulary's words. It takes over the cascade of a `previous` one that had the same tree."""
 
-    def __init__(self, lexicon: Lexicon, model: Model, previous: "TranscriptForcer | None" = None) -> None:
-        self.words, self._tree = tuple(lexicon.entries), model.tree
+    def __init__(self, vocabulary: Vocabulary, model: Model, previous: "TranscriptForcer | None" = None) -> None:
+        self.words, self._tree = tuple(vocabulary.variants), model.tree
         self._labels = {word: label for label, word in enumerate(self.words, 1)}
+        self.variants: list[Variant]  # of each pronunciation
         if previous and previous._tree is model.tree:
-            cascade = previous.cascade
+            cascade, self.variants = previous.cascade, previous.variants
         else:
-            fillers = {model.silence: SILENCE_PROBABILITY} | dict.fromkeys(model.noises, NOISE_PROBABILITY)
-            pronunciations = number_pronunciations(self.words, lexicon, fillers, model)
+            fillers = filler_probabilities(model, SILENCE_PROBABILITY, NOISE_PROBABILITY)
+            pronunciations, self.variants = number_pronunciations(self.words, vocabulary, fillers, model)
             cascade = build_cascade(pronunciations, model, model.cross_word, CompileSettings.max_states)
         super().__init__(cascade, model)
+        table, varied = cascade.pronunciations, np.array([variant.changes > 0 for variant in self.variants])
+        no_word = np.where(varied, len(self.words) + 1, table.word)
+        self._canonical = table._replace(word=no_word) if varied.any() else None
 
     def force_words(
         self, words: Sequence[str], features: np.ndarray, scorer: BlockScorer, all_paths: bool = False
     ) -> Forced:
+        """Where the variants lead the search astray, the canonical forms are kept."""
         labels, states = [self._labels[word] for word in words], np.arange(len(words) + 1)
         grammar = Arcs.build(0, np.where(states == len(words), 0, np.inf), states[:-1], labels, labels, 0, states[1:])
-        return self.force(grammar, features, scorer, all_paths)
+        try:
+            return self.force(grammar, features, scorer, all_paths)
+        except InputError as error:
+            if self._canonical:
+                with suppress(InputError):
+                    return self._force(lay_out_grammar(grammar, False, self._canonical), features, scorer, all_paths)
+            raise error from None

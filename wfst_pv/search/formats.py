@@ -27,6 +27,7 @@ def _json(result: Result) -> str:
             "start": round(w.start, 4),
             "end": round(w.end, 4),
             "phones": w.phones,
+            "rules": w.rules,
             "confidence": None,
         }
         for w in result.words

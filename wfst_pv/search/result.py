@@ -1,19 +1,20 @@
 """What a decoder returns."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 Status = Literal["ok", "partial", "empty", "failed"]
 
 
 @dataclass(frozen=True)
 class Word:
-    """A recognised word, with its times in seconds and the pronunciation that was taken."""
+    """A recognised word, with its times in seconds the pronunciation that was taken, and the rules that made it."""
 
     word: str
     start: float
     end: float
     phones: tuple[str, ...]
+    rules: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, repr=False)
@@ -55,6 +56,16 @@ class AlignedWord:
     start: float
     end: float
     phones: tuple[Phone, ...]
+    rules: tuple[str, ...] = ()  # that made it
+
+
+class Token(NamedTuple):
+    """A word or multi-word of a transcript as it was spoken. A rule across words counts for the word it changes."""
+
+    word: str
+    phones: tuple[str, ...]  # of its variant, without what neighbours did to it, and without stress
+    applied: tuple[str, ...]  # the rules, once for each site
+    chances: tuple[str, ...]  # the rules that could have been applied, likewise
 
 
 @dataclass(frozen=True, repr=False)
@@ -66,6 +77,8 @@ class Alignment:
     duration: float
     misfit: float | None = None  # 0 if every frame has its best pdf, 1 if they do no better than the average pdf
     error: str = ""
+    tokens: tuple[Token, ...] = ()
+    speaker: str | None = None
 
     @property
     def text(self) -> str:

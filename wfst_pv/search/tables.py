@@ -11,7 +11,7 @@ from wfst_pv.acoustic.model import Model
 from wfst_pv.arcs import Arcs, offsets, spans
 from wfst_pv.graph.cascade import Cascade
 from wfst_pv.graph.context import distinct_rows
-from wfst_pv.graph.lexicon import Pronunciations
+from wfst_pv.graph.pronunciations import Pronunciations
 
 NONE = 0xFFFFFFFF
 BLOCK = 8
@@ -58,7 +58,7 @@ class Network(NamedTuple):
 
 
 class Histories(NamedTuple):
-    """G, with pronunciations for labels. The end of the sentence is one more label, `end_label`."""
+    """G, over pronunciations and with their costs. The end of the sentence is one more label, `end_label`."""
 
     states: np.ndarray  # HISTORY
     labels: np.ndarray  # [arcs + BLOCK] uint32, sorted within each state
@@ -119,7 +119,9 @@ def lay_out_network(
     visit = arcs.ilabel - 1
     table = np.empty(len(target), NODE_ARC)
     table["target"], table["label"], table["pdf"] = target, arcs.olabel, visits.pdf[visit]
-    table["cost"] = arcs.cost + leave[visit] + word_penalty * (arcs.olabel > fillers)
+    # A pronunciation's own cost moves to G, where look-ahead sees it.
+    of_word = word_penalty - np.append(0, cascade.pronunciations.cost)[arcs.olabel]
+    table["cost"] = arcs.cost + leave[visit] + np.where(arcs.olabel > fillers, of_word, 0)
     table["marked"] = (arcs.olabel > 0) | (visits.starts_word[visit] > 0) | detailed
     return Network(nodes, table, fillers)
 
@@ -158,7 +160,7 @@ def lay_out_grammar(arcs: Arcs, exact_backoff: bool, pronunciations: Pronunciati
     labels = np.concatenate([by_word[variant] + 1, np.full(len(ending), end, np.int32)])
     keys = owner.astype(np.int64) * (end + 1) + labels
     order = np.argsort(keys, kind="stable")
-    costs = np.concatenate([arcs.cost[arc], arcs.final[ending]])[order]
+    costs = np.concatenate([arcs.cost[arc] + pronunciations.cost[by_word[variant]], arcs.final[ending]])[order]
     targets = np.concatenate([arcs.target[arc], ending])[order]
 
     states = np.zeros(len(arcs.final), HISTORY)

@@ -15,8 +15,8 @@ from wfst_pv.errors import InputError
 from wfst_pv.graph import units
 from wfst_pv.graph.context import tree_inputs
 from wfst_pv.graph.hmm import Visits
+from wfst_pv.graph.vocabulary import Vocabulary
 from wfst_pv.parallel import map_in_order
-from wfst_pv.phonology.lexicon import Lexicon
 from wfst_pv.search.forcing import Forced, Occupancy, Segments, does_not_fit
 from wfst_pv.training.corpus import Example, shards
 
@@ -84,7 +84,7 @@ def align(
     return Alignment(utterances, visits, left_out)
 
 
-def even_aligner(model: Model, lexicon: Lexicon) -> tuple[Callable[[Example], Forced], Visits]:
+def even_aligner(model: Model, vocabulary: Vocabulary) -> tuple[Callable[[Example], Forced], Visits]:
     """For a flat start, which has nothing to go by: equal time for each state of silence, the words, and silence."""
     rows: list[tuple[int, int, int]] = []
     visits_of = {}
@@ -96,9 +96,11 @@ def even_aligner(model: Model, lexicon: Lexicon) -> tuple[Callable[[Example], Fo
     phone_column, state_column, next_column = np.array(rows, np.int32).T
     classes = np.array([model.topologies[phone].pdf_classes[state] for phone, state, _ in rows])
     pdf = model.tree.lookup({PHONE: phone_column, STATE: classes})
+    names = vocabulary.phone_names(model.phones)
 
     def force(example: Example) -> Forced:
-        spoken = [phone for word in example.words for phone in lexicon.entries[word][0].phones]
+        symbols = (symbol for word in example.words for symbol in vocabulary.variants[word][0].phones)
+        spoken = [names[symbol] for symbol in symbols if names[symbol] in visits_of]
         visit = np.array([row for phone in (model.silence, *spoken, model.silence) for row in visits_of[phone]])
         if len(example.cepstra) < len(visit):
             raise InputError("the audio is too short for its text", "Check that they belong together.")
@@ -133,7 +135,9 @@ def frame_contexts(
     for _, visit, _, stay in occupancies:
         ends = np.flatnonzero(ends_phone[visit] & (stay == 0)) + 1
         entered = visit[np.append(0, ends[:-1])]
-        tagged = units.tag(visits.phone[entered], np.flatnonzero(np.append(visits.starts_word[entered], 1)))
+        tagged = units.label(
+            visits.phone[entered], units.positions(np.flatnonzero(np.append(visits.starts_word[entered], 1)))
+        )
         around = sliding_window_view(np.pad(tagged, 1, constant_values=units.EDGE), 3)
         windows.append(np.repeat(around, np.diff(ends, prepend=0), axis=0))
         states.append(pdf_class[visit])

@@ -14,8 +14,8 @@ from wfst_pv.acoustic.scorer import Scorer
 from wfst_pv.acoustic.tree import LEFT, PHONE, POSITION, RIGHT, STATE, Position
 from wfst_pv.errors import InputError, some
 from wfst_pv.graph.context import distinct_rows
+from wfst_pv.graph.vocabulary import Vocabulary
 from wfst_pv.parallel import map_in_order
-from wfst_pv.phonology.lexicon import Lexicon
 from wfst_pv.search.forcing import Forced, TranscriptForcer
 from wfst_pv.training import alignment as aligning
 from wfst_pv.training import estimation, transforms, tying
@@ -26,8 +26,6 @@ from wfst_pv.training.statistics import Frames, Tiles, gaussian_statistics
 
 LDA_DIMENSION = 40
 VARIANCE_FLOOR = 0.01  # of the variance of all frames
-# Frames that a refined Gaussian counts for at each step. Over a run's 16 steps, that is like a MAP prior of 25.
-_INERTIA, _STEPS = 400.0, 16
 _MLLT_FRAMES = 400_000
 _POSITION_CLASSES = [(Position.FIRST, Position.ONLY), (Position.LAST, Position.ONLY), (Position.FIRST, Position.LAST)]
 
@@ -64,22 +62,30 @@ def variance_floor(moments: np.ndarray) -> np.ndarray:
 
 
 class Rounds:
-    """`lexicon` has the examples' words in the model's phones. `classes` are sets of phones to ask about.
+    """`vocabulary` has the examples' words. `classes` are sets of phones to ask about.
 
-    When `refining` a finished model, its Gaussians hold their own against the new data, which may be few.
+    With a `prior`, a finished model's Gaussians hold their own against the new data, which may be few: each counts
+    for about that many frames, over a run of `steps` re-estimations.
     """
 
     def __init__(
         self,
         examples: Sequence[Example],
-        lexicon: Lexicon,
+        vocabulary: Vocabulary,
         classes: Sequence[frozenset[str]],
         work: Path,
         jobs: int | None,
-        refining: bool = False,
+        prior: float = 0.0,
+        steps: int = 16,
     ) -> None:
-        self._inertia = _INERTIA if refining else 0.0
-        self._examples, self._lexicon, self._classes, self._work, self._jobs = examples, lexicon, classes, work, jobs
+        self._prior, self._inertia = prior, prior * steps
+        self._examples, self._vocabulary, self._classes, self._work, self._jobs = (
+            examples,
+            vocabulary,
+            classes,
+            work,
+            jobs,
+        )
         # An empty transcript may be a missing one, and would teach silence to sound like speech.
         by_length = sorted((example for example in examples if example.words), key=lambda example: len(example.cepstra))
         enough = np.searchsorted(np.cumsum([len(example.cepstra) for example in by_length]), BOOTSTRAP_FRAMES)
@@ -114,15 +120,15 @@ class Rounds:
             moments = self._moments(mixtures, tiles, self._tiles(replace(state, speakers={}), alignment, label))
             before = state.model.unadapted
             before = before if before and np.array_equal(before.first, mixtures.first) else mixtures
-            state = state.with_model(unadapted=_updated(before, moments, self._inertia / _STEPS))
+            state = state.with_model(unadapted=_updated(before, moments, self._prior))
         return state
 
     def _align(self, state: State, step: Round) -> Alignment:
         model = state.model
         if step.alignment == "even":
-            force, visits = aligning.even_aligner(model, self._lexicon)
+            force, visits = aligning.even_aligner(model, self._vocabulary)
         else:
-            forcer = self._forcer = TranscriptForcer(self._lexicon, model, self._forcer)
+            forcer = self._forcer = TranscriptForcer(self._vocabulary, model, self._forcer)
             scorer = Scorer(model.unadapted if model.unadapted and not state.speakers else model.mixtures)
             visits = forcer.cascade.visits
 

@@ -68,9 +68,12 @@ def plan(settings: TrainSettings, frames: int, model: Model, flat: bool) -> list
         rounds += [Round(reached, sizes, method, last=not any(sizes)) for sizes in _growth(few, gaussians, 4, 4)]
     elif settings.stage == reached:
         have = model.mixtures.num_gaussians
-        growth = _growth(have, gaussians, 4, 4) if (settings.gaussians or 0) > have else [(0,) * 4] * 4
+        count = settings.rounds
+        growth = _growth(have, gaussians, max(count, 2), 4) if (settings.gaussians or 0) > have else [(0,) * 4] * count
         adapt: Literal["fmllr"] | None = "fmllr" if reached == "sat" else None
-        rounds += [Round(reached, sizes, method, update=adapt, last=at == 3) for at, sizes in enumerate(growth)]
+        rounds += [
+            Round(reached, sizes, method, update=adapt, last=at == len(growth)) for at, sizes in enumerate(growth, 1)
+        ]
     cross_word = settings.context == "cross-word" if settings.context else model.cross_word or not model.tree.width
     for stage in stages[stages.index(reached) + 1 : stages.index(settings.stage) + 1]:
         first, *others = _growth(pdfs, gaussians, 5, 6)

@@ -25,9 +25,13 @@ from wfst_pv.audio.features import FrontEnd
 from wfst_pv.errors import InputError, Source, some, warn
 from wfst_pv.files import writing
 from wfst_pv.folders import read_folder, write_folder
-from wfst_pv.graph.transcripts import Transcripts, read_transcripts_with
-from wfst_pv.phonology.lexicon import Lexicon, LexiconFile, LexiconSource, as_lexicon
-from wfst_pv.phonology.phoneset import load_phone_set
+from wfst_pv.graph.transcripts import read_transcripts_with
+from wfst_pv.graph.vocabulary import NO_RULES, Vocabulary, rules_for
+from wfst_pv.phonology.lexicon import LexiconFile, LexiconSource, as_lexicon
+from wfst_pv.phonology.phoneset import PhoneSet, load_phone_set
+from wfst_pv.phonology.rules.reading import Rules, load_rules
+from wfst_pv.phonology.rules.rule import RuleSet
+from wfst_pv.phonology.symbols import phones_among
 from wfst_pv.settings import Stage, TrainSettings
 from wfst_pv.training import estimation
 from wfst_pv.training.corpus import Example, digest, identity, read_examples, usual_sample_rate
@@ -36,7 +40,6 @@ from wfst_pv.training.schedule import plan, stage_of
 
 SILENCE = "SIL"
 _NOISE = r"(?i)spn|nsn|\+.+\+"
-_STRESSED_VOWEL = r"(?i)(A[AEHOWXY]|E[HRY]|I[HXY]|O[WY]|U[HW])[012]"
 # What suits mixtures of this kind. `tune` finds better weights.
 _DEFAULTS = {"lm_scale": 14.0, "word_penalty": 0.75, "max_misfit": 0.2}
 
@@ -58,14 +61,16 @@ def train(
     *,
     phones: Source | None = None,
     start: Source | Model | None = None,
+    rules: Rules | None = None,
     settings: TrainSettings = TrainSettings(),
     work: Source | None = None,
     jobs: int | None = None,
     log: Callable[[str], None] = lambda line: None,
 ) -> Trained:
-    """Train from a flat start, or go on from the model `start`, whose lexicon is then the default.
+    """Train from a flat start, or go on from the model `start`, whose lexicon and rules are then the default.
 
-    `phones` is a phone set, by name or file. `work` is a folder for features and checkpoints, from which a later
+    `phones` is a phone set, by name or file. With `rules`, each round picks the variant that was spoken.
+    `work` is a folder for features and checkpoints, from which a later
     call resumes; without it they are temporary. `log` is told of each round.
     """
     model = None if start is None else _checked_start(load_model(start), settings)
@@ -78,8 +83,15 @@ def train(
             f"the phones of {phone_set.name} are not those of the model {model.name}", "Leave out --phones."
         )
     refining = model is not None and settings.stage == stage_of(model)
-    inventory = model.phones if model else _inventory(known, phone_set.phones if phone_set else None)
-    texts = read_transcripts_with(known, inventory, utterances, settings.oov)
+    symbols = set(known.symbols())
+    if model:
+        rule_set = rules_for(model, rules, phone_set)
+    else:
+        rule_set = None if rules in (None, NO_RULES, [NO_RULES]) else load_rules(rules or (), phone_set, symbols)
+    texts = read_transcripts_with(known, rule_set, utterances, settings.oov, settings.max_variants)
+    inventory = model.phones if model else _inventory(symbols, phone_set, rule_set, texts.vocabulary)
+    names = texts.vocabulary.phone_names(inventory)
+    phone_set = rule_set.phone_set if rule_set else phone_set or (model.phone_set if model else None)
     front_end = model.front_end if model else _front_end(utterances, settings)
 
     with nullcontext(work) if work else tempfile.TemporaryDirectory(prefix="wfst-pv-") as folder:
@@ -98,24 +110,30 @@ def train(
         state = State(model or _flat_model(inventory, front_end, examples, settings))
         steps = plan(settings, frames, state.model, flat=model is None)
         classes = list(phone_set.classes().values()) if phone_set else []
+        prior, updates = settings.prior * refining, sum(len(step.gaussians) for step in steps)
         data = [(identity(u), u.speaker, words) for u, words in transcribed]
-        origin = digest(data, texts.spoken.entries, [sorted(c) for c in classes], _fingerprint(state.model))
+        origin = digest(
+            data, texts.vocabulary.variants, [sorted(c) for c in classes], _fingerprint(state.model), prior * updates
+        )
         checkpoints = [Path(folder, f"round-{n:02}-{digest(origin, steps[:n])}") for n in range(1, len(steps) + 1)]
         done, state = _resume(checkpoints, state)
         if done:
             log(f"Resuming after round {done} of {len(steps)}")
-        rounds = Rounds(examples, texts.spoken, classes, Path(folder), jobs, refining)
+        rounds = Rounds(examples, texts.vocabulary, classes, Path(folder), jobs, prior, updates)
         for number, step in list(enumerate(steps))[done:]:
             state = rounds.run(state, step, np.random.default_rng(number))
             _save_checkpoint(state, checkpoints[number])
             log(_describe(state, f"Round {number + 1} of {len(steps)}, {step.stage}"))
     left_out |= state.left_out
-    _warn_of_unseen_phones(state.model, texts, [example for example in examples if example.id not in left_out])
+    _warn_of_unseen_phones(
+        state.model, texts.vocabulary, names, [example for example in examples if example.id not in left_out]
+    )
     if not refining:
         state = state.with_model(**_DEFAULTS)
     # Smoothing allows for new speakers. Adaptation does that better, and is hindered by it.
-    if not refining and settings.stage != "sat":
+    if not prior and settings.stage != "sat":
         state = state.with_model(mixtures=estimation.smoothed(state.mixtures, state.frames))
+    state = state.with_model(phone_set=phone_set, rules=rule_set.texts if rule_set else ())
     final = state.with_model(name=settings.stage, lexicon_file=LexiconFile.of(texts.lexicon)).model
     return Trained(final, {u.id: left_out[u.id] for u in utterances if u.id in left_out})
 
@@ -149,14 +167,12 @@ def _checked_start(model: Model, settings: TrainSettings) -> Model:
     return model
 
 
-def _inventory(lexicon: Lexicon, listed: Sequence[str] | None) -> tuple[str, ...]:
-    """Silence, the listed phones or else the lexicon's, and its noises. ARPAbet's stress and syllable marks go."""
-    used = {phone for variants in lexicon.entries.values() for variant in variants for phone in variant.phones}
-    if listed is None:
-        numbered = {phone for phone in used if phone[-1].isdigit()}
-        if all(re.fullmatch(_STRESSED_VOWEL, phone) for phone in numbered):  # other digits may be tones
-            used = used - numbered | {phone[:-1] for phone in numbered}
-        listed = sorted(used - {".", "-"})
+def _inventory(used: set[str], phone_set: PhoneSet | None, rules: RuleSet | None, words: Vocabulary) -> tuple[str, ...]:
+    """Silence, the set's phones or else those that the lexicon uses, any that the rules add, and the noises."""
+    listed = list(phone_set.phones) if phone_set else phones_among(used)
+    if rules:
+        spoken, known = set(rules.phone_set.plain(words.symbols)), rules.phone_set.plain(listed)
+        listed += [phone for phone in rules.phone_set.phones if phone in spoken and phone not in known]
     silence = next((phone for phone in listed if phone.upper() == SILENCE), SILENCE)
     return tuple(dict.fromkeys([silence, *listed, *sorted(phone for phone in used if re.fullmatch(_NOISE, phone))]))
 
@@ -216,8 +232,10 @@ def _describe(state: State, title: str) -> str:
     return f"{title}: {', '.join(facts)}"
 
 
-def _warn_of_unseen_phones(model: Model, texts: Transcripts, examples: Sequence[Example]) -> None:
+def _warn_of_unseen_phones(
+    model: Model, vocabulary: Vocabulary, names: Mapping[str, str], examples: Sequence[Example]
+) -> None:
     words = {word for example in examples for word in example.words}
-    seen = {phone for word in words for variant in texts.spoken.entries[word] for phone in variant.phones}
+    seen = {names[phone] for word in words for variant in vocabulary.variants[word] for phone in variant.phones}
     if unseen := [phone for phone in model.phones if phone not in {*seen, model.silence, *model.noises}]:
         warn(f"no transcript has the phones {some(unseen, 20)}", "Words that have them will be recognised poorly.")

@@ -1,0 +1,77 @@
+"""`wfst-pv learn`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+import wfst_pv
+from wfst_pv.cli import options
+from wfst_pv.cli.console import err, results_to, tell, track
+from wfst_pv.errors import InputError, some
+from wfst_pv.settings import LearnSettings
+
+_PRUNING = "Pruning"
+
+
+def learn(
+    inputs: options.Inputs,
+    output: Annotated[Path, Option("-o", "--output", metavar="F", help="The rule file to write.")],
+    rules: options.Rules = None,
+    model: options.Model = None,
+    lexicon: options.Lexicons = None,
+    lm: Annotated[str | None, Option(metavar="F", help="The n-gram whose words are to be weighed and pruned.")] = None,
+    variant_lm: Annotated[Path | None, Option(metavar="F", help="Also write it as an n-gram over variants.")] = None,
+    smoothing: Annotated[
+        float, Option(metavar="X", help="Tokens that the rules count for, beside those of a word.")
+    ] = LearnSettings.smoothing,
+    min_count: Annotated[
+        int, Option(metavar="N", help="Drop variants that were heard less often.", rich_help_panel=_PRUNING)
+    ] = LearnSettings.min_count,
+    min_probability: Annotated[
+        float, Option(metavar="P", help="Drop those below this part of their word's best.", rich_help_panel=_PRUNING)
+    ] = LearnSettings.min_probability,
+    max_confusion: Annotated[
+        float, Option(metavar="P", help="Drop those that are more often another word.", rich_help_panel=_PRUNING)
+    ] = LearnSettings.max_confusion,
+    oov: options.TranscriptOov = "skip",
+    max_variants: options.MaxVariants = LearnSettings.max_variants,
+    jobs: options.Jobs = None,
+    allow_pipes: options.AllowPipes = False,
+) -> None:
+    """Learn from transcribed speech how likely each rule and variant is, and which variants to drop."""
+    from wfst_pv.cli.tables import print_rates
+    from wfst_pv.graph.vocabulary import lexicon_for
+    from wfst_pv.language.load import read_ngram
+
+    settings = LearnSettings(
+        smoothing=smoothing,
+        min_count=min_count,
+        min_probability=min_probability,
+        max_confusion=max_confusion,
+        variant_lm=variant_lm is not None,
+        max_variants=max_variants,
+    )
+    if variant_lm and not lm:
+        raise InputError("--variant-lm is made from an n-gram over words", "Give that with --lm.")
+    sources = {Path(name).resolve() for name in [*(rules or []), *(lexicon or []), *([lm] if lm else [])]}
+    for path in (path for path in (output, variant_lm) if path and path.resolve() in sources):
+        raise InputError("the result would replace a file that it is made from", "Give it another name.", path)
+    utterances = wfst_pv.read_corpus(inputs, allow_pipes=allow_pipes)
+    with results_to(output, utterances) as stream:
+        with err.status("Compiling"):
+            acoustic, ngram = wfst_pv.load_model(model or "en-us"), read_ngram(lm) if lm else None
+            known = lexicon_for(acoustic, lexicon)
+            aligning = wfst_pv.align(
+                utterances, acoustic, known, rules=rules, oov=oov, max_variants=max_variants, jobs=jobs
+            )
+        alignments = list(track(aligning, len(utterances), "Aligning"))
+        if failed := [f"{alignment.id} ({alignment.error})" for alignment in alignments if alignment.error]:
+            tell(some(failed, 3), f"{len(failed):,} utterances left out", "yellow")
+        counts = wfst_pv.count_variants(alignments)
+        learned = wfst_pv.learn(counts, acoustic, known, rules=rules, lm=ngram, settings=settings)
+        print(learned.rules, end="", file=stream)
+        if variant_lm and learned.lm:
+            wfst_pv.write_arpa(learned.lm, variant_lm)
+    print_rates(counts, err)
+    tell(f"Wrote {output}: {learned.variants:,} variants kept, {learned.dropped:,} dropped.")

@@ -1,0 +1,111 @@
+"""The words of G with their variants: what stage L is made from.
+
+A word of G may also be a multi-word, `want_to`, or one variant of a word, `and(AH,N)`.
+"""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+
+from wfst_pv.acoustic.model import Model
+from wfst_pv.errors import InputError, some, warn
+from wfst_pv.phonology.lexicon import Lexicon, LexiconSource, as_lexicon
+from wfst_pv.phonology.multiwords import with_multi_words
+from wfst_pv.phonology.phoneset import PhoneSet
+from wfst_pv.phonology.pronouncing import Variants, pronounce
+from wfst_pv.phonology.rules.reading import Rules, load_rules
+from wfst_pv.phonology.rules.rule import RuleSet
+from wfst_pv.phonology.symbols import APART, WORD_MARKS, match_phones
+from wfst_pv.settings import MAX_VARIANTS
+
+NO_RULES = "none"
+
+_ONE_VARIANT = re.compile(r"(.+)\((.+)\)")
+
+
+@dataclass(frozen=True, eq=False)
+class Vocabulary:
+    variants: Variants  # of the words that can be pronounced
+    spellings: Mapping[str, str]  # what is printed for a word of G, where that differs: one word, or several
+    lexicon: Lexicon  # just the entries that the variants came from
+    rules: RuleSet | None = None
+
+    @property
+    def symbols(self) -> set[str]:
+        return {phone for variants in self.variants.values() for variant in variants for phone in variant.phones}
+
+    def phone_names(self, phones: Sequence[str]) -> dict[str, str]:
+        """Each symbol's name among a model's phones; see `match_phones`. A phone that it lacks is an error."""
+        symbols = self.symbols
+        names = match_phones(symbols, phones)
+        if unknown := symbols - names.keys():
+            self.lexicon.for_phones(phones)  # which knows the lines, if the lexicon is at fault
+            cause = f"the rules write {some(sorted(unknown))}, which the model lacks"
+            raise InputError(cause, "Train a model with these rules.", self.rules.source if self.rules else None)
+        return names
+
+
+def lexicon_for(model: Model, lexicon: LexiconSource | Sequence[LexiconSource] | None) -> Lexicon:
+    """The one given, or else the model's own."""
+    known = model.lexicon if lexicon is None else as_lexicon(lexicon)
+    if known is None:
+        raise InputError(f"the model {model.name} has no lexicon of its own", "Give one with --lexicon.")
+    return known
+
+
+def rules_for(model: Model, rules: Rules | None, phones: PhoneSet | None = None) -> RuleSet | None:
+    """Those given, or else those that the model was trained with."""
+    own = load_rules(model.rules, model.phone_set) if model.rules else None
+    if rules is None:
+        return own
+    speech = (phone for phone in model.phones if phone not in (model.silence, *model.noises))
+    given = None if rules in (NO_RULES, [NO_RULES]) else load_rules(rules, phones, model.phone_set or speech)
+    needed = dict.fromkeys(rule.name for block in own.blocks for rule in block if rule.obligatory) if own else {}
+    if lost := [name for name in needed if not given or name not in given.names]:
+        cause = f"the model {model.name} was trained with the obligatory rules {some(lost)}, which are now left out"
+        warn(cause, f"--rules replaces the model's own, so give those too: {own.source if own else ''}")
+    return given
+
+
+def variant_word(word: str, phones: Sequence[str]) -> str:
+    """How a language model names one variant of a word. The phones have no stress digits."""
+    return f"{word}({','.join(phones)})"
+
+
+def _word_and_phones(token: str, lexicon: Lexicon) -> tuple[str, tuple[str, ...] | None]:
+    found = token[-1] == ")" and not lexicon.lookup(token) and _ONE_VARIANT.fullmatch(token)
+    return (found[1], tuple(found[2].split(","))) if found else (token, None)
+
+
+def plain_words(tokens: Iterable[str], lexicon: Lexicon) -> Iterable[str]:
+    """What a lexicon must have for these words of G."""
+    for word, _ in (_word_and_phones(token, lexicon) for token in tokens):
+        parts = word.split(APART)
+        yield from parts if all(parts) and not lexicon.lookup(word) else [word]
+
+
+def vocabulary_for(
+    tokens: Iterable[str], lexicon: Lexicon, rules: RuleSet | None = None, most: int = MAX_VARIANTS
+) -> Vocabulary:
+    """Words that cannot be pronounced are left out."""
+    meant = {token: _word_and_phones(token, lexicon) for token in tokens}
+    words = list(dict.fromkeys(word for word, _ in meant.values()))
+    lexicon = with_multi_words(lexicon, words)
+    of_words = pronounce(words, lexicon, rules, most)
+    variants, spellings = {}, {}
+    for token, (word, phones) in meant.items():
+        own = of_words.get(word, ())
+        if phones:
+            own = tuple(variant._replace(probability=1.0) for variant in own if _is_spelt(variant.form, phones))
+        if own:
+            variants[token] = own
+            parted = APART in word and any(phone in WORD_MARKS for phone in own[0].phones)
+            if parted or phones:
+                spellings[token] = word.replace(APART, " ") if parted else word
+    used = Lexicon({word: lexicon.lookup(word) for word in of_words}, lexicon.source, files=lexicon.files)
+    return Vocabulary(variants, spellings, used, rules)
+
+
+def _is_spelt(symbols: Sequence[str], phones: Sequence[str]) -> bool:
+    names = match_phones(symbols, [phone for phone in phones if phone != APART])
+    return tuple(name for symbol in symbols if (name := names.get(symbol, symbol))) == tuple(phones)

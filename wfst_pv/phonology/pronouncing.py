@@ -1,0 +1,85 @@
+"""All the ways to say some words: the lexicon's pronunciations, through rules, with learned weights."""
+
+from collections.abc import Iterable, Mapping
+from itertools import islice
+
+from wfst_pv.errors import InputError, some, warn
+from wfst_pv.phonology.lexicon import Lexicon
+from wfst_pv.phonology.multiwords import combined, parts_of, with_multi_words
+from wfst_pv.phonology.rules.alphabet import Form
+from wfst_pv.phonology.rules.applying import apply_rules, distinct, scaled, warn_of_cap
+from wfst_pv.phonology.rules.rule import RuleSet
+from wfst_pv.phonology.symbols import APART
+from wfst_pv.phonology.variant import Variant
+from wfst_pv.settings import MAX_VARIANTS
+
+Variants = Mapping[str, tuple[Variant, ...]]
+
+_SEARCHED = 64  # times the cap: the combinations of a multi-word's parts that are looked at
+
+
+def canonical_forms(words: Iterable[str], lexicon: Lexicon) -> list[Form]:
+    """What rules are applied to."""
+    entries = ((word, each.phones) for word in words for each in lexicon.lookup(word))
+    return list(dict.fromkeys(form for entry in entries for form in parts_of(*entry, lexicon.source)[0]))
+
+
+def pronounce(
+    words: Iterable[str], lexicon: Lexicon, rules: RuleSet | None = None, most: int = MAX_VARIANTS
+) -> dict[str, tuple[Variant, ...]]:
+    """Each word's variants, those with the fewest changes first. Words that the lexicon lacks are left out."""
+    words = list(words)
+    lexicon = with_multi_words(lexicon, words)
+    entries = {word: found for word in words if (found := lexicon.lookup(word))}
+    if rules is None:
+        for word in (word for word in entries if APART in word):
+            canonical_forms([word], lexicon)
+        return {word: tuple(Variant(*each) for each in found) for word, found in entries.items()}
+    forms = canonical_forms(entries, lexicon)
+    _check_fit(rules, forms, lexicon)
+    made, variants, capped = apply_rules(rules, forms, most), {}, []
+    for word, found in entries.items():
+        own: list[Variant] = []
+        for phones, probability in found:
+            parts, marks = parts_of(word, phones, lexicon.source)
+            ways = scaled(list(islice(combined([made[part] for part in parts], marks), _SEARCHED * most)))
+            own += ways if probability == 1 else [v._replace(probability=probability * v.probability) for v in ways]
+        own = distinct(own) if len(own) > 1 else own
+        # The lexicon's own pronunciations are never cut.
+        if len(own) > (limit := max(most, len(found))):
+            capped.append(word)
+        variants[word] = _weighted(word, own[:limit], rules)
+    warn_of_cap(capped, most, rules.source)
+    return variants
+
+
+def _weighted(word: str, variants: list[Variant], rules: RuleSet) -> tuple[Variant, ...]:
+    if not (weights := rules.weights.get(word.casefold())):
+        return tuple(variants)
+    forms = [rules.phone_set.plain(variant.form) for variant in variants]
+    if unknown := [" ".join(form) for form in weights if form not in forms]:
+        cause = f"'{word}' has a weight for {some(unknown, 3)}, which the lexicon and the rules do not make"
+        warn(f"{cause}, so its weights are not used", "Learn them again with this lexicon.", rules.source)
+        return tuple(variants)
+    return tuple(
+        v._replace(probability=weights[form]) for v, form in zip(variants, forms, strict=True) if form in weights
+    )
+
+
+def _check_fit(rules: RuleSet, forms: list[Form], lexicon: Lexicon) -> None:
+    """Rules that cannot apply, for want of their phones or of stress, must not seem to have been applied."""
+    phone_set = rules.phone_set
+    read = {phone: phone_set.read(phone) for phone in {phone for form in forms for phone in form.phones}}
+    foreign = sorted(phone for phone in read if phone_set.plain([phone]) and read[phone][0] not in phone_set.phones)
+    if 2 * len(foreign) > len(read) and rules.blocks:
+        cause = f"the rules are for the phone set {phone_set.name}, which lacks the lexicon's {some(foreign)}"
+        raise InputError(cause, "Use rules for the lexicon's language, or give its --phones.", rules.source)
+    if forms and all(stress is None for _, stress in read.values()):
+        items = ((rule.name, item) for block in rules.blocks for rule in block for item in rule.items if item.sounds)
+        if idle := dict.fromkeys(name for name, item in items if all(s.stress is not None for s in item.sounds)):
+            cause = f"{lexicon.source} marks no stress on these words, so {some(idle)} cannot apply"
+            warn(cause, "Use a lexicon with stress digits, or write [-stressed], which holds without.", rules.source)
+    for name in rules.multi_words:
+        if any(len(parts_of(name, each.phones, lexicon.source)[0]) == 1 for each in lexicon.lookup(name)):
+            cause = f"the multi-word '{name}' has a pronunciation that is not parted into its words"
+            raise InputError(cause, "Put _ between them, as in `want_to W AA N _ AH`.", lexicon.source)

@@ -1,0 +1,1 @@
+"""Phonological rules: their language, the transducers that they compile to, and the variants that they make."""

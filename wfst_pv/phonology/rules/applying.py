@@ -1,0 +1,195 @@
+"""From canonical forms to their variants, through the transducer of each block of rules."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cache
+
+import pynini
+
+from wfst_pv.errors import some, warn
+from wfst_pv.phonology.rules.alphabet import Alphabet, Form
+from wfst_pv.phonology.rules.rule import EDGE, Rule, RuleSet
+from wfst_pv.phonology.rules.transducer import Derivation, Rewriter, Site, log_odds_cost
+from wfst_pv.phonology.variant import Crossing, Side, Variant
+
+# Several derivations may give one variant, so this many times the cap are looked at.
+_SPARE = 4
+
+
+class _Block:
+    """Rules are applied a word at a time, so those that cross an edge are split in halves."""
+
+    def __init__(self, rules: Sequence[Rule], rule_set: RuleSet, forms: Iterable[Form], most: int) -> None:
+        self._most, self._phone_set = most, rule_set.phone_set
+        self._halves = [(rule, rule.halves()) for rule in rules if rule.crosses]
+        self._crossings = {
+            half: Crossing(number, rule.name, rule.probability, (halves[0].changes, halves[1].changes))
+            for number, (rule, halves) in enumerate(self._halves)
+            for half in halves
+        }
+        self._reach = max((len(half.items) for half in self._crossings), default=0)
+        self._alphabet = Alphabet(rules, rule_set.phone_set)
+        self._labels = {form: self._alphabet.encode(form) for form in forms}
+        local = [rule for rule in rules if not rule.crosses] + [half for half in self._crossings if half.changes]
+        self._rewriter = Rewriter(local, self._alphabet, lambda rule: float(not rule.obligatory))
+        self._present = cache(self._halves_present)
+        self.capped: set[str] = set()
+        self.emptied: set[str] = set()
+
+    def variants(self, form: Form) -> list[Variant]:
+        """Those with the fewest changes first."""
+        labels = self._labels[form]
+        derivations = self._rewriter.derive(labels, _SPARE * self._most)
+        if len(derivations) == _SPARE * self._most:
+            self.capped.add(form.word)
+        if not derivations:
+            self.emptied.add(form.word)
+            derivations = [Derivation((), ())]
+        derivations.sort(key=lambda one: (_changes(one.sites), [site[1:] for site in one.sites], one.phones))
+        sites = {site: None for one in derivations for site in one.sites}
+        within = dict.fromkeys((s.rule.name, s.start, s.end) for s in sites if s.rule not in self._crossings)
+        chances = tuple(name for name, _, _ in within)
+        open_to = {site.rule: site for site in sites if site.rule in self._crossings}
+        present = self._present(labels[: self._reach], 1), self._present(labels[-self._reach :], 0)
+
+        variants, alone = [], dict[tuple[Site, ...], tuple[str, ...]]()
+        for derivation in derivations:
+            own = derivation.sites
+            phones = self._with_stress(derivation, labels) if own else form.phones
+            choices = tuple(site for site in own if site.rule not in self._crossings and not site.rule.obligatory)
+            lone = alone.setdefault(choices, phones) if _changes(own) == len(choices) else alone.get(choices, phones)
+            entry, exit = (self._side(halves, open_to, own) for halves in present)
+            odds = math.exp(-sum(log_odds_cost(site.rule) for site in choices))
+            rules = tuple(site.rule.name for site in own)
+            variants.append(
+                Variant(phones, odds, rules, chances, _changes(own), entry, exit, None if lone == phones else lone)
+            )
+        return variants
+
+    def _halves_present(self, labels: tuple[int, ...], which: int) -> list[Rule]:
+        """The first halves that match the end of these labels, or the second ones that match their start."""
+        halves = (halves[which] for _, halves in self._halves)
+        return [
+            half
+            for half in halves
+            if self._alphabet.match(half.items, labels[: len(half.items)] if which else labels[-len(half.items) :])
+        ]
+
+    def _side(self, halves: Sequence[Rule], open_to: Mapping[Rule, Site], sites: Sequence[Site]) -> Side:
+        """A half whose phones another rule has changed is not there for its own."""
+        side = []
+        for half in halves:
+            site = open_to.get(half)
+            if not half.changes or site in sites or (site and not any(map(site.overlaps, sites))):
+                side.append((self._crossings[half], site in sites))
+        return tuple(side)
+
+    def _with_stress(self, derivation: Derivation, labels: Sequence[int]) -> tuple[str, ...]:
+        """A vowel that a rule writes without a digit takes over the stress of the vowel that it replaces."""
+        phones, shift, read = list(derivation.phones), 0, self._phone_set.read
+        for rule, start, end in derivation.sites:
+            vowels = [at for at, phone in enumerate(rule.output) if phone in self._phone_set.nuclei]
+            digits = (read(self._alphabet.spellings[label - 1])[1] for label in labels[start:end])
+            for at, digit in zip(vowels, (digit for digit in digits if digit is not None), strict=False):
+                phones[start + shift + at] += str(digit)
+            shift += len(rule.output) - len(rule.focus)
+        return tuple(phones[1:-1])
+
+
+def _changes(sites: Iterable[Site]) -> int:
+    return sum(not site.rule.obligatory for site in sites)
+
+
+def apply_rules(rules: RuleSet, forms: Iterable[Form], most: int) -> dict[Form, tuple[Variant, ...]]:
+    """Each form's variants, at most `most`. The likeliest has probability 1."""
+    found = {form: [Variant(form.phones)] for form in forms}
+    capped, emptied = set[str](), set[str]()
+    for number, own in enumerate(rules.blocks):
+        inputs = {form._replace(phones=phones) for form in found for v in found[form] for phones in (v.phones, v.form)}
+        block = _Block(own, rules, sorted(inputs), most)
+        for form, before in found.items():
+            after = [v for one in before for v in _following(one, form, block)] if number else block.variants(form)
+            found[form] = distinct(after)
+            if len(found[form]) > most:
+                capped.add(form.word)
+                found[form] = _capped(found[form], most)
+        capped |= block.capped
+        emptied |= block.emptied
+    if emptied:
+        cause = f"obligatory rules would delete every phone of {some(sorted(emptied))}, so they are not applied there"
+        warn(cause, "Add `; except` with those words.", rules.source)
+    warn_of_cap(capped, most, rules.source)
+    return {form: scaled(variants) for form, variants in found.items()}
+
+
+def _following(earlier: Variant, form: Form, block: _Block) -> Iterable[Variant]:
+    """What a later block makes of a variant."""
+    lone = (
+        {v.changes and v.rules: v.phones for v in block.variants(form._replace(phones=earlier.alone))}
+        if earlier.alone
+        else {}
+    )
+    for later in block.variants(form._replace(phones=earlier.phones)):
+        yield earlier._replace(
+            phones=later.phones,
+            probability=earlier.probability * later.probability,
+            rules=earlier.rules + later.rules,
+            chances=earlier.chances + later.chances,
+            changes=earlier.changes + later.changes,
+            alone=lone.get(later.changes and later.rules),
+        )
+
+
+def _capped(variants: Sequence[Variant], most: int) -> list[Variant]:
+    """A half of a rule that has been cut off must not be asked for any more."""
+    kept = variants[:most]
+    entries, exits = ({rule for v in kept for rule, applied in side(v) if applied} for side in _SIDES)
+    return [
+        variant._replace(
+            entry=tuple(half for half in variant.entry if half[0] in entries or not half[0].changes[1]),
+            exit=tuple(half for half in variant.exit if half[0] in exits or not half[0].changes[0]),
+        )
+        for variant in kept
+    ]
+
+
+_SIDES = (lambda variant: variant.entry, lambda variant: variant.exit)
+
+
+def distinct(variants: Iterable[Variant]) -> list[Variant]:
+    """Of those that sound and join alike, the one with the fewest changes, at the highest of their probabilities."""
+    best: dict[tuple[object, ...], Variant] = {}
+    for variant in sorted(variants, key=lambda variant: variant.changes):
+        known = best.setdefault(key := (variant.phones, variant.entry, variant.exit), variant)
+        if variant.probability > known.probability:
+            best[key] = known._replace(probability=variant.probability)
+    return list(best.values())
+
+
+def scaled(variants: Sequence[Variant]) -> tuple[Variant, ...]:
+    top = max(variant.probability for variant in variants)
+    return tuple(variants) if top == 1 else tuple(v._replace(probability=v.probability / top) for v in variants)
+
+
+def warn_of_cap(words: Iterable[str], most: int, source: str) -> None:
+    if words := sorted(words):
+        cause = f"{len(words):,} words have over {most} variants, and keep those with the fewest changes: {some(words)}"
+        warn(cause.replace("1 words have", "1 word has") if len(words) == 1 else cause, "Raise --max-variants.", source)
+
+
+def rule_transducer(rules: RuleSet, forms: Iterable[Form]) -> pynini.Fst:
+    """Stage P, for whole utterances of these forms: from spoken phones to canonical symbols.
+
+    Both sides have `#` at the ends and between words. A rule costs its negative log-odds.
+    """
+    whole = None
+    for block in rules.blocks or [()]:
+        alphabet = Alphabet(block, rules.phone_set)
+        for form in forms:
+            alphabet.encode(form)
+        fst = Rewriter(block, alphabet, log_odds_cost).without_reports()
+        if whole:
+            whole.relabel_tables(new_osymbols=fst.input_symbols())
+        whole = pynini.compose(whole, fst.arcsort()) if whole else fst
+        forms = [Form("", (phone,)) for label, phone in fst.output_symbols() if label and phone != EDGE]
+    return pynini.invert(whole)

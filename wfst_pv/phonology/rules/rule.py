@@ -1,0 +1,121 @@
+"""What a rule is, once it has been read: `focus -> output / left _ right`, with no alternatives left in it."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from fnmatch import translate
+from functools import cached_property
+from typing import NamedTuple
+
+from wfst_pv.phonology.phoneset import PhoneSet
+from wfst_pv.phonology.syllables import Sound
+
+EDGE = "#"  # of a word
+EVEN = 0.5  # the probability of an optional rule that gives none: with it, all variants weigh the same
+
+
+@dataclass(frozen=True)
+class Words:
+    """A condition on a word's spelling. Patterns are in lower case, and `*` stands for any letters."""
+
+    only: tuple[str, ...] = ()
+    never: tuple[str, ...] = ()
+    in_multi_words: bool = False
+
+    def allow(self, word: str, in_multi_word: bool) -> bool:
+        return (in_multi_word or not self.in_multi_words) and bool(self._pattern.match(word.casefold()))
+
+    @cached_property
+    def _pattern(self) -> re.Pattern[str]:
+        only, never = ("|".join(map(translate, patterns)) for patterns in (self.only, self.never))
+        return re.compile(f"(?!{never or '(?!)'})(?:{only})")
+
+
+class Item(NamedTuple):
+    """One place in a pattern: any of these sounds, or a word's edge."""
+
+    sounds: frozenset[Sound] = frozenset()
+    edge: bool = False
+    repeats: bool = False  # any number of times, also none
+    words: Words | None = None  # that the sound must be in
+
+
+WORD_EDGE = Item(edge=True)
+
+
+@dataclass(frozen=True, eq=False)
+class Rule:
+    """Rules with one name are the cases of one process. A probability of 1 makes a rule obligatory."""
+
+    name: str
+    left: tuple[Item, ...]
+    focus: tuple[Item, ...]
+    right: tuple[Item, ...]
+    output: tuple[str, ...]
+    probability: float = EVEN
+
+    @property
+    def items(self) -> tuple[Item, ...]:
+        return self.left + self.focus + self.right
+
+    @property
+    def obligatory(self) -> bool:
+        return self.probability == 1
+
+    @property
+    def crosses(self) -> bool:
+        """Whether it needs two words."""
+        return WORD_EDGE in self.items[1:-1]
+
+    def halves(self) -> tuple["Rule", "Rule"]:
+        """What a rule that crosses asks of the word before the edge, and of the one after.
+
+        Both are optional. One that only looks has neither focus nor output.
+        """
+        at = self.items.index(WORD_EDGE, 1)
+        whole = replace(self, probability=EVEN)
+        looking = replace(whole, left=(), focus=(), right=(), output=())
+        if at < len(self.left):
+            return replace(looking, left=self.left[: at + 1]), replace(whole, left=self.left[at:])
+        if (at := at - len(self.left)) < len(self.focus):
+            split = self.output.index(EDGE)
+            return (
+                replace(whole, focus=self.focus[: at + 1], right=(), output=self.output[: split + 1]),
+                replace(whole, left=(), focus=self.focus[at:], output=self.output[split:]),
+            )
+        at -= len(self.focus)
+        return replace(whole, right=self.right[: at + 1]), replace(looking, right=self.right[at:])
+
+    @property
+    def changes(self) -> bool:
+        return bool(self.focus or self.output)
+
+
+class RuleText(NamedTuple):
+    name: str  # a path, a built-in name, or what stands for them in messages
+    text: str
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class RuleSet:
+    """The rules of one block apply at once, to what the block before has made.
+
+    `weights` gives a word the only variants that it may have, by their phones without stress or syllable marks.
+    """
+
+    phone_set: PhoneSet  # with the phones that the rules add
+    blocks: tuple[tuple[Rule, ...], ...] = ()
+    multi_words: tuple[str, ...] = ()
+    weights: Mapping[str, Mapping[tuple[str, ...], float]] = field(default_factory=dict)
+    texts: tuple[RuleText, ...] = ()  # that it was read from
+
+    def __repr__(self) -> str:
+        return f"<RuleSet from {self.source}: {', '.join(self.names) or 'no rules'}>"
+
+    @property
+    def source(self) -> str:
+        return " + ".join(text.name for text in self.texts)
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(rule.name for block in self.blocks for rule in block))

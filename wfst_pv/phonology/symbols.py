@@ -1,0 +1,41 @@
+"""What a pronunciation may have besides phones, and how a lexicon's spelling of a phone is matched to a name."""
+
+import re
+from collections.abc import Iterable, Sequence
+
+STRESS_DIGITS = ("0", "1", "2")
+SYLLABLE_MARKS = (".", "-")
+# Between the words of a multi-word. Only the first allows a pause.
+APART, JOINED = WORD_MARKS = ("_", "+")
+
+_STRESSED_VOWEL = r"(?i)(A[AEHOWXY]|E[HRY]|I[HXY]|O[WY]|U[HW])[012]"
+
+
+def match_phones(used: Iterable[str], phones: Sequence[str]) -> dict[str, str]:
+    """The name among `phones` for each used symbol that has one.
+
+    A syllable mark gets the empty name, and both word marks the name `APART`.
+    """
+    exact = set(phones)
+    folded = {phone.casefold(): phone for phone in phones}
+    if len(folded) < len(exact):  # as in SAMPA, case tells phones apart
+        folded = {}
+    names = {}
+    for phone in used:
+        for form in (phone, phone[:-1]) if phone.endswith(STRESS_DIGITS) else (phone,):
+            if name := form if form in exact else folded.get(form.casefold()):
+                names[phone] = name
+                break
+        else:
+            if phone in SYLLABLE_MARKS + WORD_MARKS:
+                names[phone] = APART if phone in WORD_MARKS else ""
+    return names
+
+
+def phones_among(used: Iterable[str]) -> list[str]:
+    """The phones that these symbols stand for, sorted: marks and ARPAbet's stress digits go."""
+    phones = set(used).difference(SYLLABLE_MARKS, WORD_MARKS)
+    numbered = {phone for phone in phones if phone[-1].isdigit()}
+    if all(re.fullmatch(_STRESSED_VOWEL, phone) for phone in numbered):  # other digits may be tones
+        phones = phones - numbered | {phone[:-1] for phone in numbered}
+    return sorted(phones)

@@ -1,0 +1,91 @@
+"""What forced recognition heard, added up: variants, pairs of them, and rules against their chances."""
+
+import csv
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from itertools import pairwise
+from typing import Literal, NamedTuple, TextIO
+
+from wfst_pv.search.result import Alignment
+
+Phones = tuple[str, ...]
+Spoken = tuple[str, Phones]  # a word in lower case, and one of its variants
+
+_Z = 1.96
+
+
+class Rate(NamedTuple):
+    """How often a rule was applied where it could be. `word` or `speaker` is None where all are taken together."""
+
+    rule: str
+    word: str | None
+    speaker: str | None
+    applied: int
+    chances: int
+
+    @property
+    def percent(self) -> float:
+        return 100 * self.applied / self.chances
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        """Wilson's, at 95%, in percent."""
+        share, n = self.applied / self.chances, self.chances
+        centre, half = share + _Z**2 / (2 * n), _Z * (share * (1 - share) / n + _Z**2 / (4 * n**2)) ** 0.5
+        return max(0, 100 * (centre - half) / (1 + _Z**2 / n)), min(100, 100 * (centre + half) / (1 + _Z**2 / n))
+
+
+@dataclass(repr=False)
+class VariantCounts:
+    variants: Counter[Spoken] = field(default_factory=Counter)
+    pairs: Counter[tuple[Spoken, Spoken]] = field(default_factory=Counter)  # of neighbours
+    applied: Counter[tuple[str, str, str]] = field(default_factory=Counter)  # by rule, word and speaker
+    chances: Counter[tuple[str, str, str]] = field(default_factory=Counter)
+
+    def __repr__(self) -> str:
+        return f"<VariantCounts: {self.variants.total():,} tokens of {len(self.variants):,} variants>"
+
+    def add(self, alignment: Alignment) -> None:
+        spoken = [(token.word.casefold(), token.phones) for token in alignment.tokens]
+        self.variants.update(spoken)
+        self.pairs.update(pairwise(spoken))
+        for (word, _), token in zip(spoken, alignment.tokens, strict=True):
+            self.applied.update((rule, word, alignment.speaker or "") for rule in token.applied)
+            self.chances.update((rule, word, alignment.speaker or "") for rule in token.chances)
+
+    def rates(self, by: Literal["word", "speaker"] | None = None) -> list[Rate]:
+        """Sorted by rule, and then by the number of chances."""
+        totals: dict[tuple[str, str | None, str | None], list[int]] = {}
+        for key, chances in self.chances.items():
+            rule, word, speaker = key
+            total = totals.setdefault(
+                (rule, word if by == "word" else None, speaker if by == "speaker" else None), [0, 0]
+            )
+            total[0] += self.applied[key]
+            total[1] += chances
+        rates = (Rate(*key, *total) for key, total in totals.items())
+        return sorted(rates, key=lambda rate: (rate.rule, -rate.chances, rate.word or rate.speaker or ""))
+
+    def write_csv(self, stream: TextIO) -> None:
+        """A row for each rule in all, by speaker, and by word."""
+        table = csv.writer(stream, lineterminator="\n")
+        table.writerow(["rule", "by", "name", "applied", "chances", "percent", "low", "high"])
+        for by in (None, "speaker", "word"):
+            for rate in self.rates(by):
+                names = map(_as_text, (rate.rule, by or "all", rate.word or rate.speaker or ""))
+                figures = (f"{figure:.1f}" for figure in (rate.percent, *rate.interval))
+                table.writerow([*names, rate.applied, rate.chances, *figures])
+
+
+def _as_text(cell: str) -> str:
+    """A spreadsheet would take a cell that starts like `@ -> 0` for a formula."""
+    return f"'{cell}" if cell.startswith(("=", "+", "-", "@")) else cell
+
+
+def count_variants(alignments: Iterable[Alignment]) -> VariantCounts:
+    """Add up what `align` gives."""
+    counts = VariantCounts()
+    for alignment in alignments:
+        counts.add(alignment)
+    return counts

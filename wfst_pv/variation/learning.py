@@ -1,0 +1,95 @@
+"""The short way in from Python: counts of variants in, weighted rules and a language model over variants out."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from wfst_pv.acoustic.load import load_model
+from wfst_pv.acoustic.model import Model
+from wfst_pv.errors import InputError, Source
+from wfst_pv.graph.vocabulary import lexicon_for, rules_for, vocabulary_for
+from wfst_pv.language.load import read_ngram
+from wfst_pv.language.ngram import NGram
+from wfst_pv.phonology.lexicon import LexiconSource
+from wfst_pv.phonology.rules.reading import Rules, load_rules
+from wfst_pv.phonology.rules.rule import RuleText
+from wfst_pv.settings import LearnSettings
+from wfst_pv.variation.counts import VariantCounts
+from wfst_pv.variation.variant_lm import lm_over_variants
+from wfst_pv.variation.weights import Shares, expected_shares, heard_shares, pruned, rule_probabilities
+
+
+@dataclass(frozen=True, repr=False)
+class Learned:
+    """`rules` is the text of a rule file, to be given after the rules that were counted with."""
+
+    rules: str
+    probabilities: str  # just its lines about rules, without those about words
+    variants: int  # that are kept, of the vocabulary's words
+    dropped: int
+    lm: NGram | None  # over variants, if the settings ask for it
+
+    def __repr__(self) -> str:
+        return f"<Learned: {self.variants:,} variants kept, {self.dropped:,} dropped>"
+
+
+def learn(
+    counts: VariantCounts,
+    model: Source | Model = "en-us",
+    lexicon: LexiconSource | Sequence[LexiconSource] | None = None,
+    *,
+    rules: Rules | None = None,
+    lm: Source | NGram | None = None,
+    settings: LearnSettings = LearnSettings(),
+) -> Learned:
+    """`model`, `lexicon` and `rules` are those of the alignments that were counted.
+
+    `lm` gives the vocabulary and its frequencies, which are otherwise those of the counts.
+    """
+    if not counts.variants:
+        raise InputError("no words were aligned, so there is nothing to learn from", "Check the transcripts.")
+    if settings.variant_lm and lm is None:
+        raise InputError("a language model over variants is made from one over words", "Give that with --lm.")
+    model = load_model(model)
+    known, given = lexicon_for(model, lexicon), rules_for(model, rules)
+    ngram = lm if lm is None or isinstance(lm, NGram) else read_ngram(lm)
+    frequencies = _frequencies(ngram, counts)
+
+    probabilities = rule_probabilities(counts, given) if given else {}
+    of_rules = "".join(f'set "{name}" ; probability {chance:.4g}\n' for name, chance in probabilities.items())
+    weighted = given and load_rules([given, RuleText("the probabilities", of_rules)], given.phone_set)
+    vocabulary = vocabulary_for(frequencies, known, weighted, settings.max_variants)
+    names = vocabulary.phone_names(model.phones)
+    expected = expected_shares(vocabulary.variants, names)
+    unchanged = {word: tuple(v for v in own if not v.changes) for word, own in vocabulary.variants.items()}
+    canonical = {word: set(own) for word, own in expected_shares(unchanged, names).items()}
+    shares = pruned(heard_shares(expected, counts, settings.smoothing), canonical, counts, frequencies, settings)
+
+    heard = {word for word, _ in counts.variants}
+    listed = {w: own for w, own in shares.items() if len(expected[w]) > (1 if w.casefold() in heard else len(own))}
+    text = f"# Learned from {counts.variants.total():,} words of speech.\n{of_rules}{''.join(_weight_lines(listed))}"
+    kept = sum(map(len, shares.values()))
+    over_variants = ngram and settings.variant_lm and lm_over_variants(ngram, shares, counts, settings.pair_smoothing)
+    return Learned(text, of_rules or "\n", kept, sum(map(len, expected.values())) - kept, over_variants or None)
+
+
+def _frequencies(lm: NGram | None, counts: VariantCounts) -> dict[str, float]:
+    if lm:
+        unigrams = lm.orders[0]
+        return {lm.words[word]: math.exp(-cost) for word, cost in zip(unigrams.ids[:, 0], unigrams.cost, strict=True)}
+    heard = Counter[str]()
+    for (word, _), count in counts.variants.items():
+        heard[word] += count
+    return {word: float(count) for word, count in sorted(heard.items())}
+
+
+def _weight_lines(shares: Shares) -> Iterator[str]:
+    """A decoder takes the best variant and not the sum of all, so a word's likeliest one costs nothing."""
+    for word, own in shares.items():
+        for form, share in own.items():
+            yield " ".join(["weight", _quoted(word), f"{share / max(own.values()):.3g}", *map(_quoted, form)]) + "\n"
+
+
+def _quoted(field: str) -> str:
+    return f'"{field}"' if any(sign in field for sign in (";", "->", "→", "//")) else field

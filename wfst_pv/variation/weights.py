@@ -1,0 +1,77 @@
+"""From counts to probabilities, of rules and of each word's variants, and which variants are worth keeping."""
+
+from collections import Counter
+from collections.abc import Mapping
+
+from wfst_pv.phonology.pronouncing import Variants
+from wfst_pv.phonology.rules.rule import RuleSet
+from wfst_pv.phonology.symbols import APART
+from wfst_pv.settings import LearnSettings
+from wfst_pv.variation.counts import Phones, VariantCounts
+
+# By word, each variant's share of it. The canonical forms come first.
+Shares = dict[str, dict[Phones, float]]
+
+
+def rule_probabilities(counts: VariantCounts, rules: RuleSet) -> dict[str, float]:
+    """Of the optional rules that had a chance. One application and one omission are added, so none is 0 or 1."""
+    fixed = {rule.name for block in rules.blocks for rule in block if rule.obligatory}
+    return {rate.rule: (rate.applied + 1) / (rate.chances + 2) for rate in counts.rates() if rate.rule not in fixed}
+
+
+def expected_shares(variants: Variants, names: Mapping[str, str]) -> Shares:
+    """By the lexicon and the rules alone. `names` are the model's for the lexicon's symbols."""
+    shares: Shares = {}
+    for word, own in variants.items():
+        weights: dict[Phones, float] = {}
+        for variant in own:
+            form = tuple(filter(None, (names.get(symbol, symbol) for symbol in variant.form)))
+            weights[form] = max(weights.get(form, 0), variant.probability)
+        shares[word] = _normalised(weights)
+    return shares
+
+
+def heard_shares(expected: Shares, counts: VariantCounts, smoothing: float) -> Shares:
+    """The counts, with `smoothing` more tokens of each word shared out as expected."""
+    return {
+        word: _normalised({form: counts.variants[word.casefold(), form] + smoothing * p for form, p in own.items()})
+        for word, own in expected.items()
+    }
+
+
+def pruned(
+    shares: Shares,
+    canonical: Mapping[str, set[Phones]],
+    counts: VariantCounts,
+    frequencies: Mapping[str, float],
+    settings: LearnSettings,
+) -> Shares:
+    """Without the variants that are rare, or that mostly stand for other words. `frequencies` are the words'.
+
+    A word keeps its canonical forms and its likeliest one.
+    """
+    sounding = Counter[Phones]()
+    for word, own in shares.items():
+        for form, share in own.items():
+            sounding[_sound(form)] += frequencies[word] * share  # type: ignore[assignment]
+
+    def keeps(word: str, form: Phones, share: float, top: float) -> bool:
+        return (form in canonical[word] or share == top) or (
+            counts.variants[word.casefold(), form] >= settings.min_count
+            and share >= settings.min_probability * top
+            and frequencies[word] * share >= (1 - settings.max_confusion) * sounding[_sound(form)] * (1 - 1e-9)
+        )
+
+    return {
+        word: _normalised({form: p for form, p in own.items() if keeps(word, form, p, max(own.values()))})
+        for word, own in shares.items()
+    }
+
+
+def _sound(form: Phones) -> Phones:
+    return tuple(phone for phone in form if phone != APART)
+
+
+def _normalised(weights: Mapping[Phones, float]) -> dict[Phones, float]:
+    total = sum(weights.values())
+    return {form: weight / total for form, weight in weights.items()}
