@@ -5,7 +5,9 @@ import os
 import platform
 import subprocess
 import sys
-from collections.abc import Sequence
+import time
+from collections.abc import Mapping, Sequence
+from itertools import groupby
 from pathlib import Path
 from typing import NamedTuple
 
@@ -72,3 +74,23 @@ def error_rate(utterances: Sequence[Utterance], hypotheses: dict[str, str]) -> R
 
 def with_interval(report: Report) -> str:
     return "{:.1f} ({:.1f} to {:.1f})".format(report.wer, *report.interval)
+
+
+def compare_decoding(recognizers: Mapping[str, wfst_pv.Recognizer], utterances: Sequence[Utterance]) -> None:
+    """Print each one's time, from audio to words, against the first's. They take turns, a speaker at a time."""
+    cpu, texts = dict.fromkeys(recognizers, 0.0), {name: dict[str, str]() for name in recognizers}
+    for recognizer in recognizers.values():
+        list(recognizer.recognize_all(utterances[:1], 1))
+    for _, group in groupby(utterances, lambda utterance: utterance.speaker):
+        own = list(group)
+        for name, recognizer in recognizers.items():
+            began = time.process_time()
+            texts[name] |= {result.id: result.text for result in recognizer.recognize_all(own, 1)}
+            cpu[name] += time.process_time() - began
+    audio, first = seconds(utterances), next(iter(cpu.values()))
+    print(f"\n{len(utterances):,} utterances, {audio:,.0f} s\n")
+    print("| System | WER % | CPU s per audio s | Ratio |\n|---|---|---|---|")
+    for name, spent in cpu.items():
+        print(
+            f"| {name} | {with_interval(error_rate(utterances, texts[name]))} | {spent / audio:.4f} | {spent / first:.2f} |"
+        )

@@ -1,0 +1,66 @@
+import csv
+import json
+
+import pytest
+
+import wfst_pv
+
+
+@pytest.fixture
+def demo(clips):
+    return next(iter(clips)).parent
+
+
+def test_variants_prints_a_lexicon(cli, tmp_path):
+    (tmp_path / "nl.dict").write_text("reizen r Ei z @ n\neen @ n\n")
+    status, out, _ = cli("variants", "--lexicon", "nl.dict", "--rules", "nl")
+    assert (status, out) == (0, "reizen\tr Ei z @ n\nreizen\tr Ei z @\neen\t@ n\n")
+    explained = cli("variants", "--lexicon", "nl.dict", "--rules", "nl", "--rules", "nl-across", "--explain", "een").out
+    assert explained == "een\t@ n\t1\tcanonical\neen\t@\t1\tdegemination\tacross words\n"
+    status, _, err = cli("variants", "--lexicon", "nl.dict", "--rules", "nl", "zorblat")
+    assert status == 2 and "lacks zorblat" in err
+
+
+def test_syllabify_prints_a_lexicon(cli, tmp_path):
+    (tmp_path / "en.dict").write_text("extra EH1 K S T R AH0\n")
+    assert cli("syllabify", "--lexicon", "en.dict", "--phones", "en").out == "extra\tEH1 K . S T R AH0\n"
+
+
+def test_decode_with_the_english_rules(cli, clips, demo):
+    status, out, _ = cli("decode", "--grammar", "home", "--rules", "en", demo, "--format", "json")
+    results = [json.loads(line) for line in out.splitlines()]
+    assert (status, [result["text"] for result in results]) == (0, list(clips.values()))
+    assert any(word["rules"] for result in results for word in result["words"])
+
+
+def test_a_bad_rule_is_located(cli, clips, tmp_path):
+    (tmp_path / "my.rules").write_text("T -> 0 / _ #\nD -> 0 / _ QQ\n")
+    status, _, err = cli("decode", "--grammar", "home", "--rules", "my.rules", next(iter(clips)))
+    assert status == 2 and "my.rules:2:12: 'QQ' is no phone" in err
+
+
+def test_align_reports_variants_and_rates(cli, demo, tmp_path):
+    status, out, err = cli("align", demo, "--rules", "en", "--format", "json", "-o", "-", "--rates", "rates.csv")
+    taken = [rule for line in out.splitlines() for word in json.loads(line)["words"] for rule in word["rules"]]
+    rows = list(csv.DictReader((tmp_path / "rates.csv").read_text().splitlines()))
+    assert status == 0 and taken and "weak-forms" in err
+    for by in ("all", "word"):
+        assert sum(int(row["applied"]) for row in rows if row["by"] == by) == len(taken)
+
+
+def test_the_three_steps_with_multi_words(cli, clips, demo, tmp_path):
+    rules = ("--rules", "en", "--rules", "multi.rules")
+    assert cli("multi-words", demo, "--top", "3", "-o", "multi.rules").status == 0
+    assert cli("lm", demo, "--rules", "multi.rules", "-o", "words.arpa").status == 0
+    assert cli("train", demo, "--lexicon", "en-us", *rules, "--stage", "monophones", "-o", "model").status == 0
+    assert [text.name for text in wfst_pv.load_model(tmp_path / "model").rules] == ["en", "multi.rules"]
+    learning = ("--model", "model", "--lm", "words.arpa", "--variant-lm", "variants.arpa", "-o", "learned.rules")
+    assert cli("learn", demo, *learning).status == 0
+    words = (tmp_path / "variants.arpa").read_text()
+    assert "_" in words and "to(T," in words
+    status, out, _ = cli(
+        "decode", "--model", "model", "--lm", "variants.arpa", *rules, "--rules", "learned.rules", demo
+    )
+    texts = dict(line.split(" ", 1) for line in out.splitlines())
+    assert status == 0 and "_" not in out and "(" not in out
+    assert wfst_pv.score({path.stem: text for path, text in clips.items()}, texts).wer < 10
