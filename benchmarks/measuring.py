@@ -91,6 +91,5 @@ def compare_decoding(recognizers: Mapping[str, wfst_pv.Recognizer], utterances: 
     print(f"\n{len(utterances):,} utterances, {audio:,.0f} s\n")
     print("| System | WER % | CPU s per audio s | Ratio |\n|---|---|---|---|")
     for name, spent in cpu.items():
-        print(
-            f"| {name} | {with_interval(error_rate(utterances, texts[name]))} | {spent / audio:.4f} | {spent / first:.2f} |"
-        )
+        wer = with_interval(error_rate(utterances, texts[name]))
+        print(f"| {name} | {wer} | {spent / audio:.4f} | {spent / first:.2f} |")

@@ -36,10 +36,12 @@ def bigram_baseline(experiment: Experiment) -> Baseline:
         return wfst_pv.build_lm(_novels(experiment), settings, vocabulary=cmudict, **arguments)
 
     lm, train = experiment.lm("english/bigram", estimate), experiment.corpus("librispeech/train", 60)
-    words = [*experiment.ngram(lm).words, *(word for utterance in train for word in normalise(utterance.text))]
+    dev = experiment.corpus("librispeech/dev", 8)[::2]
+    # Dev's words are there to align it with; the bigram does not know them.
+    words = [*experiment.ngram(lm).words, *(word for utterance in (*train, *dev) for word in normalise(utterance.text))]
     return Baseline(
         train=train,
-        dev=experiment.corpus("librispeech/dev", 8)[::2],
+        dev=dev,
         test=experiment.corpus("librispeech/eval", 16),
         lexicon=one_pronunciation(cmudict, words),
         lm=lm,

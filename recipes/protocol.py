@@ -29,6 +29,7 @@ from wfst_pv.scoring.error_rate import Report
 from wfst_pv.scoring.transcripts import read_transcripts
 from wfst_pv.search.formats import WRITERS
 from wfst_pv.spelling.guessing import with_guesses
+from wfst_pv.training.trainer import Trained
 
 STAGES = ("triphones", "lda", "sat")
 
@@ -119,6 +120,9 @@ class Experiment:
         return cache(make)
 
     def train(self, baseline: Baseline, stage: str | None = None, **arguments: Any) -> wfst_pv.Model:
+        return self.trained(baseline, stage, **arguments).model
+
+    def trained(self, baseline: Baseline, stage: str | None = None, **arguments: Any) -> Trained:
         """Stages share their checkpoints, so each takes up where the one before ended."""
         if stage:
             arguments["settings"] = dataclasses.replace(baseline.training, stage=stage)
@@ -128,7 +132,7 @@ class Experiment:
         )
         for name, reason in trained.left_out.items():
             tell(reason, f"{name} left out")
-        return trained.model
+        return trained
 
     def tuned_graph(self, condition: str, baseline: Baseline, model: Callable[[], wfst_pv.Model]) -> wfst_pv.Graph:
         folder = self.work / condition / "graph"

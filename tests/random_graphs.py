@@ -140,3 +140,22 @@ def explicit_composition(graph, grammar, scores):
     for stage in [*stages, scaled(grammar, word_penalty=graph.word_penalty)]:
         fst = pynini.compose(fst, stage.arcsort("ilabel"))
     return fst
+
+
+def viterbi(hmms, scores, word_at=None):
+    """The cost of one sequence of HMMs, each a word, a topology and pdfs. `word_at` fixes the word of each frame."""
+    pdfs = np.concatenate([pdfs for _, _, pdfs in hmms])
+    owner = np.concatenate([[word] * len(pdfs) for word, _, pdfs in hmms])
+    steps, at = np.zeros((len(pdfs), len(pdfs) + 1)), 0
+    for _, topology, own in hmms:
+        steps[at : at + len(own), at : at + len(own) + 1] = topology.transitions
+        at += len(own)
+    with np.errstate(divide="ignore"):
+        steps = -np.log(steps)
+    cost = np.where(np.arange(len(pdfs) + 1) == 0, 0, np.inf)
+    for frame, row in enumerate(scores):
+        emitted = cost[:-1] - row[pdfs]
+        if word_at is not None:
+            emitted[owner != word_at[frame]] = np.inf
+        cost = (emitted[:, None] + steps).min(axis=0)
+    return cost[-1]

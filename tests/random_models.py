@@ -4,9 +4,11 @@ import numpy as np
 
 from wfst_pv.acoustic.mixtures import Mixtures
 from wfst_pv.acoustic.model import Model
+from wfst_pv.acoustic.tags import TAGS
 from wfst_pv.acoustic.topology import Topology
-from wfst_pv.acoustic.tree import LEFT, PHONE, POSITION, RIGHT, STATE, Position, Tree
+from wfst_pv.acoustic.tree import LEFT, PHONE, POSITION, RIGHT, STATE, Tree
 from wfst_pv.audio.features import FrontEnd
+from wfst_pv.phonology.coding import Position
 
 SILENCE, NOISE = "SIL", "+NSN+"
 
@@ -32,16 +34,19 @@ def random_model(rng, phones=("A", "B", "C", "D"), cross_word=True, skips=False)
     )
 
 
-def random_tree(rng, phones, pdfs, depth=4):
+def random_tree(rng, phones, pdfs, depth=4, asked=None):
     """The root asks for the phone; below it are yes-or-no questions about sets of values."""
     keys = (STATE, LEFT, PHONE, RIGHT, POSITION)
     sizes = (3, phones + 1, phones, phones + 1, len(Position))
+    if asked:
+        keys = (STATE, asked[0], PHONE, *asked[1:])
+        sizes = (3, phones + 1, phones, *(len(TAGS[a].values) if a in TAGS else phones + 1 for a, _ in asked[1:]))
     node_key, tables = [keys.index(PHONE)], [None]
 
     def grow(depth):
         if depth == 0 or rng.random() < 0.15:
             return ~int(rng.integers(pdfs))
-        node, key = len(tables), rng.choice([0, 1, 3, 4])
+        node, key = len(tables), rng.choice([0, 1, *range(3, len(keys))])
         node_key.append(key)
         tables.append(None)
         in_set = rng.permutation(sizes[key]) < rng.integers(1, sizes[key])

@@ -75,6 +75,8 @@ def random_rule(rng, name, across, obligatory=0.25):
         left = [*atoms(1, 1), "[consonant]*", *atoms(not focus, 1)]
     elif kind == 8:
         right = [*right, f"({atoms(1, 1)[0]})", *atoms(1, 1)]
+    elif kind == 9 and focus:
+        right = [*right, *["."] * rng.integers(2), "[consonant]*", *atoms(1, 1)]
     return ToyRule(name, left, focus, right, output, rng.random() < obligatory, "w0" if rng.random() < 0.2 else "")
 
 

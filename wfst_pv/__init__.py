@@ -12,6 +12,8 @@ if TYPE_CHECKING:
     from wfst_pv.acoustic.model import Model as Model
     from wfst_pv.aligner import align as align
     from wfst_pv.audio.corpus import read_corpus as read_corpus
+    from wfst_pv.audio.envelope import pseudo_syllables as pseudo_syllables
+    from wfst_pv.audio.envelope_settings import SyllableSettings as SyllableSettings
     from wfst_pv.errors import InputError as InputError
     from wfst_pv.errors import InputWarning as InputWarning
     from wfst_pv.graph.compiler import compile_graph as compile_graph
@@ -41,6 +43,7 @@ if TYPE_CHECKING:
     from wfst_pv.tuning import tune as tune
     from wfst_pv.variation.counts import count_variants as count_variants
     from wfst_pv.variation.learning import learn as learn
+    from wfst_pv.variation.phones import PhoneRecognizer as PhoneRecognizer
     from wfst_pv.variation.sequences import choose_multi_words as choose_multi_words
 
 _HOMES = {
@@ -53,9 +56,11 @@ _HOMES = {
     "LearnSettings": "settings",
     "LmSettings": "settings",
     "Model": "acoustic.model",
+    "PhoneRecognizer": "variation.phones",
     "Recognizer": "recognizer",
     "Result": "search.result",
     "SearchSettings": "settings",
+    "SyllableSettings": "audio.envelope_settings",
     "TrainSettings": "settings",
     "Word": "search.result",
     "align": "aligner",
@@ -69,6 +74,7 @@ _HOMES = {
     "load_graph": "graph.graph",
     "load_model": "acoustic.load",
     "perplexity": "language.building",
+    "pseudo_syllables": "audio.envelope",
     "read_corpus": "audio.corpus",
     "read_sentences": "language.texts",
     "score": "scoring.error_rate",

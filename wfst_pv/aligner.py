@@ -28,6 +28,7 @@ def align(
     lexicon: LexiconSource | Sequence[LexiconSource] | None = None,
     *,
     rules: Rules | None = None,
+    resyllabify: bool = False,
     oov: Oov = "skip",
     max_variants: int = MAX_VARIANTS,
     max_misfit: float | None = None,
@@ -40,7 +41,8 @@ def align(
     model = load_model(model)
     limit = model.max_misfit if max_misfit is None else max_misfit
     texts = read_transcripts_with(lexicon_for(model, lexicon), rules_for(model, rules), utterances, oov, max_variants)
-    forcer, names = TranscriptForcer(texts.vocabulary, model), texts.vocabulary.phone_names(model.phones)
+    vocabulary = texts.vocabulary.resyllabified(model) if resyllabify else texts.vocabulary
+    forcer, names = TranscriptForcer(vocabulary, model), texts.vocabulary.phone_names(model.phones)
     speakers = {utterance.id: utterance.speaker for utterance in utterances}
 
     def force(heard: Heard) -> Forced:
@@ -58,14 +60,14 @@ def align(
 
     def finish(heard: Heard) -> Alignment:
         try:
-            segments, _, _, misfit = force(heard)
+            segments, _, cost, misfit = force(heard)
         except InputError as error:
             return Alignment(heard.id, (), heard.duration, error=error.cause)
         if misfit > limit:
             return Alignment(heard.id, (), heard.duration, misfit, does_not_fit(misfit, limit))
         words = _timed_words(segments, forcer, texts.vocabulary, model, heard.duration)
         tokens = spoken_tokens(segments.labels, forcer, names)
-        return Alignment(heard.id, words, heard.duration, misfit, tokens=tokens, speaker=speakers[heard.id])
+        return Alignment(heard.id, words, heard.duration, misfit, tokens=tokens, cost=cost, speaker=speakers[heard.id])
 
     listener = Listener(model, forcer.cascade.visits, first_pass)
     return listener.map(finish, utterances, jobs)
@@ -81,14 +83,14 @@ def _timed_words(
     phones = list(map(Phone, (model.phones[phone] for phone in visits.phone[entered]), times, times[1:]))
     first = np.flatnonzero(np.append(visits.starts_word[entered], 1))
     spoken = (
-        (word, pronunciations.rules[label - 1])
+        said
         for label in segments.labels
         for token in [forcer.words[pronunciations.word[label - 1] - 1] if forcer.words else ""]
-        for word, _ in pronunciations.words_of(label, vocabulary.spellings.get(token, token), model)
+        for said in pronunciations.words_of(label, vocabulary.spellings.get(token, token), model)
     )
     return tuple(
         AlignedWord(word, times[start], times[end], tuple(phones[start:end]), rules)
-        for (word, rules), (start, end) in zip(spoken, pairwise(first), strict=True)
+        for (word, _, rules), (start, end) in zip(spoken, pairwise(first), strict=True)
         if word is not None
     )
 

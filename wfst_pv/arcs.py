@@ -121,3 +121,18 @@ def symbol_table(names: Iterable[str], title: str) -> pynini.SymbolTable:
             name = f"\\{name}"
         table.add_symbol(name)
     return table
+
+
+def distinct_rows(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Where each distinct row first occurs, in sorted order, and each row's number among the distinct ones.
+
+    Many times faster than `np.unique(axis=0)`. Values must be at least -1.
+    """
+    code = np.zeros(len(rows), np.int64)
+    for column in rows.T:
+        base = int(column.max(initial=0)) + 2
+        if (int(code.max(initial=0)) + 1) * base >= 1 << 62:
+            code = np.unique(code, return_inverse=True)[1]
+        code = code * base + column + 1
+    _, where, number = np.unique(code, return_index=True, return_inverse=True)
+    return where, number

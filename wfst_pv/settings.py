@@ -10,6 +10,7 @@ from wfst_pv.errors import InputError
 Oov = Literal["error", "skip", "guess"]
 Context = Literal["cross-word", "word-internal"]
 Stage = Literal["monophones", "triphones", "lda", "sat"]
+Tags = Literal["none", "position", "word", "syllable"]
 Method = Literal["viterbi", "baum-welch"]
 Features = Literal["standard", "telephone"]
 Smoothing = Literal["kneser-ney", "witten-bell"]
@@ -46,6 +47,8 @@ class CompileSettings:
     """A stage that would be larger is refused."""
     max_variants: int = MAX_VARIANTS
     """The most that rules may make of one word. A warning names the words that have more."""
+    resyllabify: bool = False
+    """Whether a word's last consonants may also open the next word's syllable. The model needs syllable tags."""
 
     def __post_init__(self) -> None:
         _require_choices(self, oov=Oov, context=Context)
@@ -84,6 +87,13 @@ class TrainSettings:
     """Whether frames count for the best path alone, or for all paths by their probabilities."""
     context: Context | None = None
     """By default cross-word, or that of the triphones that training goes on from."""
+    tags: Tags | None = None
+    """What the tree may ask besides the neighbouring phones: nothing; by default the phone's place in its word;
+    that of its neighbours too; or also the syllables and stress of all three."""
+    width: int | None = None
+    """The neighbours on each side: by default 1, for triphones; 2 gives pentaphones."""
+    tree_stages: int = 1
+    """With 2, the tags and far neighbours are clustered first, which takes less memory."""
     topology: str = "three-states"
     """A shipped topology's name, or a file."""
     features: Features = "standard"
@@ -106,11 +116,22 @@ class TrainSettings:
 
     def __post_init__(self) -> None:
         _require_choices(
-            self, stage=Stage, method=Method, context=Context, features=Features, normalise_by=NormaliseBy, oov=Oov
+            self,
+            stage=Stage,
+            method=Method,
+            context=Context,
+            tags=Tags,
+            features=Features,
+            normalise_by=NormaliseBy,
+            oov=Oov,
         )
         _require(0 <= self.prior < math.inf, "prior", self.prior, "0 or more")
         for name in ("pdfs", "gaussians", "max_variants", "rounds"):
             _require(getattr(self, name) is None or getattr(self, name) > 0, name, getattr(self, name), "positive")
+        _require(self.width in (None, 1, 2), "width", self.width, "1 or 2")
+        _require(self.tree_stages in (1, 2), "tree_stages", self.tree_stages, "1 or 2")
+        if self.stage == "monophones" and (self.tags or self.width or self.tree_stages > 1):
+            raise InputError("monophones have no tree to give tags, a width or stages", "Train triphones.")
         rate = self.sample_rate
         _require(rate is None or 4000 <= rate <= 48000, "sample_rate", rate, "from 4000 to 48000")
         _require(

@@ -12,9 +12,10 @@ from wfst_pv.acoustic.load import load_model
 from wfst_pv.acoustic.scorer import Scorer
 from wfst_pv.acoustic.sphinx_arrays import read_matrices, read_sendump
 from wfst_pv.acoustic.sphinx_mdef import read_mdef
-from wfst_pv.acoustic.tree import LEFT, PHONE, POSITION, RIGHT, STATE, Position
+from wfst_pv.acoustic.tree import LEFT, PHONE, POSITION, RIGHT, STATE
 from wfst_pv.errors import InputError
 from wfst_pv.phonology.builtin import built_in_file
+from wfst_pv.phonology.coding import Position
 
 DATA = Path("/usr/share/pocketsphinx/test/data")
 pytestmark = pytest.mark.skipif(not DATA.is_dir(), reason="needs Debian's pocketsphinx-testdata")

@@ -173,3 +173,15 @@ def test_folders_name_speakers(recordings):
     assert {u.speaker for u in wfst_pv.read_corpus([recordings])} == {voice.name for voice in voices}
     assert {u.speaker for u in wfst_pv.read_corpus(voices)} == {voice.as_posix() for voice in voices}
     assert {u.speaker for u in wfst_pv.read_corpus(voices[:1])} == {None}
+
+
+def test_a_new_tree_with_tags_or_pentaphones(cli, recordings, tmp_path):
+    assert cli("train", recordings, "--from", "en-us", "--lexicon", "words.dict", "-o", "first").status == 0
+    options = ("--tags", "syllable", "--width", 2, "--tree-stages", 2, "--gaussians", 200)
+    status, _, err = cli("train", recordings, "--from", "first", *options, "-o", "tagged")
+    assert status == 0 and "marks no stress" in err and wer(cli, "tagged", recordings) == 0
+    assert all(row in cli("inspect", "tagged").out for row in ("Phones two away", "Phone in syllable"))
+    assert cli("inspect", "tagged", "--draw", "tree.dot", "--phone", "AH").status == 0
+    assert "frames" in (tmp_path / "tree.dot").read_text()
+    status, _, err = cli("train", recordings, "--from", "first", "--tree-stages", 2, "-o", "other")
+    assert status == 2 and "nothing for a first stage" in err

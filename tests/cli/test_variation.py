@@ -39,6 +39,13 @@ def test_a_bad_rule_is_located(cli, clips, tmp_path):
     assert status == 2 and "my.rules:2:12: 'QQ' is no phone" in err
 
 
+def test_no_result_replaces_an_input_or_another_result(cli, demo, tmp_path):
+    (tmp_path / "my.rules").write_text("T -> 0")
+    assert cli("align", demo, "--rules", "my.rules", "--rates", "my.rules", "-o", "grids").status == 2
+    assert cli("align", demo, "--format", "json", "--rates", "both", "-o", "both").status == 2
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["T -> 0"]
+
+
 def test_align_reports_variants_and_rates(cli, demo, tmp_path):
     status, out, err = cli("align", demo, "--rules", "en", "--format", "json", "-o", "-", "--rates", "rates.csv")
     taken = [rule for line in out.splitlines() for word in json.loads(line)["words"] for rule in word["rules"]]
@@ -58,9 +65,7 @@ def test_the_three_steps_with_multi_words(cli, clips, demo, tmp_path):
     assert cli("learn", demo, *learning).status == 0
     words = (tmp_path / "variants.arpa").read_text()
     assert "_" in words and "to(T," in words
-    status, out, _ = cli(
-        "decode", "--model", "model", "--lm", "variants.arpa", *rules, "--rules", "learned.rules", demo
-    )
+    status, out, _ = cli("decode", "--model", "model", "--lm", "variants.arpa", "--rules", "learned.rules", demo)
     texts = dict(line.split(" ", 1) for line in out.splitlines())
     assert status == 0 and "_" not in out and "(" not in out
     assert wfst_pv.score({path.stem: text for path, text in clips.items()}, texts).wer < 10

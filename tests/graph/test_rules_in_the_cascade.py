@@ -115,6 +115,17 @@ def test_a_multi_word_is_split_again_and_may_have_a_pause(en_us):
     assert (graph.sample(1), graph.cost("Want to go"), graph.cost("to go")) == (["want to go"], 0, math.inf)
 
 
+def test_only_the_word_that_changed_has_the_rule(en_us):
+    graph = compile_graph(["in_the"], model=en_us, rules="stopping: DH -> D / # _ ; obligatory")
+    assert heard(graph, "IH_B N_E D_B AH_E") == [("in", 0, 6), ("the", 6, 12, "stopping")]
+
+
+def test_a_form_that_arises_twice_has_its_weight_once(en_us):
+    rules = "AO1 R -> ER0\nweight for 1 F AO R\nweight for 0.3 F ER"
+    graph = compile_graph(["for"], model=en_us, lexicon={"for": ["F AO1 R", "F ER1"]}, rules=rules, settings=QUIET)
+    assert sorted(np.exp(-graph.cascade.pronunciations.cost[1:])) == pytest.approx([0.3, 1])
+
+
 def test_a_word_of_g_may_be_one_variant(en_us):
     graph = compile_graph('#JSGF V1.0; grammar g; public <s> = "and(AH,N)" go;', model=en_us, rules="en")
     assert [word[0] for word in heard(graph, "AH_B N_E G_B OW_E")] == ["and", "go"]

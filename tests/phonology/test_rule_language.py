@@ -27,6 +27,9 @@ def forms(rules, phones, **arguments):
         ("a: T -> 0  // a remark\n# another\nset a ; off", "AE T", {"AE T"}),
         ("T -> D ; obligatory\nD -> N ; obligatory", "T AE D", {"D AE N"}),
         ("T -> D ; obligatory\nthen\nD -> N ; obligatory", "T AE D", {"N AE N"}),
+        ("d: T -> 0 ; only w x\nset d ; only x", "AE T", {"AE T"}),
+        ("AH -> X / _ []* X ; for X in IY IH EH AE UW OW AA", "AH T K UW", {"AH T K UW", "UW T K UW"}),
+        ("0 -> AH / vowel consonant* _ #", "AE T", {"AE T", "AE T AH"}),
         ("a: -> A / _ r", "n a: r", {"n a: r", "n A r"}),
         ("q -> 0 / x _", "q x q", {"q x q", "q x"}),  # phones of no known set
         ("T -> 0 / AE _", "ae t", {"ae t", "ae"}),
@@ -83,6 +86,9 @@ def test_what_cannot_apply_is_reported():
         ("T -> 0 ; probability nan", 22, "no probability"),
         ("T -> 0 ; sometimes", 10, "no clause"),
         ("T -> 0 ; only <verbs>", 15, "no class <verbs>"),
+        ("T -> 0 / _ ##", 1, "never matches"),
+        ("T -> 0 ; only first except last", 21, "in a list of words"),
+        ("T -> 0 ; only first # not last", 21, "in a list of words"),
         ("T -> 0 ; before you", 1, "does not cross"),
         ("class V = vowel", 7, "a phone, a feature or a class already"),
         ("set flap ; off", 5, "no earlier rule"),
@@ -99,6 +105,21 @@ def test_a_bad_rule_gets_its_line_and_column(tmp_path, line, column, cause):
         forms(tmp_path / "bad.rules", "K AE T")
     assert (error.value.file, error.value.line) == (str(tmp_path / "bad.rules"), 3)
     assert error.value.column == (column or error.value.column) and error.value.remedy
+
+
+def test_rules_that_look_too_far_are_refused():
+    with pytest.raises(InputError, match=r"over 5,000 states.* far"):
+        forms("far: T -> D / vowel" + " []" * 18 + " _", "AE T")
+
+
+def test_cases_of_a_rule_across_words_are_one_chance():
+    rules = "T -> 0 / (S) _ # T ; probability 0.8"
+    found = variants({"last": "L AE S T", "time": "T AY M"}, rules, ["last_time"])["last_time"]
+    assert [(v.probability, len(v.chances)) for v in found] == [(pytest.approx(0.25), 1), (1, 1)]
+
+
+def test_a_later_files_weights_replace_a_words_earlier_ones():
+    assert forms(["T -> 0\nweight w 1 AE T\nweight w 0.5 AE", "weight w 1 AE T\n"], "AE T") == {"AE T": 1}
 
 
 def test_a_later_block_sees_no_syllables():

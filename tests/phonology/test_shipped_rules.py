@@ -44,6 +44,7 @@ def test_the_examples(rule, word, canonical, expected):
         ("n-deletion", "een", "@ n", "the article"),
         ("n-deletion", "teken", "t e: k @ n", "a verbal stem"),
         ("n-deletion", "oefende", "u f @ n d @", "a verbal stem"),
+        ("n-deletion", "rekenles", "r e: k @ n l E s", "a verbal stem"),
         ("n-deletion", "avond", "a: v @ n t", "not at the end of a syllable"),
         ("n-deletion", "tekening", "t e: k @ n I N", "in an onset"),
         ("n-deletion", "man", "m A n", "not after a schwa"),

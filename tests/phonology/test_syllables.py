@@ -1,6 +1,9 @@
 import pytest
 
 from wfst_pv import InputError, syllabify
+from wfst_pv.phonology.lexicon import read_lexicon
+
+SYLLABIFIED = "lexicons/cmudict-syllabified.rep.gz"
 
 
 def parted(phones, phone_set="en"):
@@ -34,3 +37,10 @@ def test_it_needs_to_know_the_vowels():
         syllabify({"w": "qq xx"})
     with pytest.raises(InputError, match="qq in w"):
         syllabify({"w": "qq AE"}, "en")
+
+
+def test_boundaries_agree_with_a_syllabified_cmudict(corpora):
+    theirs = {word: own[0].phones for word, own in read_lexicon(corpora / SYLLABIFIED).entries.items()}
+    ours = syllabify({word: " ".join(phones).replace(" - ", " ") for word, phones in theirs.items()}, "en")
+    same = sum(" - ".join(map(" ".join, ours[word][0])) == " ".join(phones) for word, phones in theirs.items())
+    assert len(theirs) > 100_000 and same > 0.92 * len(theirs)

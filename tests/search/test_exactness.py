@@ -14,10 +14,12 @@ from tests.random_graphs import (
     random_graph,
     random_lexicon,
     random_scores,
+    viterbi,
 )
 from tests.random_models import random_model
 from wfst_pv import CompileSettings, Decoder, SearchSettings, compile_graph
-from wfst_pv.acoustic.tree import Key, Position
+from wfst_pv.acoustic.tree import Key
+from wfst_pv.phonology.coding import Position
 
 
 @pytest.mark.parametrize("kind", ["acceptor", 1, 2, 3, 4])
@@ -80,26 +82,6 @@ def hmms_of(model, words, cross_word):
         yield word, topology, model.tree.lookup(values | {Key("state", 0): np.array(topology.pdf_classes)})
 
 
-def viterbi(model, words, scores, word_at=None):
-    """The cost of one sequence of pronunciations. `word_at` fixes the word of each frame."""
-    hmms = list(hmms_of(model, words, model.cross_word))
-    pdfs = np.concatenate([pdfs for _, _, pdfs in hmms])
-    owner = np.concatenate([[word] * len(pdfs) for word, _, pdfs in hmms])
-    steps, at = np.zeros((len(pdfs), len(pdfs) + 1)), 0
-    for _, topology, own in hmms:
-        steps[at : at + len(own), at : at + len(own) + 1] = topology.transitions
-        at += len(own)
-    with np.errstate(divide="ignore"):
-        steps = -np.log(steps)
-    cost = np.where(np.arange(len(pdfs) + 1) == 0, 0, np.inf)
-    for frame, row in enumerate(scores):
-        emitted = cost[:-1] - row[pdfs]
-        if word_at is not None:
-            emitted[owner != word_at[frame]] = np.inf
-        cost = (emitted[:, None] + steps).min(axis=0)
-    return cost[-1]
-
-
 @pytest.mark.parametrize("seed", range(25))
 def test_times_and_pronunciations_equal_brute_force(seed):
     """This reference uses neither H, C nor L."""
@@ -113,7 +95,7 @@ def test_times_and_pronunciations_equal_brute_force(seed):
     candidates = []
     for phrase in phrases:
         for variants in itertools.product(*(lexicon.entries[word] for word in phrase.split())):
-            cost = viterbi(model, [v.phones for v in variants], scores)
+            cost = viterbi(list(hmms_of(model, [v.phones for v in variants], model.cross_word)), scores)
             cost += math.log(len(phrases)) - sum(math.log(v.probability) for v in variants)
             candidates.append((cost, phrase, [v.phones for v in variants]))
     cost, phrase, phones = min(candidates)
@@ -123,4 +105,5 @@ def test_times_and_pronunciations_equal_brute_force(seed):
     assert (result.text, [word.phones for word in result.words]) == (phrase, phones)
     assert [0, *(word.end for word in result.words)] == [*(word.start for word in result.words), 0.3]
     word_at = np.repeat(range(len(phones)), [round(100 * (word.end - word.start)) for word in result.words])
-    assert viterbi(model, phones, scores, word_at) == pytest.approx(viterbi(model, phones, scores))
+    hmms = list(hmms_of(model, phones, model.cross_word))
+    assert viterbi(hmms, scores, word_at) == pytest.approx(viterbi(hmms, scores))

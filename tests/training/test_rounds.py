@@ -8,9 +8,10 @@ import pytest
 
 from wfst_pv import Model
 from wfst_pv.acoustic.topology import load_topologies
-from wfst_pv.acoustic.tree import LEFT, PHONE, POSITION, RIGHT, STATE, Position, Tree
+from wfst_pv.acoustic.tree import LEFT, PHONE, POSITION, RIGHT, STATE, Tree
 from wfst_pv.audio.features import FrontEnd
 from wfst_pv.graph.vocabulary import vocabulary_for
+from wfst_pv.phonology.coding import Position
 from wfst_pv.phonology.lexicon import as_lexicon
 from wfst_pv.training import estimation, tying
 from wfst_pv.training.corpus import Example

@@ -7,8 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from wfst_pv.acoustic.mixtures import Mixtures, TiedMixtures
+from wfst_pv.acoustic.tags import TAGS
 from wfst_pv.acoustic.topology import Topology
-from wfst_pv.acoustic.tree import Key, Position, Tree
+from wfst_pv.acoustic.tree import Key, Tree
 from wfst_pv.audio.features import FrontEnd
 from wfst_pv.errors import InputError, Source
 from wfst_pv.folders import FolderReader, read_folder, write_folder
@@ -47,6 +48,7 @@ class Model:
     # What it was trained with. The rules are the default for its graphs and alignments.
     phone_set: PhoneSet | None = None
     rules: tuple[RuleText, ...] = ()
+    frames: np.ndarray | None = None  # [pdfs] that each was trained on
 
     def __post_init__(self) -> None:
         phones = self.phones
@@ -58,9 +60,14 @@ class Model:
             raise ValueError(f"there are {len(phones)} phones, but {len(self.topologies)} topologies")
         states = 1 + max(max(topology.pdf_classes) for topology in self.topologies)
         for key, size in zip(self.tree.keys, self.tree.sizes, strict=True):
-            needed = {"state": states, "phone": len(phones) + (key.offset != 0), "position": len(Position)}
+            needed = {"state": states, "phone": len(phones) + (key.offset != 0)}
+            needed |= {name: len(tag.values) for name, tag in TAGS.items()}
             if key.attribute not in needed or size < needed[key.attribute]:
                 raise ValueError(f"the tree's {key}, with {size} values, does not fit the model")
+        if self.tree.asks_syllables and not (self.phone_set and self.phone_set.nuclei):
+            raise ValueError("the tree asks about syllables, but there is no phone set to find them with")
+        if self.frames is not None and self.frames.shape != (self.num_pdfs,):
+            raise ValueError("the counts of frames do not match the pdfs")
         if self.tree.num_pdfs > self.num_pdfs:
             raise ValueError(f"the tree has {self.tree.num_pdfs} pdfs, but the mixtures {self.num_pdfs}")
         if self.unadapted and (self.unadapted.num_pdfs, self.unadapted.dimension) != (
@@ -145,6 +152,8 @@ class Model:
             if self.phone_set:
                 described = {"phone_set": self.phone_set.to_json(), "rules": self.rules}
                 folder.bytes(_PHONOLOGY, json.dumps(described, ensure_ascii=False).encode())
+            if self.frames is not None:
+                folder.array("frames", self.frames)
             if self.lexicon_file:
                 folder.bytes(_LEXICON, self.lexicon_file.content)
 
@@ -174,6 +183,7 @@ def _stored_model(folder: FolderReader) -> Model:
     return Model(
         phone_set=PhoneSet.from_json(phonology["phone_set"]) if phonology else None,
         rules=tuple(RuleText(str(name), str(text)) for name, text in phonology.get("rules", ())),
+        frames=folder.array("frames") if folder.has("frames.npy") else None,
         unadapted=unadapted,
         lm_scale=float(settings["lm_scale"]),
         word_penalty=float(settings["word_penalty"]),

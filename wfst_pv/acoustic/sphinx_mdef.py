@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from wfst_pv.acoustic.sphinx_arrays import BinaryFile
-from wfst_pv.acoustic.tree import LEFT, PHONE, POSITION, RIGHT, STATE, Position, Tree
+from wfst_pv.acoustic.tree import LEFT, PHONE, POSITION, RIGHT, STATE, Tree
 from wfst_pv.errors import InputError
 from wfst_pv.files import decode_text
+from wfst_pv.phonology.coding import Position
 
 MAX_PHONES = 255  # the binary form has a byte for a phone
 _POSITIONS = {"i": Position.INSIDE, "b": Position.FIRST, "e": Position.LAST, "s": Position.ONLY}

@@ -6,28 +6,21 @@ A yes-or-no question about a set is a node with two distinct children; a triphon
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from enum import IntEnum
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from wfst_pv.arcs import distinct_rows, offsets, spans
+
 _ROWS_AT_ONCE = 1 << 15  # few enough to stay in the processor's cache
-
-
-class Position(IntEnum):
-    """The place of a phone in its word."""
-
-    INSIDE = 0
-    FIRST = 1
-    LAST = 2
-    ONLY = 3
 
 
 class Key(NamedTuple):
     """What a node can ask: an attribute of the phone that is `offset` places to the right.
 
-    `state` is a pdf class of the phone's topology, and `position` a `Position`. `phone` is an index into the
-    model's phones, where one past the last stands for a neighbour that is hidden.
+    `state` is a pdf class of the phone's topology, and the tags are those of `tags.TAGS`. `phone` is an index into
+    the model's phones, where one past the last stands for a neighbour that is hidden.
     """
 
     attribute: str
@@ -36,6 +29,17 @@ class Key(NamedTuple):
 
 STATE, POSITION = Key("state", 0), Key("position", 0)
 LEFT, PHONE, RIGHT = Key("phone", -1), Key("phone", 0), Key("phone", 1)
+
+
+def about_syllables(keys: Sequence[Key]) -> bool:
+    return any(key.attribute in ("syllable", "place", "stress") for key in keys)
+
+
+def scrambled(values: np.ndarray) -> np.ndarray:
+    """Of uint64, so that sums of different ones are all but sure to differ."""
+    for factor in (0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB):
+        values = (values ^ values >> np.uint64(31) ^ np.uint64(1)) * np.uint64(factor)
+    return values
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -81,6 +85,54 @@ class Tree:
     def width(self) -> int:
         """How many neighbours on a side the tree may ask about: 0 for monophones, 1 for triphones."""
         return max(abs(key.offset) for key in self.keys)
+
+    @property
+    def asks_syllables(self) -> bool:
+        return about_syllables(self.keys)
+
+    def table(self, node: int) -> np.ndarray:
+        """The node's child for each value."""
+        return self.children[self.node_first[node] :][: self.sizes[self.node_key[node]]]
+
+    @cached_property
+    def _branches(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each node's distinct children: their offsets, and the children."""
+        sizes = np.array(self.sizes)[self.node_key]
+        node, at = spans(first := offsets(sizes), np.arange(len(sizes)))
+        child = self.children[self.node_first[node] + at - first[node]]
+        where, _ = distinct_rows(np.column_stack([node, child - child.min()]))
+        return offsets(np.bincount(node[where])), child[where]
+
+    def pdfs_below(self, nodes: np.ndarray) -> np.ndarray:
+        first, children = self._branches
+        pdfs = [np.empty(0, np.int32)]
+        while len(nodes):
+            below = np.unique(children[spans(first, nodes)[1]])
+            pdfs.append(~below[below < 0])
+            nodes = below[below >= 0]
+        return np.unique(np.concatenate(pdfs))
+
+    def answers(self, values: Mapping[Key, np.ndarray]) -> np.ndarray:
+        """A hash (uint64) for each row of the values of some keys. Rows with one hash have the same pdfs, whatever
+        the other keys' values are, since they answer alike every question that they can come to."""
+        known = np.array([key in values for key in self.keys])
+        table = np.column_stack([values.get(key, 0 * values[PHONE]) for key in self.keys])
+        hashes, (first, branches) = np.zeros(len(table), np.uint64), self._branches
+        shared = np.count_nonzero(branches >= 0) >= len(self.node_key)
+        for start in range(0, len(table), _ROWS_AT_ONCE):
+            rows = np.arange(start, min(start + _ROWS_AT_ONCE, len(table)))
+            nodes = np.zeros(len(rows), np.int64)
+            while len(rows):
+                asked = known[self.node_key[nodes]]
+                row, node = rows[asked], nodes[asked]
+                child = self.children[self.node_first[node] + table[row, self.node_key[node]]]
+                np.add.at(hashes, row, scrambled(((node << 32) + child).view(np.uint64)))
+                owner, branch = spans(first, nodes[~asked])
+                rows, nodes = np.append(row, rows[~asked][owner]), np.append(child, branches[branch]).astype(np.int64)
+                rows, nodes = rows[nodes >= 0], nodes[nodes >= 0]
+                if shared:  # or the ways to a node would multiply
+                    rows, nodes = np.divmod(np.unique(rows * len(self.node_key) + nodes), len(self.node_key))
+        return hashes
 
     def lookup(self, values: Mapping[Key, np.ndarray]) -> np.ndarray:
         """The pdf (int32) of each row of values. Every key of the tree needs an array; they are broadcast."""

@@ -9,7 +9,7 @@ import typer
 
 import wfst_pv
 from wfst_pv.cli import options
-from wfst_pv.cli.console import err, results_to, tell, track
+from wfst_pv.cli.console import check_outputs, err, results_to, tell, track
 from wfst_pv.errors import InputError
 from wfst_pv.search.formats import ALIGNMENT_WRITERS
 from wfst_pv.settings import MAX_VARIANTS
@@ -31,6 +31,7 @@ def align(
         Path | None, typer.Option(metavar="F", help="Write as CSV how often each rule applied, by speaker and word.")
     ] = None,
     max_variants: options.MaxVariants = MAX_VARIANTS,
+    resyllabify: options.Resyllabify = False,
     oov: options.TranscriptOov = "skip",
     max_misfit: Annotated[
         float | None,
@@ -49,6 +50,7 @@ def align(
 
     if format == "textgrid" and (str(output) == "-" or output.is_file()):
         raise InputError("TextGrids need a folder", "Give a folder, or another --format.", output)
+    check_outputs([output, rates], [*(rules or []), *(lexicon or [])])
     utterances = wfst_pv.read_corpus(inputs, allow_pipes=allow_pipes)
     if all(utterance.text is None for utterance in utterances):
         raise InputError("the audio has no transcripts", "Put NAME.txt or NAME.lab beside each recording.", inputs[0])
@@ -63,6 +65,7 @@ def align(
                 model or "en-us",
                 lexicon,
                 rules=rules,
+                resyllabify=resyllabify,
                 max_variants=max_variants,
                 oov=oov,
                 max_misfit=max_misfit,

@@ -21,6 +21,7 @@ def compile_command(
     lexicon: options.Lexicons = None,
     rules: options.Rules = None,
     max_variants: options.MaxVariants = CompileSettings.max_variants,
+    resyllabify: options.Resyllabify = False,
     oov: options.UnknownWords = None,
     context: options.PhoneContext = None,
     silence_probability: options.SilenceProbability = CompileSettings.silence_probability,
@@ -42,6 +43,7 @@ def compile_command(
         noise_probability=noise_probability,
         max_states=max_states,
         max_variants=max_variants,
+        resyllabify=resyllabify,
     )
     with err.status("Compiling"):
         graph = wfst_pv.compile_graph(

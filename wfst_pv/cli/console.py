@@ -1,5 +1,6 @@
 """Where the commands' output goes: results to standard output or a file, all else to standard error."""
 
+import os
 import sys
 import warnings
 from collections.abc import Iterable, Iterator
@@ -79,3 +80,14 @@ def results_to(path: Path | None, inputs: Iterable["Utterance"] = ()) -> Abstrac
                 f"this is the place of the recording {audio.name} or of its transcript", "Choose another output.", path
             )
     return write_atomically(path)
+
+
+def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path | str | None]) -> None:
+    """Refuse a result that would replace an input, or another result."""
+    sources, taken = {os.path.realpath(path) for path in inputs if path}, set[str]()
+    for path in (path for path in outputs if path and not path.is_char_device()):
+        if os.path.realpath(path) in sources:
+            raise InputError("the result would replace a file that it is made from", "Give it another name.", path)
+        if os.path.realpath(path) in taken:
+            raise InputError("two results would go to this place", "Give one of them another name.", path)
+        taken.add(os.path.realpath(path))

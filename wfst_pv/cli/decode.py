@@ -10,7 +10,7 @@ import typer
 
 import wfst_pv
 from wfst_pv.cli import options
-from wfst_pv.cli.console import err, results_to, tell, track
+from wfst_pv.cli.console import check_outputs, err, results_to, tell, track
 from wfst_pv.errors import InputError, some
 from wfst_pv.search.formats import WRITERS
 from wfst_pv.search.result import Result
@@ -54,6 +54,7 @@ def decode(
         cause = "--rule, --model, --lexicon, --rules, --max-variants and --oov cannot change a compiled graph"
         raise InputError(cause, "Give them to `wfst-pv compile`.", graph)
     settings = SearchSettings(lm_scale=lm_scale, word_penalty=word_penalty, beam=beam, max_active=max_active)
+    check_outputs([output], [*(rules or []), *(lexicon or []), grammar, lm])
     utterances = wfst_pv.read_corpus(inputs, allow_pipes=allow_pipes)
     with results_to(output, utterances) as stream:
         with err.status("Loading" if graph else "Compiling"):

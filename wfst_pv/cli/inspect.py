@@ -42,22 +42,29 @@ def inspect(
         Literal["G", "L", "P", "C", "H", "HCL"] | None,
         typer.Option(case_sensitive=False, help="The stage to list, draw or save. G by default."),
     ] = None,
-    draw: Annotated[Path | None, typer.Option(metavar="F", help="Draw it as .svg, .png, .pdf or .dot.")] = None,
+    draw: Annotated[
+        Path | None, typer.Option(metavar="F", help="Draw it, or a model's tree, as .svg, .png, .pdf or .dot.")
+    ] = None,
+    phone: Annotated[str | None, typer.Option(metavar="P", help="Draw only this phone's part of the tree.")] = None,
+    state: Annotated[int | None, typer.Option(metavar="N", help="And only this state's, from 0.")] = None,
     save: Annotated[Path | None, typer.Option(metavar="F", help="Write it as an OpenFst file.")] = None,
 ) -> None:
     """Show what is in a graph or a model; test, sample and draw a graph."""
     from wfst_pv.folders import kind_of
 
     asked = any(option is not None for option in (accepts, sample, stage, draw, save))
+    if (phone is not None or state is not None) and not draw:
+        raise InputError("--phone and --state choose what to draw", "Add --draw F.")
     if folder != "en-us" and not Path(folder).exists():
         raise InputError("no such graph or model", "Give a folder from `wfst-pv compile` or `train`, or en-us.", folder)
     if kind_of(folder) != "graph" and not (Path(folder) / "words.json").exists():
         model = wfst_pv.load_model(folder)
-        if asked:
+        if any(option is not None for option in (accepts, sample, stage, save)):
             raise InputError("this is a model, and the options need a graph", "Run `wfst-pv compile`.", folder)
-        _show_model(model)
-        return
+        return _draw_tree(model, phone, state, draw) if draw else _show_model(model)
     graph = wfst_pv.load_graph(folder)
+    if draw and (phone is not None or state is not None):
+        return _draw_tree(graph.model, phone, state, draw)
     if not asked:
         _show_graph(graph)
     if draw or save:
@@ -78,6 +85,8 @@ def _show_facts(facts: dict[str, str]) -> None:
 
 
 def _show_model(model: "Model") -> None:
+    from wfst_pv.acoustic.questions import question_usage
+
     context = "cross-word" if model.cross_word else "word-internal"
     _show_facts(
         {
@@ -91,6 +100,20 @@ def _show_model(model: "Model") -> None:
             "Rules": " + ".join(text.name for text in model.rules) or "none",
         }
     )
+    table = Table("Feature", box=box.SIMPLE_HEAD)
+    for name in ("Questions", "% of questions", "% of data"):
+        table.add_column(name, justify="right")
+    for feature, questions, share, data in question_usage(model):
+        table.add_row(feature, f"{questions:,}", f"{share:.0f}", "" if data is None else f"{data:.0f}")
+    if table.rows:
+        out.print(table)
+
+
+def _draw_tree(model: "Model", phone: str | None, state: int | None, path: Path) -> None:
+    from wfst_pv.graph.drawing import draw
+    from wfst_pv.graph.tree_drawing import tree_diagram
+
+    tell(f"Wrote {draw(tree_diagram(model, phone, state), path)}")
 
 
 def _show_graph(graph: "Graph") -> None:
@@ -135,10 +158,10 @@ def _show_stage(name: str, fst: "Fst") -> None:
 
 
 def _export(fst: "Fst", picture: Path | None, binary: Path | None) -> None:
-    from wfst_pv.graph.drawing import draw
+    from wfst_pv.graph.drawing import diagram, draw
 
     if picture:
-        tell(f"Wrote {draw(fst, picture)}")
+        tell(f"Wrote {draw(diagram(fst), picture)}")
     if binary:
         with results_to(binary) as stream:
             (stream or sys.stdout).buffer.write(fst.write_to_string())

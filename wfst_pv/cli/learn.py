@@ -7,7 +7,7 @@ from typer import Option
 
 import wfst_pv
 from wfst_pv.cli import options
-from wfst_pv.cli.console import err, results_to, tell, track
+from wfst_pv.cli.console import check_outputs, err, results_to, tell, track
 from wfst_pv.errors import InputError, some
 from wfst_pv.settings import LearnSettings
 
@@ -54,9 +54,7 @@ def learn(
     )
     if variant_lm and not lm:
         raise InputError("--variant-lm is made from an n-gram over words", "Give that with --lm.")
-    sources = {Path(name).resolve() for name in [*(rules or []), *(lexicon or []), *([lm] if lm else [])]}
-    for path in (path for path in (output, variant_lm) if path and path.resolve() in sources):
-        raise InputError("the result would replace a file that it is made from", "Give it another name.", path)
+    check_outputs([output, variant_lm], [*(rules or []), *(lexicon or []), lm])
     utterances = wfst_pv.read_corpus(inputs, allow_pipes=allow_pipes)
     with results_to(output, utterances) as stream:
         with err.status("Compiling"):

@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 from typer import Option
 
-from wfst_pv.cli.console import err, tell
+from wfst_pv.cli.console import check_outputs, err, tell
 from wfst_pv.errors import InputError, some
 from wfst_pv.settings import LmSettings, Smoothing
 
@@ -69,7 +69,7 @@ def lm(
             "--order, --smoothing, --vocabulary, --max-words, --min-count and --rules cannot change an existing model"
         )
         raise InputError(cause, "Leave them out, or give TEXT in place of --lm.")
-    _check_results(output, test, as_json, [*texts, test, vocabulary])
+    _check_results(output, test, as_json, [*texts, test, vocabulary, *(rules or [])])
     multi_words = multi_words_in(rules) if rules else ()
 
     held_out = list(read_sentences(test, ids)) if test else []  # a wrong name shows before the long work
@@ -101,5 +101,4 @@ def _check_results(output: Path | None, test: Path | None, as_json: bool, inputs
         raise InputError("the model and its perplexity cannot both go to standard output", "Give -o a file.")
     if output and os.path.isdir(output):
         raise InputError("the output is a folder", "Name a file, such as model.arpa.", output)
-    if output and os.path.realpath(output) in [os.path.realpath(path) for path in inputs if path]:
-        raise InputError("the model would replace a file that it is made from", "Give -o another name.", output)
+    check_outputs([output], inputs)

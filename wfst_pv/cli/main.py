@@ -19,6 +19,8 @@ from wfst_pv.cli.inspect import inspect
 from wfst_pv.cli.learn import learn
 from wfst_pv.cli.lm import lm
 from wfst_pv.cli.multiwords import multi_words
+from wfst_pv.cli.phones import confusions, phone_lm, phones
+from wfst_pv.cli.pseudo_syllables import pseudo_syllables
 from wfst_pv.cli.score import score
 from wfst_pv.cli.syllabify import syllabify
 from wfst_pv.cli.train import train
@@ -45,6 +47,10 @@ app.command()(variants)
 app.command()(syllabify)
 app.command()(learn)
 app.command()(multi_words)
+app.command()(pseudo_syllables)
+app.command()(phones)
+app.command()(phone_lm)
+app.command()(confusions)
 
 
 def _show_version(asked: bool) -> None:

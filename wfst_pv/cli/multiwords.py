@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 import wfst_pv
-from wfst_pv.cli.console import results_to, tell
+from wfst_pv.cli.console import check_outputs, results_to, tell
 
 
 def multi_words(
@@ -19,6 +19,7 @@ def multi_words(
     output: Annotated[Path | None, Option("-o", "--output", metavar="F", help="In place of standard output.")] = None,
 ) -> None:
     """Choose multi-words from the most frequent sequences. The output is a rule file, for `lm` and the others."""
+    check_outputs([output], texts)
     chosen = wfst_pv.choose_multi_words(wfst_pv.read_sentences(texts), top, longest=longest, containing=containing)
     with results_to(output) as stream:
         for name, count in chosen.items():

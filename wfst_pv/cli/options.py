@@ -58,6 +58,9 @@ Rules = Annotated[
     ),
 ]
 MaxVariants = Annotated[int, Option(min=1, metavar="N", help="The most that rules may make of one word.")]
+Resyllabify = Annotated[
+    bool, Option("--resyllabify", help="Let last consonants open the next word's syllable.", rich_help_panel=_GRAPH)
+]
 UnknownWords = Annotated[
     Oov | None,
     Option(

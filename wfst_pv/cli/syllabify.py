@@ -8,4 +8,5 @@ def syllabify(words: options.Words = None, lexicon: options.OwnLexicons = None, 
     """Part pronunciations into syllables. The output is a lexicon."""
     for word, pronunciations in wfst_pv.syllabify(lexicon or "en-us", phones, words or None).items():
         for syllables in pronunciations:
-            print(f"{word}\t{' . '.join(map(' '.join, syllables))}")
+            text = " . ".join(map(" ".join, syllables))
+            print(f"{word}\t{text.replace('. _ .', '_').replace('. + .', '+')}")

@@ -11,7 +11,7 @@ import wfst_pv
 from wfst_pv.cli import options
 from wfst_pv.cli.console import err, tell
 from wfst_pv.errors import InputError
-from wfst_pv.settings import Context, Features, Method, NormaliseBy, Stage, TrainSettings
+from wfst_pv.settings import Context, Features, Method, NormaliseBy, Stage, Tags, TrainSettings
 
 _MODEL = "The model"
 
@@ -44,6 +44,15 @@ def train(
     context: Annotated[
         Context | None, Option(help="By default cross-word.", rich_help_panel=_MODEL)
     ] = TrainSettings.context,
+    tags: Annotated[
+        Tags | None, Option(help="What the tree may ask besides phones. By default position.", rich_help_panel=_MODEL)
+    ] = None,
+    width: Annotated[
+        int | None, Option(metavar="N", help="Neighbours on each side: 2 gives pentaphones.", rich_help_panel=_MODEL)
+    ] = None,
+    tree_stages: Annotated[
+        int, Option(metavar="N", help="With 2, clustering takes less memory.", rich_help_panel=_MODEL)
+    ] = TrainSettings.tree_stages,
     topology: Annotated[
         str, Option(metavar="T", help="`three-states`, `five-states`, `three-pairs` or a file.", rich_help_panel=_MODEL)
     ] = TrainSettings.topology,
@@ -74,6 +83,9 @@ def train(
         stage=stage,
         method=method,
         context=context,
+        tags=tags,
+        width=width,
+        tree_stages=tree_stages,
         topology=topology,
         features=features,
         normalise_by=normalise_by,

@@ -11,6 +11,7 @@ from wfst_pv.graph.hmm import Visits, hmm_transducer
 from wfst_pv.graph.lexicon import lexicon_transducer
 from wfst_pv.graph.operations import check_budget, compose, count_arcs, share
 from wfst_pv.graph.pronunciations import Pronunciations
+from wfst_pv.graph.units import units_of
 
 
 class Cascade(NamedTuple):
@@ -24,8 +25,9 @@ class Cascade(NamedTuple):
 
 def build_cascade(pronunciations: Pronunciations, model: Model, cross_word: bool, max_states: int) -> Cascade:
     check_budget("L", len(pronunciations.phones), max_states)
-    lexicon = lexicon_transducer(pronunciations)
-    context, hmms = context_transducer(lexicon, model, cross_word)
+    units, tagged = units_of(pronunciations, model)
+    lexicon = lexicon_transducer(pronunciations, tagged)
+    context, hmms = context_transducer(lexicon, units, model, cross_word, max_states)
     hmm, visits = hmm_transducer(hmms, model)
     # The last word's label must come before the HMM with which C catches up, as every other word's does.
     in_context = compose(context, lexicon, right_first=True).rmepsilon()
@@ -36,6 +38,7 @@ def build_cascade(pronunciations: Pronunciations, model: Model, cross_word: bool
 
 def _attach_outputs(arcs: Arcs) -> Arcs:
     """Join each arc that only writes a label to the arcs after it, which only read."""
+    arcs = _spaced(arcs)
     reads, writes = np.flatnonzero(arcs.ilabel), np.flatnonzero(arcs.ilabel == 0)
     owner, after = spans(arcs.first, arcs.target[writes])
     head, tail = np.concatenate([reads, writes[owner]]), np.concatenate([reads, after])
@@ -50,3 +53,36 @@ def _attach_outputs(arcs: Arcs) -> Arcs:
         arcs.target[tail],
     )
     return Arcs.from_fst(joined.to_fst().connect().arcsort("olabel"))
+
+
+def _spaced(arcs: Arcs) -> Arcs:
+    """With no two labels in a row: the second waits until an arc has been read.
+
+    That happens only at the start of an utterance, where pentaphones lag two words of one phone behind.
+    """
+    source, writes = arcs.source, arcs.ilabel == 0
+    crowded = np.flatnonzero(writes & np.isin(arcs.target, source[writes]))
+    if not len(crowded):
+        return arcs
+    numbers: dict[tuple[int, tuple[int, ...]], int] = {}  # of new states: an old one, and the labels that wait
+    queue: list[tuple[int, tuple[int, ...]]] = []
+    added: list[tuple[int, int, int, float, int]] = []
+
+    def leave(origin: int, state: int, labels: tuple[int, ...], cost: float) -> None:
+        span = slice(arcs.first[state], arcs.first[state + 1])
+        for read, label, price, target in zip(*(column[span].tolist() for column in arcs[3:]), strict=True):
+            if not read:
+                leave(origin, target, (*labels, label), cost + price)
+                continue
+            if len(labels) > 1 and (key := (target, labels[1:])) not in numbers:
+                numbers[key] = len(arcs.final) + len(queue)
+                queue.append(key)
+            added.append((origin, read, labels[0], cost + price, numbers.get((target, labels[1:]), target)))
+
+    for arc in crowded.tolist():
+        leave(source[arc], arcs.target[arc], (int(arcs.olabel[arc]),), float(arcs.cost[arc]))
+    for key in queue:
+        leave(numbers[key], *key, 0.0)
+    kept = (np.delete(column, crowded) for column in (source, *arcs[3:]))
+    columns = (np.append(old, new) for old, new in zip(kept, zip(*added, strict=True), strict=True))
+    return Arcs.build(arcs.start, np.pad(arcs.final, (0, len(queue)), constant_values=np.inf), *columns)

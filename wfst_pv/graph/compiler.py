@@ -56,7 +56,12 @@ def compile_graph(
         known = with_guesses(known, plain_words((w for w in words.words if not _stands_for_others(w, words)), known))
     vocabulary = vocabulary_for(words.words, known, rule_set, settings.max_variants)
     vocabulary.phone_names(model.phones)
+    vocabulary = vocabulary.resyllabified(model) if settings.resyllabify else vocabulary
     words = replace(_without_unknown_words(words, vocabulary, settings.oov), spellings=vocabulary.spellings)
+
+    if rule_set and not any(" " in printed for printed in vocabulary.spellings.values()) and rule_set.confined:
+        cause = f"G has no multi-words, so {some(rule_set.confined)} cannot apply"
+        warn(cause, "Estimate the n-gram with `lm --rules`, or write want_to in the grammar.", words.source)
 
     fillers = filler_probabilities(model, settings.silence_probability, settings.noise_probability)
     pronunciations, _ = number_pronunciations(words.words, vocabulary, fillers, model)

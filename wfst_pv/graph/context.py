@@ -4,7 +4,8 @@ A unit's HMM depends on a window of units around it. A state of C remembers the 
 completes a window and names the HMM of the unit in its middle. HMMs thus lag behind units, and arcs with no
 output catch up at the end of the utterance.
 
-Only windows that the next stage can produce are built, and those that the tree cannot tell apart share an HMM.
+A full C would be far too large for tagged units or for pentaphones. So it is built by walking through the next stage,
+which gives only the windows that can occur; and histories that leave the tree in the same place are one state.
 """
 
 from typing import NamedTuple
@@ -13,11 +14,12 @@ import numpy as np
 import pynini
 
 from wfst_pv.acoustic.model import Model
-from wfst_pv.acoustic.tree import Key
-from wfst_pv.arcs import Arcs, spans
-from wfst_pv.graph import units
-from wfst_pv.graph.operations import share
-from wfst_pv.graph.units import EDGE
+from wfst_pv.acoustic.tags import starts_word
+from wfst_pv.acoustic.tree import PHONE, STATE, scrambled
+from wfst_pv.arcs import Arcs, distinct_rows, spans
+from wfst_pv.graph.operations import check_budget, share
+from wfst_pv.graph.units import EDGE, Units, tree_inputs
+from wfst_pv.settings import CompileSettings
 
 
 class Hmms(NamedTuple):
@@ -29,61 +31,89 @@ class Hmms(NamedTuple):
     example: np.ndarray  # [hmms, window] the units of one window that has this HMM
 
 
-def distinct_rows(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Where each distinct row first occurs, in sorted order, and each row's number among the distinct ones.
+class _Numbers:
+    """Numbers 64-bit keys in the order in which they are first met."""
 
-    Many times faster than `np.unique(axis=0)`. Values must be at least -1.
-    """
-    code = np.zeros(len(rows), np.int64)
-    for column in rows.T:
-        base = int(column.max(initial=0)) + 2
-        if (int(code.max(initial=0)) + 1) * base >= 1 << 62:
-            code = np.unique(code, return_inverse=True)[1]
-        code = code * base + column + 1
-    _, where, number = np.unique(code, return_index=True, return_inverse=True)
-    return where, number
+    def __init__(self) -> None:
+        self._keys, self._numbers = np.empty(0, np.int64), np.empty(0, np.int64)
 
+    def __len__(self) -> int:
+        return len(self._keys)
 
-def possible_windows(fst: pynini.Fst, size: int) -> np.ndarray:
-    """[windows, size] every run of input labels on a path of `fst`, with EDGE before and after the path."""
-    free = Arcs.from_fst(pynini.arcmap(pynini.project(fst, "input"), map_type="rmweight").rmepsilon())
-    before, after = len(free.final), len(free.final) + 1
-    ends = np.flatnonzero(np.isfinite(free.final))
-    opening = np.arange(free.first[free.start], free.first[free.start + 1])
-    source = np.concatenate([free.source, np.full(len(opening), before), ends, [before, after]])
-    target = np.concatenate([free.target, free.target[opening], np.full(len(ends), after), [before, after]])
-    label = np.concatenate([free.ilabel, free.ilabel[opening], np.full(len(ends) + 2, EDGE)])
-    padded = Arcs.build(before, np.zeros(after + 1), source, label, label, 0, target)
-
-    state = np.arange(after + 1, dtype=np.int32)
-    runs = np.empty((len(state), 0), np.int32)
-    for length in range(1, size + 1):
-        run, arc = spans(padded.first, state)
-        runs, state = np.column_stack([runs[run], padded.ilabel[arc]]), padded.target[arc]
-        kept, _ = distinct_rows(runs if length == size else np.column_stack([runs, state]))
-        runs, state = runs[kept], state[kept]
-    return runs
+    def add(self, keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Each key's number, and where the new ones occur, in the order of their numbers."""
+        distinct, where, which = np.unique(keys, return_index=True, return_inverse=True)
+        at = np.searchsorted(self._keys, distinct)
+        new = at == len(self)
+        new[~new] = self._keys[at[~new]] != distinct[~new]
+        numbers = len(self) + np.cumsum(new) - 1
+        numbers[~new] = self._numbers[at[~new]]
+        self._keys = np.insert(self._keys, at[new], distinct[new])
+        self._numbers = np.insert(self._numbers, at[new], numbers[new])
+        return numbers[which], where[new]
 
 
-def tree_inputs(windows: np.ndarray, model: Model, cross_word: bool) -> dict[Key, np.ndarray]:
-    """What a tree may ask about each window of units [windows, size], apart from the HMM state."""
-    width = windows.shape[1] // 2
-    phones = np.where(windows == EDGE, model.phones.index(model.silence), units.phone_of(windows))
-    if not cross_word:
-        word = np.cumsum(units.starts_word(units.tags_of(windows)), axis=1)
-        phones = np.where(word == word[:, [width]], phones, len(model.phones))
-    attributes = {"phone": phones, "position": units.tags_of(windows)}
-    return {
-        Key(name, offset): values[:, width + offset]
-        for name, values in attributes.items()
-        for offset in range(-width, width + 1)
-    }
+class _Histories:
+    """The states and arcs of C, made as they are needed. State 0 has nothing but edges behind it."""
+
+    def __init__(self, units: Units, model: Model, cross_word: bool) -> None:
+        self._units, self._model, self._cross_word = units, model, cross_word
+        # Monophones lag too, so that a word's label always comes before its last HMM.
+        self.width = max(1, model.tree.width)
+        self.examples = np.zeros((1, 2 * self.width), np.int32)  # for each state, units that lead to it
+        self.source, self.unit, self.target = np.empty((3, 0), np.int64)
+        self._states, self._arcs = _Numbers(), _Numbers()
+        self._states.add(self._outlook(self.examples))
+
+    def after(self, states: np.ndarray, units: np.ndarray) -> np.ndarray:
+        """Where reading each unit leads from each state."""
+        arcs, new = self._arcs.add(states * len(self._units.phone) + units)
+        longer = np.column_stack([self.examples[states[new], 1:], units[new]]).astype(np.int32)
+        where, which = distinct_rows(longer)
+        targets, fresh = self._states.add(self._outlook(longer[where]))
+        self.examples = np.concatenate([self.examples, longer[where[fresh]]])
+        self.source, self.unit = np.append(self.source, states[new]), np.append(self.unit, units[new])
+        self.target = np.append(self.target, targets[which])
+        return np.asarray(self.target[arcs])
+
+    def _outlook(self, histories: np.ndarray) -> np.ndarray:
+        """A hash of all that matters later: the units that wait for an HMM, and how far the tree gets with each."""
+        width, key = self.width, np.zeros(len(histories), np.uint64)
+        for waiting in range(width):
+            known = np.pad(histories[:, waiting:], ((0, 0), (0, waiting + 1)), constant_values=EDGE)
+            where, which = distinct_rows(known)
+            keys = [key for key in self._model.tree.keys if key != STATE and key.offset < width - waiting]
+            phones, tags = (column[known[where]] for column in self._units)
+            answers = self._model.tree.answers(tree_inputs(phones, tags, keys, self._model, self._cross_word))
+            key = scrambled(scrambled(key + answers[which]) + histories[:, width + waiting].astype(np.uint64))
+        return key.view(np.int64)
 
 
-def _tie(windows: np.ndarray, model: Model, cross_word: bool) -> tuple[np.ndarray, Hmms]:
+def _walk(following: Arcs, histories: _Histories, max_states: int) -> None:
+    """Through every pair of a state of `following` and a history that can occur together."""
+    end = len(following.final)  # from here on, only edges are read
+    seen, state, history = _Numbers(), np.array([following.start]), np.zeros(1, np.int64)
+    first = np.append(following.first, following.first[-1])
+    while len(new := seen.add(history * (end + 1) + state)[1]):
+        check_budget("CL", len(seen), max_states)
+        state, history = state[new], history[new]
+        owner, arc = spans(first, state)
+        ending = np.append(np.isfinite(following.final), True)[state]
+        ending &= (histories.examples[history, histories.width :] != EDGE).any(axis=1)
+        unit = np.append(following.ilabel[arc], np.full(ending.sum(), EDGE))
+        reads = np.append(following.ilabel[arc] > 0, np.ones(ending.sum(), bool))
+        state, history = (
+            np.append(following.target[arc], np.full(ending.sum(), end)),
+            np.append(history[owner], history[ending]),
+        )
+        history[reads] = histories.after(history[reads], unit[reads])
+
+
+def _tie(windows: np.ndarray, units: Units, model: Model, cross_word: bool) -> tuple[np.ndarray, Hmms]:
     """Each window's HMM label, and the HMMs."""
-    inputs = tree_inputs(windows, model, cross_word)
-    phone = inputs[Key("phone", 0)]
+    tags, keys = units.tags[windows], [PHONE, *(key for key in model.tree.keys if key != STATE)]
+    inputs = tree_inputs(units.phone[windows], tags, keys, model, cross_word)
+    phone = inputs[PHONE]
     classes = np.full((len(model.phones), max(len(t.pdf_classes) for t in model.topologies)), -1)
     for row, topology in zip(classes, model.topologies, strict=True):
         row[: len(topology.pdf_classes)] = topology.pdf_classes
@@ -91,25 +121,23 @@ def _tie(windows: np.ndarray, model: Model, cross_word: bool) -> tuple[np.ndarra
     for state, column in enumerate(classes.T):
         rows = np.flatnonzero(column[phone] >= 0)
         values = {key: value[rows] for key, value in inputs.items()}
-        pdfs[rows, state] = model.tree.lookup(values | {Key("state", 0): column[phone[rows]]})
-    starts = units.starts_word(units.tags_of(windows[:, windows.shape[1] // 2])).astype(np.int32)
+        pdfs[rows, state] = model.tree.lookup(values | {STATE: column[phone[rows]]})
+    starts = starts_word(tags[:, windows.shape[1] // 2]).astype(np.int32)
     where, number = distinct_rows(np.column_stack([phone, starts, pdfs]))
     return number + 1, Hmms(phone[where], starts[where], pdfs[where], windows[where])
 
 
-def context_transducer(following: pynini.Fst, model: Model, cross_word: bool) -> tuple[pynini.Fst, Hmms]:
+def context_transducer(
+    following: pynini.Fst, units: Units, model: Model, cross_word: bool, max_states: int = CompileSettings.max_states
+) -> tuple[pynini.Fst, Hmms]:
     """C for the unit sequences that `following` reads. Without `cross_word`, other words' units are hidden."""
-    # Monophones lag too, so that a word's label always comes before its last HMM.
-    width = max(1, model.tree.width)
-    windows = possible_windows(following, 2 * width + 1)
-    opening = (windows[:, : width + 1] == EDGE).all(axis=1) & (windows[:, -1] != EDGE)
-    spoken = windows[:, width] != EDGE
-    windows = np.concatenate([windows[spoken], windows[opening]])
-    labels, hmms = _tie(windows[: spoken.sum()], model, cross_word)
-
-    histories = np.concatenate([windows[:, :-1], windows[:, 1:]])
-    where, state = distinct_rows(histories)  # the history of nothing but edges sorts first
-    final = np.where((histories[where, width:] == EDGE).all(axis=1), 0, np.inf)
-    source, target = np.split(state, 2)
-    ilabel = np.pad(labels, (0, opening.sum()))
-    return share(Arcs.build(0, final, source, ilabel, windows[:, -1], 0, target).to_fst()), hmms
+    histories = _Histories(units, model, cross_word)
+    _walk(Arcs.from_fst(following), histories, max_states)
+    windows, width = np.column_stack([histories.examples[histories.source], histories.unit]), histories.width
+    spoken, ilabel = windows[:, width] != EDGE, np.zeros(len(windows), np.int32)
+    ilabel[spoken], hmms = _tie(windows[spoken], units, model, cross_word)
+    # Once it has caught up, C stops: in a state of its own, and not in the one that it starts from.
+    final = np.append((histories.examples[:, width:] == EDGE).all(axis=1), True)
+    target = np.where(final[histories.target], len(final) - 1, histories.target)
+    arcs = Arcs.build(0, np.where(final, 0, np.inf), histories.source, ilabel, histories.unit, 0, target)
+    return share(arcs.to_fst()), hmms

@@ -41,11 +41,15 @@ def _with_cost(text: str, cost: float) -> str:
     return graphviz.escape(f"{text} / {cost:.2f}" if abs(cost) >= 0.005 else text)
 
 
+def new_picture() -> graphviz.Digraph:
+    font = {"fontname": "Helvetica", "fontsize": "11"}
+    return graphviz.Digraph(graph_attr={"rankdir": "LR", **font}, node_attr=font, edge_attr=font)
+
+
 def diagram(fst: pynini.Fst) -> graphviz.Digraph:
     """The first MAX_ARCS arcs from the start. A state that has more arcs than are shown is dashed."""
     arcs = list(islice(arcs_from_start(fst), MAX_ARCS))
-    font = {"fontname": "Helvetica", "fontsize": "11"}
-    picture = graphviz.Digraph(graph_attr={"rankdir": "LR", **font}, node_attr=font, edge_attr=font)
+    picture = new_picture()
     for state in dict.fromkeys([fst.start(), *(arc.target for arc in arcs)]):
         final = float(fst.final(state))
         ends = final < float("inf")
@@ -65,13 +69,12 @@ def diagram(fst: pynini.Fst) -> graphviz.Digraph:
     return picture
 
 
-def draw(fst: pynini.Fst, path: Source) -> Path:
+def draw(picture: graphviz.Digraph, path: Source) -> Path:
     """Write a picture in the format that `path` ends in, and return its path: a `.dot` if Graphviz is missing."""
     path = Path(path)
     kind = path.suffix.removeprefix(".").lower()
     if kind not in _FORMATS:
         raise InputError("cannot tell the picture's format", f"End its name in .{', .'.join(_FORMATS)}.", path)
-    picture = diagram(fst)
     try:
         content = picture.source.encode() if kind in ("dot", "gv") else picture.pipe(format=kind, quiet=True)
     except graphviz.ExecutableNotFound:

@@ -1,5 +1,6 @@
 """A decoding graph: everything that is needed to turn audio into words."""
 
+import sys
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -15,7 +16,7 @@ from wfst_pv.graph.context import Hmms, context_transducer
 from wfst_pv.graph.hmm import add_self_loops, hmm_transducer
 from wfst_pv.graph.lexicon import lexicon_transducer
 from wfst_pv.graph.static import static_files
-from wfst_pv.graph.units import EDGE, unit_names
+from wfst_pv.graph.units import EDGE, units_of
 from wfst_pv.language.grammar import Grammar
 from wfst_pv.settings import CompileSettings
 
@@ -71,12 +72,13 @@ class Graph:
         if name == "HCL":
             fst = add_self_loops(self._writing_words(self.cascade.arcs), self.cascade.visits, self.model)
             return _with_symbols(fst, pdfs, words)
-        names = unit_names(self.model.phones)
+        table, tagged = units_of(self.cascade.pronunciations, self.model)
+        names = table.names(self.model)
         units = symbol_table(names, "units")
-        lexicon = lexicon_transducer(self.cascade.pronunciations)
+        lexicon = lexicon_transducer(self.cascade.pronunciations, tagged)
         if name == "L":
             return _with_symbols(self._writing_words(Arcs.from_fst(lexicon)).to_fst(), units, words)
-        context, hmms = context_transducer(lexicon, self.model, self.cascade.cross_word)
+        context, hmms = context_transducer(lexicon, table, self.model, self.cascade.cross_word, sys.maxsize)
         if name == "C":
             return _with_symbols(context, _hmm_symbols(hmms, names), units)
         hmm, visits = hmm_transducer(hmms, self.model)

@@ -12,8 +12,8 @@ import numpy as np
 import pynini
 
 from wfst_pv.acoustic.model import Model
-from wfst_pv.arcs import Arcs
-from wfst_pv.graph.context import Hmms, distinct_rows
+from wfst_pv.arcs import Arcs, distinct_rows
+from wfst_pv.graph.context import Hmms
 
 
 class Visits(NamedTuple):

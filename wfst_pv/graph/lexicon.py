@@ -16,8 +16,8 @@ from collections.abc import Sequence
 import numpy as np
 import pynini
 
+from wfst_pv.acoustic.tags import TAGS
 from wfst_pv.arcs import Arcs, spans
-from wfst_pv.graph import units
 from wfst_pv.graph.operations import share
 from wfst_pv.graph.pronunciations import Pronunciations
 
@@ -31,11 +31,12 @@ def shared_with_previous(first: np.ndarray, labels: np.ndarray) -> np.ndarray:
     return np.minimum.reduceat(np.where(differs, depth, lengths[row]), first[:-1])
 
 
-def lexicon_transducer(pronunciations: Pronunciations) -> pynini.Fst:
-    """L, with pronunciation labels on the output side."""
+def lexicon_transducer(pronunciations: Pronunciations, tagged: np.ndarray) -> pynini.Fst:
+    """L, with pronunciation labels on the output side. `tagged` is the unit of each phone in the table."""
     first = pronunciations.first
-    tagged = units.label(pronunciations.phones, pronunciations.tags)
-    before = shared_with_previous(first, tagged)
+    # Words part by their phones, since units with different tags often have the same HMM.
+    position = TAGS["position"]
+    before = shared_with_previous(first, (pronunciations.phones << position.bits) + position.of(pronunciations.tags))
     shared = np.maximum(before, np.append(before[1:], 0))
     parting = first[:-1] + np.minimum(shared + 1, np.diff(first))
     rows = np.arange(len(first), dtype=np.int32)

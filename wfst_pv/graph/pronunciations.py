@@ -1,23 +1,37 @@
 """The table of pronunciations: what the labels between L and G stand for."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import pairwise, product
 from typing import NamedTuple
 
 import numpy as np
 
 from wfst_pv.acoustic.model import Model
+from wfst_pv.acoustic.tags import ALONE, pack, positions, starts_word
 from wfst_pv.arcs import offsets
 from wfst_pv.errors import InputError
-from wfst_pv.graph import units
 from wfst_pv.graph.vocabulary import Vocabulary
+from wfst_pv.phonology.coding import codes_of
+from wfst_pv.phonology.multiwords import parts_of
+from wfst_pv.phonology.resyllabification import is_resyllabified
 from wfst_pv.phonology.symbols import APART
 from wfst_pv.phonology.variant import Side, Variant, junction_cost
 
 FILLER = 0
 
-Parts = tuple[tuple[int, ...], ...]  # the phones of each word or pause
+
+class _Part(NamedTuple):
+    """A word or a pause."""
+
+    phones: tuple[int, ...]
+    tags: tuple[int, ...] = ()  # none, if only the place in the word is wanted
+
+
+class Said(NamedTuple):
+    word: str | None
+    phones: tuple[str, ...]
+    rules: tuple[str, ...]
 
 
 class Pronunciations(NamedTuple):
@@ -31,27 +45,28 @@ class Pronunciations(NamedTuple):
     cost: np.ndarray  # [pronunciations] float32
     first: np.ndarray  # [pronunciations + 1] int32, offsets into `phones` and `tags`
     phones: np.ndarray  # int32, indices into the model's phones
-    tags: np.ndarray  # int32; see `units`
+    tags: np.ndarray  # int32; see `acoustic.tags`
     entry: np.ndarray  # [pronunciations] int32
     exit: np.ndarray  # [pronunciations] int32
     junctions: np.ndarray  # [exits, entries] float32, infinite where the two may not meet
-    rules: Sequence[tuple[str, ...]]  # for each row, the names of the rules that made it
+    rules: Sequence[tuple[tuple[str, ...], ...]]  # for each row and each of its words, the rules that made it
 
     @property
     def fillers(self) -> int:
         return int(np.count_nonzero(self.word == FILLER))
 
-    def words_of(self, label: int, spelling: str, model: Model) -> list[tuple[str | None, tuple[str, ...]]]:
-        """The words of a pronunciation with their phones. A pause, also one inside a multi-word, has no word."""
+    def words_of(self, label: int, spelling: str, model: Model) -> list[Said]:
+        """The words of a pronunciation in turn. A pause, also one inside a multi-word, has no word."""
         span = slice(self.first[label - 1], self.first[label])
         phones = [model.phones[phone] for phone in self.phones[span]]
-        starts = [*np.flatnonzero(units.starts_word(self.tags[span])), len(phones)]
+        starts = [*np.flatnonzero(starts_word(self.tags[span])), len(phones)]
         names = [] if self.word[label - 1] == FILLER else spelling.split(" ") if len(starts) > 2 else [spelling]
-        words: list[tuple[str | None, tuple[str, ...]]] = []
+        words, rules = [], iter(self.rules[label - 1])
         for count, (start, end) in enumerate(pairwise(starts)):
             spare = len(starts) - 1 - count > len(names)
             pause = not names or (spare and phones[start:end] == [model.silence])
-            words.append((None if pause else names.pop(0), tuple(phones[start:end])))
+            word, own = (None, ()) if pause else (names.pop(0), next(rules, ()))
+            words.append(Said(word, tuple(phones[start:end]), own))
         return words
 
 
@@ -61,61 +76,69 @@ def filler_probabilities(model: Model, silence: float, noise: float) -> dict[str
 
 
 class _Row(NamedTuple):
-    parts: Parts
+    parts: tuple[_Part, ...]
     word: int
     probability: float
     variant: Variant
 
 
 def number_pronunciations(
-    words: Sequence[str], vocabulary: Vocabulary, fillers: Mapping[str, float], model: Model
+    words: Sequence[str], vocabulary: Vocabulary, fillers: Mapping[str, float], model: Model, coded: bool = False
 ) -> tuple[Pronunciations, list[Variant]]:
-    """The table, and the variant that each of its rows came from. `fillers` gives phones their probabilities."""
+    """The table, and the variant that each of its rows came from. `fillers` gives phones their probabilities.
+
+    Phones get syllable tags if the model's tree asks for them, or if `coded`.
+    """
     index = {phone: number for number, phone in enumerate(model.phones)}
-    names = vocabulary.phone_names(model.phones)
-    numbers = {symbol: index.get(name, -1) for symbol, name in names.items() if name}
-    pause = ((index[model.silence],), fillers.get(model.silence, 0.0))
+    numbers = {symbol: index[name] for symbol, name in vocabulary.phone_names(model.phones).items() if name in index}
+    phone_set = model.phone_set if coded or model.tree.asks_syllables else None
+    filler = {phone: _Part((number,), (ALONE,) * bool(phone_set)) for phone, number in index.items()}
+    # A lexicon's probabilities are shares of the word. Rules and learned weights give each form its whole weight.
+    merge: Callable[[tuple[float, float]], float] = max if vocabulary.rules else sum
     spoken: list[_Row] = []
     for label, word in enumerate(words, 1):
         rows: dict[tuple[object, ...], _Row] = {}
         for variant in vocabulary.variants[word]:
-            for parts, chance in _ways(variant, numbers, pause):
-                if not all(parts):
-                    raise InputError(f"the word '{word}' has no phones", "Give them.", vocabulary.lexicon.source)
+            forms, marks = parts_of(vocabulary.spellings.get(word, word).replace(" ", APART), variant.phones, "")
+            parts = [_Part(tuple(numbers[symbol] for symbol in form.phones if symbol in numbers)) for form in forms]
+            if not all(part.phones for part in parts):
+                raise InputError(f"the word '{word}' has no phones", "Give them.", vocabulary.lexicon.source)
+            if phone_set:
+                moved = [False] * len(marks) + [is_resyllabified(variant)]
+                codes = (codes_of(f.word, f.phones, phone_set, last) for f, last in zip(forms, moved, strict=True))
+                parts = [_Part(part.phones, tuple(map(pack, own))) for part, own in zip(parts, codes, strict=True)]
+            for way, chance in _with_pauses(parts, marks, filler[model.silence], fillers.get(model.silence, 0)):
                 # Variants that differ only in what the model does not hear, such as stress, are one.
-                key, row = (parts, variant.entry, variant.exit), _Row(parts, label, chance, variant)
-                rows[key] = row if key not in rows else rows[key]._replace(probability=rows[key].probability + chance)
+                key, row = (way, variant.entry, variant.exit), _Row(way, label, chance * variant.probability, variant)
+                rows[key] = (
+                    rows[key]._replace(probability=merge((rows[key].probability, row.probability)))
+                    if key in rows
+                    else row
+                )
         spoken += rows.values()
-    ordered = [_Row(((index[phone],),), FILLER, chance, Variant((phone,))) for phone, chance in fillers.items()]
-    ordered += sorted(spoken, key=lambda row: sum(row.parts, ()))
-    phones = np.array([phone for row in ordered for part in row.parts for phone in part], np.int32)
+    ordered = [_Row((filler[phone],), FILLER, chance, Variant((phone,))) for phone, chance in fillers.items()]
+    ordered += sorted(spoken, key=lambda row: sum((part.phones for part in row.parts), ()))
+    parts = [part for row in ordered for part in row.parts]
+    tags = [tags for part in parts for tags in part.tags]
     table = Pronunciations(
         np.array([row.word for row in ordered], np.int32),
         np.array([-math.log(min(row.probability, 1)) for row in ordered], np.float32),
-        offsets([sum(map(len, row.parts)) for row in ordered]),
-        phones,
-        units.positions(offsets([len(part) for row in ordered for part in row.parts])),
+        offsets([sum(len(part.phones) for part in row.parts) for row in ordered]),
+        np.array([phone for part in parts for phone in part.phones], np.int32),
+        np.array(tags, np.int32) if tags else positions(offsets([len(part.phones) for part in parts])),
         *_junctions([row.variant for row in ordered]),
-        [row.variant.rules for row in ordered],
+        [row.variant.rules_by_word or (row.variant.rules,) for row in ordered],
     )
     return table, [row.variant for row in ordered]
 
 
-def _ways(
-    variant: Variant, numbers: Mapping[str, int], pause: tuple[tuple[int, ...], float]
-) -> Iterator[tuple[Parts, float]]:
-    """A variant with its probability, and a multi-word also with each choice of pauses."""
-    symbols = [symbol for symbol in variant.phones if symbol in numbers]
-    phones = tuple(map(numbers.__getitem__, symbols))
-    if -1 not in phones:
-        yield (phones,), variant.probability
-        return
-    marks = [at for at, phone in enumerate(phones) if phone < 0]
-    words = [phones[start + 1 : end] for start, end in pairwise([-1, *marks, len(phones)])]
-    silence, chance = pause
-    for gaps in product(*([(), (silence,)] if symbols[at] == APART and chance else [()] for at in marks)):
-        parts = tuple(part for word, gap in zip(words, [*gaps, ()], strict=True) for part in (word, *gap))
-        yield parts, variant.probability * chance ** (len(parts) - len(words))
+def _with_pauses(
+    parts: Sequence[_Part], marks: Sequence[str], pause: _Part, chance: float
+) -> Iterator[tuple[tuple[_Part, ...], float]]:
+    """A multi-word with each choice of pauses, and the probability of those."""
+    for gaps in product(*([(), (pause,)] if mark == APART and chance else [()] for mark in marks)):
+        way = tuple(part for word, gap in zip(parts, [*gaps, ()], strict=True) for part in (word, *gap))
+        yield way, chance ** (len(way) - len(parts))
 
 
 def _junctions(variants: Sequence[Variant]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

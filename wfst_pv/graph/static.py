@@ -8,14 +8,15 @@ Determinizing needs every input to have one output, so homophones and back-off a
 import numpy as np
 import pynini
 
+from wfst_pv.acoustic.tags import starts_word
 from wfst_pv.arcs import Arcs, symbol_table
-from wfst_pv.graph import units
 from wfst_pv.graph.context import context_transducer
 from wfst_pv.graph.hmm import add_self_loops, hmm_transducer
 from wfst_pv.graph.lexicon import word_loop
 from wfst_pv.graph.operations import check_budget, compose, count_arcs, pass_through
 from wfst_pv.graph.pronunciations import Pronunciations
 from wfst_pv.graph.storage import Parts, pdf_symbols
+from wfst_pv.graph.units import units_of
 
 # Marks have the same labels in every stage, above all others. C reads the first while it waits for a full window:
 # otherwise a mark before a first word of one phone would look like a mark after it.
@@ -39,14 +40,15 @@ def static_graph(parts: Parts, max_states: int) -> pynini.Fst:
     phones_of_word[0] = 0
     check_budget("LG", int(phones_of_word[grammar.arcs.ilabel].sum()), max_states)
 
-    lexicon, marks = _marked_lexicon(pronunciations, word_penalty)
+    units, tagged = units_of(pronunciations, model)
+    lexicon, marks = _marked_lexicon(pronunciations, tagged, word_penalty)
     ilabel = np.where(grammar.arcs.ilabel == 0, _BACKOFF, grammar.arcs.ilabel)
     marked_grammar = grammar.arcs._replace(ilabel=ilabel).to_fst()
     # A G that is not deterministic may have no deterministic equivalent, and then neither has the rest.
     deterministic = marked_grammar.properties(pynini.I_DETERMINISTIC, True) == pynini.I_DETERMINISTIC
     words = _optimize(compose(lexicon, marked_grammar), deterministic)
 
-    context, hmms = context_transducer(_unmarked(words).to_fst(), model, cascade.cross_word)
+    context, hmms = context_transducer(_unmarked(words).to_fst(), units, model, cascade.cross_word, max_states)
     context.relabel_pairs(ipairs=[(0, _WAITING)])
     hmm, visits = hmm_transducer(hmms, model)
     in_context = compose(pass_through(context, context.states(), marks), words)
@@ -55,7 +57,9 @@ def static_graph(parts: Parts, max_states: int) -> pynini.Fst:
     return add_self_loops(_unmarked(whole), visits, model, 1 / lm_scale)
 
 
-def _marked_lexicon(pronunciations: Pronunciations, word_penalty: float) -> tuple[pynini.Fst, range]:
+def _marked_lexicon(
+    pronunciations: Pronunciations, tagged: np.ndarray, word_penalty: float
+) -> tuple[pynini.Fst, range]:
     """L with each word on its first arc and a mark of its own after each homophone, and all the marks."""
     first, rows = pronunciations.first, len(pronunciations.word)
     alike: dict[bytes, list[int]] = {}
@@ -66,12 +70,12 @@ def _marked_lexicon(pronunciations: Pronunciations, word_penalty: float) -> tupl
         if len(homophones) > 1:
             mark[homophones] = _HOMOPHONE + np.arange(len(homophones))
     # A multi-word sounds like its words one after the other.
-    several = np.flatnonzero(np.add.reduceat(units.starts_word(pronunciations.tags), first[:-1], dtype=int) > 1)
+    several = np.flatnonzero(np.add.reduceat(starts_word(pronunciations.tags), first[:-1], dtype=int) > 1)
     mark[several] = max(_BACKOFF, mark.max()) + 1 + np.arange(len(several))
     exits, entries = pronunciations.junctions.shape
     entering = max(_BACKOFF, mark.max()) + 1 + np.arange(entries if exits * entries > 1 else 0)
     marked = np.flatnonzero(mark)
-    ilabel = np.insert(units.label(pronunciations.phones, pronunciations.tags), first[marked + 1], mark[marked])
+    ilabel = np.insert(tagged, first[marked + 1], mark[marked])
     first = first + np.append(0, np.cumsum(mark > 0))
     olabel, cost = np.zeros(len(ilabel), np.int32), np.zeros(len(ilabel))
     olabel[first[:-1]] = pronunciations.word

@@ -10,11 +10,10 @@ import pynini
 
 from wfst_pv.acoustic.load import load_model
 from wfst_pv.acoustic.model import Model
-from wfst_pv.acoustic.tree import Position
+from wfst_pv.acoustic.tags import are_valid, positions
 from wfst_pv.arcs import Arcs, symbol_table
 from wfst_pv.errors import InputError, Source
 from wfst_pv.folders import FolderReader, read_folder, write_folder
-from wfst_pv.graph import units
 from wfst_pv.graph.cascade import Cascade
 from wfst_pv.graph.hmm import Visits
 from wfst_pv.graph.pronunciations import FILLER, Pronunciations
@@ -47,7 +46,7 @@ def save(parts: Parts, path: Source, rewrites: Rewrites, extra_files: Mapping[st
         "pronunciations": cascade.pronunciations._asdict(),
     }
     del tables["G"]["olabel"]
-    derivations: dict[tuple[str, ...], int] = {}
+    derivations: dict[object, int] = {}
     numbers = [derivations.setdefault(rules, len(derivations)) for rules in cascade.pronunciations.rules]
     tables["pronunciations"] |= {"rules": np.array(numbers), "junctions": cascade.pronunciations.junctions.ravel()}
     with write_folder(path, "graph", VERSION) as folder:
@@ -93,7 +92,7 @@ def load(path: Source) -> tuple[Parts, Rewrites]:
         cascade = Cascade(
             _read_arcs(folder, "HCL"),
             Visits(*_read_columns(folder, "visits", Visits._fields)),
-            _read_pronunciations(folder, [tuple(map(str, rules)) for rules in spoken.get("rules", [])]),
+            _read_pronunciations(folder, spoken.get("rules", [])),
             bool(folder.settings["HCL"]["cross_word"]),
         )
         weights = float(folder.settings["lm_scale"]), float(folder.settings["word_penalty"])
@@ -103,14 +102,15 @@ def load(path: Source) -> tuple[Parts, Rewrites]:
         return parts, partial(pynini.Fst.read_from_string, stage_p) if stage_p else None
 
 
-def _read_pronunciations(folder: FolderReader, derivations: list[tuple[str, ...]]) -> Pronunciations:
+def _read_pronunciations(folder: FolderReader, stored: list[list[list[str]]]) -> Pronunciations:
     word, cost, first, phones = _read_columns(folder, "pronunciations", Pronunciations._fields[:4])
     if not _are_offsets(first, len(word), len(phones), least=1):
         raise _damaged("the arrays of pronunciations do not fit together", folder.path)
     if "junctions" not in folder.settings:  # each row is one word, which may follow any other
-        free, plain = np.zeros(len(word), np.int32), units.positions(first)
+        free, plain = np.zeros(len(word), np.int32), positions(first)
         return Pronunciations(word, cost, first, phones, plain, free, free, np.zeros((1, 1), "f4"), [()] * len(word))
     tags, entry, exit, junctions, rules = _read_columns(folder, "pronunciations", Pronunciations._fields[4:])
+    derivations = [tuple(tuple(map(str, own)) for own in by_word) for by_word in stored]
     names = [derivations[number] for number in rules.tolist()]
     return Pronunciations(
         word, cost, first, phones, tags, entry, exit, junctions.reshape(folder.settings["junctions"]), names
@@ -199,7 +199,7 @@ def _check(parts: Parts, path: Source) -> None:
             and len(pronunciations.rules) == labels
             and len(pronunciations.tags) == len(pronunciations.phones)
             and bool(np.isfinite(pronunciations.cost).all())
-            and _within(pronunciations.tags, 0, len(Position))
+            and are_valid(pronunciations.tags)
             and pronunciations.junctions.ndim == 2
             and _within(pronunciations.exit, 0, pronunciations.junctions.shape[0])
             and _within(pronunciations.entry, 0, pronunciations.junctions.shape[1])

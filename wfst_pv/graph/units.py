@@ -1,44 +1,71 @@
-"""Units: phones with the tags that an acoustic model may ask about.
+"""Units: phones with the tags that an acoustic model asks about.
 
 A unit is a label, so that transducers can carry it. Label 0 stands for the edge of the utterance.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 
-from wfst_pv.acoustic.tree import Position
+from wfst_pv.acoustic.model import Model
+from wfst_pv.acoustic.tags import ALONE, TAGS, starts_word, unpack
+from wfst_pv.acoustic.tree import Key
+from wfst_pv.graph.pronunciations import Pronunciations
+from wfst_pv.phonology.coding import Position
 
 EDGE = 0
 
 _SUFFIXES = {Position.INSIDE: "_I", Position.FIRST: "_B", Position.LAST: "_E", Position.ONLY: "_S"}
 
 
-def positions(first: np.ndarray) -> np.ndarray:
-    """The tags of words laid end to end: word `w` has the phones from `first[w]` up to `first[w + 1]`."""
-    position = np.full(first[-1], Position.INSIDE, np.int32)
-    position[first[:-1]] = Position.FIRST
-    position[first[1:] - 1] = np.where(np.diff(first) == 1, Position.ONLY, Position.LAST)
-    return position
+class Units(NamedTuple):
+    """What the labels stand for. The edge, in row 0, is a silence."""
+
+    phone: np.ndarray
+    tags: np.ndarray
+
+    def names(self, model: Model) -> list[str]:
+        """Of labels 1, 2, ...: `K_B` begins a word, `K_I` is inside, `K_E` ends it, and `K_S` is all of it.
+
+        With syllable tags, the syllable's place in the word, the phone's in the syllable, and the stress follow.
+        """
+        names = []
+        for phone, tags in zip(self.phone[1:].tolist(), self.tags[1:].tolist(), strict=True):
+            code = unpack(tags)
+            more = "".join(str(code).partition(":")[1:]) if model.tree.asks_syllables else ""
+            names.append(model.phones[phone] + _SUFFIXES[code.position] + more)
+        return names
 
 
-def label(phones: np.ndarray, tags: np.ndarray) -> np.ndarray:
-    return 1 + phones * len(Position) + tags
+def units_of(pronunciations: Pronunciations, model: Model) -> tuple[Units, np.ndarray]:
+    """The units, and the label of each phone in the table. Without syllable tags, all phones have all four."""
+    tags, every = pronunciations.tags, np.empty(0, np.int64)
+    if not model.tree.asks_syllables:
+        tags = tags & TAGS["position"].mask
+        every = ((np.arange(len(model.phones)) << 32)[:, None] + np.arange(len(Position))).ravel()
+    keys, number = np.unique(
+        np.append(every, (pronunciations.phones.astype(np.int64) << 32) + tags), return_inverse=True
+    )
+    phone, tags = np.append(model.phones.index(model.silence), keys >> 32), np.append(ALONE, keys & 0xFFFFFFFF)
+    return Units(phone.astype(np.int32), tags.astype(np.int32)), number[len(every) :].astype(np.int32) + 1
 
 
-def phone_of(units: np.ndarray) -> np.ndarray:
-    return (units - 1) // len(Position)
+def tree_inputs(
+    phones: np.ndarray, tags: np.ndarray, keys: Iterable[Key], model: Model, cross_word: bool
+) -> dict[Key, np.ndarray]:
+    """The values of these keys in windows of `phones` and `tags` [windows, size].
 
-
-def tags_of(units: np.ndarray) -> np.ndarray:
-    """The edge counts as a word of one phone."""
-    return np.where(units == EDGE, Position.ONLY, (units - 1) % len(Position))
-
-
-def starts_word(tags: np.ndarray) -> np.ndarray:
-    return (tags == Position.FIRST) | (tags == Position.ONLY)
-
-
-def unit_names(phones: Sequence[str]) -> list[str]:
-    """The names of labels 1, 2, ...: `K_B` begins a word, `K_I` is inside, `K_E` ends it, `K_S` is all of it."""
-    return [phone + _SUFFIXES[position] for phone in phones for position in Position]
+    Without `cross_word`, the phones of other words are hidden.
+    """
+    width = phones.shape[1] // 2
+    if not cross_word:
+        piece = np.cumsum(starts_word(tags), axis=1, dtype=np.int8)
+        seen = piece == piece[:, [width]]
+        phones, tags = np.where(seen, phones, len(model.phones)), np.where(seen, tags, ALONE)
+    return {
+        key: phones[:, width + key.offset]
+        if key.attribute == "phone"
+        else TAGS[key.attribute].of(tags[:, width + key.offset])
+        for key in keys
+    }

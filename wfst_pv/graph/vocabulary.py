@@ -5,7 +5,7 @@ A word of G may also be a multi-word, `want_to`, or one variant of a word, `and(
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from wfst_pv.acoustic.model import Model
 from wfst_pv.errors import InputError, some, warn
@@ -13,13 +13,15 @@ from wfst_pv.phonology.lexicon import Lexicon, LexiconSource, as_lexicon
 from wfst_pv.phonology.multiwords import with_multi_words
 from wfst_pv.phonology.phoneset import PhoneSet
 from wfst_pv.phonology.pronouncing import Variants, pronounce
-from wfst_pv.phonology.rules.reading import Rules, load_rules
+from wfst_pv.phonology.resyllabification import with_resyllabified
+from wfst_pv.phonology.rules.reading import Rules, load_rules, only_amend, read_rule_texts
 from wfst_pv.phonology.rules.rule import RuleSet
 from wfst_pv.phonology.symbols import APART, WORD_MARKS, match_phones
 from wfst_pv.settings import MAX_VARIANTS
 
 NO_RULES = "none"
 
+_COMMA = "%2C"  # in the name of a phone
 _ONE_VARIANT = re.compile(r"(.+)\((.+)\)")
 
 
@@ -44,6 +46,13 @@ class Vocabulary:
             raise InputError(cause, "Train a model with these rules.", self.rules.source if self.rules else None)
         return names
 
+    def resyllabified(self, model: Model) -> "Vocabulary":
+        """With the variants whose last consonants may go to a vowel that starts the next word."""
+        if not (model.phone_set and model.tree.asks_syllables):
+            cause = f"the model {model.name} does not tell a coda from an onset, so resyllabification changes nothing"
+            raise InputError(cause, "Train one with --tags syllable, or leave out --resyllabify.")
+        return replace(self, variants={w: with_resyllabified(v, model.phone_set) for w, v in self.variants.items()})
+
 
 def lexicon_for(model: Model, lexicon: LexiconSource | Sequence[LexiconSource] | None) -> Lexicon:
     """The one given, or else the model's own."""
@@ -54,10 +63,12 @@ def lexicon_for(model: Model, lexicon: LexiconSource | Sequence[LexiconSource] |
 
 
 def rules_for(model: Model, rules: Rules | None, phones: PhoneSet | None = None) -> RuleSet | None:
-    """Those given, or else those that the model was trained with."""
+    """Those given, or else those that the model was trained with, which files with no rule of their own amend."""
     own = load_rules(model.rules, model.phone_set) if model.rules else None
     if rules is None:
         return own
+    if own and rules not in (NO_RULES, [NO_RULES]) and only_amend(texts := read_rule_texts(rules)):
+        return load_rules(own.texts + texts, model.phone_set)
     speech = (phone for phone in model.phones if phone not in (model.silence, *model.noises))
     given = None if rules in (NO_RULES, [NO_RULES]) else load_rules(rules, phones, model.phone_set or speech)
     needed = dict.fromkeys(rule.name for block in own.blocks for rule in block if rule.obligatory) if own else {}
@@ -69,12 +80,12 @@ def rules_for(model: Model, rules: Rules | None, phones: PhoneSet | None = None)
 
 def variant_word(word: str, phones: Sequence[str]) -> str:
     """How a language model names one variant of a word. The phones have no stress digits."""
-    return f"{word}({','.join(phones)})"
+    return f"{word}({','.join(phone.replace(',', _COMMA) for phone in phones)})"
 
 
 def _word_and_phones(token: str, lexicon: Lexicon) -> tuple[str, tuple[str, ...] | None]:
     found = token[-1] == ")" and not lexicon.lookup(token) and _ONE_VARIANT.fullmatch(token)
-    return (found[1], tuple(found[2].split(","))) if found else (token, None)
+    return (found[1], tuple(phone.replace(_COMMA, ",") for phone in found[2].split(","))) if found else (token, None)
 
 
 def plain_words(tokens: Iterable[str], lexicon: Lexicon) -> Iterable[str]:

@@ -1,6 +1,7 @@
 """From users' text to an n-gram model and its perplexity: what `wfst-pv lm` does."""
 
 import os
+import re
 from collections.abc import Iterable, Mapping
 
 from wfst_pv.errors import InputError, Source, some, warn
@@ -52,6 +53,9 @@ def perplexity(model: NGram | Source, sentences: Iterable[str], source: str = "t
     tokens = to_tokens(sentences, source)
     if isinstance(model, str | os.PathLike):
         model = read_ngram(model)
+    if any(re.fullmatch(r".+\(.+,.+\)", word) for word in model.words):
+        cause = "the model is over variants, such as and(AH,N), and text does not say which were spoken"
+        raise InputError(cause, "Measure the model over words that it was made from.", model.source)
     tokens, known = spelt_as(tokens, model.words), set(model.words)
     if multi_words := [word for word in known if APART in word and known.issuperset(word.split(APART))]:
         tokens = joined(tokens, multi_words)

@@ -125,17 +125,17 @@ class Lexicon:
                 spellings.setdefault(folded, []).append(word)
         return spellings
 
-    def for_phones(self, phones: Sequence[str], words: Iterable[str] | None = None) -> "Lexicon":
+    def for_phones(self, phones: Sequence[str], words: Iterable[str] | None = None, owner: str = "model") -> "Lexicon":
         """These words (by default all), spelt as asked for and pronounced in a model's `phones`.
 
-        Unknown words are left out. Stress digits, case and syllable marks that the model lacks are dropped;
+        Unknown words are left out. Stress digits, case and syllable marks that the {owner} lacks are dropped;
         variants that thereby become equal add their probabilities, up to 1. Other phones are an error.
         """
         entries = {w: found for w in (self.entries if words is None else words) if (found := self.lookup(w))}
         used = {phone for variants in entries.values() for variant in variants for phone in variant.phones}
         names = match_phones(used, phones)
         if unknown := used - names.keys():
-            raise self._unknown_phones(unknown, entries, phones)
+            raise self._unknown_phones(unknown, entries, phones, owner)
         if changed := {phone for phone, name in names.items() if phone != name}:
             for word, variants in entries.items():
                 if not all(changed.isdisjoint(variant.phones) for variant in variants):
@@ -155,7 +155,7 @@ class Lexicon:
         return tuple(map(Pronunciation._make, merged.items()))
 
     def _unknown_phones(
-        self, unknown: set[str], entries: Mapping[str, tuple[Pronunciation, ...]], phones: Sequence[str]
+        self, unknown: set[str], entries: Mapping[str, tuple[Pronunciation, ...]], phones: Sequence[str], owner: str
     ) -> InputError:
         users: dict[str, list[str]] = {}
         for word, variants in entries.items():
@@ -167,9 +167,9 @@ class Lexicon:
             for phone, words in list(users.items())[:100]
         ]
         count = "a phone" if len(users) == 1 else f"{len(users):,} phones"
-        remedy = f"Use the model's phones: {' '.join(phones)}"
+        remedy = f"Use the {owner}'s phones: {' '.join(phones)}"
         place = next(iter(places.values()), (self.source, None))
-        return InputError(f"the lexicon has {count} that the model lacks:{''.join(rows)}", remedy, *place)
+        return InputError(f"the lexicon has {count} that the {owner} lacks:{''.join(rows)}", remedy, *place)
 
     def _locate(self, words: Mapping[str, str]) -> dict[str, tuple[str, int | None]]:
         """For each phone in `words`, the file and line where the given word has it."""

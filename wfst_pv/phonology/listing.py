@@ -1,6 +1,7 @@
 """A lexicon's variants and syllables, for people to look at: what `variants` and `syllabify` print."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import zip_longest
 
 from wfst_pv.errors import InputError, Source, some
 from wfst_pv.phonology.lexicon import Lexicon, LexiconSource, as_lexicon
@@ -31,23 +32,19 @@ def variants(
 def syllabify(
     lexicon: LexiconSource | Sequence[LexiconSource], phones: Source | None = None, words: Iterable[str] | None = None
 ) -> dict[str, tuple[tuple[Syllable, ...], ...]]:
-    """The syllables of each pronunciation of these words, by default of all."""
+    """The syllables of each pronunciation of these words, by default of all. A multi-word keeps its marks."""
     known = as_lexicon(lexicon)
     phone_set = phone_set_for(known.symbols()) if phones is None else load_phone_set(phones)
     require_syllables(phone_set)
     known, chosen = _chosen(known, words)
-    known.for_phones([*phone_set.phones, *fillers_among(known.symbols())], chosen)  # for its errors
-    return {
-        word: tuple(
-            tuple(
-                s
-                for part in parts_of(word, each.phones, known.source)[0]
-                for s in split_syllables(part.phones, phone_set)
-            )
-            for each in known.lookup(word)
-        )
-        for word in chosen
-    }
+    known.for_phones([*phone_set.phones, *fillers_among(known.symbols())], chosen, "phone set")  # for its errors
+
+    def parted(word: str, symbols: tuple[str, ...]) -> Iterator[Syllable]:
+        parts, marks = parts_of(word, symbols, known.source)
+        for part, mark in zip_longest(parts, marks):
+            yield from (*split_syllables(part.phones, phone_set), *[(mark,)] * bool(mark))
+
+    return {word: tuple(tuple(parted(word, each.phones)) for each in known.lookup(word)) for word in chosen}
 
 
 def _chosen(lexicon: Lexicon, words: Iterable[str] | None) -> tuple[Lexicon, list[str]]:

@@ -89,6 +89,7 @@ def combined(parts: Sequence[Sequence[Variant]], marks: Sequence[str]) -> Iterat
                 first.entry,
                 second.exit,
                 (*first.form, mark, *second.form) if outer else None,
+                (*(first.rules_by_word or [first.rules]), second.rules),
             )
 
 

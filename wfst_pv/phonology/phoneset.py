@@ -33,6 +33,7 @@ class PhoneSet:
     features: Mapping[str, frozenset[str]] = field(default_factory=dict, hash=False)
     sonority: Mapping[str, int] = field(default_factory=dict, hash=False)  # rises towards a syllable's nucleus
     onsets: frozenset[tuple[str, ...]] = frozenset()  # single consonants too; the empty onset goes without saying
+    function_words: frozenset[str] = frozenset()  # in lower case
 
     def __repr__(self) -> str:
         features = len(frozenset().union(*self.features.values()))
@@ -69,7 +70,7 @@ class PhoneSet:
     def to_json(self) -> dict[str, Any]:
         features = {phone: sorted(names) for phone, names in self.features.items()}
         described = {"features": features, "sonority": self.sonority, "onsets": sorted(self.onsets)}
-        return {"name": self.name, "phones": self.phones, **described}
+        return {"name": self.name, "phones": self.phones, "function_words": sorted(self.function_words), **described}
 
     @classmethod
     def from_json(cls, stored: Mapping[str, Any]) -> "PhoneSet":
@@ -79,6 +80,7 @@ class PhoneSet:
             {phone: frozenset(names) for phone, names in stored["features"].items()},
             {phone: int(level) for phone, level in stored["sonority"].items()},
             frozenset(map(tuple, stored["onsets"])),
+            frozenset(map(str, stored.get("function_words", ()))),
         )
 
     def classes(self) -> dict[str, frozenset[str]]:
@@ -152,14 +154,17 @@ def _listed(text: str, path: Source) -> tuple[str, ...]:
 
 
 def _described(name: str, file: TomlFile) -> PhoneSet:
-    content = file.table(required=["phones"], optional=["onsets"])
+    content = file.table(required=["phones"], optional=["onsets", "function_words"])
     phones = tuple(file.table("phones"))
     if not phones:
         raise file.error("there are no phones", "Give each a line under [phones].", "phones")
     features, sonority = {}, {}
     for phone in phones:
         features[phone], sonority[phone] = _description(file, phone)
-    return PhoneSet(name, phones, features, sonority, _onsets(file, content.get("onsets", []), phones))
+    if not isinstance(words := content.get("function_words", ""), str):
+        raise file.error("the function words are no string", 'Write function_words = "a an the".', "function_words")
+    onsets = _onsets(file, content.get("onsets", []), phones)
+    return PhoneSet(name, phones, features, sonority, onsets, frozenset(words.casefold().split()))
 
 
 def _description(file: TomlFile, phone: str) -> tuple[frozenset[str], int]:

@@ -33,6 +33,7 @@ class Variant(NamedTuple):
     entry: Side = ()
     exit: Side = ()
     alone: tuple[str, ...] | None = None  # its phones without what neighbours do to them, if those differ
+    rules_by_word: tuple[tuple[str, ...], ...] = ()  # of a multi-word
 
     @property
     def form(self) -> tuple[str, ...]:
@@ -45,9 +46,18 @@ class Variant(NamedTuple):
 
 
 def shared_rules(exit: Side, entry: Side) -> list[tuple[Crossing, bool]]:
-    """The rules whose whole pattern is there, each with whether it has been applied."""
-    after = dict(entry)
-    return [(rule, applied or after[rule]) for rule, applied in exit if rule in after]
+    """The rules whose whole pattern is there, each with whether it has been applied.
+
+    Several cases of one optional rule are one chance.
+    """
+    after, found = dict(entry), dict[object, tuple[Crossing, bool]]()
+    for rule, applied in ((rule, applied or after[rule]) for rule, applied in exit if rule in after):
+        key = rule if rule.probability == 1 else rule.name
+        if applied and found.get(key, (rule, False))[1]:
+            key = rule
+        if applied or key not in found:
+            found[key] = rule, applied
+    return list(found.values())
 
 
 def junction_cost(exit: Side, entry: Side) -> float:

@@ -62,9 +62,9 @@ class BlockDecoder:
         frames = np.append(path.records["frame"][visits.starts_word[path.visits] > 0], path.frames)
         times = (frames / model.front_end.frame_rate).tolist()
         spoken = (
-            (word, phones, pronunciations.rules[label - 1])
+            said
             for label in path.records["label"][path.records["label"] > 0].tolist()
-            for word, phones in pronunciations.words_of(
+            for said in pronunciations.words_of(
                 label, self.graph.grammar.spelling(pronunciations.word[label - 1]), model
             )
         )

@@ -132,17 +132,22 @@ class Forcer:
 
 
 class TranscriptForcer(Forcer):
-    """For sequences of a vocabulary's words. It takes over the cascade of a `previous` one that had the same tree."""
+    """For sequences of a vocabulary's words. It takes over the cascade of a `previous` one that had the same tree.
 
-    def __init__(self, vocabulary: Vocabulary, model: Model, previous: "TranscriptForcer | None" = None) -> None:
+    If `coded`, the pronunciations have syllable tags, whether or not the model asks for them.
+    """
+
+    def __init__(
+        self, vocabulary: Vocabulary, model: Model, previous: "TranscriptForcer | None" = None, coded: bool = False
+    ) -> None:
         self.words, self._tree = tuple(vocabulary.variants), model.tree
         self._labels = {word: label for label, word in enumerate(self.words, 1)}
         self.variants: list[Variant]  # of each pronunciation
-        if previous and previous._tree is model.tree:
+        if previous and previous._tree is model.tree and not coded:
             cascade, self.variants = previous.cascade, previous.variants
         else:
             fillers = filler_probabilities(model, SILENCE_PROBABILITY, NOISE_PROBABILITY)
-            pronunciations, self.variants = number_pronunciations(self.words, vocabulary, fillers, model)
+            pronunciations, self.variants = number_pronunciations(self.words, vocabulary, fillers, model, coded)
             cascade = build_cascade(pronunciations, model, model.cross_word, CompileSettings.max_states)
         super().__init__(cascade, model)
         table, varied = cascade.pronunciations, np.array([variant.changes > 0 for variant in self.variants])

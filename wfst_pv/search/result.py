@@ -79,6 +79,7 @@ class Alignment:
     error: str = ""
     tokens: tuple[Token, ...] = ()
     speaker: str | None = None
+    cost: float | None = None  # of the path, unscaled
 
     @property
     def text(self) -> str:

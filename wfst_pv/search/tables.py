@@ -8,9 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from wfst_pv.acoustic.model import Model
-from wfst_pv.arcs import Arcs, offsets, spans
+from wfst_pv.arcs import Arcs, distinct_rows, offsets, spans
 from wfst_pv.graph.cascade import Cascade
-from wfst_pv.graph.context import distinct_rows
 from wfst_pv.graph.pronunciations import Pronunciations
 
 NONE = 0xFFFFFFFF

@@ -1,31 +1,41 @@
-"""Alignments as Praat TextGrids."""
+"""Alignments, and any other tiers of labels, as Praat TextGrids."""
 
-import os
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from urllib.parse import quote
 
-from praatio import textgrid
+from praatio.utilities import constants, textgrid_io
 
-from wfst_pv.files import scratch_beside, writing
+from wfst_pv.files import write_atomically
 from wfst_pv.search.result import Alignment
+
+Intervals = Sequence[tuple[float, float, str]]
+Points = Sequence[tuple[float, str]]
+
+
+def file_for(name: str, folder: Path, suffix: str) -> Path:
+    """An utterance's own file. Slashes in its id are escaped, so that it stays in `folder`."""
+    return folder / ("".join(quote(letter, safe="") if letter in "/\\%" else letter for letter in name) + suffix)
 
 
 def write_textgrid(alignment: Alignment, folder: Path) -> None:
-    """`ID.TextGrid`, with the tiers `words` and `phones`. Slashes in the id are escaped, so it stays in `folder`."""
-    grid = textgrid.Textgrid(0, alignment.duration)
+    """`ID.TextGrid`, with the tiers `words` and `phones`."""
     tiers = {
         "words": [(word.start, word.end, word.word) for word in alignment.words],
         "phones": [(phone.start, phone.end, phone.phone) for word in alignment.words for phone in word.phones],
     }
-    for name, intervals in tiers.items():
-        grid.addTier(textgrid.IntervalTier(name, intervals, 0, alignment.duration))
-    name = "".join(quote(character, safe="") if character in "/\\%" else character for character in alignment.id)
-    path = folder / f"{name}.TextGrid"
-    scratch = scratch_beside(path)
-    with writing(path):
-        folder.mkdir(parents=True, exist_ok=True)
-        try:
-            grid.save(os.fspath(scratch), "long_textgrid", includeBlankSpaces=True)
-            os.replace(scratch, path)
-        finally:
-            scratch.unlink(missing_ok=True)
+    write_tiers(file_for(alignment.id, folder, ".TextGrid"), alignment.duration, tiers)
+
+
+def write_tiers(
+    path: Path, duration: float, intervals: Mapping[str, Intervals], points: Mapping[str, Points] | None = None
+) -> None:
+    """Tiers by name, each in order and within the duration. Gaps become empty intervals."""
+    tiers = [
+        {"class": kind, "name": name, "xmin": 0, "xmax": duration, "entries": list(entries)}
+        for kind, own in ((constants.INTERVAL_TIER, intervals), (constants.POINT_TIER, points or {}))
+        for name, entries in own.items()
+    ]
+    text = textgrid_io.getTextgridAsStr({"xmin": 0, "xmax": duration, "tiers": tiers}, "long_textgrid", True)
+    with write_atomically(path) as stream:
+        stream.write(text)

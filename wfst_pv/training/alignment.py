@@ -2,7 +2,7 @@
 
 import itertools
 import tempfile
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -10,11 +10,13 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from wfst_pv.acoustic.model import Model
+from wfst_pv.acoustic.tags import ALONE
 from wfst_pv.acoustic.tree import PHONE, STATE, Key
+from wfst_pv.arcs import spans
 from wfst_pv.errors import InputError
-from wfst_pv.graph import units
-from wfst_pv.graph.context import tree_inputs
 from wfst_pv.graph.hmm import Visits
+from wfst_pv.graph.pronunciations import Pronunciations
+from wfst_pv.graph.units import tree_inputs
 from wfst_pv.graph.vocabulary import Vocabulary
 from wfst_pv.parallel import map_in_order
 from wfst_pv.search.forcing import Forced, Occupancy, Segments, does_not_fit
@@ -30,12 +32,14 @@ class Aligned(NamedTuple):
     occupancy: Occupancy
     cost: float
     misfit: float
+    labels: np.ndarray  # the pronunciations on the best path
 
 
 class Alignment(NamedTuple):
     utterances: list[Aligned]
     visits: Visits
     left_out: dict[str, str]
+    pronunciations: Pronunciations | None = None
 
     @property
     def log_likelihood(self) -> float:
@@ -45,7 +49,9 @@ class Alignment(NamedTuple):
     def without_misfits(self) -> "Alignment":
         limit = max(_SMALL_MISFIT, _MISFIT_FACTOR * float(np.median([one.misfit for one in self.utterances])))
         wrong = {one.example.id: does_not_fit(one.misfit, limit) for one in self.utterances if one.misfit > limit}
-        return Alignment([one for one in self.utterances if one.misfit <= limit], self.visits, self.left_out | wrong)
+        return self._replace(
+            utterances=[one for one in self.utterances if one.misfit <= limit], left_out=self.left_out | wrong
+        )
 
 
 def spilled(array: np.ndarray, folder: Path) -> np.ndarray:
@@ -79,7 +85,13 @@ def align(
         for example, outcome in forced:
             own, stored = np.split(stored, [len(outcome.occupancy.frame)])
             utterances.append(
-                Aligned(example, Occupancy(*(own[field] for field in Occupancy._fields)), outcome.cost, outcome.misfit)
+                Aligned(
+                    example,
+                    Occupancy(*(own[field] for field in Occupancy._fields)),
+                    outcome.cost,
+                    outcome.misfit,
+                    outcome.segments.labels,
+                )
             )
     return Alignment(utterances, visits, left_out)
 
@@ -126,19 +138,22 @@ def transition_counts(alignment: Alignment, model: Model) -> list[np.ndarray]:
 
 
 def frame_contexts(
-    occupancies: Iterable[Occupancy], visits: Visits, model: Model, cross_word: bool
-) -> Mapping[Key, np.ndarray]:
-    """What a triphone tree may ask about each frame of these single paths."""
-    ends_phone = visits.ends_phone(model)
+    utterances: Iterable[Aligned], alignment: Alignment, keys: Sequence[Key], model: Model, cross_word: bool
+) -> dict[Key, np.ndarray]:
+    """The values of these keys at each frame of these single paths."""
+    visits, table, width = alignment.visits, alignment.pronunciations, max(abs(key.offset) for key in keys)
+    if table is None:
+        raise ValueError("an even alignment has no contexts")
+    ends_phone, silence = visits.ends_phone(model), model.phones.index(model.silence)
     pdf_class = np.array([model.topologies[p].pdf_classes[s] for p, s in zip(visits.phone, visits.state, strict=True)])
-    windows, states = [], []
-    for _, visit, _, stay in occupancies:
-        ends = np.flatnonzero(ends_phone[visit] & (stay == 0)) + 1
-        entered = visit[np.append(0, ends[:-1])]
-        tagged = units.label(
-            visits.phone[entered], units.positions(np.flatnonzero(np.append(visits.starts_word[entered], 1)))
-        )
-        around = sliding_window_view(np.pad(tagged, 1, constant_values=units.EDGE), 3)
-        windows.append(np.repeat(around, np.diff(ends, prepend=0), axis=0))
+    phones, tags, durations, states = [], [], [], []
+    for aligned in utterances:
+        _, visit, _, stay = aligned.occupancy
+        _, at = spans(table.first, aligned.labels - 1)
+        phones.append(sliding_window_view(np.pad(table.phones[at], width, constant_values=silence), 2 * width + 1))
+        tags.append(sliding_window_view(np.pad(table.tags[at], width, constant_values=ALONE), 2 * width + 1))
+        durations.append(np.diff(np.flatnonzero(ends_phone[visit] & (stay == 0)), prepend=-1))
         states.append(pdf_class[visit])
-    return tree_inputs(np.concatenate(windows), model, cross_word) | {STATE: np.concatenate(states)}
+    values = tree_inputs(np.concatenate(phones), np.concatenate(tags), set(keys) - {STATE}, model, cross_word)
+    frames = np.concatenate(durations)
+    return {key: np.repeat(own, frames) for key, own in values.items()} | {STATE: np.concatenate(states)}

@@ -19,12 +19,17 @@ OCCUPANCY_POWER = 0.25
 MEAN_PRIOR, VARIANCE_PRIOR = 10.0, 60.0
 SPLIT_DEVIATIONS = 0.2
 TRANSITION_FLOOR = 0.01
+VARIANCE_FLOOR = 0.01  # of the variance of all frames
 
 
 def means_and_variances(moments: np.ndarray, floor: np.ndarray | float) -> tuple[np.ndarray, np.ndarray]:
     """From sums of [x, x², 1] along the last axis."""
     means, squares = np.split(moments[..., :-1] / np.maximum(moments[..., -1:], 1e-30), 2, axis=-1)
     return means, np.maximum(squares - means**2, floor)
+
+
+def variance_floor(moments: np.ndarray) -> np.ndarray:
+    return VARIANCE_FLOOR * means_and_variances(moments.sum(axis=0), 1e-6)[1]
 
 
 def unit_gaussians(pdfs: int, dimension: int) -> Mixtures:

@@ -11,23 +11,22 @@ import numpy as np
 from wfst_pv.acoustic.mixtures import Mixtures
 from wfst_pv.acoustic.model import Model
 from wfst_pv.acoustic.scorer import Scorer
-from wfst_pv.acoustic.tree import LEFT, PHONE, POSITION, RIGHT, STATE, Position
+from wfst_pv.acoustic.tree import Key, about_syllables
 from wfst_pv.errors import InputError, some
-from wfst_pv.graph.context import distinct_rows
 from wfst_pv.graph.vocabulary import Vocabulary
 from wfst_pv.parallel import map_in_order
 from wfst_pv.search.forcing import Forced, TranscriptForcer
 from wfst_pv.training import alignment as aligning
-from wfst_pv.training import estimation, transforms, tying
+from wfst_pv.training import estimation, transforms
 from wfst_pv.training.alignment import Aligned, Alignment, spilled
+from wfst_pv.training.clustering import Effort, Values, cluster
 from wfst_pv.training.corpus import Example, shards
+from wfst_pv.training.estimation import variance_floor
 from wfst_pv.training.schedule import BOOTSTRAP_FRAMES, Round
 from wfst_pv.training.statistics import Frames, Tiles, gaussian_statistics
 
 LDA_DIMENSION = 40
-VARIANCE_FLOOR = 0.01  # of the variance of all frames
 _MLLT_FRAMES = 400_000
-_POSITION_CLASSES = [(Position.FIRST, Position.ONLY), (Position.LAST, Position.ONLY), (Position.FIRST, Position.LAST)]
 
 # The pdf of each entry of a shard's occupancies.
 Labeller = Callable[[Sequence[Aligned]], np.ndarray]
@@ -42,6 +41,7 @@ class State:
     left_out: Mapping[str, str] = field(default_factory=dict)  # of the last alignment
     frames: np.ndarray = field(default_factory=lambda: np.zeros(0))  # that each pdf had in it
     log_likelihood: float = np.nan  # for each frame of the last alignment
+    clustering: Effort | None = None  # of the last tree
 
     def features(self, example: Example) -> np.ndarray:
         plain = self.model.features_from(example.cepstra, example.moments)
@@ -55,10 +55,6 @@ class State:
         if not isinstance(self.model.mixtures, Mixtures):
             raise InputError("tied mixtures cannot be trained", "Train triphones or a later stage from this model.")
         return self.model.mixtures
-
-
-def variance_floor(moments: np.ndarray) -> np.ndarray:
-    return VARIANCE_FLOOR * estimation.means_and_variances(moments.sum(axis=0), 1e-6)[1]
 
 
 class Rounds:
@@ -128,7 +124,7 @@ class Rounds:
         if step.alignment == "even":
             force, visits = aligning.even_aligner(model, self._vocabulary)
         else:
-            forcer = self._forcer = TranscriptForcer(self._vocabulary, model, self._forcer)
+            forcer = self._forcer = TranscriptForcer(self._vocabulary, model, self._forcer, about_syllables(step.keys))
             scorer = Scorer(model.unadapted if model.unadapted and not state.speakers else model.mixtures)
             visits = forcer.cascade.visits
 
@@ -139,6 +135,7 @@ class Rounds:
 
         examples = self._shortest if step.bootstrap else self._examples
         alignment = aligning.align(examples, force, visits, self._work, self._jobs)
+        alignment = alignment._replace(pronunciations=self._forcer.cascade.pronunciations if self._forcer else None)
         if not alignment.utterances:
             reasons = some((f"{name}: {reason}" for name, reason in alignment.left_out.items()), 3)
             raise InputError(f"no utterance could be aligned ({reasons})", "Check the transcripts and the lexicon.")
@@ -207,37 +204,19 @@ class Rounds:
         return replace(state, speakers=found)
 
     def _tie(self, state: State, alignment: Alignment, step: Round) -> tuple[State, Labeller]:
-        model, keys = state.model, (PHONE, STATE, LEFT, RIGHT, POSITION)
+        def contexts_of(keys: Sequence[Key], shard: Sequence[Aligned]) -> Values:
+            return aligning.frame_contexts(shard, alignment, keys, state.model, step.cross_word)
 
-        def contexts_of(shard: Sequence[Aligned]) -> np.ndarray:
-            values = aligning.frame_contexts((a.occupancy for a in shard), alignment.visits, model, step.cross_word)
-            return np.column_stack([values[key] for key in keys])
+        def corpus(keys: Sequence[Key]) -> Iterator[tuple[Values, np.ndarray]]:
+            def read(shard: Sequence[Aligned]) -> tuple[Values, np.ndarray]:
+                return contexts_of(keys, shard), np.concatenate([state.features(one.example) for one in shard])
 
-        def moments_of(shard: Sequence[Aligned]) -> tuple[np.ndarray, np.ndarray]:
-            features = np.concatenate([state.features(aligned.example) for aligned in shard])
-            return _merged(contexts_of(shard), np.hstack([features, features**2, np.ones_like(features[:, :1])]))
+            return map_in_order(read, shards(alignment.utterances), self._jobs, backlog=1)
 
-        parts = map_in_order(moments_of, shards(alignment.utterances), self._jobs, backlog=1)
-        seen, moments = reduce(lambda a, b: _merged(np.vstack([a[0], b[0]]), np.vstack([a[1], b[1]])), parts)
-        contexts, floor = tying.Contexts(dict(zip(keys, seen.T, strict=True)), moments), variance_floor(moments)
-
-        hidden = len(model.phones)
-        classes = [[model.phones.index(phone) for phone in group if phone in model.phones] for group in self._classes]
-        phone_questions = tying.as_questions(
-            [*classes, *tying.clustered_classes(contexts, floor), [*model.fillers, hidden]], hidden + 1
-        )
-        questions = {
-            LEFT: phone_questions,
-            RIGHT: phone_questions,
-            POSITION: tying.as_questions(_POSITION_CLASSES, len(Position)),
-        }
-        states = [1 + max(topology.pdf_classes) for topology in model.topologies]
-        tree = tying.grow_tree(contexts, questions, states, model.fillers, step.pdfs, floor)
-        leaves = transforms.class_sums(moments, tree.lookup(contexts.values), np.ones(len(moments)), tree.num_pdfs)
-        tied = state.with_model(
-            tree=tree, cross_word=step.cross_word, mixtures=estimation.single_gaussians(leaves, floor)
-        )
-        return tied, lambda shard: tree.lookup(dict(zip(keys, contexts_of(shard).T, strict=True)))
+        tree, moments, effort = cluster(corpus, step.keys, step.tree_stages, step.pdfs, state.model, self._classes)
+        mixtures = estimation.single_gaussians(moments, variance_floor(moments))
+        tied = replace(state, clustering=effort).with_model(tree=tree, cross_word=step.cross_word, mixtures=mixtures)
+        return tied, lambda shard: tree.lookup(contexts_of(tree.keys, shard))
 
 
 def _updated(mixtures: Mixtures, moments: np.ndarray, inertia: float) -> Mixtures:
@@ -252,8 +231,3 @@ def _aligned_pdfs(alignment: Alignment, shard: Sequence[Aligned]) -> np.ndarray:
 def _frames_of(state: State, label: Labeller, shard: Sequence[Aligned]) -> Frames:
     features = np.concatenate([state.features(aligned.example)[aligned.occupancy.frame] for aligned in shard])
     return Frames(features, label(shard), np.concatenate([aligned.occupancy.weight for aligned in shard]))
-
-
-def _merged(contexts: np.ndarray, moments: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    where, number = distinct_rows(contexts)
-    return contexts[where], transforms.class_sums(moments, number, np.ones(len(number)), len(where))

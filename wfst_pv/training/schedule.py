@@ -11,7 +11,10 @@ import numpy as np
 
 from wfst_pv.acoustic.mixtures import TiedMixtures
 from wfst_pv.acoustic.model import Model
-from wfst_pv.settings import Stage, TrainSettings
+from wfst_pv.acoustic.tree import LEFT, POSITION, RIGHT, Key
+from wfst_pv.errors import InputError
+from wfst_pv.settings import Stage, Tags, TrainSettings
+from wfst_pv.training.clustering import first_stage_keys, keys_for
 
 # Monophones only have to align well, which they learn from the shortest utterances, up to this many frames.
 BOOTSTRAP_FRAMES = 250_000
@@ -28,6 +31,8 @@ class Round:
     bootstrap: bool = False  # on a subset, and too early to tell a wrong transcript from a poor model
     update: Literal["lda", "mllt", "fmllr"] | None = None
     pdfs: int = 0  # grow a new tree with this many
+    keys: tuple[Key, ...] = (LEFT, RIGHT, POSITION)  # that it may ask about
+    tree_stages: int = 1
     cross_word: bool = True
     last: bool = False  # of its stage
 
@@ -45,6 +50,29 @@ def stage_of(model: Model) -> Stage:
     if isinstance(model.mixtures, TiedMixtures) or not model.tree.width:
         return "monophones"
     return "sat" if model.unadapted else "lda" if model.front_end.derivatives == "splice" else "triphones"
+
+
+def _tags_of(model: Model) -> Tags:
+    keys = model.tree.keys
+    if stage_of(model) == "monophones":
+        return "position"
+    return (
+        "syllable"
+        if model.tree.asks_syllables
+        else "word"
+        if Key("position", 1) in keys
+        else "position"
+        if POSITION in keys
+        else "none"
+    )
+
+
+def keeps_tree(settings: TrainSettings, model: Model) -> bool:
+    """Whether training that goes on from this model only refines it."""
+    has = {"pdfs": model.num_pdfs, "context": "cross-word" if model.cross_word else "word-internal"}
+    has |= {"tags": _tags_of(model), "width": model.tree.width}
+    same = settings.tree_stages == 1 and all(getattr(settings, name) in (its, None) for name, its in has.items())
+    return settings.stage == stage_of(model) and (same or settings.stage == "monophones")
 
 
 def _growth(start: int, end: int, rounds: int, iterations: int) -> list[tuple[int, ...]]:
@@ -66,7 +94,7 @@ def plan(settings: TrainSettings, frames: int, model: Model, flat: bool) -> list
     reached = stage_of(model)
     if settings.stage == reached and flat:
         rounds += [Round(reached, sizes, method, last=not any(sizes)) for sizes in _growth(few, gaussians, 4, 4)]
-    elif settings.stage == reached:
+    elif keeps_tree(settings, model):
         have = model.mixtures.num_gaussians
         count = settings.rounds
         growth = _growth(have, gaussians, max(count, 2), 4) if (settings.gaussians or 0) > have else [(0,) * 4] * count
@@ -75,10 +103,24 @@ def plan(settings: TrainSettings, frames: int, model: Model, flat: bool) -> list
             Round(reached, sizes, method, update=adapt, last=at == len(growth)) for at, sizes in enumerate(growth, 1)
         ]
     cross_word = settings.context == "cross-word" if settings.context else model.cross_word or not model.tree.width
-    for stage in stages[stages.index(reached) + 1 : stages.index(settings.stage) + 1]:
+    keys = keys_for(settings.tags or _tags_of(model), settings.width or max(model.tree.width, 1))
+    if settings.tree_stages > 1 and not first_stage_keys(keys):
+        raise InputError("a plain triphone leaves nothing for a first stage", "Give --width 2, or more --tags.")
+    later = stages[stages.index(reached) + 1 : stages.index(settings.stage) + 1]
+    for stage in later or ([] if rounds else [reached]):
         first, *others = _growth(pdfs, gaussians, 5, 6)
-        update = "lda" if stage == "lda" else _UPDATES[stage]
-        rounds.append(Round(stage, first, update=update, pdfs=pdfs, cross_word=cross_word))
+        update = "lda" if stage == "lda" != reached else _UPDATES[stage]
+        rounds.append(
+            Round(
+                stage,
+                first,
+                update=update,
+                pdfs=pdfs,
+                keys=keys,
+                tree_stages=settings.tree_stages,
+                cross_word=cross_word,
+            )
+        )
         rounds += [Round(stage, sizes, method, update=_UPDATES[stage], last=not any(sizes)) for sizes in others]
     return rounds
 

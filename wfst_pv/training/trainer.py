@@ -28,15 +28,18 @@ from wfst_pv.folders import read_folder, write_folder
 from wfst_pv.graph.transcripts import read_transcripts_with
 from wfst_pv.graph.vocabulary import NO_RULES, Vocabulary, rules_for
 from wfst_pv.phonology.lexicon import LexiconFile, LexiconSource, as_lexicon
-from wfst_pv.phonology.phoneset import PhoneSet, load_phone_set
+from wfst_pv.phonology.phoneset import PhoneSet, load_phone_set, phone_set_for
 from wfst_pv.phonology.rules.reading import Rules, load_rules
 from wfst_pv.phonology.rules.rule import RuleSet
+from wfst_pv.phonology.syllables import require_syllables
 from wfst_pv.phonology.symbols import phones_among
 from wfst_pv.settings import Stage, TrainSettings
 from wfst_pv.training import estimation
+from wfst_pv.training.clustering import Effort
 from wfst_pv.training.corpus import Example, digest, identity, read_examples, usual_sample_rate
-from wfst_pv.training.rounds import Rounds, State, variance_floor
-from wfst_pv.training.schedule import plan, stage_of
+from wfst_pv.training.estimation import variance_floor
+from wfst_pv.training.rounds import Rounds, State
+from wfst_pv.training.schedule import keeps_tree, plan, stage_of
 
 SILENCE = "SIL"
 _NOISE = r"(?i)spn|nsn|\+.+\+"
@@ -50,6 +53,7 @@ class Trained:
 
     model: Model
     left_out: Mapping[str, str]
+    clustering: Effort | None = None  # of the last tree that was grown
 
     def __repr__(self) -> str:
         return f"<Trained {self.model}, {len(self.left_out):,} utterances left out>"
@@ -70,8 +74,8 @@ def train(
     """Train from a flat start, or go on from the model `start`, whose lexicon and rules are then the default.
 
     `phones` is a phone set, by name or file. With `rules`, each round picks the variant that was spoken.
-    `work` is a folder for features and checkpoints, from which a later
-    call resumes; without it they are temporary. `log` is told of each round.
+    `work` is a folder for features and checkpoints, from which a later call resumes; without it they are temporary.
+    `log` is told of each round.
     """
     model = None if start is None else _checked_start(load_model(start), settings)
     known = as_lexicon(lexicon) if lexicon is not None else model.lexicon if model else None
@@ -82,7 +86,7 @@ def train(
         raise InputError(
             f"the phones of {phone_set.name} are not those of the model {model.name}", "Leave out --phones."
         )
-    refining = model is not None and settings.stage == stage_of(model)
+    refining = model is not None and keeps_tree(settings, model)
     symbols = set(known.symbols())
     if model:
         rule_set = rules_for(model, rules, phone_set)
@@ -92,6 +96,10 @@ def train(
     inventory = model.phones if model else _inventory(symbols, phone_set, rule_set, texts.vocabulary)
     names = texts.vocabulary.phone_names(inventory)
     phone_set = rule_set.phone_set if rule_set else phone_set or (model.phone_set if model else None)
+    if settings.tags == "syllable":
+        require_syllables(phone_set := phone_set or phone_set_for(symbols))
+        if all(phone_set.read(symbol)[1] is None for symbol in symbols):
+            warn(f"{known.source} marks no stress, so longer words have none, and nothing is ambisyllabic")
     front_end = model.front_end if model else _front_end(utterances, settings)
 
     with nullcontext(work) if work else tempfile.TemporaryDirectory(prefix="wfst-pv-") as folder:
@@ -108,12 +116,17 @@ def train(
         log(f"{len(examples):,} utterances, {hours:.2f} hours at {front_end.sample_rate:,} Hz")
 
         state = State(model or _flat_model(inventory, front_end, examples, settings))
+        state = state.with_model(phone_set=phone_set, rules=rule_set.texts if rule_set else (), frames=None)
         steps = plan(settings, frames, state.model, flat=model is None)
         classes = list(phone_set.classes().values()) if phone_set else []
         prior, updates = settings.prior * refining, sum(len(step.gaussians) for step in steps)
         data = [(identity(u), u.speaker, words) for u, words in transcribed]
         origin = digest(
-            data, texts.vocabulary.variants, [sorted(c) for c in classes], _fingerprint(state.model), prior * updates
+            data,
+            texts.vocabulary.variants,
+            phone_set and phone_set.to_json(),
+            _fingerprint(state.model),
+            prior * updates,
         )
         checkpoints = [Path(folder, f"round-{n:02}-{digest(origin, steps[:n])}") for n in range(1, len(steps) + 1)]
         done, state = _resume(checkpoints, state)
@@ -133,9 +146,9 @@ def train(
     # Smoothing allows for new speakers. Adaptation does that better, and is hindered by it.
     if not prior and settings.stage != "sat":
         state = state.with_model(mixtures=estimation.smoothed(state.mixtures, state.frames))
-    state = state.with_model(phone_set=phone_set, rules=rule_set.texts if rule_set else ())
+    state = state.with_model(phone_set=phone_set, rules=rule_set.texts if rule_set else (), frames=state.frames)
     final = state.with_model(name=settings.stage, lexicon_file=LexiconFile.of(texts.lexicon)).model
-    return Trained(final, {u.id: left_out[u.id] for u in utterances if u.id in left_out})
+    return Trained(final, {u.id: left_out[u.id] for u in utterances if u.id in left_out}, state.clustering)
 
 
 def clear_work(folder: Path) -> None:
@@ -153,12 +166,9 @@ def _checked_start(model: Model, settings: TrainSettings) -> Model:
         raise InputError(
             f"the model {model.name} is past the stage {settings.stage}", f"Give --stage {stage_of(model)}."
         )
-    front_end, refining = model.front_end, settings.stage == stage_of(model)
+    front_end = model.front_end
     has: dict[str, object] = {"topology": None, "features": None}
     has |= {"normalise_by": front_end.normalise_by, "sample_rate": front_end.sample_rate}
-    has |= (
-        {"pdfs": model.num_pdfs, "context": "cross-word" if model.cross_word else "word-internal"} if refining else {}
-    )
     if changed := [
         name for name, its in has.items() if getattr(settings, name) not in (its, getattr(TrainSettings, name))
     ]:
@@ -208,7 +218,7 @@ def _fingerprint(model: Model) -> tuple[object, ...]:
 
 def _save_checkpoint(state: State, path: Path) -> None:
     with write_folder(path, "checkpoint", 1) as folder:
-        folder.settings = {"speakers": list(state.speakers), "left_out": state.left_out}
+        folder.settings = {"speakers": list(state.speakers), "left_out": state.left_out, "clustering": state.clustering}
         folder.array("speakers", np.array(list(state.speakers.values()), np.float32))
         folder.array("frames", state.frames)
         dataclasses.replace(state.model, lexicon_file=None).save(folder.path / "model")
@@ -219,9 +229,9 @@ def _resume(checkpoints: Sequence[Path], state: State) -> tuple[int, State]:
     for done in range(len(checkpoints), 0, -1):
         with suppress(InputError), read_folder(checkpoints[done - 1], "checkpoint", 1) as folder:
             speakers = dict(zip(folder.settings["speakers"], folder.array("speakers"), strict=True))
-            return done, State(
-                load_model(folder.path / "model"), speakers, folder.settings["left_out"], folder.array("frames")
-            )
+            model, effort = load_model(folder.path / "model"), folder.settings["clustering"]
+            state = State(model, speakers, folder.settings["left_out"], folder.array("frames"))
+            return done, dataclasses.replace(state, clustering=effort and Effort(tuple(effort[0]), *effort[1:]))
     return 0, state
 
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from wfst_pv.acoustic.load import load_model
 from wfst_pv.acoustic.model import Model
-from wfst_pv.errors import InputError, Source
+from wfst_pv.errors import InputError, Source, some, warn
 from wfst_pv.graph.vocabulary import lexicon_for, rules_for, vocabulary_for
 from wfst_pv.language.load import read_ngram
 from wfst_pv.language.ngram import NGram
@@ -67,6 +67,10 @@ def learn(
     shares = pruned(heard_shares(expected, counts, settings.smoothing), canonical, counts, frequencies, settings)
 
     heard = {word for word, _ in counts.variants}
+    in_lm = {word.casefold() for word, printed in vocabulary.spellings.items() if " " in printed}
+    if ngram and (unmatched := in_lm.symmetric_difference(given.multi_words if given else ())):
+        cause = f"the n-gram and the rules differ in the multi-words {some(sorted(unmatched))}, whose counts are lost"
+        warn(cause, "Give `lm` and `learn` the same multi-words.", ngram.source)
     listed = {w: own for w, own in shares.items() if len(expected[w]) > (1 if w.casefold() in heard else len(own))}
     text = f"# Learned from {counts.variants.total():,} words of speech.\n{of_rules}{''.join(_weight_lines(listed))}"
     kept = sum(map(len, shares.values()))

@@ -1,19 +1,29 @@
 """From canonical forms to their variants, through the transducer of each block of rules."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cache
 
 import pynini
 
-from wfst_pv.errors import some, warn
+from wfst_pv.errors import InputError, some, warn
 from wfst_pv.phonology.rules.alphabet import Alphabet, Form
 from wfst_pv.phonology.rules.rule import EDGE, Rule, RuleSet
-from wfst_pv.phonology.rules.transducer import Derivation, Rewriter, Site, log_odds_cost
+from wfst_pv.phonology.rules.transducer import MOST_STATES, Derivation, Rewriter, Site, TooManyStates, log_odds_cost
 from wfst_pv.phonology.variant import Crossing, Side, Variant
 
 # Several derivations may give one variant, so this many times the cap are looked at.
 _SPARE = 4
+
+
+def _rewriter(block: Sequence[Rule], alphabet: Alphabet, cost: Callable[[Rule], float], rules: RuleSet) -> Rewriter:
+    try:
+        return Rewriter(block, alphabet, cost)
+    except TooManyStates:
+        far = sorted(block, key=lambda rule: (-sum(item.repeats for item in rule.items), -len(rule.items)))
+        names = some(list(dict.fromkeys(rule.name for rule in far))[:3])
+        cause = f"the rules need a transducer of over {MOST_STATES:,} states; those that look furthest are {names}"
+        raise InputError(cause, "Shorten their contexts, or put some after `then`.", rules.source) from None
 
 
 class _Block:
@@ -31,7 +41,9 @@ class _Block:
         self._alphabet = Alphabet(rules, rule_set.phone_set)
         self._labels = {form: self._alphabet.encode(form) for form in forms}
         local = [rule for rule in rules if not rule.crosses] + [half for half in self._crossings if half.changes]
-        self._rewriter = Rewriter(local, self._alphabet, lambda rule: float(not rule.obligatory))
+        self._rewriter = _rewriter(local, self._alphabet, lambda rule: float(not rule.obligatory), rule_set)
+        self._order = {rule: number for number, rule in enumerate(local)}
+        self._stressed = any(rule_set.phone_set.read(phone)[1] is not None for phone in self._alphabet.spellings)
         self._present = cache(self._halves_present)
         self.capped: set[str] = set()
         self.emptied: set[str] = set()
@@ -45,7 +57,7 @@ class _Block:
         if not derivations:
             self.emptied.add(form.word)
             derivations = [Derivation((), ())]
-        derivations.sort(key=lambda one: (_changes(one.sites), [site[1:] for site in one.sites], one.phones))
+        derivations.sort(key=lambda one: (_changes(one.sites), [(*s[1:], self._order[s.rule]) for s in one.sites]))
         sites = {site: None for one in derivations for site in one.sites}
         within = dict.fromkeys((s.rule.name, s.start, s.end) for s in sites if s.rule not in self._crossings)
         chances = tuple(name for name, _, _ in within)
@@ -93,7 +105,9 @@ class _Block:
             for at, digit in zip(vowels, (digit for digit in digits if digit is not None), strict=False):
                 phones[start + shift + at] += str(digit)
             shift += len(rule.output) - len(rule.focus)
-        return tuple(phones[1:-1])
+        return (
+            tuple(phones[1:-1]) if self._stressed else tuple(p if read(p)[1] is None else p[:-1] for p in phones[1:-1])
+        )
 
 
 def _changes(sites: Iterable[Site]) -> int:
@@ -187,7 +201,7 @@ def rule_transducer(rules: RuleSet, forms: Iterable[Form]) -> pynini.Fst:
         alphabet = Alphabet(block, rules.phone_set)
         for form in forms:
             alphabet.encode(form)
-        fst = Rewriter(block, alphabet, log_odds_cost).without_reports()
+        fst = _rewriter(block, alphabet, log_odds_cost, rules).without_reports()
         if whole:
             whole.relabel_tables(new_osymbols=fst.input_symbols())
         whole = pynini.compose(whole, fst.arcsort()) if whole else fst

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from difflib import get_close_matches
-from itertools import product
+from itertools import pairwise, product
 from typing import NamedTuple, get_args
 
 from wfst_pv.errors import InputError, some
@@ -91,8 +91,8 @@ class PatternReader:
             rights = self._sequence()
         self._expect("")
         self._limit(len(lefts) * len(focuses) * len(rights), start)
-        rules = [self._plain(name, *runs, output, start) for runs in product(lefts, focuses, rights)]
-        return rules
+        cases = (case for runs in product(lefts, focuses, rights) for case in _definite(*runs))
+        return [self._plain(name, *case, output, start) for case in cases]
 
     @property
     def _next(self) -> Token:
@@ -144,7 +144,7 @@ class PatternReader:
             if self._take("*"):
                 if len(options) != 1 or len(options[0]) != 1 or not options[0][0].sounds:
                     raise self._complain(start, "only one phone or class can repeat", "Write `consonant*`.")
-                options = [(), (options[0][0], options[0][0]._replace(repeats=True))]
+                options = [(options[0][0]._replace(repeats=True),)]
             self._limit(len(runs) * len(options), start)
             runs = list(dict.fromkeys(run + option for run in runs for option in options))
             if len(max(runs, key=len)) > MOST_PLACES:
@@ -216,10 +216,30 @@ class PatternReader:
         return rule
 
 
+def _definite(left: Run, focus: Run, right: Run) -> Iterator[tuple[Run, Run, Run]]:
+    """`X*` as nothing or as `X X*`, where a definite phone is needed: after `.`, and after the gap of an insertion."""
+    items, gap = left + focus + right, len(left) if not focus else None
+    for at, item in enumerate(items):
+        if (
+            item.repeats
+            and not len(left) <= at < len(left + focus)
+            and (at == gap or items[at - 1 : at] == (_SYLLABLE,))
+        ):
+            for middle in ((), (item._replace(repeats=False), item)):
+                changed, shift = items[:at] + middle + items[at + 1 :], (len(middle) - 1) * (at < len(left))
+                start, end = len(left) + shift, len(left + focus) + shift
+                yield from _definite(changed[:start], changed[start:end], changed[end:])
+            return
+    if not focus and left[-1:] and left[-1].repeats and not (right and right[0].sounds):
+        yield from _definite(left[:-1], focus, right)
+        left += (left[-1]._replace(repeats=False),)
+    yield left, focus, right
+
+
 def anchor(rule: Rule) -> int | None:
     """The place, among the rule's items, of a phone in the word that it changes."""
     at = len(rule.left)
-    near = [at] if rule.focus else [at, at - 1 - (at > 0 and rule.left[-1].repeats)]
+    near = [at] if rule.focus else [at, at - 1]
     return next((n for n in near if 0 <= n < len(rule.items) and not rule.items[n].edge), None)
 
 
@@ -234,6 +254,8 @@ def _fault(rule: Rule) -> tuple[str, str] | None:
         return "a rule cannot add or remove the edge of a word", "Write `D # Y -> JH #`, or move # to the context."
     if anchor(rule) is None:
         return "an insertion needs a phone beside the _", "Write `0 -> h / # _ vowel`, or [] for any phone."
+    if (WORD_EDGE, WORD_EDGE) in pairwise(rule.items):
+        return "no word is empty, so # # never matches", "Write one # for the edge of a word."
     if rule.items[1:-1].count(WORD_EDGE) > 1:
         return "the rule spans more than two words", "Use one # between phones, or a multi-word."
     if rule.crosses and any(item.repeats for item in rule.items):

@@ -19,6 +19,8 @@ Rules = RuleSource | Sequence[RuleSource]
 
 _SUFFIX = ".rules"
 _CLAUSES = "only, except, before, after, for, in multi-words, probability, optional, obligatory, off"
+_KEYWORDS = ("then", "phones", "phone", "class", "words", "set", "weight", "multi-words")
+_NO_WORDS = ("#", "only", "except", "probability", "obligatory", "optional")
 _FIELD = re.compile(r';|(?:"[^"]*"|[^\s;])+')
 
 
@@ -92,6 +94,11 @@ def load_rules(sources: Rules, phones: PhoneSet | None = None, default: PhoneSet
     return reader.finish(texts)
 
 
+def only_amend(texts: Iterable[RuleText]) -> bool:
+    """Whether these have no rule of their own, as what `learn` writes has none."""
+    return all(statement.keyword in _KEYWORDS for text in texts for statement in _statements(text))
+
+
 def multi_words_in(sources: Rules) -> tuple[str, ...]:
     """For which no phones need be known. Having none is an error."""
     texts = read_rule_texts(sources)
@@ -115,7 +122,7 @@ def _statements(text: RuleText) -> Iterator[_Statement]:
         line = "" if line.lstrip().startswith("#") else re.sub(r"(^|\s)//.*", "", line)
         fields = [Token(found[0], number, found.start() + 1) for found in _FIELD.finditer(line)]
         # An indented rule is a rule of its own, and so is every line of an indented string in a program.
-        starts = _has_arrow(line) or (fields and fields[0].text in ("then", "phones", "phone", "class"))
+        starts = _has_arrow(line) or (fields and fields[0].text in _KEYWORDS)
         if fields and groups and fields[0].column > groups[-1][0].column and not starts:
             groups[-1] += fields
         elif fields:
@@ -171,6 +178,8 @@ class _Reader:
         self._weights: dict[str, dict[tuple[str, ...], float]] = {}
 
     def read(self, statements: Sequence[_Statement]) -> None:
+        """One file's. Its weights for a word replace those of earlier files."""
+        earlier, self._weights = self._weights, {}
         block, others = 0, {"class": self._class, "words": self._words, "set": self._set, "weight": self._weight}
         for statement in statements:
             if statement.keyword == "then":
@@ -182,6 +191,7 @@ class _Reader:
                 others[statement.keyword](statement)
             elif statement.keyword not in ("phones", "phone"):
                 self._rule(statement, block)
+        self._weights = earlier | self._weights
 
     def finish(self, texts: tuple[RuleText, ...]) -> RuleSet:
         blocks: dict[int, list[Rule]] = {}
@@ -223,6 +233,9 @@ class _Reader:
     def _word_list(self, statement: _Statement, clause: Sequence[Token]) -> tuple[str, ...]:
         words: list[str] = []
         for field in clause[1:]:
+            if field.text in _NO_WORDS:
+                remedy = "Put ; before a clause and // before a comment. If it is a word, quote it."
+                raise statement.error(field, f"'{field.text}' is in a list of words", remedy)
             for word in filter(None, field.text.split(",")):
                 if not re.fullmatch("<.+>", word):
                     words.append(word.strip('"').casefold())
@@ -246,9 +259,10 @@ class _Reader:
         names = {field.text.strip('"'): field for field in statement.head[1:]}
         if not names or not statement.clauses:
             raise statement.error(statement.head[0], "this `set` line is malformed", "Write `set NAME; off`.")
+        remedy = f"There are: {some(known, 30)}." if known else "Give the rules that it changes first, with --rules."
         for name, field in names.items():
             if name not in known:
-                raise statement.error(field, f"no earlier rule is called {name}", f"There are: {some(known, 30)}.")
+                raise statement.error(field, f"no earlier rule is called {name}", remedy)
         self._rules = [
             (block, rule, self._clauses(statement, statement.clauses, own) if rule.name in names else own, origin)
             for block, rule, own, origin in self._rules
@@ -261,7 +275,7 @@ class _Reader:
         loops = [clause for clause in statement.clauses if clause[0].text == "for"]
         cases: list[dict[str, str]] = [{}]
         for loop in loops:
-            if len(loop) < 4 or loop[2].text != "in" or len(loops) > 1:
+            if not "".join(field.text for field in loop[3:]).strip(',"') or loop[2].text != "in" or len(loops) > 1:
                 raise statement.error(loop[0], "this `for` is malformed", "Write one `for X in p t k`.")
             cases = [{loop[1].text: value} for f in loop[3:] for value in f.text.replace(",", " ").strip('"').split()]
         clauses = self._clauses(statement, [clause for clause in statement.clauses if clause not in loops], _Clauses())
@@ -270,6 +284,8 @@ class _Reader:
             self._rules += [(block, rule, clauses, statement) for rule in rules]
 
     def _clauses(self, statement: _Statement, clauses: Sequence[Sequence[Token]], found: _Clauses) -> _Clauses:
+        if any(clause[0].text == "only" for clause in clauses):  # `set` replaces that list
+            found = found._replace(words=replace(found.words, only=()))
         for clause in clauses:
             match [field.text for field in clause]:
                 case ["only", *_]:

@@ -117,5 +117,11 @@ class RuleSet:
         return " + ".join(text.name for text in self.texts)
 
     @property
+    def confined(self) -> tuple[str, ...]:
+        """The names of those that apply in multi-words only."""
+        items = ((rule.name, item) for block in self.blocks for rule in block for item in rule.items)
+        return tuple(dict.fromkeys(name for name, item in items if item.words and item.words.in_multi_words))
+
+    @property
     def names(self) -> tuple[str, ...]:
         return tuple(dict.fromkeys(rule.name for block in self.blocks for rule in block))

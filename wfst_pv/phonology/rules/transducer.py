@@ -21,6 +21,12 @@ from wfst_pv.arcs import Arcs, symbol_table
 from wfst_pv.phonology.rules.alphabet import Alphabet
 from wfst_pv.phonology.rules.rule import EDGE, Item, Rule
 
+MOST_STATES = 5000
+
+
+class TooManyStates(Exception):
+    """Contexts that look far ahead multiply the states, since the transducer must remember what each has promised."""
+
 
 class Site(NamedTuple):
     """Where a rule applies: to the symbols from `start` up to `end`."""
@@ -54,7 +60,11 @@ def _any(parts: Iterable[pynini.Fst]) -> pynini.Fst:
 
 
 def _minimal(acceptor: pynini.Fst) -> pynini.Fst:
-    return pynini.determinize(acceptor.rmepsilon()).minimize().arcsort()
+    # Projecting tells OpenFst that it is an acceptor, without which the limit does not hold the work back.
+    deterministic = pynini.determinize(acceptor.rmepsilon().project("input"), nstate=MOST_STATES)
+    if deterministic.num_states() >= MOST_STATES:
+        raise TooManyStates
+    return deterministic.minimize().arcsort()
 
 
 class Rewriter:
@@ -114,7 +124,7 @@ class Rewriter:
         replacing = _one_of([self._open], 0) + _any(change(*each) for each in self._numbered(lambda rule: rule.focus))
         whole = (inserting + (copy | replacing)).star.rmepsilon()
         encoder = pynini.EncodeMapper("standard", encode_labels=True, encode_weights=True)
-        return _minimal(whole.encode(encoder)).decode(encoder)
+        return pynini.determinize(whole.encode(encoder)).minimize().decode(encoder)
 
     def _among_markers(self, items: Sequence[Item]) -> pynini.Fst:
         """The items, with any markers before each."""

@@ -1,0 +1,102 @@
+"""Shafran and Ostendorf (2003): trees that ask about words and syllables, against pentaphones, on LibriSpeech.
+
+Every system is clustered from the alignment of one first triphone model, has as many pdfs and Gaussians as the
+others, and decodes in one cross-word pass with the plain triphones' weights.
+"""
+
+import time
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import librispeech
+from protocol import Baseline, Experiment
+from rich.table import Table
+
+import wfst_pv
+from wfst_pv.acoustic.questions import question_usage
+from wfst_pv.cli.console import out
+
+SYSTEMS = {
+    "triphone": {"tags": "none"},
+    "pentaphone": {"tags": "none", "width": 2},
+    "pentaphone-two-stages": {"tags": "none", "width": 2, "tree_stages": 2},
+    "word-position": {"tags": "word"},
+    "syllable": {"tags": "syllable"},
+    "resyllabification": {"tags": "syllable"},
+}
+NARROW_BEAMS = (7, 9)  # on every fourth utterance; the default one is tested on all
+
+
+def model_of(experiment: Experiment, baseline: Baseline, name: str) -> wfst_pv.Model:
+    """As in the paper, resyllabification uses the syllable system's model as it is."""
+    name = "syllable" if name == "resyllabification" else name
+
+    def cluster() -> wfst_pv.Model:
+        first = experiment.model("first", partial(experiment.train, baseline, "triphones"))
+        settings = wfst_pv.TrainSettings(oov="guess", **SYSTEMS[name])
+        trained = experiment.trained(baseline, settings=settings, start=first)
+        experiment.remembered(f"{name}/clustering", trained.clustering._asdict)
+        return trained.model
+
+    return experiment.model(name, cluster)
+
+
+def graph_of(experiment: Experiment, baseline: Baseline, name: str) -> wfst_pv.Graph:
+    if not (folder := experiment.work / name / "graph").exists():
+        settings = replace(baseline.compiling, resyllabify=name == "resyllabification")
+        wfst_pv.compile_graph(lm=baseline.lm, model=model_of(experiment, baseline, name), settings=settings).save(
+            folder
+        )
+    return wfst_pv.load_graph(folder)
+
+
+def held_out(experiment: Experiment, baseline: Baseline, name: str) -> dict[str, Any]:
+    """The log-likelihood of dev for each frame, under the best path through each transcript."""
+    model, across = model_of(experiment, baseline, name), name == "resyllabification"
+    aligned = [one for one in wfst_pv.align(baseline.dev, model, resyllabify=across, max_misfit=1) if not one.error]
+    frames = sum(one.duration for one in aligned) * model.front_end.frame_rate
+    facts = {"log_likelihood": -sum(one.cost for one in aligned) / frames, "utterances": len(aligned)}
+    return facts | {"resyllabified": [rate[3:] for rate in wfst_pv.count_variants(aligned).rates()]}
+
+
+def recipe(experiment: Experiment) -> None:
+    baseline = librispeech.bigram_baseline(experiment)
+    start = wfst_pv.SearchSettings(lm_scale=12, word_penalty=0.75)
+    weights = experiment.tuned("triphone", partial(graph_of, experiment, baseline, "triphone"), baseline.dev, start)
+    columns = ("Pdfs", "Gaussians", "Dev log-likelihood", "Contexts", "MB", "Clustering s", "Decoding s")
+    table = Table("System", *columns, box=None)
+    for name in SYSTEMS:
+        graph = experiment.once(partial(graph_of, experiment, baseline, name))
+        against = {"triphone": None, "pentaphone-two-stages": "pentaphone", "resyllabification": "syllable"}.get(
+            name, "triphone"
+        )
+
+        def timed(name: str = name, graph: Any = graph, against: str | None = against) -> float:
+            graph()
+            began = time.process_time()
+            experiment.decode(name, baseline.test, graph, weights, against)
+            return time.process_time() - began
+
+        seconds = experiment.remembered(f"{name}/seconds", timed)
+        experiment.decode(name, baseline.test, graph, weights, against)
+        for beam in NARROW_BEAMS:
+            narrow = replace(weights, beam=beam)
+            experiment.decode(
+                f"{name}/beam-{beam}", baseline.test[::4], graph, narrow, against and f"{against}/beam-{beam}"
+            )
+        model = model_of(experiment, baseline, name)
+        fit = experiment.remembered(f"{name}/held-out", partial(held_out, experiment, baseline, name))
+        effort = experiment.remembered(f"{name.replace('resyllabification', 'syllable')}/clustering", dict)
+        sizes = f"{model.num_pdfs:,}", f"{model.mixtures.num_gaussians:,}", f"{fit['log_likelihood']:.3f}"
+        contexts = " + ".join(f"{count:,}" for count in effort["contexts"])
+        table.add_row(
+            name, *sizes, contexts, f"{effort['megabytes']:.0f}", f"{effort['seconds']:.0f}", f"{seconds:.0f}"
+        )
+    out.print(table)
+    for feature, _, share, data in question_usage(model_of(experiment, baseline, "syllable")):
+        out.print(f"{feature}: {share:.0f}% of the questions, {data:.0f}% of the data")
+
+
+if __name__ == "__main__":
+    Experiment.run(recipe, __doc__)

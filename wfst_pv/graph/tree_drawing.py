@@ -1,0 +1,49 @@
+"""Pictures of a model's decision tree."""
+
+import graphviz
+import numpy as np
+
+from wfst_pv.acoustic.model import Model
+from wfst_pv.acoustic.questions import describe_key, describe_values
+from wfst_pv.acoustic.tree import PHONE, STATE
+from wfst_pv.errors import InputError
+from wfst_pv.graph.drawing import MAX_ARCS, new_picture
+
+
+def tree_diagram(model: Model, phone: str | None = None, state: int | None = None) -> graphviz.Digraph:
+    """The whole tree, or the part for one phone or one of its states; of a large one, the top."""
+    if phone is not None and phone not in model.phones:
+        raise InputError(f"the model has no phone {phone}", f"It has: {' '.join(model.phones)}")
+    tree, known = model.tree, {} if phone is None else {PHONE: model.phones.index(phone)}
+    if state is not None:
+        states = max(model.topologies[known[PHONE]].pdf_classes) if known else -1
+        if not 0 <= state <= states:
+            raise InputError(f"there is no state {state}", f"Give a phone too{f', and 0 to {states}' * bool(known)}.")
+        known[STATE] = state
+
+    def settled(node: int) -> int:
+        while node >= 0 and (key := tree.keys[tree.node_key[node]]) in known:
+            node = int(tree.table(node)[known[key]])
+        return node
+
+    picture, queue, arcs = new_picture(), [settled(0)], 0
+    for node in queue:
+        if node < 0:
+            frames = "" if model.frames is None else f"\\n{model.frames[~node]:,.0f} frames"
+            picture.node(str(node), f"pdf {~node}{frames}", shape="box", style="rounded")
+            continue
+        key, table = tree.keys[tree.node_key[node]], tree.table(node)
+        picture.node(str(node), graphviz.escape(describe_key(key)), style="solid" if arcs < MAX_ARCS else "dashed")
+        if arcs >= MAX_ARCS:
+            picture.graph_attr["label"] = f"The first {arcs} branches. Dashed questions have more."
+            continue
+        children, counts = np.unique(table, return_counts=True)
+        for child in children[np.argsort(counts, kind="stable")].tolist():
+            values, target = np.flatnonzero(table == child), settled(child)
+            rest = key != STATE and len(children) == 2 and 2 * len(values) > len(table)
+            picture.edge(
+                str(node), str(target), "else" if rest else graphviz.escape(describe_values(key, values, model))
+            )
+            queue += [target] * (target not in queue)
+            arcs += 1
+    return picture

@@ -1,0 +1,102 @@
+"""Where a phone stands in its word and syllable: Table 1 of Shafran and Ostendorf, "Acoustic Model Clustering Based on
+Syllable Structure"."""
+
+from collections.abc import Sequence
+from enum import IntEnum
+from typing import NamedTuple
+
+from wfst_pv.phonology.phoneset import PhoneSet
+from wfst_pv.phonology.syllables import Sound, sounds_of, split_syllables
+
+
+class Position(IntEnum):
+    """The place of a phone, or of a syllable, in its word."""
+
+    INSIDE = 0
+    FIRST = 1
+    LAST = 2
+    ONLY = 3
+
+    @classmethod
+    def of(cls, index: int, count: int) -> "Position":
+        return cls((index == 0) + 2 * (index == count - 1))
+
+
+class Place(IntEnum):
+    """The place of a phone in its syllable."""
+
+    NUCLEUS = 0
+    ONSET_INITIAL = 1
+    ONSET_OTHER = 2
+    CODA_ONLY = 3
+    CODA_INITIAL = 4
+    CODA_OTHER = 5
+    AMBISYLLABIC = 6
+
+
+class Stress(IntEnum):
+    """Of a phone's syllable. The values are a lexicon's digits."""
+
+    NONE = 0
+    PRIMARY = 1
+    SECONDARY = 2
+
+
+class Code(NamedTuple):
+    position: Position
+    syllable: Position
+    place: Place
+    stress: Stress
+
+    def __str__(self) -> str:
+        return ":".join(tag.name.lower().replace("_", "-") for tag in self)
+
+
+def codes_of(word: str, phones: Sequence[str], phone_set: PhoneSet, resyllabified: bool = False) -> list[Code]:
+    """A code for each phone. A `resyllabified` word gives its last consonants to a vowel that starts the next."""
+    syllables = [sounds_of(syllable, phone_set) for syllable in split_syllables(phones, phone_set)]
+    stresses = [Stress(syllable[0].stress or 0) for syllable in syllables]
+    if len(syllables) == 1:  # such a word can be strong, whatever the lexicon says
+        stresses = [Stress.SECONDARY if word.casefold() in phone_set.function_words else Stress.PRIMARY]
+    places = [_places(syllable) for syllable in syllables]
+    for before, syllable, own in zip(syllables, syllables[1:], places[1:], strict=False):
+        # Kahn's rule: a consonant between a vowel and an unstressed syllable closes the one as it opens the other.
+        if syllable[0].role == "onset" and syllable[0].stress == 0 and before[-1].role == "nucleus":
+            own[0] = Place.AMBISYLLABIC
+    if resyllabified and (moved := coda_before_a_vowel(syllables[-1], phone_set)):
+        places[-1][-len(moved) :] = moved
+    tags = [
+        (Position.of(number, len(syllables)), place, stress)
+        for number, (own, stress) in enumerate(zip(places, stresses, strict=True))
+        for place in own
+    ]
+    return [Code(Position.of(at, len(tags)), *own) for at, own in enumerate(tags)]
+
+
+def _places(syllable: Sequence[Sound]) -> list[Place]:
+    onset, nucleus, coda = (sum(sound.role == role for sound in syllable) for role in ("onset", "nucleus", "coda"))
+    return [*_onset(onset), *[Place.NUCLEUS] * nucleus, *_coda(coda)]
+
+
+def _onset(length: int) -> list[Place]:
+    return [Place.ONSET_INITIAL, *[Place.ONSET_OTHER] * length][:length]
+
+
+def _coda(length: int) -> list[Place]:
+    return [Place.CODA_ONLY] if length == 1 else [Place.CODA_INITIAL, *[Place.CODA_OTHER] * length][:length]
+
+
+def coda_before_a_vowel(syllable: Sequence[Sound], phone_set: PhoneSet) -> list[Place] | None:
+    """The places of a word's last consonants when the next word's vowel takes some of them; None if it cannot.
+
+    A single one becomes ambisyllabic. A cluster parts by Clements's sonority dispersion, for the steepest rise into
+    the vowel and the least fall after the one before: that is before its last consonant, or before a last run that
+    rises.
+    """
+    coda = [sound.phone for sound in syllable if sound.role == "coda"]
+    if len(coda) < 2:
+        return [Place.AMBISYLLABIC] if coda else None
+    kept, sonority = len(coda) - 1, [phone_set.sonority.get(phone, 0) for phone in coda]
+    while kept and sonority[kept - 1] < sonority[kept] and tuple(coda[kept - 1 :]) in phone_set.onsets:
+        kept -= 1
+    return [*_coda(kept), *_onset(len(coda) - kept)] if tuple(coda[kept:]) in phone_set.onsets else None
