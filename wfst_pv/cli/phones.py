@@ -1,0 +1,207 @@
+"""`wfst-pv phones`, `phone-lm` and `confusions`."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
+
+from rich import box
+from rich.table import Table
+from typer import Exit, Option
+
+import wfst_pv
+from wfst_pv.cli import options
+from wfst_pv.cli.console import check_outputs, err, results_to, tell, track
+from wfst_pv.errors import InputError, some
+from wfst_pv.search.formats import WRITERS
+from wfst_pv.search.result import Phone, Result
+from wfst_pv.settings import LmSettings, Oov, SearchSettings
+
+if TYPE_CHECKING:
+    from wfst_pv.acoustic.model import Model
+    from wfst_pv.audio.corpus import Utterance
+    from wfst_pv.variation.phone_errors import Recognition
+    from wfst_pv.variation.phones import PhoneRecognizer
+
+PhoneLm = Annotated[str | None, Option(metavar="F", help="An n-gram over phones. By default all are equally likely.")]
+LmScale = Annotated[float | None, Option(metavar="X", help="Weight of the n-gram. By default half the model's.")]
+Penalty = Annotated[float, Option(metavar="X", help="Added cost of a phone. Higher gives fewer.")]
+
+
+def phones(
+    inputs: options.Inputs,
+    output: Annotated[Path | None, Option("-o", "--output", metavar="F", help="In place of standard output.")] = None,
+    format: Annotated[Literal["text", "trn", "ctm", "json"], Option(help="Of the results.")] = "text",
+    model: options.Model = None,
+    lm: PhoneLm = None,
+    dictionary: Annotated[Path | None, Option(metavar="F", help="Syllables from `confusions`, for --lm.")] = None,
+    analyse: Annotated[bool, Option("--analyse", help="Show where in pseudo-syllables the errors are.")] = False,
+    lexicon: options.Lexicons = None,
+    oov: options.TranscriptOov = "skip",
+    lm_scale: LmScale = None,
+    phone_penalty: Penalty = 0.0,
+    beam: options.Beam = SearchSettings.beam,
+    max_active: options.MaxActive = SearchSettings.max_active,
+    jobs: options.Jobs = None,
+    allow_pipes: options.AllowPipes = False,
+) -> None:
+    """Recognise phones. With transcripts, they are scored against forced alignment."""
+    from wfst_pv.variation.syllable_dictionary import SyllableDictionary
+
+    if lm and dictionary:
+        raise InputError("a dictionary takes the place of the n-gram", "Give one of --lm and --dictionary.")
+    settings = SearchSettings(lm_scale=lm_scale, word_penalty=phone_penalty, beam=beam, max_active=max_active)
+    check_outputs([output], [lm, dictionary, *(lexicon or [])])
+    utterances = wfst_pv.read_corpus(inputs, allow_pipes=allow_pipes)
+    results = {}
+    with results_to(output, utterances) as stream:
+        with err.status("Compiling"):
+            acoustic = wfst_pv.load_model(model or "en-us")
+            recognizer = wfst_pv.PhoneRecognizer(
+                acoustic, SyllableDictionary(dictionary) if dictionary else lm, settings
+            )
+        references = aligned_phones(utterances, acoustic, lexicon, oov, jobs, needed=analyse)
+        for result in recognised(recognizer, utterances, jobs):
+            results[result.id] = result
+            print(WRITERS[format](result), end="", file=stream, flush=stream is None)
+    if references:
+        _print_scores(_compared(utterances, references, results, analyse), analyse)
+    if any(result.error for result in results.values()):
+        raise Exit(1)
+
+
+def phone_lm(
+    inputs: options.Inputs,
+    output: Annotated[Path, Option("-o", "--output", metavar="F", help="The ARPA file to write.")],
+    order: Annotated[int, Option(min=1, metavar="N", help="The length of the longest n-grams.")] = LmSettings.order,
+    model: options.Model = None,
+    lexicon: options.Lexicons = None,
+    oov: options.TranscriptOov = "skip",
+    jobs: options.Jobs = None,
+    allow_pipes: options.AllowPipes = False,
+) -> None:
+    """Estimate an n-gram over phones, from the forced alignment of transcribed speech."""
+    from wfst_pv.variation.phones import phone_lm
+
+    check_outputs([output], lexicon or [])
+    utterances = wfst_pv.read_corpus(inputs, allow_pipes=allow_pipes)
+    references = aligned_phones(utterances, wfst_pv.load_model(model or "en-us"), lexicon, oov, jobs, needed=True)
+    wfst_pv.write_arpa(ngram := phone_lm(references.values(), order), output)
+    tell(f"Wrote {output}: {ngram.sizes}.")
+
+
+def confusions(
+    inputs: options.Inputs,
+    output: Annotated[Path, Option("-o", "--output", metavar="F", help="The rule file to write.")],
+    min_count: Annotated[int, Option(min=1, metavar="N", help="Keep the patterns that occur this often.")] = 20,
+    dictionary: Annotated[
+        Path | None, Option(metavar="F", help="Also write the syllables and their alternatives, for `phones`.")
+    ] = None,
+    repeat: Annotated[bool, Option("--repeat", help="Let an alternative there have several patterns.")] = False,
+    model: options.Model = None,
+    lm: PhoneLm = None,
+    lexicon: options.Lexicons = None,
+    oov: options.TranscriptOov = "skip",
+    lm_scale: LmScale = None,
+    phone_penalty: Penalty = 0.0,
+    jobs: options.Jobs = None,
+    allow_pipes: options.AllowPipes = False,
+) -> None:
+    """Learn from transcribed speech what pairs of phones in a pseudo-syllable are taken for, and save that as rules."""
+    from wfst_pv.phonology.lexicon import LexiconFile
+    from wfst_pv.variation.confusions import Confusions, count_pairs
+    from wfst_pv.variation.syllable_dictionary import SyllableDictionary
+
+    if repeat and not dictionary:
+        raise InputError("--repeat is about the dictionary; rules always combine", "Add --dictionary, or leave it out.")
+    settings = SearchSettings(lm_scale=lm_scale, word_penalty=phone_penalty)
+    check_outputs([output, dictionary], [lm, *(lexicon or [])])
+    utterances = wfst_pv.read_corpus(inputs, allow_pipes=allow_pipes)
+    with results_to(output, utterances) as stream:
+        with err.status("Compiling"):
+            recognizer = wfst_pv.PhoneRecognizer(acoustic := wfst_pv.load_model(model or "en-us"), lm, settings)
+        references = aligned_phones(utterances, acoustic, lexicon, oov, jobs, needed=True)
+        results = recognised(recognizer, [utterance for utterance in utterances if utterance.id in references], jobs)
+        compared = _compared(utterances, references, {result.id: result for result in results}, parted=True)
+        counts = count_pairs(compared)
+        found = Confusions(counts, min_count, repeat)
+        if not found.patterns:
+            most = max((pattern.times for pattern in Confusions(counts, 1).patterns), default=0)
+            cause = f"no confusion occurs {min_count:,} times: the commonest has {most:,}"
+            raise InputError(cause, "Give more speech, or lower --min-count.", inputs[0])
+        print(found.rules(), end="", file=stream)
+        if dictionary:
+            with results_to(dictionary, utterances) as entries:
+                lexicon_file = LexiconFile.of(SyllableDictionary.of(compared, found).lexicon)
+                print(lexicon_file.content.decode(), end="", file=entries)
+    _print_scores(compared, analyse=False)
+    tell(f"Wrote {output}: {len(found.patterns):,} patterns.")
+
+
+def aligned_phones(
+    utterances: Sequence[Utterance],
+    model: Model,
+    lexicon: list[str] | None,
+    oov: Oov,
+    jobs: int | None,
+    needed: bool = False,
+) -> dict[str, list[Phone]]:
+    """By id, of the utterances whose transcripts can be aligned. If they are `needed`, having none is an error."""
+    from wfst_pv.variation.phones import phones_of
+
+    transcribed = [utterance for utterance in utterances if utterance.text is not None]
+    if not transcribed:
+        if needed:
+            raise InputError("the audio has no transcripts", "Put NAME.txt or NAME.lab beside each recording.")
+        return {}
+    with err.status("Compiling"):
+        aligning = wfst_pv.align(transcribed, model, lexicon, oov=oov, jobs=jobs)
+    found, failed = {}, [f"{utterance.id} (no transcript)" for utterance in utterances if utterance.text is None]
+    for alignment in track(aligning, len(transcribed), "Aligning"):
+        if own := phones_of(alignment):
+            found[alignment.id] = own
+        else:
+            failed.append(f"{alignment.id} ({alignment.error or 'no words'})")
+    if needed and not found:
+        raise InputError(f"no transcript can be aligned: {some(failed, 3)}", "Check --model, --lexicon and --oov.")
+    if failed:
+        tell(some(failed, 3), f"no reference phones for {len(failed):,} of {len(utterances):,}", "yellow")
+    return found
+
+
+def recognised(recognizer: PhoneRecognizer, utterances: Sequence[Utterance], jobs: int | None) -> Iterator[Result]:
+    for result in track(recognizer.recognize_all(utterances, jobs), len(utterances), "Recognising"):
+        if result.error:
+            tell(result.error, f"{result.id} failed", "red")
+        yield result
+
+
+def _compared(
+    utterances: Sequence[Utterance], references: dict[str, list[Phone]], results: dict[str, Result], parted: bool
+) -> list[Recognition]:
+    from wfst_pv.variation.phone_errors import Recognition
+    from wfst_pv.variation.phones import phones_of
+
+    return [
+        Recognition(references[one.id], phones_of(results[one.id])).parted(
+            wfst_pv.pseudo_syllables(one) if parted else []
+        )
+        for one in utterances
+        if one.id in references
+    ]
+
+
+def _print_scores(compared: Sequence[Recognition], analyse: bool) -> None:
+    from wfst_pv.variation.phone_errors import boundary_mismatch, correctness_by_place, names, phone_scores
+
+    scores = phone_scores((names(one.reference), names(one.recognised)) for one in compared)
+    rows = {name.capitalize(): share for name, share in scores.items()}
+    if analyse:
+        rows |= {f"Correct, {place}": share for place, share in correctness_by_place(compared).items()}
+        places = {"overall": "in all", "at": "at syllable edges", "within": "within syllables"}
+        rows |= {f"Boundaries missed, {places[kind]}": share for kind, share in boundary_mismatch(compared).items()}
+    table = Table("Against forced alignment", "Of", "% (95% interval)", box=box.SIMPLE_HEAD)
+    for name, share in rows.items():
+        table.add_row(name, f"{share.total:,}", repr(share))
+    err.print(table)

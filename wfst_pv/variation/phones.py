@@ -1,0 +1,143 @@
+"""Phone recognition: the usual cascade, with phones for the words of G.
+
+A tree may ask where in its word a phone stands, and a phone taken for a word of its own would always get the models of
+"a" and "oh". So each phone has four pronunciations, one for each place. L lets them follow each other only as they do
+in words, first, inside and last, with pauses between words. The search thus picks word boundaries that suit the sound,
+and G never sees them.
+"""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from wfst_pv.acoustic.load import load_model
+from wfst_pv.acoustic.model import Model
+from wfst_pv.audio.corpus import Utterance
+from wfst_pv.errors import InputError, Source, some
+from wfst_pv.graph.cascade import build_cascade
+from wfst_pv.graph.compiler import compile_graph
+from wfst_pv.graph.graph import Graph
+from wfst_pv.graph.pronunciations import FILLER, Pronunciations
+from wfst_pv.language.acceptors import acceptor
+from wfst_pv.language.estimation import estimate
+from wfst_pv.language.grammar import Grammar
+from wfst_pv.language.load import load_lm
+from wfst_pv.language.ngram import NGram
+from wfst_pv.listening import Heard
+from wfst_pv.phonology.coding import Position
+from wfst_pv.phonology.phoneset import fillers_among
+from wfst_pv.phonology.symbols import match_phones
+from wfst_pv.recognizer import listener_for
+from wfst_pv.search.decoder import BlockDecoder
+from wfst_pv.search.forcing import Segments
+from wfst_pv.search.result import Alignment, Phone, Result, Status, Word
+from wfst_pv.settings import CompileSettings, SearchSettings
+from wfst_pv.variation.phone_errors import names
+from wfst_pv.variation.syllable_dictionary import SyllableDictionary
+
+PhoneLm = Source | NGram | SyllableDictionary | None
+
+_SCALE = 0.5  # of the model's for words; chosen on LibriSpeech's development set
+_COMPILING = CompileSettings(silence_probability=0.5)
+
+
+class PhoneRecognizer:
+    """`lm` is an n-gram over phones, its file, or a dictionary of syllables. Without one, it is a loop."""
+
+    def __init__(
+        self, model: Source | Model = "en-us", lm: PhoneLm = None, settings: SearchSettings = SearchSettings()
+    ) -> None:
+        self.graph = phone_graph(load_model(model), lm)
+        self._dictionary = lm if isinstance(lm, SyllableDictionary) else None
+        self._decoder = BlockDecoder(self.graph, settings, detailed=True)
+        self._listener = listener_for(self.graph, settings, self._decoder)
+
+    def recognize_all(self, utterances: Iterable[Utterance], jobs: int | None = None) -> Iterator[Result]:
+        """Results in order, whose words are phones. Silence and noises are gaps."""
+        return self._listener.map(self._finish, utterances, jobs)
+
+    def decode(self, blocks: Iterable[np.ndarray]) -> Result:
+        """From scores, as C-contiguous float32 blocks [frames, pdfs]."""
+        path, model, visits = self._decoder.best_path(blocks), self.graph.model, self.graph.cascade.visits
+        segments, fillers = Segments.of(path), model.fillers
+        begins = np.flatnonzero(np.append(True, visits.ends_phone(model)[segments.visit[:-1]]))[: len(segments.visit)]
+        times = (np.append(segments.first[begins], path.frames) / model.front_end.frame_rate).tolist()
+        phones = [
+            Phone(model.phones[phone], times[at], times[at + 1])
+            for at, phone in enumerate(visits.phone[segments.visit[begins]].tolist())
+            if phone not in fillers
+        ]
+        phones = self._dictionary.restore(phones) if self._dictionary else phones
+        status: Status = "empty" if not phones else "ok" if path.complete else "partial"
+        return Result(tuple(Word(p.phone, p.start, p.end, (p.phone,)) for p in phones), status, path.cost, times[-1])
+
+    def _finish(self, heard: Heard) -> Result:
+        if not len(heard.cepstra):
+            return Result((), "failed" if heard.error else "empty", math.inf, heard.duration, heard.id, heard.error)
+        result = self.decode(heard.scorer.blocks(self._listener.features(heard)))
+        return replace(result, duration=heard.duration, id=heard.id)
+
+
+def phones_of(result: Alignment | Result) -> list[Phone]:
+    """Those of a forced alignment, or of a phone recogniser's result."""
+    if isinstance(result, Alignment):
+        return [phone for word in result.words for phone in word.phones]
+    return [Phone(word.word, word.start, min(word.end, result.duration)) for word in result.words]
+
+
+def phone_lm(references: Iterable[Sequence[Phone]], order: int = 2) -> NGram:
+    """An n-gram over the phones of these utterances. Pauses leave no trace in it."""
+    # Kneser-Ney's discounts need rare words, and a phone set has none.
+    return estimate(filter(None, map(names, references)), order, "witten-bell", source="the aligned phones")
+
+
+def phone_graph(model: Model, lm: PhoneLm) -> Graph:
+    """Its word marks do not pair up with its labels, so only a `detailed` path through it can be read."""
+    if model.tree.width > 1 or model.tree.asks_syllables:
+        cause = f"the model {model.name} has pentaphones or syllable tags, which make a loop of all phones too large"
+        raise InputError(cause, "Recognise phones with monophones or triphones.")
+    speech = [phone for phone in model.phones if phone not in (model.silence, *model.noises)]
+    grammar = _grammar(lm, speech)
+    spelt = match_phones(grammar.words, speech)
+    wanted = {*grammar.words}
+    if isinstance(lm, SyllableDictionary):  # whose phones must be the model's to the letter, to be found again
+        spelt, wanted = {p: p for p in speech}, wanted.union(*(said for _, said in lm.readings.values()))
+    if unknown := sorted(word for word in wanted if spelt.get(word) not in speech):
+        remedy = f"Make one with `wfst-pv phone-lm` or `confusions`. The phones are: {' '.join(speech)}"
+        raise InputError(f"this has {some(unknown)}, and the model has no such phones", remedy, grammar.source)
+    graph = compile_graph(lm=grammar, model=replace(model, rules=()), lexicon=spelt, settings=_COMPILING)
+    if model.tree.width or any(key.attribute == "position" for key in model.tree.keys):
+        table = _in_every_place(graph.cascade.pronunciations)
+        graph = replace(graph, cascade=build_cascade(table, model, model.cross_word, _COMPILING.max_states))
+    return replace(graph, model=model, lm_scale=_SCALE * model.lm_scale, word_penalty=0.0)
+
+
+def _grammar(lm: PhoneLm, speech: Sequence[str]) -> Grammar:
+    if isinstance(lm, SyllableDictionary):
+        return lm.grammar()
+    if lm is None:
+        stay, cost = np.zeros(len(speech)), np.full(len(speech), math.log(len(speech)))
+        loop = acceptor(0, [0], stay, np.arange(len(speech)) + 1, cost, stay)
+        return Grammar(tuple(speech), loop, False, "n-gram", "the phone loop")
+    grammar = load_lm(lm)
+    return grammar.without(fillers_among(grammar.words))  # which L allows between words in any case
+
+
+def _in_every_place(table: Pronunciations) -> Pronunciations:
+    """From words of one phone. Class 1 of the junctions is the inside of a word."""
+    row = np.repeat(np.arange(len(table.word)), np.where(table.word == FILLER, 1, len(Position)))
+    tags = np.append(table.tags[: table.fillers], np.tile(list(Position), len(table.word) - table.fillers))
+    spoken = table.word[row] != FILLER
+    return table._replace(
+        word=table.word[row],
+        cost=table.cost[row],
+        first=np.arange(len(row) + 1, dtype=np.int32),
+        phones=table.phones[row],
+        tags=tags.astype(np.int32),
+        entry=(spoken & np.isin(tags, (Position.INSIDE, Position.LAST))).astype(np.int32),
+        exit=(spoken & np.isin(tags, (Position.FIRST, Position.INSIDE))).astype(np.int32),
+        junctions=np.array([[0, np.inf], [np.inf, 0]], np.float32),
+        rules=[table.rules[at] for at in row.tolist()],
+    )
