@@ -2,7 +2,7 @@
 
 The recogniser is the paper's: monophones of three pairs of states with 32 Gaussians each, one pronunciation for each
 word, and a bigram. Conditions are named as in its Table 4. Further rows add what it did not try, each kept only if it
-helps on dev; those steps are then repeated with cross-word triphones.
+helps on dev; on Dutch, those steps are then repeated with cross-word triphones.
 """
 
 from dataclasses import dataclass, replace
@@ -34,6 +34,7 @@ class Language:
     clitics: tuple[str, ...]
     across: tuple[str, ...]
     clitic_words: str
+    acoustics: tuple[str, ...]
     step: int  # the table is of every so-manyth test utterance
 
 
@@ -59,6 +60,7 @@ def languages(experiment: Experiment) -> list[Language]:
             ("clitic",),
             ("final-t-deletion", "elision", "enclisis", "degemination", "devoicing"),
             "ik dat niet is de het dit",
+            ("monophones", "triphones"),
             step=1,
         ),
         Language(
@@ -69,6 +71,7 @@ def languages(experiment: Experiment) -> list[Language]:
             ("weak-forms",),
             ("final-td-deletion", "palatalisation", "degemination", "h-dropping", "linking"),
             "a am an and are as at can could do for from had has have or shall should than that them to was would you",
+            ("monophones",),
             step=4,
         ),
     ]
@@ -217,7 +220,7 @@ class Study:
 
 def recipe(experiment: Experiment) -> None:
     for language in languages(experiment):
-        for acoustics in ACOUSTICS:
+        for acoustics in language.acoustics:
             Study(experiment, language, acoustics).run()
 
 

@@ -15,7 +15,7 @@ from protocol import Experiment
 from rich.table import Column, Table
 
 import wfst_pv
-from wfst_pv import PhoneRecognizer, SearchSettings, SyllableSettings
+from wfst_pv import EnvelopeSettings, PhoneRecognizer, SearchSettings
 from wfst_pv.audio.corpus import Utterance
 from wfst_pv.audio.envelope import PseudoSyllable, envelope_of, hills, read_samples
 from wfst_pv.cli.console import out, tell, track
@@ -87,7 +87,7 @@ class Study:
 
         return [(key, [Phone(*row) for row in rows]) for key, rows in self.experiment.remembered(name, compute).items()]
 
-    def detector(self, name: str, upper_weights: Sequence[float]) -> SyllableSettings:
+    def detector(self, name: str, upper_weights: Sequence[float]) -> EnvelopeSettings:
         """The one with the fewest errors on dev."""
 
         def tune() -> dict[str, float]:
@@ -99,13 +99,13 @@ class Study:
                     errors[weight, threshold] = self.nucleus_errors("dev", found)["both"].percent
             return dict(zip(("upper_weight", "threshold"), min(errors, key=errors.get), strict=True))
 
-        return SyllableSettings(**self.experiment.remembered(f"nuclei/{name}/settings", tune))
+        return EnvelopeSettings(**self.experiment.remembered(f"nuclei/{name}/settings", tune))
 
     def nucleus_errors(self, part: str, found: Sequence, strict: bool = False) -> dict[str, Share]:
         references = (self.references[utterance.id] for utterance in self.whole[part])
         return nucleus_errors(zip(references, found, strict=True), load_phone_set("en").nuclei, strict)
 
-    def detected(self, name: str, part: str, settings: SyllableSettings) -> dict[str, list[PseudoSyllable]]:
+    def detected(self, name: str, part: str, settings: EnvelopeSettings) -> dict[str, list[PseudoSyllable]]:
         def detect() -> dict[str, list[tuple]]:
             return {u.id: list(map(astuple, wfst_pv.pseudo_syllables(u, settings))) for u in self.whole[part]}
 

@@ -9,6 +9,7 @@ what is in the work folder already, so remove a condition's folder to run it aga
 import argparse
 import dataclasses
 import json
+import shutil
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cache, lru_cache, partial
@@ -167,8 +168,16 @@ class Experiment:
         graph: Callable[[], wfst_pv.Graph],
         settings: wfst_pv.SearchSettings = wfst_pv.SearchSettings(),
         against: str | None = None,
+        same_as: str | None = None,
     ) -> None:
-        """`graph` is called only if the condition has not been decoded yet. `against` is an earlier condition."""
+        """`graph` is called only if the condition has not been decoded yet.
+
+        `against` is an earlier condition to compare with, and `same_as` one that has the same graph and settings.
+        """
+        if same_as:
+            (self.work / condition).mkdir(exist_ok=True)
+            for name in ("hyp.json", "hyp.txt"):
+                shutil.copy(self.work / same_as / name, self.work / condition)
         report = self.reports[condition] = self._recognise(self.work / condition / "hyp.txt", test, graph, settings)
         tell(repr(report), condition)
         if against:
@@ -195,6 +204,11 @@ class Experiment:
                 with write_atomically(file) as stream:
                     stream.writelines(map(WRITERS[kind], results))
         return wfst_pv.score({u.id: u.text for u in speech}, read_transcripts(path))
+
+    def phones(self, condition: str) -> dict[str, list[str]]:
+        """Those of each utterance's recognised words."""
+        results = map(json.loads, (self.work / condition / "hyp.json").read_text(encoding="utf-8").splitlines())
+        return {result["id"]: [phone for word in result["words"] for phone in word["phones"]] for result in results}
 
     def tell_sum(self, together: str, apart: Sequence[str]) -> None:
         """Whether the changes that several conditions bring add up to that of their combination."""

@@ -13,7 +13,6 @@ if TYPE_CHECKING:
     from wfst_pv.aligner import align as align
     from wfst_pv.audio.corpus import read_corpus as read_corpus
     from wfst_pv.audio.envelope import pseudo_syllables as pseudo_syllables
-    from wfst_pv.audio.envelope_settings import SyllableSettings as SyllableSettings
     from wfst_pv.errors import InputError as InputError
     from wfst_pv.errors import InputWarning as InputWarning
     from wfst_pv.graph.compiler import compile_graph as compile_graph
@@ -33,9 +32,11 @@ if TYPE_CHECKING:
     from wfst_pv.search.result import Result as Result
     from wfst_pv.search.result import Word as Word
     from wfst_pv.settings import CompileSettings as CompileSettings
+    from wfst_pv.settings import EnvelopeSettings as EnvelopeSettings
     from wfst_pv.settings import LearnSettings as LearnSettings
     from wfst_pv.settings import LmSettings as LmSettings
     from wfst_pv.settings import SearchSettings as SearchSettings
+    from wfst_pv.settings import SyllableSettings as SyllableSettings
     from wfst_pv.settings import TrainSettings as TrainSettings
     from wfst_pv.spelling.g2p import load_g2p as load_g2p
     from wfst_pv.spelling.g2p import train_g2p as train_g2p
@@ -50,6 +51,7 @@ _HOMES = {
     "Alignment": "search.result",
     "CompileSettings": "settings",
     "Decoder": "search.decoder",
+    "EnvelopeSettings": "settings",
     "Graph": "graph.graph",
     "InputError": "errors",
     "InputWarning": "errors",
@@ -60,7 +62,7 @@ _HOMES = {
     "Recognizer": "recognizer",
     "Result": "search.result",
     "SearchSettings": "settings",
-    "SyllableSettings": "audio.envelope_settings",
+    "SyllableSettings": "settings",
     "TrainSettings": "settings",
     "Word": "search.result",
     "align": "aligner",

@@ -16,7 +16,8 @@ from wfst_pv.listening import Heard, Listener
 from wfst_pv.phonology.lexicon import LexiconSource
 from wfst_pv.phonology.multiwords import without
 from wfst_pv.phonology.rules.reading import Rules
-from wfst_pv.phonology.variant import shared_rules
+from wfst_pv.phonology.symbols import SYLLABLE_MARKS, WORD_MARKS
+from wfst_pv.phonology.variant import Variant, shared_rules
 from wfst_pv.search.forcing import Forced, Segments, TranscriptForcer, does_not_fit
 from wfst_pv.search.result import AlignedWord, Alignment, Phone, Token
 from wfst_pv.settings import MAX_VARIANTS, Oov
@@ -40,9 +41,12 @@ def align(
     """
     model = load_model(model)
     limit = model.max_misfit if max_misfit is None else max_misfit
-    texts = read_transcripts_with(lexicon_for(model, lexicon), rules_for(model, rules), utterances, oov, max_variants)
+    texts = read_transcripts_with(
+        lexicon_for(model, lexicon), rules_for(model, rules), utterances, oov, max_variants, model
+    )
     vocabulary = texts.vocabulary.resyllabified(model) if resyllabify else texts.vocabulary
     forcer, names = TranscriptForcer(vocabulary, model), texts.vocabulary.phone_names(model.phones)
+    fillers = forcer.cascade.pronunciations.fillers
     speakers = {utterance.id: utterance.speaker for utterance in utterances}
 
     def force(heard: Heard) -> Forced:
@@ -60,13 +64,15 @@ def align(
 
     def finish(heard: Heard) -> Alignment:
         try:
-            segments, _, cost, misfit = force(heard)
+            segments, _, cost, misfit, _ = force(heard)
         except InputError as error:
             return Alignment(heard.id, (), heard.duration, error=error.cause)
         if misfit > limit:
             return Alignment(heard.id, (), heard.duration, misfit, does_not_fit(misfit, limit))
         words = _timed_words(segments, forcer, texts.vocabulary, model, heard.duration)
         tokens = spoken_tokens(segments.labels, forcer, names)
+        if model.syllables:
+            tokens = _with_paths(tokens, words, [forcer.variants[n - 1] for n in segments.labels if n > fillers], model)
         return Alignment(heard.id, words, heard.duration, misfit, tokens=tokens, cost=cost, speaker=speakers[heard.id])
 
     listener = Listener(model, forcer.cascade.visits, first_pass)
@@ -111,3 +117,19 @@ def spoken_tokens(labels: np.ndarray, forcer: TranscriptForcer, names: Mapping[s
         )
         if word != FILLER
     )
+
+
+def _with_paths(
+    tokens: Sequence[Token], words: Sequence[AlignedWord], variants: Sequence[Variant], model: Model
+) -> tuple[Token, ...]:
+    """`variants` are those of the tokens."""
+    phones, found = iter([phone for word in words for phone in word.phones]), []
+    for token, variant in zip(tokens, variants, strict=True):
+        own = [next(phones) for symbol in variant.phones if symbol not in SYLLABLE_MARKS + WORD_MARKS]
+        paths = tuple(
+            (at, path, own[start + len(model.syllables.models[at].paths[path]) - 1].end - own[start].start)
+            for start, at, path in variant.paths
+            if model.syllables
+        )
+        found.append(token._replace(paths=paths))
+    return tuple(found)

@@ -11,6 +11,7 @@ Oov = Literal["error", "skip", "guess"]
 Context = Literal["cross-word", "word-internal"]
 Stage = Literal["monophones", "triphones", "lda", "sat"]
 Tags = Literal["none", "position", "word", "syllable"]
+WordKind = Literal["all", "monosyllabic", "polysyllabic"]
 Method = Literal["viterbi", "baum-welch"]
 Features = Literal["standard", "telephone"]
 Smoothing = Literal["kneser-ney", "witten-bell"]
@@ -80,6 +81,47 @@ class SearchSettings:
 
 
 @dataclass(frozen=True, kw_only=True)
+class SyllableSettings:
+    count: int = 94
+    """The most frequent syllables get models, if they have `min_tokens`."""
+    min_tokens: int = 100
+    paths: int = 3
+    """The most that a model has. A single path is the canonical one."""
+    words: WordKind = "all"
+    """Those in which the models are used."""
+    min_share: float = 0.05
+    """Paths that take less of their syllable's tokens are pruned."""
+    min_frames: int | None = 150
+    """A path's state with fewer stays tied to the triphones. With None, all do."""
+    passes: int = 2
+    """Of Baum-Welch."""
+    prior: float = 25.0
+    """The frames that each initial Gaussian counts for in them."""
+    keep_context: bool = True
+    """Whether phones see each other across the edge of a model."""
+    by_word: bool = True
+    """Whether each word has its own probabilities of paths."""
+    confusion: float = 1.0
+    """The weight of a path that makes a word sound like another. 0 refuses it."""
+    separate: bool = True
+    """Whether monosyllabic and polysyllabic words have different models."""
+    weight: float = 1.0
+    """The power to which the paths' probabilities are raised. At 1 they weigh as much as the language model."""
+    min_probability: float = 0.05
+    """A word's choices of paths that are below this fraction of its likeliest are left out."""
+
+    def __post_init__(self) -> None:
+        _require_choices(self, words=WordKind)
+        for name in ("count", "min_tokens", "paths", "min_frames"):
+            _require(getattr(self, name) is None or getattr(self, name) > 0, name, getattr(self, name), "positive")
+        _require(self.paths <= 8, "paths", self.paths, "at most 8")
+        for name in ("passes", "prior", "weight"):
+            _require(0 <= getattr(self, name) < math.inf, name, getattr(self, name), "0 or more")
+        for name in ("min_share", "confusion", "min_probability"):
+            _require(0 <= getattr(self, name) <= 1, name, getattr(self, name), "from 0 to 1")
+
+
+@dataclass(frozen=True, kw_only=True)
 class TrainSettings:
     stage: Stage = "triphones"
     """The last stage: `lda` adds LDA and MLLT to triphones, and `sat` adds speaker-adaptive training to that."""
@@ -113,6 +155,8 @@ class TrainSettings:
     """Of alignment and re-estimation, when training goes on from a model that has reached the stage."""
     prior: float = 25.0
     """The frames that each of that model's Gaussians then counts for. With 0, only the new data count."""
+    syllables: SyllableSettings | None = None
+    """To give frequent syllables models of their own, once the stage is reached."""
 
     def __post_init__(self) -> None:
         _require_choices(
@@ -130,8 +174,8 @@ class TrainSettings:
             _require(getattr(self, name) is None or getattr(self, name) > 0, name, getattr(self, name), "positive")
         _require(self.width in (None, 1, 2), "width", self.width, "1 or 2")
         _require(self.tree_stages in (1, 2), "tree_stages", self.tree_stages, "1 or 2")
-        if self.stage == "monophones" and (self.tags or self.width or self.tree_stages > 1):
-            raise InputError("monophones have no tree to give tags, a width or stages", "Train triphones.")
+        if self.stage == "monophones" and (self.tags or self.width or self.tree_stages > 1 or self.syllables):
+            raise InputError("monophones have no tree to give tags, a width, stages or syllables", "Train triphones.")
         rate = self.sample_rate
         _require(rate is None or 4000 <= rate <= 48000, "sample_rate", rate, "from 4000 to 48000")
         _require(
@@ -184,3 +228,17 @@ class LearnSettings:
         for name in ("min_probability", "max_confusion"):
             _require(0 <= getattr(self, name) <= 1, name, getattr(self, name), "from 0 to 1")
         _require(self.min_count >= 0, "min_count", self.min_count, "0 or more")
+
+
+@dataclass(frozen=True, kw_only=True)
+class EnvelopeSettings:
+    """Of finding syllables in the signal."""
+
+    threshold: float = 0.25
+    """The least score of a nucleus, in log-odds. Higher gives fewer syllables."""
+    upper_weight: float = 0.35
+    """The share of the upper band in the envelope. With 0 it is the sonorant band alone."""
+
+    def __post_init__(self) -> None:
+        _require(math.isfinite(self.threshold), "threshold", self.threshold, "a finite number")
+        _require(0 <= self.upper_weight <= 1, "upper_weight", self.upper_weight, "from 0 to 1")

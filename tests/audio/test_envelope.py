@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import soundfile
 
-from wfst_pv import InputError, SyllableSettings, pseudo_syllables
+from wfst_pv import EnvelopeSettings, InputError, pseudo_syllables
 from wfst_pv.audio.envelope import envelope_of, hills
 
 CENTRES = [0.5, 0.7, 0.95, 1.9, 2.1]
@@ -59,4 +59,4 @@ def test_silence_and_steady_noise_have_none(size):
 @pytest.mark.parametrize("settings", [{"threshold": float("nan")}, {"upper_weight": 1.5}, {"upper_weight": -1}])
 def test_bad_settings(settings):
     with pytest.raises(InputError, match=next(iter(settings))):
-        SyllableSettings(**settings)
+        EnvelopeSettings(**settings)

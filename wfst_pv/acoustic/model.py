@@ -14,6 +14,7 @@ from wfst_pv.audio.features import FrontEnd
 from wfst_pv.errors import InputError, Source
 from wfst_pv.folders import FolderReader, read_folder, write_folder
 from wfst_pv.phonology.lexicon import Lexicon, LexiconFile
+from wfst_pv.phonology.paths import SyllableModels
 from wfst_pv.phonology.phoneset import PhoneSet
 from wfst_pv.phonology.rules.rule import RuleText
 
@@ -48,6 +49,7 @@ class Model:
     # What it was trained with. The rules are the default for its graphs and alignments.
     phone_set: PhoneSet | None = None
     rules: tuple[RuleText, ...] = ()
+    syllables: SyllableModels | None = None
     frames: np.ndarray | None = None  # [pdfs] that each was trained on
 
     def __post_init__(self) -> None:
@@ -62,10 +64,16 @@ class Model:
         for key, size in zip(self.tree.keys, self.tree.sizes, strict=True):
             needed = {"state": states, "phone": len(phones) + (key.offset != 0)}
             needed |= {name: len(tag.values) for name, tag in TAGS.items()}
+            needed["slot"] = self.syllables.slots if self.syllables else 1
             if key.attribute not in needed or size < needed[key.attribute]:
                 raise ValueError(f"the tree's {key}, with {size} values, does not fit the model")
-        if self.tree.asks_syllables and not (self.phone_set and self.phone_set.nuclei):
-            raise ValueError("the tree asks about syllables, but there is no phone set to find them with")
+        paths = (
+            (path for model in self.syllables.models for path in (model.phones, *model.paths)) if self.syllables else ()
+        )
+        if not set(phones).issuperset(phone for path in paths for phone in path):
+            raise ValueError("a syllable model has a phone that the model lacks")
+        if (self.tree.asks_syllables or self.syllables) and not (self.phone_set and self.phone_set.nuclei):
+            raise ValueError("the model is about syllables, but there is no phone set to find them with")
         if self.frames is not None and self.frames.shape != (self.num_pdfs,):
             raise ValueError("the counts of frames do not match the pdfs")
         if self.tree.num_pdfs > self.num_pdfs:
@@ -151,6 +159,7 @@ class Model:
                 folder.array("transform", self.transform)
             if self.phone_set:
                 described = {"phone_set": self.phone_set.to_json(), "rules": self.rules}
+                described |= {"syllables": self.syllables.to_json()} if self.syllables else {}
                 folder.bytes(_PHONOLOGY, json.dumps(described, ensure_ascii=False).encode())
             if self.frames is not None:
                 folder.array("frames", self.frames)
@@ -184,6 +193,7 @@ def _stored_model(folder: FolderReader) -> Model:
         phone_set=PhoneSet.from_json(phonology["phone_set"]) if phonology else None,
         rules=tuple(RuleText(str(name), str(text)) for name, text in phonology.get("rules", ())),
         frames=folder.array("frames") if folder.has("frames.npy") else None,
+        syllables=SyllableModels.from_json(phonology["syllables"]) if "syllables" in phonology else None,
         unadapted=unadapted,
         lm_scale=float(settings["lm_scale"]),
         word_penalty=float(settings["word_penalty"]),

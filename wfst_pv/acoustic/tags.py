@@ -57,3 +57,21 @@ def positions(first: np.ndarray) -> np.ndarray:
 
 def starts_word(tags: np.ndarray) -> np.ndarray:
     return (tags & Position.FIRST) > 0  # as ONLY has that bit too
+
+
+# Above the tags: whether a phone cannot see past its start, or past its end; and its slot in a syllable model.
+CUT_BEFORE, CUT_AFTER, _SLOT_SHIFT = 1 << 9, 1 << 10, 11
+SYLLABLE_TAGS, SLOTS = CUT_BEFORE - 1 - TAGS["position"].mask, -1 << _SLOT_SHIFT
+
+
+def slot_of(tags: np.ndarray) -> np.ndarray:
+    return tags >> _SLOT_SHIFT
+
+
+def path_tags(first_slot: int, length: int, keep_context: bool) -> list[int]:
+    """What the phones of a syllable model's path add to their tags."""
+    tags = [slot << _SLOT_SHIFT for slot in range(first_slot, first_slot + length)]
+    if not keep_context:
+        tags[0] |= CUT_BEFORE
+        tags[-1] |= CUT_AFTER
+    return tags

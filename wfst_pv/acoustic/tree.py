@@ -28,6 +28,7 @@ class Key(NamedTuple):
 
 
 STATE, POSITION = Key("state", 0), Key("position", 0)
+SLOT = Key("slot", 0)  # of a phone in a syllable model
 LEFT, PHONE, RIGHT = Key("phone", -1), Key("phone", 0), Key("phone", 1)
 
 

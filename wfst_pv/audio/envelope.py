@@ -16,9 +16,9 @@ import numpy as np
 from scipy import ndimage, signal
 
 from wfst_pv.audio.corpus import Utterance
-from wfst_pv.audio.envelope_settings import SyllableSettings
 from wfst_pv.audio.reading import read_audio
 from wfst_pv.errors import Source
+from wfst_pv.settings import EnvelopeSettings
 
 SAMPLE_RATE, FRAME_RATE = 8000, 100
 SONORANT_BAND, UPPER_BAND = (300, 1000), (2250, 3400)  # Hz
@@ -51,9 +51,9 @@ class Envelope(NamedTuple):
     sonorant: np.ndarray  # that band alone
 
 
-def pseudo_syllables(audio: Source | Utterance, settings: SyllableSettings | None = None) -> list[PseudoSyllable]:
+def pseudo_syllables(audio: Source | Utterance, settings: EnvelopeSettings | None = None) -> list[PseudoSyllable]:
     """Those of a file or an utterance, in order. They meet, except at pauses."""
-    settings = settings or SyllableSettings()
+    settings = settings or EnvelopeSettings()
     return hills(envelope_of(read_samples(audio), settings.upper_weight), settings.threshold)
 
 

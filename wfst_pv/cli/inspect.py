@@ -24,6 +24,7 @@ _MAPS = {
     "G": "words to words",
     "L": "units to words",
     "P": "spoken to canonical phones",
+    "S": "paths to syllables",
     "C": "HMMs to units",
     "H": "pdfs to HMMs",
     "HCL": "pdfs to words",
@@ -39,7 +40,7 @@ def inspect(
     sample: Annotated[int | None, typer.Option(min=1, metavar="N", help="Print random sentences.")] = None,
     seed: Annotated[int, typer.Option(min=0, metavar="N", help="For --sample.")] = 0,
     stage: Annotated[
-        Literal["G", "L", "P", "C", "H", "HCL"] | None,
+        Literal["G", "L", "P", "S", "C", "H", "HCL"] | None,
         typer.Option(case_sensitive=False, help="The stage to list, draw or save. G by default."),
     ] = None,
     draw: Annotated[
@@ -47,24 +48,27 @@ def inspect(
     ] = None,
     phone: Annotated[str | None, typer.Option(metavar="P", help="Draw only this phone's part of the tree.")] = None,
     state: Annotated[int | None, typer.Option(metavar="N", help="And only this state's, from 0.")] = None,
+    syllable: Annotated[str | None, typer.Option(metavar="PHONES", help="Draw this syllable's model.")] = None,
+    word: Annotated[str | None, typer.Option(metavar="W", help="List the models that a word is made of.")] = None,
     save: Annotated[Path | None, typer.Option(metavar="F", help="Write it as an OpenFst file.")] = None,
 ) -> None:
     """Show what is in a graph or a model; test, sample and draw a graph."""
     from wfst_pv.folders import kind_of
 
     asked = any(option is not None for option in (accepts, sample, stage, draw, save))
-    if (phone is not None or state is not None) and not draw:
-        raise InputError("--phone and --state choose what to draw", "Add --draw F.")
+    of_model = any(option is not None for option in (phone, state, syllable))
+    if of_model and not draw:
+        raise InputError("--phone, --state and --syllable choose what to draw", "Add --draw F.")
     if folder != "en-us" and not Path(folder).exists():
         raise InputError("no such graph or model", "Give a folder from `wfst-pv compile` or `train`, or en-us.", folder)
     if kind_of(folder) != "graph" and not (Path(folder) / "words.json").exists():
         model = wfst_pv.load_model(folder)
         if any(option is not None for option in (accepts, sample, stage, save)):
             raise InputError("this is a model, and the options need a graph", "Run `wfst-pv compile`.", folder)
-        return _draw_tree(model, phone, state, draw) if draw else _show_model(model)
+        return _look_into(model, word, draw, phone, state, syllable) if draw or word else _show_model(model)
     graph = wfst_pv.load_graph(folder)
-    if draw and (phone is not None or state is not None):
-        return _draw_tree(graph.model, phone, state, draw)
+    if of_model or word:
+        return _look_into(graph.model, word, draw, phone, state, syllable)
     if not asked:
         _show_graph(graph)
     if draw or save:
@@ -107,13 +111,26 @@ def _show_model(model: "Model") -> None:
         table.add_row(feature, f"{questions:,}", f"{share:.0f}", "" if data is None else f"{data:.0f}")
     if table.rows:
         out.print(table)
+    if model.syllables:
+        table = Table("Syllable", Column("Tokens", justify="right"), "Paths", box=box.SIMPLE_HEAD)
+        for one in model.syllables.models:
+            paths = (f"{' '.join(path)} {p:.2f}" for path, p in zip(one.paths, one.probabilities, strict=True))
+            table.add_row(one.name, f"{one.tokens:,.0f}", " | ".join(paths))
+        out.print(table)
 
 
-def _draw_tree(model: "Model", phone: str | None, state: int | None, path: Path) -> None:
+def _look_into(
+    model: "Model", word: str | None, picture: Path | None, phone: str | None, state: int | None, syllable: str | None
+) -> None:
     from wfst_pv.graph.drawing import draw
+    from wfst_pv.graph.syllable_stage import model_sequences, syllable_diagram
     from wfst_pv.graph.tree_drawing import tree_diagram
 
-    tell(f"Wrote {draw(tree_diagram(model, phone, state), path)}")
+    for sequence, weight in model_sequences(model, word) if word else ():
+        print(f"{weight:.3f}\t{sequence}")
+    if picture:
+        diagram = tree_diagram(model, phone, state) if syllable is None else syllable_diagram(model, syllable)
+        tell(f"Wrote {draw(diagram, picture)}")
 
 
 def _show_graph(graph: "Graph") -> None:
@@ -129,7 +146,7 @@ def _show_graph(graph: "Graph") -> None:
     )
     table = _stage_table()
     with err.status("Building the stages"):
-        for name in (name for name in _MAPS if name != "P" or graph.rewrites):
+        for name in (name for name in _MAPS if {"P": graph.rewrites, "S": graph.model.syllables}.get(name, True)):
             _add_stage(table, name, graph.stage(name))
     out.print(table)
 

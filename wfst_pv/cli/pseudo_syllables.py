@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Annotated, Literal
 from typer import Exit, Option
 
 import wfst_pv
-from wfst_pv.audio.envelope_settings import SyllableSettings
 from wfst_pv.cli import options
 from wfst_pv.cli.console import err, tell, track
 from wfst_pv.cli.phones import PhoneLm, aligned_phones
 from wfst_pv.errors import InputError
 from wfst_pv.search.result import Phone
+from wfst_pv.settings import EnvelopeSettings
 
 if TYPE_CHECKING:
     from wfst_pv.audio.corpus import Utterance
@@ -30,10 +30,10 @@ def pseudo_syllables(
     ] = "transcript",
     threshold: Annotated[
         float, Option(metavar="X", help="The least score of a nucleus. Higher gives fewer.")
-    ] = SyllableSettings.threshold,
+    ] = EnvelopeSettings.threshold,
     upper_weight: Annotated[
         float, Option(metavar="X", help="The share of 2250-3400 Hz in the envelope. With 0 it is 300-1000 Hz alone.")
-    ] = SyllableSettings.upper_weight,
+    ] = EnvelopeSettings.upper_weight,
     model: options.Model = None,
     lexicon: options.Lexicons = None,
     lm: PhoneLm = None,
@@ -44,7 +44,7 @@ def pseudo_syllables(
     """Find syllables in the envelope of speech, write them as TextGrids, and print the speech rate."""
     from wfst_pv.variation.syllable_plot import require_matplotlib
 
-    settings = SyllableSettings(threshold=threshold, upper_weight=upper_weight)
+    settings = EnvelopeSettings(threshold=threshold, upper_weight=upper_weight)
     if str(output) == "-" or output.is_file():
         raise InputError("TextGrids need a folder", "Give a folder.", output)
     if lm and snap != "recognised":
@@ -83,7 +83,7 @@ def _recognised_phones(
 
 
 def _write(
-    utterance: Utterance, phones: Sequence[Phone], settings: SyllableSettings, folder: Path, plot: bool
+    utterance: Utterance, phones: Sequence[Phone], settings: EnvelopeSettings, folder: Path, plot: bool
 ) -> tuple[list[PseudoSyllable], float] | None:
     """One utterance's files. Gives its syllables and duration, unless it has no audio to read."""
     from wfst_pv.audio.envelope import SAMPLE_RATE, envelope_of, hills, read_samples

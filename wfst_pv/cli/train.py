@@ -3,7 +3,7 @@
 import dataclasses
 import time
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
@@ -11,9 +11,24 @@ import wfst_pv
 from wfst_pv.cli import options
 from wfst_pv.cli.console import err, tell
 from wfst_pv.errors import InputError
-from wfst_pv.settings import Context, Features, Method, NormaliseBy, Stage, Tags, TrainSettings
+from wfst_pv.settings import (
+    Context,
+    Features,
+    Method,
+    NormaliseBy,
+    Stage,
+    SyllableSettings,
+    Tags,
+    TrainSettings,
+    WordKind,
+)
 
 _MODEL = "The model"
+
+
+def _of_syllables(help: str, setting: str | None = None, metavar: str | None = "N") -> Any:
+    default = f" By default {str(getattr(SyllableSettings, setting)).lower()}." if setting else ""
+    return Option(metavar=metavar, help=help + default, rich_help_panel="Syllable models", show_default=False)
 
 
 def train(
@@ -70,6 +85,29 @@ def train(
     gaussians: Annotated[
         int | None, Option(metavar="N", help="By default sized to the corpus.", rich_help_panel=_MODEL)
     ] = None,
+    syllables: Annotated[int | None, _of_syllables("Give the N commonest their own models; try 94.")] = None,
+    syllable_tokens: Annotated[int | None, _of_syllables("The fewest tokens that one needs.", "min_tokens")] = None,
+    syllable_words: Annotated[WordKind | None, _of_syllables("Where they are used.", "words", None)] = None,
+    phonetic: Annotated[Path | None, _of_syllables("Lines of an id and the phones spoken.", metavar="F")] = None,
+    paths: Annotated[int | None, _of_syllables("The most that a model has.", "paths")] = None,
+    min_path_share: Annotated[float | None, _of_syllables("Prune paths that are used less.", "min_share", "P")] = None,
+    min_path_frames: Annotated[int | None, _of_syllables("States with fewer stay tied.", "min_frames")] = None,
+    passes: Annotated[int | None, _of_syllables("Of Baum-Welch.", "passes")] = None,
+    path_prior: Annotated[float | None, _of_syllables("Frames that an initial Gaussian counts for.", "prior")] = None,
+    path_weight: Annotated[float | None, _of_syllables("The power of the paths' probabilities.", "weight", "X")] = None,
+    min_path_probability: Annotated[
+        float | None, _of_syllables("Drop a word's paths below this part of its best.", "min_probability", "P")
+    ] = None,
+    syllable_context: Annotated[
+        bool | None, _of_syllables("Context crosses their edges.", "keep_context", None)
+    ] = None,
+    paths_by_word: Annotated[
+        bool | None, _of_syllables("Each word has its own probabilities.", "by_word", None)
+    ] = None,
+    confusable_paths: Annotated[
+        float | None, _of_syllables("The weight of one that sounds like another word.", "confusion", "P")
+    ] = None,
+    separate_monosyllables: Annotated[bool | None, _of_syllables("They get models apart.", "separate", None)] = None,
 ) -> None:
     """Train an acoustic model on transcribed speech. Run the same command again to resume."""
     from wfst_pv.folders import check_replaceable
@@ -79,7 +117,27 @@ def train(
     check_replaceable(output, "model")
     if work and work.resolve().is_relative_to(target):
         raise InputError("the work folder is inside the model folder, which is replaced", "Put it elsewhere.", work)
+    shape: dict[str, Any] = {
+        "count": syllables,
+        "min_tokens": syllable_tokens,
+        "words": syllable_words,
+        "paths": paths,
+        "min_share": min_path_share,
+        "min_frames": min_path_frames,
+        "passes": passes,
+        "prior": path_prior,
+        "weight": path_weight,
+        "min_probability": min_path_probability,
+        "keep_context": syllable_context,
+        "by_word": paths_by_word,
+        "confusion": confusable_paths,
+        "separate": separate_monosyllables,
+    }
+    shape = {name: value for name, value in shape.items() if value is not None}
+    if shape and syllables is None:
+        raise InputError("options of syllable models are given, but not their number", "Add --syllables 94.")
     settings = TrainSettings(
+        syllables=SyllableSettings(**shape) if shape else None,
         stage=stage,
         method=method,
         context=context,
@@ -106,6 +164,7 @@ def train(
             phones=phones,
             start=start,
             rules=rules,
+            phonetic=phonetic,
             settings=settings,
             work=folder,
             jobs=jobs,

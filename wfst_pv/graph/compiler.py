@@ -54,7 +54,7 @@ def compile_graph(
     known, rule_set = lexicon_for(model, lexicon), rules_for(model, rules)
     if settings.oov == "guess":
         known = with_guesses(known, plain_words((w for w in words.words if not _stands_for_others(w, words)), known))
-    vocabulary = vocabulary_for(words.words, known, rule_set, settings.max_variants)
+    vocabulary = vocabulary_for(words.words, known, rule_set, settings.max_variants, model)
     vocabulary.phone_names(model.phones)
     vocabulary = vocabulary.resyllabified(model) if settings.resyllabify else vocabulary
     words = replace(_without_unknown_words(words, vocabulary, settings.oov), spellings=vocabulary.spellings)

@@ -16,11 +16,12 @@ from wfst_pv.graph.context import Hmms, context_transducer
 from wfst_pv.graph.hmm import add_self_loops, hmm_transducer
 from wfst_pv.graph.lexicon import lexicon_transducer
 from wfst_pv.graph.static import static_files
+from wfst_pv.graph.syllable_stage import syllable_transducer
 from wfst_pv.graph.units import EDGE, units_of
 from wfst_pv.language.grammar import Grammar
 from wfst_pv.settings import CompileSettings
 
-STAGES = ("G", "L", "P", "C", "H", "HCL")
+STAGES = ("G", "L", "P", "S", "C", "H", "HCL")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -54,15 +55,18 @@ class Graph:
         return [" ".join(words) for words in self.grammar.sample(count, seed)]
 
     def stage(self, name: str) -> pynini.Fst:
-        """A new transducer with symbol tables: `G`, `L`, `P`, `C`, `H` or `HCL`.
+        """A new transducer with symbol tables: `G`, `L`, `P`, `S`, `C`, `H` or `HCL`.
 
         Each composes with the next in H ∘ C ∘ L ∘ G. Costs are not scaled, and G's back-off arcs are epsilons.
-        P, from spoken phones to canonical ones, is the rules alone; L has already been through it.
+        P, from spoken phones to canonical ones, is the rules alone, and S the syllable models alone. L has already
+        been through both.
         """
         if name not in STAGES:
             raise InputError(f"there is no stage {name!r}", f"Choose from {', '.join(STAGES)}.")
         if name == "G":
             return self.grammar.to_fst()
+        if name == "S":
+            return syllable_transducer(self.model)
         if name == "P":
             if not self.rewrites:
                 raise InputError("the graph has no stage P", "Compile it with --rules.")

@@ -2,18 +2,19 @@
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from itertools import pairwise, product
+from itertools import accumulate, pairwise, product
 from typing import NamedTuple
 
 import numpy as np
 
 from wfst_pv.acoustic.model import Model
-from wfst_pv.acoustic.tags import ALONE, pack, positions, starts_word
+from wfst_pv.acoustic.tags import ALONE, pack, path_tags, positions, starts_word
 from wfst_pv.arcs import offsets
 from wfst_pv.errors import InputError
 from wfst_pv.graph.vocabulary import Vocabulary
 from wfst_pv.phonology.coding import codes_of
 from wfst_pv.phonology.multiwords import parts_of
+from wfst_pv.phonology.paths import SyllableModels
 from wfst_pv.phonology.resyllabification import is_resyllabified
 from wfst_pv.phonology.symbols import APART
 from wfst_pv.phonology.variant import Side, Variant, junction_cost
@@ -26,6 +27,7 @@ class _Part(NamedTuple):
 
     phones: tuple[int, ...]
     tags: tuple[int, ...] = ()  # none, if only the place in the word is wanted
+    slots: tuple[int, ...] = ()  # more bits of the tags; none outside syllable models
 
 
 class Said(NamedTuple):
@@ -94,7 +96,7 @@ def number_pronunciations(
     phone_set = model.phone_set if coded or model.tree.asks_syllables else None
     filler = {phone: _Part((number,), (ALONE,) * bool(phone_set)) for phone, number in index.items()}
     # A lexicon's probabilities are shares of the word. Rules and learned weights give each form its whole weight.
-    merge: Callable[[tuple[float, float]], float] = max if vocabulary.rules else sum
+    merge: Callable[[tuple[float, float]], float] = max if vocabulary.rules or model.syllables else sum
     spoken: list[_Row] = []
     for label, word in enumerate(words, 1):
         rows: dict[tuple[object, ...], _Row] = {}
@@ -107,6 +109,8 @@ def number_pronunciations(
                 moved = [False] * len(marks) + [is_resyllabified(variant)]
                 codes = (codes_of(f.word, f.phones, phone_set, last) for f, last in zip(forms, moved, strict=True))
                 parts = [_Part(part.phones, tuple(map(pack, own))) for part, own in zip(parts, codes, strict=True)]
+            if model.syllables and variant.paths:
+                parts = _with_slots(parts, variant, model.syllables)
             for way, chance in _with_pauses(parts, marks, filler[model.silence], fillers.get(model.silence, 0)):
                 # Variants that differ only in what the model does not hear, such as stress, are one.
                 key, row = (way, variant.entry, variant.exit), _Row(way, label, chance * variant.probability, variant)
@@ -119,17 +123,29 @@ def number_pronunciations(
     ordered = [_Row((filler[phone],), FILLER, chance, Variant((phone,))) for phone, chance in fillers.items()]
     ordered += sorted(spoken, key=lambda row: sum((part.phones for part in row.parts), ()))
     parts = [part for row in ordered for part in row.parts]
-    tags = [tags for part in parts for tags in part.tags]
+    tags = np.array([tags for part in parts for tags in part.tags], np.int32)
+    tags = tags if phone_set else positions(offsets([len(part.phones) for part in parts]))
+    if model.syllables:
+        tags |= np.array([own for part in parts for own in part.slots or [0] * len(part.phones)], np.int32)
     table = Pronunciations(
         np.array([row.word for row in ordered], np.int32),
         np.array([-math.log(min(row.probability, 1)) for row in ordered], np.float32),
         offsets([sum(len(part.phones) for part in row.parts) for row in ordered]),
         np.array([phone for part in parts for phone in part.phones], np.int32),
-        np.array(tags, np.int32) if tags else positions(offsets([len(part.phones) for part in parts])),
+        tags,
         *_junctions([row.variant for row in ordered]),
         [row.variant.rules_by_word or (row.variant.rules,) for row in ordered],
     )
     return table, [row.variant for row in ordered]
+
+
+def _with_slots(parts: Sequence[_Part], variant: Variant, syllables: SyllableModels) -> list[_Part]:
+    ends = list(accumulate((len(part.phones) for part in parts), initial=0))
+    slots = [0] * ends[-1]
+    for start, model, path in variant.paths:
+        length = len(syllables.models[model].paths[path])
+        slots[start : start + length] = path_tags(syllables.first_slots[model][path], length, syllables.keep_context)
+    return [part._replace(slots=tuple(slots[a:b])) for part, (a, b) in zip(parts, pairwise(ends), strict=True)]
 
 
 def _with_pauses(

@@ -10,7 +10,7 @@ import pynini
 
 from wfst_pv.acoustic.load import load_model
 from wfst_pv.acoustic.model import Model
-from wfst_pv.acoustic.tags import are_valid, positions
+from wfst_pv.acoustic.tags import are_valid, positions, slot_of
 from wfst_pv.arcs import Arcs, symbol_table
 from wfst_pv.errors import InputError, Source
 from wfst_pv.folders import FolderReader, read_folder, write_folder
@@ -200,6 +200,7 @@ def _check(parts: Parts, path: Source) -> None:
             and len(pronunciations.tags) == len(pronunciations.phones)
             and bool(np.isfinite(pronunciations.cost).all())
             and are_valid(pronunciations.tags)
+            and _within(slot_of(pronunciations.tags), 0, model.syllables.slots if model.syllables else 1)
             and pronunciations.junctions.ndim == 2
             and _within(pronunciations.exit, 0, pronunciations.junctions.shape[0])
             and _within(pronunciations.entry, 0, pronunciations.junctions.shape[1])

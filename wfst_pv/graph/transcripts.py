@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from wfst_pv.acoustic.model import Model
 from wfst_pv.audio.corpus import Utterance
 from wfst_pv.errors import InputError, some
 from wfst_pv.graph.vocabulary import Vocabulary, plain_words, vocabulary_for
@@ -25,9 +26,14 @@ class Transcripts(NamedTuple):
 
 
 def read_transcripts_with(
-    lexicon: Lexicon, rules: RuleSet | None, utterances: Sequence[Utterance], oov: Oov, most: int = MAX_VARIANTS
+    lexicon: Lexicon,
+    rules: RuleSet | None,
+    utterances: Sequence[Utterance],
+    oov: Oov,
+    most: int = MAX_VARIANTS,
+    model: Model | None = None,
 ) -> Transcripts:
-    """The rules' multi-words take the place of their words."""
+    """The rules' multi-words take the place of their words. Variants go through the syllable models of `model`."""
     texts = {utterance.id: _words(utterance.text, lexicon) for utterance in utterances if utterance.text is not None}
     words = sorted({word for own in texts.values() for word in own})
     if oov == "guess":
@@ -43,7 +49,7 @@ def read_transcripts_with(
                 raise InputError(f"the lexicon {lexicon.source} lacks {everywhere}; first in {name}", remedy)
     join = joiner(rules.multi_words if rules else ())
     texts = {name: tuple(join(own)) for name, own in texts.items()}
-    vocabulary = vocabulary_for(sorted({word for own in texts.values() for word in own}), lexicon, rules, most)
+    vocabulary = vocabulary_for(sorted({word for own in texts.values() for word in own}), lexicon, rules, most, model)
     return Transcripts(
         {name: own for name, own in texts.items() if name not in problems}, problems, lexicon, vocabulary
     )

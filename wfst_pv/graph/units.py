@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from wfst_pv.acoustic.model import Model
-from wfst_pv.acoustic.tags import ALONE, TAGS, starts_word, unpack
-from wfst_pv.acoustic.tree import Key
+from wfst_pv.acoustic.tags import ALONE, CUT_AFTER, CUT_BEFORE, SLOTS, SYLLABLE_TAGS, TAGS, slot_of, starts_word, unpack
+from wfst_pv.acoustic.tree import SLOT, Key
 from wfst_pv.graph.pronunciations import Pronunciations
 from wfst_pv.phonology.coding import Position
 
@@ -29,20 +29,24 @@ class Units(NamedTuple):
         """Of labels 1, 2, ...: `K_B` begins a word, `K_I` is inside, `K_E` ends it, and `K_S` is all of it.
 
         With syllable tags, the syllable's place in the word, the phone's in the syllable, and the stress follow.
+        In a syllable model, `@17` is the slot, and a square bracket an edge that context does not cross.
         """
         names = []
         for phone, tags in zip(self.phone[1:].tolist(), self.tags[1:].tolist(), strict=True):
             code = unpack(tags)
             more = "".join(str(code).partition(":")[1:]) if model.tree.asks_syllables else ""
-            names.append(model.phones[phone] + _SUFFIXES[code.position] + more)
+            name = (
+                model.phones[phone] + _SUFFIXES[code.position] + more + (f"@{slot}" if (slot := slot_of(tags)) else "")
+            )
+            names.append("[" * (tags & CUT_BEFORE > 0) + name + "]" * (tags & CUT_AFTER > 0))
         return names
 
 
 def units_of(pronunciations: Pronunciations, model: Model) -> tuple[Units, np.ndarray]:
     """The units, and the label of each phone in the table. Without syllable tags, all phones have all four."""
-    tags, every = pronunciations.tags, np.empty(0, np.int64)
+    unasked = SYLLABLE_TAGS * (not model.tree.asks_syllables) | SLOTS * (SLOT not in model.tree.keys)
+    tags, every = pronunciations.tags & ~unasked, np.empty(0, np.int64)
     if not model.tree.asks_syllables:
-        tags = tags & TAGS["position"].mask
         every = ((np.arange(len(model.phones)) << 32)[:, None] + np.arange(len(Position))).ravel()
     keys, number = np.unique(
         np.append(every, (pronunciations.phones.astype(np.int64) << 32) + tags), return_inverse=True
@@ -56,16 +60,19 @@ def tree_inputs(
 ) -> dict[Key, np.ndarray]:
     """The values of these keys in windows of `phones` and `tags` [windows, size].
 
-    Without `cross_word`, the phones of other words are hidden.
+    Without `cross_word`, the phones of other words are hidden. So are those beyond a cut.
     """
     width = phones.shape[1] // 2
-    if not cross_word:
-        piece = np.cumsum(starts_word(tags), axis=1, dtype=np.int8)
+    cuts = starts_word(tags) & (not cross_word) | (tags & CUT_BEFORE > 0)
+    cuts[:, 1:] |= tags[:, :-1] & CUT_AFTER > 0
+    if cuts.any():
+        piece = np.cumsum(cuts, axis=1, dtype=np.int8)
         seen = piece == piece[:, [width]]
         phones, tags = np.where(seen, phones, len(model.phones)), np.where(seen, tags, ALONE)
+    readers = {"slot": slot_of} | {name: tag.of for name, tag in TAGS.items()}
     return {
-        key: phones[:, width + key.offset]
-        if key.attribute == "phone"
-        else TAGS[key.attribute].of(tags[:, width + key.offset])
+        key: readers[key.attribute](tags[:, width + key.offset])
+        if key.attribute in readers
+        else phones[:, width + key.offset]
         for key in keys
     }

@@ -4,8 +4,9 @@ A word of G may also be a multi-word, `want_to`, or one variant of a word, `and(
 """
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 from wfst_pv.acoustic.model import Model
 from wfst_pv.errors import InputError, some, warn
@@ -17,6 +18,7 @@ from wfst_pv.phonology.resyllabification import with_resyllabified
 from wfst_pv.phonology.rules.reading import Rules, load_rules, only_amend, read_rule_texts
 from wfst_pv.phonology.rules.rule import RuleSet
 from wfst_pv.phonology.symbols import APART, WORD_MARKS, match_phones
+from wfst_pv.phonology.variant import Variant
 from wfst_pv.settings import MAX_VARIANTS
 
 NO_RULES = "none"
@@ -45,6 +47,10 @@ class Vocabulary:
             cause = f"the rules write {some(sorted(unknown))}, which the model lacks"
             raise InputError(cause, "Train a model with these rules.", self.rules.source if self.rules else None)
         return names
+
+    def through_syllables(self, model: Model, most: int) -> "Vocabulary":
+        """For one that was made without a model."""
+        return replace(self, variants=stage(self.variants)) if (stage := _stage_s(model, most)) else self
 
     def resyllabified(self, model: Model) -> "Vocabulary":
         """With the variants whose last consonants may go to a vowel that starts the next word."""
@@ -96,13 +102,17 @@ def plain_words(tokens: Iterable[str], lexicon: Lexicon) -> Iterable[str]:
 
 
 def vocabulary_for(
-    tokens: Iterable[str], lexicon: Lexicon, rules: RuleSet | None = None, most: int = MAX_VARIANTS
+    tokens: Iterable[str],
+    lexicon: Lexicon,
+    rules: RuleSet | None = None,
+    most: int = MAX_VARIANTS,
+    model: Model | None = None,
 ) -> Vocabulary:
-    """Words that cannot be pronounced are left out."""
+    """Words that cannot be pronounced are left out. They go through the syllable models of `model`, if it has any."""
     meant = {token: _word_and_phones(token, lexicon) for token in tokens}
     words = list(dict.fromkeys(word for word, _ in meant.values()))
     lexicon = with_multi_words(lexicon, words)
-    of_words = pronounce(words, lexicon, rules, most)
+    of_words = pronounce(words, lexicon, rules, most, _stage_s(model, most) if model else None)
     variants, spellings = {}, {}
     for token, (word, phones) in meant.items():
         own = of_words.get(word, ())
@@ -115,6 +125,12 @@ def vocabulary_for(
                 spellings[token] = word.replace(APART, " ") if parted else word
     used = Lexicon({word: lexicon.lookup(word) for word in of_words}, lexicon.source, files=lexicon.files)
     return Vocabulary(variants, spellings, used, rules)
+
+
+def _stage_s(model: Model, most: int) -> Callable[[Variants], dict[str, tuple[Variant, ...]]] | None:
+    if model.syllables and model.phone_set:
+        return partial(model.syllables.variants, phone_set=model.phone_set, most=most)
+    return None
 
 
 def _is_spelt(symbols: Sequence[str], phones: Sequence[str]) -> bool:

@@ -1,6 +1,6 @@
 """All the ways to say some words: the lexicon's pronunciations, through rules, with learned weights."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from itertools import islice
 
 from wfst_pv.errors import InputError, some, warn
@@ -25,9 +25,36 @@ def canonical_forms(words: Iterable[str], lexicon: Lexicon) -> list[Form]:
 
 
 def pronounce(
-    words: Iterable[str], lexicon: Lexicon, rules: RuleSet | None = None, most: int = MAX_VARIANTS
+    words: Iterable[str],
+    lexicon: Lexicon,
+    rules: RuleSet | None = None,
+    most: int = MAX_VARIANTS,
+    later: Callable[[Variants], dict[str, tuple[Variant, ...]]] | None = None,
 ) -> dict[str, tuple[Variant, ...]]:
-    """Each word's variants, those with the fewest changes first. Words that the lexicon lacks are left out."""
+    """Each word's variants, those with the fewest changes first. Words that the lexicon lacks are left out.
+
+    `later` is a further stage. Weights that name forms which only it makes are given after it.
+    """
+    variants = _by_rules(words, lexicon, rules, most)
+    unweighted = dict(rules.weights) if rules else {}
+    for stage in (dict, later) if later else (dict,):
+        variants = stage(variants)
+        if rules and unweighted:
+            weighted = {
+                w: own for w in variants if (own := _weighted(variants[w], unweighted.get(w.casefold()), rules))
+            }
+            variants |= weighted
+            for word in weighted:
+                unweighted.pop(word.casefold(), None)
+    if rules and (unused := [word for word in variants if word.casefold() in unweighted]):
+        cause = f"the lexicon and the rules do not make every form that is weighed for {some(unused)}"
+        warn(f"{cause}, so those weights are not used", "Learn them again with this lexicon.", rules.source)
+    return variants
+
+
+def _by_rules(
+    words: Iterable[str], lexicon: Lexicon, rules: RuleSet | None, most: int
+) -> dict[str, tuple[Variant, ...]]:
     words = list(words)
     lexicon = with_multi_words(lexicon, words)
     entries = {word: found for word in words if (found := lexicon.lookup(word))}
@@ -48,19 +75,18 @@ def pronounce(
         # The lexicon's own pronunciations are never cut.
         if len(own) > (limit := max(most, len(found))):
             capped.append(word)
-        variants[word] = _weighted(word, own[:limit], rules)
+        variants[word] = tuple(own[:limit])
     warn_of_cap(capped, most, rules.source)
     return variants
 
 
-def _weighted(word: str, variants: list[Variant], rules: RuleSet) -> tuple[Variant, ...]:
-    if not (weights := rules.weights.get(word.casefold())):
-        return tuple(variants)
-    forms = [rules.phone_set.plain(variant.form) for variant in variants]
-    if unknown := [" ".join(form) for form in weights if form not in forms]:
-        cause = f"'{word}' has a weight for {some(unknown, 3)}, which the lexicon and the rules do not make"
-        warn(f"{cause}, so its weights are not used", "Learn them again with this lexicon.", rules.source)
-        return tuple(variants)
+def _weighted(
+    variants: Sequence[Variant], weights: Mapping[tuple[str, ...], float] | None, rules: RuleSet
+) -> tuple[Variant, ...]:
+    """None, unless there are weights and all their forms are among the variants."""
+    forms = [rules.phone_set.plain(variant.form) for variant in variants] if weights else []
+    if not weights or not weights.keys() <= set(forms):
+        return ()
     return tuple(
         v._replace(probability=weights[form]) for v, form in zip(variants, forms, strict=True) if form in weights
     )

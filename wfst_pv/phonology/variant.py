@@ -22,6 +22,14 @@ class Crossing(NamedTuple):
 Side = tuple[tuple[Crossing, bool], ...]
 
 
+class PathUse(NamedTuple):
+    """A path of a syllable model, from the variant's phone number `start` on."""
+
+    start: int
+    model: int
+    path: int
+
+
 class Variant(NamedTuple):
     """Phones are spelt as in the lexicon, with any stress digits and marks."""
 
@@ -34,6 +42,7 @@ class Variant(NamedTuple):
     exit: Side = ()
     alone: tuple[str, ...] | None = None  # its phones without what neighbours do to them, if those differ
     rules_by_word: tuple[tuple[str, ...], ...] = ()  # of a multi-word
+    paths: tuple[PathUse, ...] = ()
 
     @property
     def form(self) -> tuple[str, ...]:

@@ -68,6 +68,7 @@ class Forced(NamedTuple):
     occupancy: Occupancy
     cost: float
     misfit: float
+    uses: tuple[np.ndarray, np.ndarray]  # pronunciations, and how many times each is expected to have been spoken
 
 
 def does_not_fit(misfit: float, limit: float) -> str:
@@ -119,20 +120,28 @@ class Forcer:
                 continue
             segments, misfit = Segments.of(path), (best + path.cost) / max(best - average, 1e-9)
             if not all_paths:
-                return Forced(segments, Occupancy.of(segments), path.cost, misfit)
-            occupancy, cost = self._sum_over_paths(graph, np.concatenate(list(blocks)), beam)
+                return Forced(
+                    segments,
+                    Occupancy.of(segments),
+                    path.cost,
+                    misfit,
+                    (segments.labels, np.ones(len(segments.labels))),
+                )
+            occupancy, cost, uses = self._sum_over_paths(graph, np.concatenate(list(blocks)), beam)
             if cost < np.inf:
-                return Forced(segments, occupancy, cost, misfit)
+                return Forced(segments, occupancy, cost, misfit, (used := np.flatnonzero(uses > 1e-6), uses[used]))
         raise InputError("no path reaches the end of the transcript, even with a wider beam", _CHECK)
 
-    def _sum_over_paths(self, graph: Unfolded, scores: np.ndarray, beam: float) -> tuple[Occupancy, float]:
-        cost, frame, state, weight, stay = forward_backward(graph, scores, beam, LEAST_WEIGHT)
+    def _sum_over_paths(self, graph: Unfolded, scores: np.ndarray, beam: float) -> tuple[Occupancy, float, np.ndarray]:
+        labels = len(self.cascade.pronunciations.word)
+        cost, frame, state, weight, stay, uses = forward_backward(graph, scores, beam, LEAST_WEIGHT, labels)
         visit = self._network.nodes["visit"][graph.cache.states["node"][state]]
-        return Occupancy(frame, visit, weight.astype(np.float32), stay.astype(np.float32)), cost
+        return Occupancy(frame, visit, weight.astype(np.float32), stay.astype(np.float32)), cost, uses
 
 
 class TranscriptForcer(Forcer):
-    """For sequences of a vocabulary's words. It takes over the cascade of a `previous` one that had the same tree.
+    """For sequences of a vocabulary's words. It takes over the cascade of a `previous` one that had the same tree
+    and syllable models.
 
     If `coded`, the pronunciations have syllable tags, whether or not the model asks for them.
     """
@@ -140,10 +149,10 @@ class TranscriptForcer(Forcer):
     def __init__(
         self, vocabulary: Vocabulary, model: Model, previous: "TranscriptForcer | None" = None, coded: bool = False
     ) -> None:
-        self.words, self._tree = tuple(vocabulary.variants), model.tree
+        self.words, self._made_from = tuple(vocabulary.variants), (model.tree, model.syllables)
         self._labels = {word: label for label, word in enumerate(self.words, 1)}
         self.variants: list[Variant]  # of each pronunciation
-        if previous and previous._tree is model.tree and not coded:
+        if previous and previous._made_from == self._made_from and not coded:
             cascade, self.variants = previous.cascade, previous.variants
         else:
             fillers = filler_probabilities(model, SILENCE_PROBABILITY, NOISE_PROBABILITY)

@@ -17,15 +17,19 @@ class Posteriors(NamedTuple):
     state: np.ndarray
     weight: np.ndarray  # the probability of being in the state at the frame
     stay: np.ndarray  # of that, and of taking its self-loop next
+    uses: np.ndarray  # by label, how many times it is expected to be written
 
 
-def forward_backward(graph: Unfolded, scores: np.ndarray, beam: float, least_weight: float) -> Posteriors:
+def forward_backward(graph: Unfolded, scores: np.ndarray, beam: float, least_weight: float, labels: int) -> Posteriors:
     """`scores` [frames, columns] are float32. The forward pass drops what costs `beam` more than the best."""
     first, states, forward = _forward(graph.cache, len(graph.final), scores, float(beam))
-    cost, weight, stay = _backward(graph.cache, graph.final, scores, first, states, forward)
+    uses = np.zeros(labels + 1)
+    cost, weight, stay = _backward(graph.cache, graph.final, scores, first, states, forward, uses)
     cost += float(graph.cache.states["potential"][0])  # which the arcs take to be paid already
     kept = np.flatnonzero(weight > least_weight)
-    return Posteriors(cost, np.searchsorted(first, kept, side="right") - 2, states[kept], weight[kept], stay[kept])
+    return Posteriors(
+        cost, np.searchsorted(first, kept, side="right") - 2, states[kept], weight[kept], stay[kept], uses
+    )
 
 
 @numba.njit(inline="always")
@@ -70,9 +74,15 @@ def _forward(cache: Cache, size: int, scores: np.ndarray, beam: float) -> tuple[
 
 @numba.njit(cache=True, nogil=True)
 def _backward(
-    cache: Cache, final: np.ndarray, scores: np.ndarray, first: np.ndarray, states: np.ndarray, forward: np.ndarray
+    cache: Cache,
+    final: np.ndarray,
+    scores: np.ndarray,
+    first: np.ndarray,
+    states: np.ndarray,
+    forward: np.ndarray,
+    uses: np.ndarray,
 ) -> tuple[float, np.ndarray, np.ndarray]:
-    """The total cost, and each entry's `weight` and `stay`."""
+    """The total cost, and each entry's `weight` and `stay`. Adds to `uses`."""
     backward, weight, stay = final[states], np.zeros(len(states)), np.zeros(len(states))
     total = np.inf
     for entry in range(first[-2], first[-1]):
@@ -91,7 +101,10 @@ def _backward(
             stay[entry] = np.exp(total - forward[entry] - backward[entry])
             for at in range(state.first, state.end):
                 if cache.prices[at].cost < np.inf:
-                    backward[entry] = _either(backward[entry], cache.prices[at].cost + ahead[cache.arcs[at].target])
+                    onward = cache.prices[at].cost + ahead[cache.arcs[at].target]
+                    backward[entry] = _either(backward[entry], onward)
+                    if cache.arcs[at].label:
+                        uses[cache.arcs[at].label] += np.exp(total - forward[entry] - onward)
         for entry in later:
             ahead[states[entry]] = np.inf
     return total, weight, stay

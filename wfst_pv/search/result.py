@@ -66,6 +66,7 @@ class Token(NamedTuple):
     phones: tuple[str, ...]  # of its variant, without what neighbours did to it, and without stress
     applied: tuple[str, ...]  # the rules, once for each site
     chances: tuple[str, ...]  # the rules that could have been applied, likewise
+    paths: tuple[tuple[int, int, float], ...] = ()  # each a syllable model, its path, and the seconds spent in it
 
 
 @dataclass(frozen=True, repr=False)

@@ -19,6 +19,7 @@ from wfst_pv.graph.pronunciations import Pronunciations
 from wfst_pv.graph.units import tree_inputs
 from wfst_pv.graph.vocabulary import Vocabulary
 from wfst_pv.parallel import map_in_order
+from wfst_pv.phonology.variant import Variant
 from wfst_pv.search.forcing import Forced, Occupancy, Segments, does_not_fit
 from wfst_pv.training.corpus import Example, shards
 
@@ -33,6 +34,7 @@ class Aligned(NamedTuple):
     cost: float
     misfit: float
     labels: np.ndarray  # the pronunciations on the best path
+    uses: tuple[np.ndarray, np.ndarray]  # see `Forced`
 
 
 class Alignment(NamedTuple):
@@ -40,6 +42,7 @@ class Alignment(NamedTuple):
     visits: Visits
     left_out: dict[str, str]
     pronunciations: Pronunciations | None = None
+    rows: Sequence[tuple[str, Variant]] = ()  # the word and the variant of each
 
     @property
     def log_likelihood(self) -> float:
@@ -91,6 +94,7 @@ def align(
                     outcome.cost,
                     outcome.misfit,
                     outcome.segments.labels,
+                    outcome.uses,
                 )
             )
     return Alignment(utterances, visits, left_out)
@@ -117,7 +121,7 @@ def even_aligner(model: Model, vocabulary: Vocabulary) -> tuple[Callable[[Exampl
         if len(example.cepstra) < len(visit):
             raise InputError("the audio is too short for its text", "Check that they belong together.")
         segments = Segments(visit, np.linspace(0, len(example.cepstra), len(visit) + 1).astype(int), visit[:0])
-        return Forced(segments, Occupancy.of(segments), np.nan, 0.0)
+        return Forced(segments, Occupancy.of(segments), np.nan, 0.0, (visit[:0], visit[:0]))
 
     return force, Visits(phone_column, state_column, next_column, pdf, np.zeros_like(pdf))
 

@@ -15,7 +15,9 @@ from wfst_pv.acoustic.tree import Key, about_syllables
 from wfst_pv.errors import InputError, some
 from wfst_pv.graph.vocabulary import Vocabulary
 from wfst_pv.parallel import map_in_order
+from wfst_pv.phonology.phoneset import PhoneSet
 from wfst_pv.search.forcing import Forced, TranscriptForcer
+from wfst_pv.settings import SyllableSettings
 from wfst_pv.training import alignment as aligning
 from wfst_pv.training import estimation, transforms
 from wfst_pv.training.alignment import Aligned, Alignment, spilled
@@ -24,9 +26,11 @@ from wfst_pv.training.corpus import Example, shards
 from wfst_pv.training.estimation import variance_floor
 from wfst_pv.training.schedule import BOOTSTRAP_FRAMES, Round
 from wfst_pv.training.statistics import Frames, Tiles, gaussian_statistics
+from wfst_pv.training.syllable_steps import SyllableSteps, reestimated_paths
 
 LDA_DIMENSION = 40
 _MLLT_FRAMES = 400_000
+_MOST_PATHS = 64  # choices of them for a variant of a word
 
 # The pdf of each entry of a shard's occupancies.
 Labeller = Callable[[Sequence[Aligned]], np.ndarray]
@@ -60,8 +64,7 @@ class State:
 class Rounds:
     """`vocabulary` has the examples' words. `classes` are sets of phones to ask about.
 
-    With a `prior`, a finished model's Gaussians hold their own against the new data, which may be few: each counts
-    for about that many frames, over a run of `steps` re-estimations.
+    `phonetic` has any phonetic transcriptions, by id.
     """
 
     def __init__(
@@ -71,10 +74,9 @@ class Rounds:
         classes: Sequence[frozenset[str]],
         work: Path,
         jobs: int | None,
-        prior: float = 0.0,
-        steps: int = 16,
+        phonetic: Mapping[str, str] | None = None,
     ) -> None:
-        self._prior, self._inertia = prior, prior * steps
+        self._phonetic = phonetic or {}
         self._examples, self._vocabulary, self._classes, self._work, self._jobs = (
             examples,
             vocabulary,
@@ -89,13 +91,17 @@ class Rounds:
         self._forcer: TranscriptForcer | None = None
 
     def run(self, state: State, step: Round, random: np.random.Generator) -> State:
+        if step.syllables:
+            return self._shape_syllables(state, step, *step.syllables)
         alignment = self._align(state, step)
+        if state.model.syllables:
+            state = state.with_model(syllables=reestimated_paths(state.model.syllables, alignment))
         topologies = state.model.topologies
         if step.alignment != "even":  # which takes no skips
             counts = aligning.transition_counts(alignment, state.model)
             topologies = tuple(map(estimation.reestimated_topology, topologies, counts))
         state = replace(state, left_out=alignment.left_out, log_likelihood=alignment.log_likelihood)
-        state = state.with_model(topologies=topologies, unadapted=state.model.unadapted if self._inertia else None)
+        state = state.with_model(topologies=topologies, unadapted=state.model.unadapted if step.inertia else None)
         label: Labeller = partial(_aligned_pdfs, alignment)
         if step.update:
             update = {"lda": self._lda, "mllt": self._mllt, "fmllr": self._fmllr}[step.update]
@@ -109,22 +115,32 @@ class Rounds:
         mixtures = state.mixtures
         for size in step.gaussians:
             if size:
-                mixtures = estimation.resized(mixtures, frames + self._inertia * np.diff(mixtures.first), size, random)
-            mixtures = _updated(mixtures, self._moments(mixtures, tiles), self._inertia)
+                mixtures = estimation.resized(mixtures, frames + step.inertia * np.diff(mixtures.first), size, random)
+            mixtures = _updated(mixtures, self._moments(mixtures, tiles), step.inertia)
         state = replace(state, frames=frames).with_model(mixtures=mixtures)
         if step.last and step.stage == "sat":
             moments = self._moments(mixtures, tiles, self._tiles(replace(state, speakers={}), alignment, label))
             before = state.model.unadapted
             before = before if before and np.array_equal(before.first, mixtures.first) else mixtures
-            state = state.with_model(unadapted=_updated(before, moments, self._prior))
+            state = state.with_model(unadapted=_updated(before, moments, step.prior))
         return state
+
+    def _shape_syllables(self, state: State, step: Round, name: str, settings: SyllableSettings) -> State:
+        steps = SyllableSteps(
+            self._examples, self._vocabulary, self._phonetic, state.model.phone_set or PhoneSet("", ())
+        )
+        model = getattr(steps, name)(
+            state.model, settings, lambda model: self._align(replace(state, model=model), step)
+        )
+        return replace(state, model=model, frames=np.zeros(0))
 
     def _align(self, state: State, step: Round) -> Alignment:
         model = state.model
         if step.alignment == "even":
             force, visits = aligning.even_aligner(model, self._vocabulary)
         else:
-            forcer = self._forcer = TranscriptForcer(self._vocabulary, model, self._forcer, about_syllables(step.keys))
+            vocabulary = self._vocabulary.through_syllables(_as_trained(model), _MOST_PATHS)
+            forcer = self._forcer = TranscriptForcer(vocabulary, model, self._forcer, about_syllables(step.keys))
             scorer = Scorer(model.unadapted if model.unadapted and not state.speakers else model.mixtures)
             visits = forcer.cascade.visits
 
@@ -135,7 +151,10 @@ class Rounds:
 
         examples = self._shortest if step.bootstrap else self._examples
         alignment = aligning.align(examples, force, visits, self._work, self._jobs)
-        alignment = alignment._replace(pronunciations=self._forcer.cascade.pronunciations if self._forcer else None)
+        if step.alignment != "even":
+            table = forcer.cascade.pronunciations
+            words = [forcer.words[word - 1] if word else "" for word in table.word.tolist()]
+            alignment = alignment._replace(pronunciations=table, rows=list(zip(words, forcer.variants, strict=True)))
         if not alignment.utterances:
             reasons = some((f"{name}: {reason}" for name, reason in alignment.left_out.items()), 3)
             raise InputError(f"no utterance could be aligned ({reasons})", "Check the transcripts and the lexicon.")
@@ -217,6 +236,11 @@ class Rounds:
         mixtures = estimation.single_gaussians(moments, variance_floor(moments))
         tied = replace(state, clustering=effort).with_model(tree=tree, cross_word=step.cross_word, mixtures=mixtures)
         return tied, lambda shard: tree.lookup(contexts_of(tree.keys, shard))
+
+
+def _as_trained(model: Model) -> Model:
+    """Training takes the probabilities of paths as they are."""
+    return replace(model, syllables=replace(model.syllables, weight=1.0, confusion=1.0)) if model.syllables else model
 
 
 def _updated(mixtures: Mixtures, moments: np.ndarray, inertia: float) -> Mixtures:

@@ -4,8 +4,8 @@ The stages are those of Kaldi's recipes. Each begins from the alignment of the o
 Gaussian for each pdf, and grows its mixtures by splitting.
 """
 
-from dataclasses import dataclass
-from typing import Literal, get_args
+from dataclasses import dataclass, replace
+from typing import Any, Literal, get_args
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from wfst_pv.acoustic.mixtures import TiedMixtures
 from wfst_pv.acoustic.model import Model
 from wfst_pv.acoustic.tree import LEFT, POSITION, RIGHT, Key
 from wfst_pv.errors import InputError
-from wfst_pv.settings import Stage, Tags, TrainSettings
+from wfst_pv.settings import Stage, SyllableSettings, Tags, TrainSettings
 from wfst_pv.training.clustering import first_stage_keys, keys_for
 
 # Monophones only have to align well, which they learn from the shortest utterances, up to this many frames.
@@ -35,6 +35,11 @@ class Round:
     tree_stages: int = 1
     cross_word: bool = True
     last: bool = False  # of its stage
+    # A finished model's Gaussians hold their own against the new data, which may be few. Each counts for `inertia`
+    # frames at every re-estimation, and so for about `prior` frames over the whole run.
+    prior: float = 0.0
+    inertia: float = 0.0
+    syllables: tuple[Literal["find", "count", "untie"], SyllableSettings] | None = None  # that step, and nothing else
 
 
 def default_gaussians(frames: int) -> int:
@@ -94,20 +99,28 @@ def plan(settings: TrainSettings, frames: int, model: Model, flat: bool) -> list
     reached = stage_of(model)
     if settings.stage == reached and flat:
         rounds += [Round(reached, sizes, method, last=not any(sizes)) for sizes in _growth(few, gaussians, 4, 4)]
-    elif keeps_tree(settings, model):
+    elif keeps_tree(settings, model) and not settings.syllables:
         have = model.mixtures.num_gaussians
         count = settings.rounds
         growth = _growth(have, gaussians, max(count, 2), 4) if (settings.gaussians or 0) > have else [(0,) * 4] * count
         adapt: Literal["fmllr"] | None = "fmllr" if reached == "sat" else None
         rounds += [
-            Round(reached, sizes, method, update=adapt, last=at == len(growth)) for at, sizes in enumerate(growth, 1)
+            Round(
+                reached,
+                sizes,
+                method,
+                update=adapt,
+                last=at == len(growth),
+                **_holding(settings.prior, 4 * len(growth)),
+            )
+            for at, sizes in enumerate(growth, 1)
         ]
     cross_word = settings.context == "cross-word" if settings.context else model.cross_word or not model.tree.width
     keys = keys_for(settings.tags or _tags_of(model), settings.width or max(model.tree.width, 1))
     if settings.tree_stages > 1 and not first_stage_keys(keys):
         raise InputError("a plain triphone leaves nothing for a first stage", "Give --width 2, or more --tags.")
     later = stages[stages.index(reached) + 1 : stages.index(settings.stage) + 1]
-    for stage in later or ([] if rounds else [reached]):
+    for stage in later or ([] if rounds or keeps_tree(settings, model) else [reached]):
         first, *others = _growth(pdfs, gaussians, 5, 6)
         update = "lda" if stage == "lda" != reached else _UPDATES[stage]
         rounds.append(
@@ -122,7 +135,23 @@ def plan(settings: TrainSettings, frames: int, model: Model, flat: bool) -> list
             )
         )
         rounds += [Round(stage, sizes, method, update=_UPDATES[stage], last=not any(sizes)) for sizes in others]
-    return rounds
+    return rounds + _syllable_rounds(settings.stage, settings.syllables) if settings.syllables else rounds
+
+
+def _holding(prior: float, steps: int) -> dict[str, Any]:
+    return {"prior": prior, "inertia": prior * steps}
+
+
+def _syllable_rounds(stage: Stage, settings: SyllableSettings) -> list[Round]:
+    """A step is given only the settings that matter to it, so that models which differ later share its checkpoint."""
+    listening = SyllableSettings(count=settings.count, min_tokens=settings.min_tokens, paths=min(settings.paths, 2))
+    shaping = replace(settings, passes=0, prior=0, weight=1, min_probability=0, confusion=1)
+    rounds = [
+        Round(stage, (), syllables=step) for step in (("find", listening), ("count", listening), ("untie", shaping))
+    ]
+    adapt: Literal["fmllr"] | None = "fmllr" if stage == "sat" else None
+    each = Round(stage, (0,), "baum-welch", update=adapt, last=True, **_holding(settings.prior, 1))
+    return rounds + [each] * settings.passes
 
 
 _UPDATES: dict[Stage, Literal["mllt", "fmllr"] | None] = {

@@ -5,6 +5,7 @@ aimed for an earlier stage, and never picks up a checkpoint of other data or set
 """
 
 import dataclasses
+import os
 import re
 import shutil
 import tempfile
@@ -33,6 +34,7 @@ from wfst_pv.phonology.rules.reading import Rules, load_rules
 from wfst_pv.phonology.rules.rule import RuleSet
 from wfst_pv.phonology.syllables import require_syllables
 from wfst_pv.phonology.symbols import phones_among
+from wfst_pv.scoring.transcripts import read_transcripts
 from wfst_pv.settings import Stage, TrainSettings
 from wfst_pv.training import estimation
 from wfst_pv.training.clustering import Effort
@@ -66,6 +68,7 @@ def train(
     phones: Source | None = None,
     start: Source | Model | None = None,
     rules: Rules | None = None,
+    phonetic: Source | Mapping[str, str] | None = None,
     settings: TrainSettings = TrainSettings(),
     work: Source | None = None,
     jobs: int | None = None,
@@ -74,6 +77,7 @@ def train(
     """Train from a flat start, or go on from the model `start`, whose lexicon and rules are then the default.
 
     `phones` is a phone set, by name or file. With `rules`, each round picks the variant that was spoken.
+    `phonetic` gives the phones that were spoken, by id or as a file of transcripts, for syllable models.
     `work` is a folder for features and checkpoints, from which a later call resumes; without it they are temporary.
     `log` is told of each round.
     """
@@ -96,9 +100,12 @@ def train(
     inventory = model.phones if model else _inventory(symbols, phone_set, rule_set, texts.vocabulary)
     names = texts.vocabulary.phone_names(inventory)
     phone_set = rule_set.phone_set if rule_set else phone_set or (model.phone_set if model else None)
-    if settings.tags == "syllable":
+    if phonetic is not None and not settings.syllables:
+        raise InputError("phonetic transcriptions are for syllable models", "Add --syllables, or leave them out.")
+    spoken = dict(read_transcripts(phonetic) if isinstance(phonetic, str | os.PathLike) else phonetic or {})
+    if settings.tags == "syllable" or settings.syllables:
         require_syllables(phone_set := phone_set or phone_set_for(symbols))
-        if all(phone_set.read(symbol)[1] is None for symbol in symbols):
+        if settings.tags == "syllable" and all(phone_set.read(symbol)[1] is None for symbol in symbols):
             warn(f"{known.source} marks no stress, so longer words have none, and nothing is ambisyllabic")
     front_end = model.front_end if model else _front_end(utterances, settings)
 
@@ -119,20 +126,19 @@ def train(
         state = state.with_model(phone_set=phone_set, rules=rule_set.texts if rule_set else (), frames=None)
         steps = plan(settings, frames, state.model, flat=model is None)
         classes = list(phone_set.classes().values()) if phone_set else []
-        prior, updates = settings.prior * refining, sum(len(step.gaussians) for step in steps)
         data = [(identity(u), u.speaker, words) for u, words in transcribed]
         origin = digest(
             data,
             texts.vocabulary.variants,
             phone_set and phone_set.to_json(),
             _fingerprint(state.model),
-            prior * updates,
+            spoken,
         )
         checkpoints = [Path(folder, f"round-{n:02}-{digest(origin, steps[:n])}") for n in range(1, len(steps) + 1)]
         done, state = _resume(checkpoints, state)
         if done:
             log(f"Resuming after round {done} of {len(steps)}")
-        rounds = Rounds(examples, texts.vocabulary, classes, Path(folder), jobs, prior, updates)
+        rounds = Rounds(examples, texts.vocabulary, classes, Path(folder), jobs, spoken)
         for number, step in list(enumerate(steps))[done:]:
             state = rounds.run(state, step, np.random.default_rng(number))
             _save_checkpoint(state, checkpoints[number])
@@ -144,9 +150,17 @@ def train(
     if not refining:
         state = state.with_model(**_DEFAULTS)
     # Smoothing allows for new speakers. Adaptation does that better, and is hindered by it.
-    if not prior and settings.stage != "sat":
+    retrained = settings.syllables.passes if settings.syllables else not settings.prior
+    if (retrained or not refining) and len(state.frames) and settings.stage != "sat":
         state = state.with_model(mixtures=estimation.smoothed(state.mixtures, state.frames))
-    state = state.with_model(phone_set=phone_set, rules=rule_set.texts if rule_set else (), frames=state.frames)
+    state = state.with_model(
+        phone_set=phone_set,
+        rules=rule_set.texts if rule_set else (),
+        frames=state.frames if len(state.frames) else None,
+    )
+    if settings.syllables and state.model.syllables:
+        in_use = {name: getattr(settings.syllables, name) for name in ("weight", "min_probability", "confusion")}
+        state = state.with_model(syllables=dataclasses.replace(state.model.syllables, **in_use))
     final = state.with_model(name=settings.stage, lexicon_file=LexiconFile.of(texts.lexicon)).model
     return Trained(final, {u.id: left_out[u.id] for u in utterances if u.id in left_out}, state.clustering)
 
@@ -166,6 +180,9 @@ def _checked_start(model: Model, settings: TrainSettings) -> Model:
         raise InputError(
             f"the model {model.name} is past the stage {settings.stage}", f"Give --stage {stage_of(model)}."
         )
+    if model.syllables and (settings.syllables or not keeps_tree(settings, model)):
+        cause = f"the model {model.name} has syllable models, so it can only be refined as it is"
+        raise InputError(cause, "Start from the triphones that it was made from.")
     front_end = model.front_end
     has: dict[str, object] = {"topology": None, "features": None}
     has |= {"normalise_by": front_end.normalise_by, "sample_rate": front_end.sample_rate}

@@ -59,7 +59,7 @@ def learn(
     probabilities = rule_probabilities(counts, given) if given else {}
     of_rules = "".join(f'set "{name}" ; probability {chance:.4g}\n' for name, chance in probabilities.items())
     weighted = given and load_rules([given, RuleText("the probabilities", of_rules)], given.phone_set)
-    vocabulary = vocabulary_for(frequencies, known, weighted, settings.max_variants)
+    vocabulary = vocabulary_for(frequencies, known, weighted, settings.max_variants, model)
     names = vocabulary.phone_names(model.phones)
     expected = expected_shares(vocabulary.variants, names)
     unchanged = {word: tuple(v for v in own if not v.changes) for word, own in vocabulary.variants.items()}

@@ -1,0 +1,212 @@
+"""Hämäläinen, ten Bosch and Boves (2006, 2009): single-path and multi-path syllable models, on Dutch and on English.
+
+First the papers' eight recognisers, on word-internal triphones. Then the four switches that their analysis calls for,
+one at a time and together; the settings of that last system are chosen on dev. It is tested against cross-word
+triphones with as many Gaussians.
+"""
+
+import json
+import statistics
+from dataclasses import asdict, replace
+from functools import cached_property, partial
+from typing import Any
+
+import dutch
+import librispeech
+from protocol import Baseline, Experiment
+
+import wfst_pv
+from wfst_pv import SyllableSettings, TrainSettings
+from wfst_pv.cli.console import out
+from wfst_pv.variation import syllable_analyses as analyses
+
+# HTK counts the probability of entering a path as an acoustic one, so it weighs about a twelfth of the bigram's.
+PAPER = SyllableSettings(
+    min_share=0,
+    min_frames=1,
+    passes=1,
+    prior=0,
+    keep_context=False,
+    by_word=False,
+    confusion=1,
+    separate=False,
+    weight=1 / 12,
+    min_probability=0,
+)
+RECOGNISERS = {
+    f"{paths}P{kind}": replace(PAPER, paths=count, words=words)
+    for paths, count in (("S", 1), ("M", 3))
+    for kind, words in (("M", "monosyllabic"), ("P", "polysyllabic"), ("", "all"))
+}
+SWITCHES: dict[str, dict[str, Any]] = {
+    "context": {"keep_context": True},
+    "by-word": {"by_word": True, "weight": 1},
+    "unconfused": {"confusion": 0},
+    "separate": {"separate": True},
+}
+TOGETHER = replace(PAPER, **{name: value for switch in SWITCHES.values() for name, value in switch.items()})
+# Each is tried on the best settings so far, and kept if it does better on dev.
+TRIALS: dict[str, dict[str, Any]] = {
+    "smoothed": {"min_share": 0.05, "min_frames": 150, "prior": 25, "min_probability": 0.05},
+    "confusion-allowed": {"confusion": 1},
+    "half-weight": {"weight": 0.5},
+    "two-passes": {"passes": 2},
+    "two-paths": {"paths": 2},
+    "more-syllables": {"count": 250, "min_tokens": 40},
+}
+
+
+class Study:
+    """One language. The tables are of every `step`-th test utterance; the last comparison is of all."""
+
+    def __init__(self, experiment: Experiment, language: str, baseline: Baseline, step: int) -> None:
+        self.experiment, self.language, self.baseline, self.step = experiment, language, baseline, step
+
+    def _train(self, name: str, start: wfst_pv.Model, **settings: Any) -> wfst_pv.Model:
+        train = partial(self.experiment.train, self.baseline, start=start, settings=TrainSettings(**settings))
+        return self.experiment.model(f"{self.language}/{name}", train)
+
+    @cached_property
+    def cross_word(self) -> wfst_pv.Model:
+        train = partial(self.experiment.train, self.baseline, "triphones")
+        return self.experiment.model(f"{self.language}/cross-word", train)
+
+    @cached_property
+    def word_internal(self) -> wfst_pv.Model:
+        return self._train("TR", self.cross_word, context="word-internal", tags="none")
+
+    def model(self, name: str, settings: SyllableSettings) -> wfst_pv.Model:
+        """Context that is kept is kept across words too."""
+        if self.experiment.small:
+            settings = replace(settings, count=settings.count // 10, min_tokens=5)
+        return self._train(name, self.cross_word if settings.keep_context else self.word_internal, syllables=settings)
+
+    def larger(self, name: str, start: wfst_pv.Model, gaussians: int) -> wfst_pv.Model:
+        return self._train(name, start, gaussians=gaussians, rounds=2, prior=0)
+
+    def graph(self, model: Any, over_variants: bool = False) -> Any:
+        """What makes a graph of `model()`, with the paths in its bigram if asked."""
+
+        def compile_graph() -> wfst_pv.Graph:
+            lm, own = self.experiment.ngram(self.baseline.lm), model()
+            if over_variants:
+                counts = wfst_pv.count_variants(wfst_pv.align(self.baseline.train, own))
+                lm = wfst_pv.learn(counts, own, lm=lm, settings=wfst_pv.LearnSettings(variant_lm=True)).lm
+            return wfst_pv.compile_graph(lm=lm, model=own, settings=self.baseline.compiling)
+
+        return self.experiment.once(compile_graph)
+
+    def tuned(self, name: str, graph: Any, start: wfst_pv.SearchSettings, step: int = 1) -> wfst_pv.SearchSettings:
+        return self.experiment.tuned(f"{self.language}/{name}", graph, self.baseline.dev[::step], start)
+
+    @cached_property
+    def default(self) -> wfst_pv.SearchSettings:
+        """TR's weights."""
+        start = wfst_pv.SearchSettings(lm_scale=12, word_penalty=0.75)
+        return self.tuned("TR", self.graph(lambda: self.word_internal), start)
+
+    def test(self, name: str, graph: Any, against: str | None = "TR", tuned: bool = False) -> None:
+        prefix, test = f"{self.language}/", self.baseline.test[:: self.step]
+        self.experiment.decode(prefix + name, test, graph, self.default, against and prefix + against)
+        if tuned:
+            weights = self.tuned(name, graph, self.default, step=3)
+            same = prefix + name if weights == self.default else None
+            self.experiment.decode(f"{prefix}{name}-tuned", test, graph, weights, f"{prefix}TR", same_as=same)
+
+    def papers(self) -> None:
+        """Before retraining SPM is TR, and SPP and SP are ITR, to the last digit; so those are not decoded again."""
+        self.test("TR", self.graph(lambda: self.word_internal), against=None)
+        impaired = replace(RECOGNISERS["SP"], min_frames=None, passes=0)
+        self.test("ITR", self.graph(partial(self.model, "ITR", impaired)), tuned=True)
+        for name, settings in RECOGNISERS.items():
+            if settings.paths > 1:
+                untrained = partial(self.model, f"{name}-untrained", replace(settings, passes=0))
+                self.test(f"{name}-untrained", self.graph(untrained), tuned=True)
+            self.test(name, self.graph(partial(self.model, name, settings)), tuned=True)
+        self.test("MP-pruned", self.graph(partial(self.model, "MP-pruned", replace(PAPER, min_share=0.05))))
+        twice = 2 * self.word_internal.mixtures.num_gaussians
+        self.test("TR-doubled", self.graph(partial(self.larger, "TR-doubled", self.word_internal, twice)))
+
+    def switches(self) -> None:
+        self.test("cross-word", self.graph(lambda: self.cross_word))
+        for name, change in SWITCHES.items():
+            self.test(f"MP+{name}", self.graph(partial(self.model, f"MP+{name}", replace(PAPER, **change))), "MP")
+        self.test("MP+all", self.graph(partial(self.model, "MP+all", TOGETHER)), "MP")
+
+    def best(self) -> None:
+        def on_dev(name: str, graph: Any) -> float:
+            return self.experiment.try_out(f"{self.language}/{name}", self.baseline.dev, graph, self.default)
+
+        best, model = TOGETHER, partial(self.model, "MP+all", TOGETHER)
+        least = on_dev("MP+all", graph := self.graph(model))
+        for name, change in TRIALS.items():
+            other = partial(self.model, name, settings := replace(best, **change))
+            if (wer := on_dev(name, trial := self.graph(other))) < least:
+                best, model, graph, least = settings, other, trial, wer
+        if on_dev("variant-lm", trial := self.graph(model, over_variants=True)) < least:
+            graph = trial
+        out.print(f"{self.language}, chosen on dev: {json.dumps(asdict(best))}, over variants: {graph is trial}")
+
+        equal = partial(self.larger, "cross-word-equal", self.cross_word, model().mixtures.num_gaussians)
+        rivals = {"cross-word": self.graph(lambda: self.cross_word), "cross-word-equal": self.graph(equal)}
+        rival = min(rivals, key=lambda name: on_dev(name, rivals[name]))
+        prefix, test = f"{self.language}/", self.baseline.test
+        for name, own, against in ((f"{rival}-whole", rivals[rival], None), ("best", graph, f"{prefix}{rival}-whole")):
+            self.experiment.decode(prefix + name, test, own, self.tuned(name, own, self.default), against)
+
+    def analyse(self) -> dict[str, Any]:
+        """Of MP, before and after retraining."""
+        before, after = self.model("MP-untrained", replace(PAPER, passes=0)), self.model("MP", PAPER)
+        models, usage = after.syllables.models, analyses.path_usage(wfst_pv.align(self.baseline.train[::4], after))
+        totals = [sum(usage.tokens[at, path] for path in range(len(one.paths))) for at, one in enumerate(models)]
+        facts: dict[str, Any] = {"paths": sum(len(one.paths) for one in models), "syllables": len(models)}
+        facts["paths under 5%"] = sum(
+            usage.tokens[at, path] < 0.05 * totals[at]
+            for at, one in enumerate(models)
+            for path in range(len(one.paths))
+        )
+        distances = analyses.path_distances(before, after)
+        for kind in ("canonical", "shorter", "other"):
+            own = [
+                (at, n)
+                for at, one in enumerate(models)
+                for n in range(len(one.paths))
+                if analyses.kind_of(one, n) == kind
+            ]
+            seconds = [each for key in own for each in usage.seconds.get(key, ())]
+            facts[kind] = {
+                "paths": len(own),
+                "% of tokens": round(100 * len(seconds) / usage.tokens.total(), 1),
+                "median ms": round(1000 * statistics.median(seconds or [0])),
+                "KL distance": round(statistics.median([distances[key] for key in own if key in distances] or [0]), 2),
+            }
+        for name in ("ITR", "SPP", "MP-untrained", "MP"):
+            reports = [self.experiment.reports[f"{self.language}/{each}"] for each in ("TR", name)]
+            phones = [self.experiment.phones(f"{self.language}/{each}") for each in ("TR", name)]
+            substitutions, states = (
+                analyses.substitutions_by_length(reports[1], after),
+                analyses.states_against(*reports, phones, after),
+            )
+            facts[f"{name}: substitutions by syllables, and whether any has a model"] = sorted(substitutions.items())
+            facts[f"{name}: utterances by states visited, whether TR is right, and whether it is"] = sorted(
+                states.items()
+            )
+        return facts
+
+    def run(self) -> None:
+        self.papers()
+        self.switches()
+        self.best()
+        for name, value in self.experiment.remembered(f"{self.language}/analyses", self.analyse).items():
+            out.print(f"{self.language}, {name}: {value}")
+        for folder in sorted((self.experiment.work / self.language).glob("*/model")):
+            out.print(f"{self.language}/{folder.parent.name}: {wfst_pv.load_model(folder)}")
+
+
+def recipe(experiment: Experiment) -> None:
+    Study(experiment, "dutch", dutch.closed_baseline(experiment), step=1).run()
+    Study(experiment, "english", librispeech.bigram_baseline(experiment), step=6).run()
+
+
+if __name__ == "__main__":
+    Experiment.run(recipe, __doc__)

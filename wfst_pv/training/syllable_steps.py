@@ -1,0 +1,234 @@
+"""From a triphone model to one with syllable models, a step at a time. Each step takes one alignment.
+
+`find` hears what the syllables sound like, `count` how often each variant is spoken, and `untie` makes paths of the
+major ones, with copies of the triphones' states. Ordinary rounds of Baum-Welch then train them.
+"""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from wfst_pv.acoustic.mixtures import Mixtures
+from wfst_pv.acoustic.model import Model
+from wfst_pv.acoustic.tree import SLOT, Tree
+from wfst_pv.arcs import distinct_rows, offsets, spans
+from wfst_pv.errors import InputError, some
+from wfst_pv.files import shipped
+from wfst_pv.graph.vocabulary import Vocabulary
+from wfst_pv.phonology.distance import Phones
+from wfst_pv.phonology.paths import SyllableModel, SyllableModels, syllables_of
+from wfst_pv.phonology.phoneset import PhoneSet, fillers_among
+from wfst_pv.phonology.pronouncing import pronounce
+from wfst_pv.phonology.rules.reading import load_rules
+from wfst_pv.settings import SyllableSettings
+from wfst_pv.training import path_choice
+from wfst_pv.training.alignment import Aligned, Alignment, frame_contexts
+from wfst_pv.training.corpus import Example, shards
+
+# Recognition takes another phone only for this much more log-likelihood, and for one syllable of a word.
+EDIT_COST = 6.0
+# Of the variants that it hears, forced alignment counts the commonest, if they are not mere accidents.
+COUNTED_VARIANTS, LEAST_TOKENS = 7, 2
+# Each word counts for this many more tokens, which take the paths as its syllable does.
+WORD_SMOOTHING = 4.0
+_PATH_SMOOTHING = 0.01  # tokens, so that no path's probability is 0
+
+Align = Callable[[Model], Alignment]
+
+
+def path_counts(alignment: Alignment, syllables: SyllableModels) -> dict[tuple[str, int], np.ndarray]:
+    """By word and syllable model, the tokens that took each path."""
+    counts: dict[tuple[str, int], np.ndarray] = {}
+    labels, weights = (
+        np.concatenate(column) for column in zip(*(one.uses for one in alignment.utterances), strict=True)
+    )
+    totals = np.bincount(labels, weights)
+    for label in np.flatnonzero(totals).tolist():
+        word, variant = alignment.rows[label - 1]
+        for use in variant.paths:
+            size = len(syllables.models[use.model].paths)
+            counts.setdefault((word.casefold(), use.model), np.zeros(size))[use.path] += totals[label]
+    return counts
+
+
+def reestimated_paths(syllables: SyllableModels, alignment: Alignment) -> SyllableModels:
+    counts, totals = path_counts(alignment, syllables), [np.zeros(len(model.paths)) for model in syllables.models]
+    for (_, at), own in counts.items():
+        totals[at] += own
+    models = tuple(
+        model._replace(probabilities=_shares(own + _PATH_SMOOTHING), tokens=float(own.sum()))
+        for model, own in zip(syllables.models, totals, strict=True)
+    )
+    by_word: dict[str, dict[int, tuple[float, ...]]] = {}
+    for (word, at), own in counts.items():
+        if len(own) > 1:
+            by_word.setdefault(word, {})[at] = _shares(own + WORD_SMOOTHING * np.array(models[at].probabilities))
+    return replace(syllables, models=models, by_word=None if syllables.by_word is None else by_word)
+
+
+def _shares(counts: np.ndarray) -> tuple[float, ...]:
+    return tuple((counts / counts.sum()).tolist())
+
+
+class SyllableSteps:
+    """`phonetic` has the phones that were spoken, by id, for any of the examples."""
+
+    def __init__(
+        self, examples: Sequence[Example], vocabulary: Vocabulary, phonetic: Mapping[str, str], phone_set: PhoneSet
+    ) -> None:
+        self._examples, self._vocabulary, self._phonetic, self._phone_set = examples, vocabulary, phonetic, phone_set
+
+    def find(self, model: Model, settings: SyllableSettings, align: Align) -> Model:
+        """A model whose paths are the variants that are worth counting."""
+        words = Counter(word for example in self._examples for word in example.words)
+        variants, phone_set = self._vocabulary.variants, self._phone_set
+        targets = path_choice.target_syllables(words, variants, phone_set, settings.count, settings.min_tokens)
+
+        def with_paths(others: Callable[[Phones], Sequence[Phones]], chance: float, least: float = 0) -> Model:
+            paths = {phones: tuple(dict.fromkeys([phones, *others(phones)])) for phones in targets}
+            models = tuple(
+                SyllableModel(phones, kind, own, (1.0, *[chance] * (len(own) - 1)), targets[phones][kind])
+                for phones, own in paths.items()
+                for kind in targets[phones]
+            )
+            return replace(model, syllables=SyllableModels(models, min_probability=least))
+
+        heard: path_choice.Heard = {}
+        if settings.paths > 1 and self._phonetic:
+            heard = path_choice.variants_heard(self._transcribed(model), phone_set)
+        elif settings.paths > 1:
+            by_rules = path_choice.variants_heard(self._by_rules(model), phone_set)
+            speech = [phone for phone in phone_set.phones if phone in model.phones]
+
+            def possible(phones: Phones) -> list[Phones]:
+                return [*by_rules.get(phones, ()), *path_choice.one_edit_away(phones, speech, phone_set)]
+
+            listening = with_paths(possible, math.exp(-EDIT_COST), math.exp(-1.5 * EDIT_COST))
+            for one in _syllables(_counted(listening, align)).models:
+                tokens = (round(probability * one.tokens) for probability in one.probabilities)
+                heard.setdefault(one.phones, Counter()).update(dict(zip(one.paths, tokens, strict=True)))
+        least = 1 if self._phonetic else LEAST_TOKENS
+        common = {phones: own.most_common(COUNTED_VARIANTS) for phones, own in heard.items()}
+        return with_paths(lambda phones: [path for path, tokens in common.get(phones, ()) if tokens >= least], 1.0)
+
+    def count(self, model: Model, settings: SyllableSettings, align: Align) -> Model:
+        return _counted(model, align) if settings.paths > 1 else model
+
+    def untie(self, model: Model, settings: SyllableSettings, align: Align) -> Model:
+        """A state of a path gets a copy of each pdf that it had for enough frames."""
+        models = path_choice.chosen_models(_syllables(model).models, settings, self._phone_set)
+        if not models:
+            raise InputError(f"no target syllable is frequent in {settings.words} words", "Give more speech.")
+        syllables = SyllableModels(models, {} if settings.by_word else None, settings.keep_context)
+        model = replace(model, syllables=syllables)
+        if settings.min_share and settings.paths > 1:
+            used = _syllables(_counted(model, align)).models
+            model = replace(
+                model, syllables=replace(syllables, models=tuple(_pruned(m, settings.min_share) for m in used))
+            )
+        if settings.min_frames is None:
+            return model
+        alignment = align(model)
+        pairs = np.concatenate([_slots_and_pdfs(shard, alignment, model) for shard in shards(alignment.utterances)])
+        where, number = distinct_rows(pairs)
+        slots, pdfs = pairs[where[(np.bincount(number) >= settings.min_frames) & (pairs[where, 0] > 0)]].T
+        sources = np.append(np.arange(model.num_pdfs), pdfs)
+        return replace(
+            model,
+            tree=with_copies(model.tree, _syllables(model).slots, slots, pdfs, model.num_pdfs),
+            mixtures=_gathered(model.mixtures, sources),  # type: ignore[arg-type]
+            unadapted=model.unadapted and _gathered(model.unadapted, sources),
+        )
+
+    def _canonical(self, words: Sequence[str]) -> list[Phones]:
+        forms = ((word, self._vocabulary.variants[word][0].phones) for word in words)
+        return [self._phone_set.plain(s) for form in forms for s, _, _ in syllables_of(*form, self._phone_set)]
+
+    def _transcribed(self, model: Model) -> Iterator[tuple[list[Phones], Phones]]:
+        examples = [example for example in self._examples if example.id in self._phonetic and example.words]
+        if not examples:
+            cause = f"none of the phonetic transcriptions ({some(self._phonetic, 3)}) is of a training utterance"
+            raise InputError(cause, "Start each line with an utterance's id.")
+        for example in examples:
+            spoken = self._phone_set.plain(self._phonetic[example.id].split())
+            pauses = {*fillers_among(spoken), "_"}
+            if unknown := sorted(set(spoken) - pauses - set(model.phones)):
+                cause = f"the phonetic transcription of {example.id} has {some(unknown)}, which the model lacks"
+                raise InputError(cause, f"Use its phones: {' '.join(model.phones)}")
+            yield self._canonical(example.words), tuple(phone for phone in spoken if phone not in pauses)
+
+    def _by_rules(self, model: Model) -> Iterator[tuple[list[Phones], Phones]]:
+        """What the shipped rules for the phone set, if there are any, make of each word."""
+        if not (path := shipped("lexicons") / f"{self._phone_set.name}.rules").is_file():
+            return
+        words = [word for word in self._vocabulary.variants if word not in self._vocabulary.spellings]
+        for word, variants in pronounce(words, self._vocabulary.lexicon, load_rules(path)).items():
+            for spoken in (self._phone_set.plain(variant.phones) for variant in variants if variant.changes == 1):
+                if set(spoken) <= set(model.phones):
+                    yield self._canonical([word]), spoken
+
+
+def _syllables(model: Model) -> SyllableModels:
+    if model.syllables is None:
+        raise ValueError("the steps are out of order")
+    return model.syllables
+
+
+def _counted(model: Model, align: Align) -> Model:
+    return replace(model, syllables=reestimated_paths(_syllables(model), align(model)))
+
+
+def _pruned(model: SyllableModel, min_share: float) -> SyllableModel:
+    kept = np.flatnonzero(np.array(model.probabilities) >= min(min_share, max(model.probabilities)))
+    return model._replace(
+        paths=tuple(model.paths[at] for at in kept), probabilities=_shares(np.take(model.probabilities, kept))
+    )
+
+
+def _slots_and_pdfs(shard: Sequence[Aligned], alignment: Alignment, model: Model) -> np.ndarray:
+    pdfs = alignment.visits.pdf[np.concatenate([aligned.occupancy.visit for aligned in shard])]
+    return np.column_stack([frame_contexts(shard, alignment, [SLOT], model, model.cross_word)[SLOT], pdfs])
+
+
+def _gathered(mixtures: Mixtures, pdfs: np.ndarray) -> Mixtures:
+    _, at = spans(mixtures.first, pdfs)
+    first = offsets(np.diff(mixtures.first)[pdfs])
+    return Mixtures(first, mixtures.weights[at], mixtures.means[at], mixtures.variances[at])
+
+
+def with_copies(tree: Tree, size: int, slots: np.ndarray, pdfs: np.ndarray, first_copy: int) -> Tree:
+    """A tree that asks for the slot first, and gives `first_copy + n` for `pdfs[n]` in `slots[n]`.
+
+    A slot has its own copy of the nodes above its own pdfs, and shares the others.
+    """
+    parents: dict[int, list[int]] = {}
+    for node in range(len(tree.node_key)):
+        for child in set(tree.table(node).tolist()):
+            parents.setdefault(child, []).append(node)
+    copies: list[tuple[int, int]] = []  # a slot and a node
+    for slot in np.unique(slots).tolist():
+        above, queue = set[int](), (~pdfs[slots == slot]).tolist()
+        for child in queue:
+            queue += set(parents.get(child, ())) - above
+            above.update(parents.get(child, ()))
+        copies += [(slot, node) for node in sorted(above)]
+    shared = 1 + len(copies)
+    place = {copy: number for number, copy in enumerate(copies, 1)}
+    place |= {
+        (slot, ~pdf): ~(first_copy + n) for n, (slot, pdf) in enumerate(zip(slots.tolist(), pdfs.tolist(), strict=True))
+    }
+    tables = [[place.get((slot, 0), shared) for slot in range(size)]]
+    for slot, node in [*copies, *((-1, node) for node in range(len(tree.node_key)))]:
+        tables.append([place.get((slot, c), c + shared * (c >= 0)) for c in tree.table(node).tolist()])
+    node_key = np.concatenate([[len(tree.keys)], tree.node_key[[node for _, node in copies]], tree.node_key])
+    first = offsets([len(table) for table in tables])[:-1]
+    return Tree(
+        (*tree.keys, SLOT),
+        (*tree.sizes, size),
+        node_key.astype(np.int32),
+        first,
+        np.concatenate(tables).astype(np.int32),
+    )

@@ -1,0 +1,95 @@
+"""What syllable models have learned and where they go wrong: the analyses of Hämäläinen, ten Bosch and Boves."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import logsumexp
+
+from wfst_pv.acoustic.mixtures import Mixtures
+from wfst_pv.acoustic.model import Model
+from wfst_pv.acoustic.tree import SLOT
+from wfst_pv.errors import InputError
+from wfst_pv.graph.syllable_stage import syllables_in
+from wfst_pv.phonology.paths import SyllableModel, syllables_of
+from wfst_pv.scoring.error_rate import Report
+from wfst_pv.search.result import Alignment
+
+
+class PathUsage(NamedTuple):
+    """By syllable model and path."""
+
+    tokens: Counter[tuple[int, int]]
+    seconds: dict[tuple[int, int], list[float]]  # of each token
+
+
+def path_usage(alignments: Iterable[Alignment]) -> PathUsage:
+    seconds: dict[tuple[int, int], list[float]] = {}
+    for model, path, duration in (use for one in alignments for token in one.tokens for use in token.paths):
+        seconds.setdefault((model, path), []).append(duration)
+    return PathUsage(Counter({key: len(own) for key, own in seconds.items()}), seconds)
+
+
+def kind_of(model: SyllableModel, path: int) -> str:
+    """`canonical`, `shorter` or `other`."""
+    phones = model.paths[path]
+    return "canonical" if phones == model.phones else "shorter" if len(phones) < len(model.phones) else "other"
+
+
+def mixture_divergence(a: Mixtures, b: Mixtures, pdf: int) -> float:
+    """The Kullback-Leibler divergence of `b` from `a`, by the variational approximation of Hershey and Olsen."""
+    own, other = (slice(*mixtures.first[pdf : pdf + 2]) for mixtures in (a, b))
+    means, variances = a.means[own, None].astype(float), a.variances[own, None]
+
+    def closeness(to: Mixtures, span: slice) -> np.ndarray:
+        ratio = variances / to.variances[span]
+        apart = 0.5 * (ratio - np.log(ratio) - 1 + (means - to.means[span]) ** 2 / to.variances[span]).sum(axis=-1)
+        return np.asarray(logsumexp(-apart, b=to.weights[span], axis=1))
+
+    return float(a.weights[own] @ (closeness(a, own) - closeness(b, other)))
+
+
+def path_distances(initial: Model, retrained: Model) -> dict[tuple[int, int], float]:
+    """By syllable model and path, the symmetric divergence between the two, averaged over the path's own pdfs."""
+    tree, before, after = retrained.tree, initial.mixtures, retrained.mixtures
+    if not np.array_equal(initial.tree.children, tree.children) or SLOT not in tree.keys:
+        raise InputError("the two models do not have the same paths", "Train them alike, one with no passes.")
+    if not isinstance(before, Mixtures) or not isinstance(after, Mixtures):
+        raise InputError("tied mixtures have no syllable models", "Give trained models.")
+    syllables, roots = syllables_in(retrained), tree.table(0)
+    shared, distances = tree.pdfs_below(roots[:1]), {}
+    for at, (model, slots) in enumerate(zip(syllables.models, syllables.first_slots, strict=True)):
+        for number, (path, slot) in enumerate(zip(model.paths, slots, strict=True)):
+            if len(pdfs := np.setdiff1d(tree.pdfs_below(roots[slot : slot + len(path)]), shared)):
+                both = [mixture_divergence(before, after, p) + mixture_divergence(after, before, p) for p in pdfs]
+                distances[at, number] = float(np.mean(both)) / 2
+    return distances
+
+
+def substitutions_by_length(report: Report, model: Model) -> Counter[tuple[int, bool]]:
+    """Substituted words, by their number of syllables and by whether any of those has a model."""
+    syllables, counts = syllables_in(model), Counter[tuple[int, bool]]()
+    pairs = (pair for own in report.alignments.values() for pair in own)
+    for word in (said for said, heard in pairs if said and heard and said != heard):
+        if model.lexicon and model.phone_set and (found := model.lexicon.lookup(word)):
+            own = list(syllables_of(word, found[0].phones, model.phone_set))
+            modelled = any(syllables.find(model.phone_set.plain(s), alone) is not None for s, alone, _ in own)
+            counts[len(own), modelled] += 1
+    return counts
+
+
+def states_against(
+    baseline: Report, report: Report, phones: Sequence[Mapping[str, Sequence[str]]], model: Model
+) -> Counter[tuple[str, bool, bool]]:
+    """Utterances, by whether the second system visits `fewer`, the `same` or `more` states, and by which is right.
+
+    `phones` are those of each system's words, by utterance.
+    """
+    states = {phone: topology.num_states for phone, topology in zip(model.phones, model.topologies, strict=True)}
+    counts = Counter[tuple[str, bool, bool]]()
+    for name in report.utterances:
+        first, second = (sum(states[phone] for phone in own[name]) for own in phones)
+        right = (not each.utterances[name].errors for each in (baseline, report))
+        counts["fewer" if second < first else "more" if second > first else "same", next(right), next(right)] += 1
+    return counts
