@@ -39,7 +39,7 @@ RECOGNISERS = {
     for kind, words in (("M", "monosyllabic"), ("P", "polysyllabic"), ("", "all"))
 }
 SWITCHES: dict[str, dict[str, Any]] = {
-    "context": {"keep_context": True},
+    "context": {"keep_context": True, "min_frames": 150},  # a copy for every context would be six times the pdfs
     "by-word": {"by_word": True, "weight": 1},
     "unconfused": {"confusion": 0},
     "separate": {"separate": True},
@@ -47,9 +47,10 @@ SWITCHES: dict[str, dict[str, Any]] = {
 TOGETHER = replace(PAPER, **{name: value for switch in SWITCHES.values() for name, value in switch.items()})
 # Each is tried on the best settings so far, and kept if it does better on dev.
 TRIALS: dict[str, dict[str, Any]] = {
-    "smoothed": {"min_share": 0.05, "min_frames": 150, "prior": 25, "min_probability": 0.05},
+    "smoothed": {"min_share": 0.05, "prior": 25, "min_probability": 0.05},
     "confusion-allowed": {"confusion": 1},
     "half-weight": {"weight": 0.5},
+    "double-weight": {"weight": 2},
     "two-passes": {"passes": 2},
     "two-paths": {"paths": 2},
     "more-syllables": {"count": 250, "min_tokens": 40},

@@ -184,6 +184,9 @@ class Study:
         def learning(**changes: object) -> System:
             return replace(best, learned=replace(best.learned or UNPRUNED, **changes))
 
+        def without(names: tuple[str, ...]) -> System:
+            return replace(best, rules=tuple(name for name in best.rules if name not in names))
+
         steps = {
             "across": lambda: best,
             "rule-probabilities": lambda: replace(best, rule_probabilities=True),
@@ -193,6 +196,9 @@ class Study:
             "max-confusion": lambda: learning(max_confusion=0.5),
             "variant-lm": lambda: learning(variant_lm=True),
             "multi-words": lambda: replace(best, multi_words=True),
+            "double-weight": lambda: learning(weight=2),
+            "without-clitics": lambda: without(self.language.clitics),
+            "without-across": lambda: without(self.language.across),
         }
         best, least = System(self._optional, retrained=True), float("inf")
         for name, step in steps.items():

@@ -210,6 +210,8 @@ class LearnSettings:
 
     smoothing: float = 4.0
     """Each word counts for this many more tokens, shared out by the probabilities of the rules."""
+    weight: float = 1.0
+    """The power to which the odds of rules and variants are raised. Above 1, the likelier ones gain."""
     min_count: int = 0
     """Variants that were heard less often are dropped."""
     min_probability: float = 0.05
@@ -223,7 +225,7 @@ class LearnSettings:
     max_variants: int = MAX_VARIANTS
 
     def __post_init__(self) -> None:
-        for name in ("smoothing", "pair_smoothing", "max_variants"):
+        for name in ("smoothing", "weight", "pair_smoothing", "max_variants"):
             _require(0 < getattr(self, name) < math.inf, name, getattr(self, name), "a positive number")
         for name in ("min_probability", "max_confusion"):
             _require(0 <= getattr(self, name) <= 1, name, getattr(self, name), "from 0 to 1")

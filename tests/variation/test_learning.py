@@ -47,6 +47,8 @@ def test_words_have_their_own_weights_and_unheard_ones_the_rules(model):
     assert found["cost", 3] == pytest.approx(rule / (1 - rule))
     assert found["fast", 3] == pytest.approx((4 + 4 * rule) / (6 + 4 * (1 - rule)), abs=1e-3)
     assert found["mist", 3] == pytest.approx(1 / 11, abs=1e-3)
+    squared = weights(counted(mist=(8, 0), fast=(6, 4)), model, smoothing=4, weight=2)
+    assert squared == pytest.approx({form: weight**2 for form, weight in found.items()}, abs=1e-3)
 
 
 @pytest.mark.parametrize(

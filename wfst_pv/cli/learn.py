@@ -25,6 +25,9 @@ def learn(
     smoothing: Annotated[
         float, Option(metavar="X", help="Tokens that the rules count for, beside those of a word.")
     ] = LearnSettings.smoothing,
+    weight: Annotated[
+        float, Option(metavar="X", help="The power to which all odds are raised.")
+    ] = LearnSettings.weight,
     min_count: Annotated[
         int, Option(metavar="N", help="Drop variants that were heard less often.", rich_help_panel=_PRUNING)
     ] = LearnSettings.min_count,
@@ -46,6 +49,7 @@ def learn(
 
     settings = LearnSettings(
         smoothing=smoothing,
+        weight=weight,
         min_count=min_count,
         min_probability=min_probability,
         max_confusion=max_confusion,

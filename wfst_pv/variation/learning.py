@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from wfst_pv.acoustic.load import load_model
@@ -17,7 +17,7 @@ from wfst_pv.phonology.rules.rule import RuleText
 from wfst_pv.settings import LearnSettings
 from wfst_pv.variation.counts import VariantCounts
 from wfst_pv.variation.variant_lm import lm_over_variants
-from wfst_pv.variation.weights import Shares, expected_shares, heard_shares, pruned, rule_probabilities
+from wfst_pv.variation.weights import Shares, expected_shares, heard_shares, pruned, rule_probabilities, sharpened
 
 
 @dataclass(frozen=True, repr=False)
@@ -57,14 +57,18 @@ def learn(
     frequencies = _frequencies(ngram, counts)
 
     probabilities = rule_probabilities(counts, given) if given else {}
-    of_rules = "".join(f'set "{name}" ; probability {chance:.4g}\n' for name, chance in probabilities.items())
-    weighted = given and load_rules([given, RuleText("the probabilities", of_rules)], given.phone_set)
+    weighted = given and load_rules(
+        [given, RuleText("the probabilities", _rule_lines(probabilities, 1))], given.phone_set
+    )
     vocabulary = vocabulary_for(frequencies, known, weighted, settings.max_variants, model)
     names = vocabulary.phone_names(model.phones)
     expected = expected_shares(vocabulary.variants, names)
     unchanged = {word: tuple(v for v in own if not v.changes) for word, own in vocabulary.variants.items()}
     canonical = {word: set(own) for word, own in expected_shares(unchanged, names).items()}
-    shares = pruned(heard_shares(expected, counts, settings.smoothing), canonical, counts, frequencies, settings)
+    shares = heard_shares(expected, counts, settings.smoothing)
+    shares = pruned(shares, canonical, counts, frequencies, settings)
+    shares = {word: sharpened(own, settings.weight) for word, own in shares.items()}
+    of_rules = _rule_lines(probabilities, settings.weight)
 
     heard = {word for word, _ in counts.variants}
     in_lm = {word.casefold() for word, printed in vocabulary.spellings.items() if " " in printed}
@@ -86,6 +90,11 @@ def _frequencies(lm: NGram | None, counts: VariantCounts) -> dict[str, float]:
     for (word, _), count in counts.variants.items():
         heard[word] += count
     return {word: float(count) for word, count in sorted(heard.items())}
+
+
+def _rule_lines(probabilities: Mapping[str, float], weight: float) -> str:
+    chances = {name: sharpened({True: p, False: 1 - p}, weight)[True] for name, p in probabilities.items()}
+    return "".join(f'set "{name}" ; probability {chance:.4g}\n' for name, chance in chances.items())
 
 
 def _weight_lines(shares: Shares) -> Iterator[str]:

@@ -98,6 +98,7 @@ def phone_graph(model: Model, lm: PhoneLm) -> Graph:
     if model.tree.width > 1 or model.tree.asks_syllables:
         cause = f"the model {model.name} has pentaphones or syllable tags, which make a loop of all phones too large"
         raise InputError(cause, "Recognise phones with monophones or triphones.")
+    model = replace(model, syllables=None)  # whose triphones serve alone
     speech = [phone for phone in model.phones if phone not in (model.silence, *model.noises)]
     grammar = _grammar(lm, speech)
     spelt = match_phones(grammar.words, speech)

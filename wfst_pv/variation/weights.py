@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping
+from typing import TypeVar
 
 from wfst_pv.phonology.pronouncing import Variants
 from wfst_pv.phonology.rules.rule import RuleSet
@@ -11,6 +12,9 @@ from wfst_pv.variation.counts import Phones, VariantCounts
 
 # By word, each variant's share of it. The canonical forms come first.
 Shares = dict[str, dict[Phones, float]]
+Key = TypeVar("Key")
+
+_LEAST = 1e-4  # of the likeliest, so that no probability is written as 0 or 1
 
 
 def rule_probabilities(counts: VariantCounts, rules: RuleSet) -> dict[str, float]:
@@ -37,6 +41,11 @@ def heard_shares(expected: Shares, counts: VariantCounts, smoothing: float) -> S
         word: _normalised({form: counts.variants[word.casefold(), form] + smoothing * p for form, p in own.items()})
         for word, own in expected.items()
     }
+
+
+def sharpened(shares: Mapping[Key, float], weight: float) -> dict[Key, float]:
+    top = max(shares.values())
+    return _normalised({key: max((share / top) ** weight, _LEAST) for key, share in shares.items()})
 
 
 def pruned(
@@ -72,6 +81,6 @@ def _sound(form: Phones) -> Phones:
     return tuple(phone for phone in form if phone != APART)
 
 
-def _normalised(weights: Mapping[Phones, float]) -> dict[Phones, float]:
+def _normalised(weights: Mapping[Key, float]) -> dict[Key, float]:
     total = sum(weights.values())
     return {form: weight / total for form, weight in weights.items()}
