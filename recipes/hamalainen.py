@@ -1,8 +1,8 @@
 """Hämäläinen, ten Bosch and Boves (2006, 2009): single-path and multi-path syllable models, on Dutch and on English.
 
 First the papers' eight recognisers, on word-internal triphones. Then the four switches that their analysis calls for,
-one at a time and together; the settings of that last system are chosen on dev. It is tested against cross-word
-triphones with as many Gaussians.
+one at a time and together; on cross-word triphones the settings are chosen on dev. It is tested against the best of
+three cross-word triphone systems, of which two have as many Gaussians as it.
 """
 
 import json
@@ -21,11 +21,11 @@ from wfst_pv.cli.console import out
 from wfst_pv.variation import syllable_analyses as analyses
 
 # HTK counts the probability of entering a path as an acoustic one, so it weighs about a twelfth of the bigram's.
+# The papers have no prior; here it stands in for the smoothing that the triphones had.
 PAPER = SyllableSettings(
     min_share=0,
     min_frames=1,
     passes=1,
-    prior=0,
     keep_context=False,
     by_word=False,
     confusion=1,
@@ -47,9 +47,9 @@ SWITCHES: dict[str, dict[str, Any]] = {
 TOGETHER = replace(PAPER, **{name: value for switch in SWITCHES.values() for name, value in switch.items()})
 # Each is tried on the best settings so far, and kept if it does better on dev.
 TRIALS: dict[str, dict[str, Any]] = {
-    "smoothed": {"min_share": 0.05, "prior": 25, "min_probability": 0.05},
+    "pruned": {"min_share": 0.05, "min_probability": 0.05},
+    "stronger-prior": {"prior": 100},
     "confusion-allowed": {"confusion": 1},
-    "half-weight": {"weight": 0.5},
     "double-weight": {"weight": 2},
     "two-passes": {"passes": 2},
     "two-paths": {"paths": 2},
@@ -76,11 +76,10 @@ class Study:
     def word_internal(self) -> wfst_pv.Model:
         return self._train("TR", self.cross_word, context="word-internal", tags="none")
 
-    def model(self, name: str, settings: SyllableSettings) -> wfst_pv.Model:
-        """Context that is kept is kept across words too."""
+    def model(self, name: str, settings: SyllableSettings, across: bool = False) -> wfst_pv.Model:
         if self.experiment.small:
             settings = replace(settings, count=settings.count // 10, min_tokens=5)
-        return self._train(name, self.cross_word if settings.keep_context else self.word_internal, syllables=settings)
+        return self._train(name, self.cross_word if across else self.word_internal, syllables=settings)
 
     def larger(self, name: str, start: wfst_pv.Model, gaussians: int) -> wfst_pv.Model:
         return self._train(name, start, gaussians=gaussians, rounds=2, prior=0)
@@ -132,28 +131,39 @@ class Study:
         self.test("cross-word", self.graph(lambda: self.cross_word))
         for name, change in SWITCHES.items():
             self.test(f"MP+{name}", self.graph(partial(self.model, f"MP+{name}", replace(PAPER, **change))), "MP")
+        self.test("MP+weight", self.graph(partial(self.model, "MP+weight", replace(PAPER, weight=1))), "MP")
         self.test("MP+all", self.graph(partial(self.model, "MP+all", TOGETHER)), "MP")
+        self.test("cross-word+all", self.graph(partial(self.model, "cross-word+all", TOGETHER, True)), "cross-word")
 
     def best(self) -> None:
-        def on_dev(name: str, graph: Any) -> float:
-            return self.experiment.try_out(f"{self.language}/{name}", self.baseline.dev, graph, self.default)
+        weights = self.tuned("cross-word-whole", self.graph(lambda: self.cross_word), self.default)
 
-        best, model = TOGETHER, partial(self.model, "MP+all", TOGETHER)
-        least = on_dev("MP+all", graph := self.graph(model))
+        def on_dev(name: str, graph: Any) -> float:
+            return self.experiment.try_out(f"{self.language}/{name}", self.baseline.dev, graph, weights)
+
+        best, model = TOGETHER, partial(self.model, "cross-word+all", TOGETHER, True)
+        least = on_dev("cross-word+all", graph := self.graph(model))
         for name, change in TRIALS.items():
-            other = partial(self.model, name, settings := replace(best, **change))
+            other = partial(self.model, name, settings := replace(best, **change), True)
             if (wer := on_dev(name, trial := self.graph(other))) < least:
                 best, model, graph, least = settings, other, trial, wer
         if on_dev("variant-lm", trial := self.graph(model, over_variants=True)) < least:
             graph = trial
         out.print(f"{self.language}, chosen on dev: {json.dumps(asdict(best))}, over variants: {graph is trial}")
 
-        equal = partial(self.larger, "cross-word-equal", self.cross_word, model().mixtures.num_gaussians)
-        rivals = {"cross-word": self.graph(lambda: self.cross_word), "cross-word-equal": self.graph(equal)}
+        size = {"gaussians": model().mixtures.num_gaussians}
+        triphones = {
+            "cross-word": lambda: self.cross_word,
+            "cross-word-split": partial(self.larger, "cross-word-split", self.cross_word, **size),
+            "cross-word-regrown": partial(
+                self._train, "cross-word-regrown", self.cross_word, pdfs=model().num_pdfs, **size
+            ),
+        }
+        rivals = {name: self.graph(own) for name, own in triphones.items()}
         rival = min(rivals, key=lambda name: on_dev(name, rivals[name]))
         prefix, test = f"{self.language}/", self.baseline.test
         for name, own, against in ((f"{rival}-whole", rivals[rival], None), ("best", graph, f"{prefix}{rival}-whole")):
-            self.experiment.decode(prefix + name, test, own, self.tuned(name, own, self.default), against)
+            self.experiment.decode(prefix + name, test, own, self.tuned(name, own, weights), against)
 
     def analyse(self) -> dict[str, Any]:
         """Of MP, before and after retraining."""

@@ -203,7 +203,8 @@ class Experiment:
             for file, kind in ((path.with_suffix(".json"), "json"), (path, "text")):
                 with write_atomically(file) as stream:
                     stream.writelines(map(WRITERS[kind], results))
-        return wfst_pv.score({u.id: u.text for u in speech}, read_transcripts(path))
+        texts = read_transcripts(path)
+        return wfst_pv.score({u.id: u.text for u in speech}, {u.id: texts[u.id] for u in speech if u.id in texts})
 
     def phones(self, condition: str) -> dict[str, list[str]]:
         """Those of each utterance's recognised words."""

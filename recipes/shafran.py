@@ -1,10 +1,9 @@
 """Shafran and Ostendorf (2003): trees that ask about words and syllables, against pentaphones, on LibriSpeech.
 
 Every system is clustered from the alignment of one first triphone model, has as many pdfs and Gaussians as the
-others, and decodes in one cross-word pass with the plain triphones' weights.
+others, and decodes in one cross-word pass with the plain triphones' weights. benchmarks/tags.py times them.
 """
 
-import time
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -64,35 +63,27 @@ def recipe(experiment: Experiment) -> None:
     baseline = librispeech.bigram_baseline(experiment)
     start = wfst_pv.SearchSettings(lm_scale=12, word_penalty=0.75)
     weights = experiment.tuned("triphone", partial(graph_of, experiment, baseline, "triphone"), baseline.dev, start)
-    columns = ("Pdfs", "Gaussians", "Dev log-likelihood", "Contexts", "MB", "Clustering s", "Decoding s")
+    columns = ("Pdfs", "Gaussians", "Dev log-likelihood", "Contexts", "MB of statistics", "Clustering s")
     table = Table("System", *columns, box=None)
     for name in SYSTEMS:
         graph = experiment.once(partial(graph_of, experiment, baseline, name))
         against = {"triphone": None, "pentaphone-two-stages": "pentaphone", "resyllabification": "syllable"}.get(
             name, "triphone"
         )
-
-        def timed(name: str = name, graph: Any = graph, against: str | None = against) -> float:
-            graph()
-            began = time.process_time()
-            experiment.decode(name, baseline.test, graph, weights, against)
-            return time.process_time() - began
-
-        seconds = experiment.remembered(f"{name}/seconds", timed)
         experiment.decode(name, baseline.test, graph, weights, against)
         for beam in NARROW_BEAMS:
             narrow = replace(weights, beam=beam)
             experiment.decode(
                 f"{name}/beam-{beam}", baseline.test[::4], graph, narrow, against and f"{against}/beam-{beam}"
             )
+        fourth = f"{name}/beam-14", baseline.test[::4], graph, weights, against and f"{against}/beam-14"
+        experiment.decode(*fourth, same_as=name)
         model = model_of(experiment, baseline, name)
         fit = experiment.remembered(f"{name}/held-out", partial(held_out, experiment, baseline, name))
         effort = experiment.remembered(f"{name.replace('resyllabification', 'syllable')}/clustering", dict)
         sizes = f"{model.num_pdfs:,}", f"{model.mixtures.num_gaussians:,}", f"{fit['log_likelihood']:.3f}"
         contexts = " + ".join(f"{count:,}" for count in effort["contexts"])
-        table.add_row(
-            name, *sizes, contexts, f"{effort['megabytes']:.0f}", f"{effort['seconds']:.0f}", f"{seconds:.0f}"
-        )
+        table.add_row(name, *sizes, contexts, f"{effort['megabytes']:.0f}", f"{effort['seconds']:.0f}")
     out.print(table)
     for feature, _, share, data in question_usage(model_of(experiment, baseline, "syllable")):
         out.print(f"{feature}: {share:.0f}% of the questions, {data:.0f}% of the data")

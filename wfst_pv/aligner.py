@@ -1,6 +1,7 @@
 """Forced alignment: when each word and phone of a transcript was spoken, and in which pronunciation."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -40,6 +41,8 @@ def align(
     With `rules`, by default the model's own, this is forced recognition: each word takes the variant that fits best.
     """
     model = load_model(model)
+    if model.syllables:  # with the words known, no path can be taken for another word
+        model = replace(model, syllables=replace(model.syllables, confusion=1.0))
     limit = model.max_misfit if max_misfit is None else max_misfit
     texts = read_transcripts_with(
         lexicon_for(model, lexicon), rules_for(model, rules), utterances, oov, max_variants, model

@@ -185,3 +185,15 @@ def test_a_new_tree_with_tags_or_pentaphones(cli, recordings, tmp_path):
     assert "frames" in (tmp_path / "tree.dot").read_text()
     status, _, err = cli("train", recordings, "--from", "first", "--tree-stages", 2, "-o", "other")
     assert status == 2 and "nothing for a first stage" in err
+
+
+def test_syllable_models_leave_the_gaussians_that_get_no_frames_alone(cli, recordings):
+    assert cli("train", recordings, "--from", "en-us", "--lexicon", "words.dict", "-o", "first").status == 0
+    options = ("--syllables", 1, "--syllable-tokens", 1, "--min-path-frames", 1, "--passes", 1)
+    assert cli("train", next(recordings.glob("*.flac")), "--from", "first", *options, "-o", "paths").status == 0
+    first, paths = map(wfst_pv.load_model, ("first", "paths"))
+    idle = np.repeat(paths.frames[: first.num_pdfs] == 0, np.diff(first.mixtures.first))
+    assert paths.num_pdfs > first.num_pdfs and idle.any() and wer(cli, "paths", recordings) == 0
+    np.testing.assert_allclose(paths.mixtures.means[: len(idle)][idle], first.mixtures.means[idle], atol=1e-4)
+    status, _, err = cli("train", recordings, "--from", "paths", "--syllables", 2, "-o", "again")
+    assert status == 2 and "can only be refined" in err

@@ -76,6 +76,11 @@ def test_the_weights_of_a_words_paths(settings, expected):
     assert found == pytest.approx(expected, abs=1e-4)
 
 
+def test_learned_weights_prune_paths():
+    graph = compile_graph(["haar"], model=model_with([HAAR]), rules="weight haar 1 h a: r\n")
+    assert np.count_nonzero(graph.cascade.pronunciations.word) == 1
+
+
 def test_stage_s_and_the_picture():
     model = model_with([HAAR], untied=True)
     stage = compile_graph(["haar"], model=model).stage("S")

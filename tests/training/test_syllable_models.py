@@ -111,7 +111,8 @@ def paths_of(model, probabilities=None, words="all"):
 @pytest.mark.parametrize("phonetic", [False, True])
 def test_training_recovers_the_planted_paths(train, speech, phonetic, tmp_path):
     train(
-        dataclasses.replace(PAPER, passes=2, keep_context=True, by_word=True, min_share=0.05), phonetic=phonetic
+        dataclasses.replace(PAPER, passes=2, prior=5, keep_context=True, by_word=True, min_share=0.05),
+        phonetic=phonetic,
     ).save(tmp_path)
     model = load_model(tmp_path)
     assert paths_of(model) == pytest.approx({p: (2 * PLANTED[p] + IN_DAC[p]) / 3 for p in PLANTED}, abs=0.04)
@@ -184,6 +185,15 @@ def test_multi_path_decoding_equals_brute_force(train, cross_word):
         costs.append(viterbi(hmms, scores) - math.log(paths[first] * paths[second] / max(paths.values()) ** 2))
     result = Decoder(dataclasses.replace(graph, lm_scale=1, word_penalty=0), NO_PRUNING).decode(scores)
     assert result.cost == pytest.approx(min(costs), abs=1e-3)
+
+
+def test_a_little_data_leaves_the_paths_nearly_as_they_were(train, speech, tmp_path):
+    model = train(dataclasses.replace(PAPER, passes=1, by_word=True))
+    rounds = Rounds(speech[0][:1], vocabulary_for(LEXICON, as_lexicon(LEXICON)), [], tmp_path, 1)
+    (step,) = plan(TrainSettings(rounds=1), 0, model, flat=False)
+    refined = rounds.run(State(model), step, np.random.default_rng(0)).model
+    assert paths_of(refined) == pytest.approx(paths_of(model), abs=0.1) and paths_of(refined) != paths_of(model)
+    assert refined.syllables.by_word.keys() == model.syllables.by_word.keys()
 
 
 def test_too_little_speech_is_refused(train):

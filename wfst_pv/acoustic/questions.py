@@ -6,7 +6,7 @@ import numpy as np
 
 from wfst_pv.acoustic.model import Model
 from wfst_pv.acoustic.tags import TAGS
-from wfst_pv.acoustic.tree import PHONE, STATE, Key
+from wfst_pv.acoustic.tree import PHONE, SLOT, STATE, Key
 from wfst_pv.errors import some
 
 
@@ -30,9 +30,11 @@ def question_usage(model: Model) -> list[Usage]:
     """For each feature that the tree may ask about."""
     tree, usage = model.tree, []
     features = np.array([feature_of(key) or "" for key in tree.keys])[tree.node_key]
+    if SLOT in tree.keys:  # the nodes before those of slot 0 are copies of them
+        features[: tree.table(0)[0]] = ""
     for feature in dict.fromkeys(filter(None, map(feature_of, tree.keys))):
         asking, data = np.flatnonzero(features == feature), None
-        if model.frames is not None:
+        if model.frames is not None and SLOT not in tree.keys:
             data = float(100 * model.frames[tree.pdfs_below(asking)].sum() / model.frames.sum())
         usage.append(Usage(feature, len(asking), 100 * len(asking) / max(int((features != "").sum()), 1), data))
     return usage

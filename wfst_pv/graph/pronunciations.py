@@ -96,7 +96,7 @@ def number_pronunciations(
     phone_set = model.phone_set if coded or model.tree.asks_syllables else None
     filler = {phone: _Part((number,), (ALONE,) * bool(phone_set)) for phone, number in index.items()}
     # A lexicon's probabilities are shares of the word. Rules and learned weights give each form its whole weight.
-    merge: Callable[[tuple[float, float]], float] = max if vocabulary.rules or model.syllables else sum
+    merge: Callable[[tuple[float, float]], float] = max if vocabulary.rules else sum
     spoken: list[_Row] = []
     for label, word in enumerate(words, 1):
         rows: dict[tuple[object, ...], _Row] = {}

@@ -49,8 +49,10 @@ class Vocabulary:
         return names
 
     def through_syllables(self, model: Model, most: int) -> "Vocabulary":
-        """For one that was made without a model."""
-        return replace(self, variants=stage(self.variants)) if (stage := _stage_s(model, most)) else self
+        """For training, on one that was made without a model. Candidates are many, so the cap is no news."""
+        if not (model.syllables and model.phone_set):
+            return self
+        return replace(self, variants=model.syllables.variants(self.variants, model.phone_set, most, report=False))
 
     def resyllabified(self, model: Model) -> "Vocabulary":
         """With the variants whose last consonants may go to a vowel that starts the next word."""
@@ -65,6 +67,11 @@ def lexicon_for(model: Model, lexicon: LexiconSource | Sequence[LexiconSource] |
     known = model.lexicon if lexicon is None else as_lexicon(lexicon)
     if known is None:
         raise InputError(f"the model {model.name} has no lexicon of its own", "Give one with --lexicon.")
+    if lexicon is not None and model.tree.asks_syllables and model.phone_set and model.lexicon:
+        trained, given = (model.phone_set.marks_stress(each.symbols()) for each in (model.lexicon, known))
+        if trained != given:
+            cause = f"the model {model.name} was trained {'with' if trained else 'without'} stress digits, unlike this"
+            warn(cause, "Its words get the wrong syllable tags. Use a lexicon like the model's own.", known.source)
     return known
 
 

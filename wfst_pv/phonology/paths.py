@@ -12,6 +12,7 @@ from functools import cached_property
 from itertools import accumulate, zip_longest
 from typing import Any, NamedTuple
 
+from wfst_pv.errors import some, warn
 from wfst_pv.phonology.distance import Phones
 from wfst_pv.phonology.multiwords import parts_of
 from wfst_pv.phonology.phoneset import PhoneSet
@@ -82,19 +83,27 @@ class SyllableModels:
         return self._index.get((phones, alone))
 
     def variants(
-        self, words: Mapping[str, Sequence[Variant]], phone_set: PhoneSet, most: int
+        self, words: Mapping[str, Sequence[Variant]], phone_set: PhoneSet, most: int, report: bool = True
     ) -> dict[str, tuple[Variant, ...]]:
         """Each of these words' variants, once for each choice of paths: the likeliest `most` of them."""
         owners: dict[Phones, set[str]] = {}
         for word, own in words.items() if self.confusion < 1 else ():
             for variant in own:
                 owners.setdefault(phone_set.plain(variant.phones), set()).add(word.casefold())
-        found = {}
+        found, capped = {}, []
         for word, own in words.items():
-            made = [way for variant in own for way in self._through(word, variant, phone_set, most)]
+            made = [way for variant in own for way in self._through(word, variant, phone_set, most + 1)]
+            if len(made) > (limit := max(most, len(own))):
+                capped.append(word)
+                made = sorted(made, key=lambda variant: -variant.probability)[:limit]
             if owners:
                 made = self._unconfused(word, made, owners, phone_set)
             found[word] = tuple(sorted(made, key=lambda variant: variant.changes))
+        if capped and report:
+            warn(
+                f"over {most} choices of paths, of which the likeliest are kept: {some(capped)}",
+                "Raise --max-variants.",
+            )
         return found
 
     def _unconfused(
@@ -134,7 +143,7 @@ class SyllableModels:
             changes = sum(self.models[use.model].paths[use.path] != self.models[use.model].phones for use in uses)
             yield variant._replace(
                 phones=symbols if uses else variant.phones,
-                probability=variant.probability * probability**self.weight,
+                probability=variant.probability * max(probability**self.weight, 1e-30),
                 changes=variant.changes + changes,
                 alone=None if changes else variant.alone,
                 paths=uses,

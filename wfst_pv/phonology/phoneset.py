@@ -59,6 +59,9 @@ class PhoneSet:
         """A pronunciation without stress digits and syllable marks."""
         return tuple(name for symbol in symbols if (name := self.read(symbol)[0]))
 
+    def marks_stress(self, symbols: Iterable[str]) -> bool:
+        return any(self.read(symbol)[1] is not None for symbol in set(symbols))
+
     def with_phone(self, new: str, like: str) -> "PhoneSet":
         """With one more phone, which is made like another but starts no syllable."""
         if new in self.phones:

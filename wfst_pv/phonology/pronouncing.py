@@ -33,20 +33,14 @@ def pronounce(
 ) -> dict[str, tuple[Variant, ...]]:
     """Each word's variants, those with the fewest changes first. Words that the lexicon lacks are left out.
 
-    `later` is a further stage. Weights that name forms which only it makes are given after it.
+    `later` is a further stage, after which the rules' weights of words are given.
     """
     variants = _by_rules(words, lexicon, rules, most)
-    unweighted = dict(rules.weights) if rules else {}
-    for stage in (dict, later) if later else (dict,):
-        variants = stage(variants)
-        if rules and unweighted:
-            weighted = {
-                w: own for w in variants if (own := _weighted(variants[w], unweighted.get(w.casefold()), rules))
-            }
-            variants |= weighted
-            for word in weighted:
-                unweighted.pop(word.casefold(), None)
-    if rules and (unused := [word for word in variants if word.casefold() in unweighted]):
+    variants = later(variants) if later else variants
+    listed = [word for word in variants if word.casefold() in rules.weights] if rules else []
+    weighted = {word: _weighted(variants[word], rules.weights[word.casefold()], rules) for word in listed if rules}
+    variants |= {word: own for word, own in weighted.items() if own}
+    if rules and (unused := [word for word, own in weighted.items() if not own]):
         cause = f"the lexicon and the rules do not make every form that is weighed for {some(unused)}"
         warn(f"{cause}, so those weights are not used", "Learn them again with this lexicon.", rules.source)
     return variants
@@ -81,11 +75,11 @@ def _by_rules(
 
 
 def _weighted(
-    variants: Sequence[Variant], weights: Mapping[tuple[str, ...], float] | None, rules: RuleSet
+    variants: Sequence[Variant], weights: Mapping[tuple[str, ...], float], rules: RuleSet
 ) -> tuple[Variant, ...]:
-    """None, unless there are weights and all their forms are among the variants."""
-    forms = [rules.phone_set.plain(variant.form) for variant in variants] if weights else []
-    if not weights or not weights.keys() <= set(forms):
+    """None, unless all the weighed forms are among the variants."""
+    forms = [rules.phone_set.plain(variant.form) for variant in variants]
+    if not weights.keys() <= set(forms):
         return ()
     return tuple(
         v._replace(probability=weights[form]) for v, form in zip(variants, forms, strict=True) if form in weights
@@ -100,7 +94,7 @@ def _check_fit(rules: RuleSet, forms: list[Form], lexicon: Lexicon) -> None:
     if 2 * len(foreign) > len(read) and rules.blocks:
         cause = f"the rules are for the phone set {phone_set.name}, which lacks the lexicon's {some(foreign)}"
         raise InputError(cause, "Use rules for the lexicon's language, or give its --phones.", rules.source)
-    if forms and all(stress is None for _, stress in read.values()):
+    if forms and not phone_set.marks_stress(read):
         items = ((rule.name, item) for block in rules.blocks for rule in block for item in rule.items if item.sounds)
         if idle := dict.fromkeys(name for name, item in items if all(s.stress is not None for s in item.sounds)):
             cause = f"{lexicon.source} marks no stress on these words, so {some(idle)} cannot apply"

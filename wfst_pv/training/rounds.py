@@ -77,13 +77,8 @@ class Rounds:
         phonetic: Mapping[str, str] | None = None,
     ) -> None:
         self._phonetic = phonetic or {}
-        self._examples, self._vocabulary, self._classes, self._work, self._jobs = (
-            examples,
-            vocabulary,
-            classes,
-            work,
-            jobs,
-        )
+        self._examples, self._vocabulary, self._classes = examples, vocabulary, classes
+        self._work, self._jobs = work, jobs
         # An empty transcript may be a missing one, and would teach silence to sound like speech.
         by_length = sorted((example for example in examples if example.words), key=lambda example: len(example.cepstra))
         enough = np.searchsorted(np.cumsum([len(example.cepstra) for example in by_length]), BOOTSTRAP_FRAMES)
@@ -95,7 +90,7 @@ class Rounds:
             return self._shape_syllables(state, step, *step.syllables)
         alignment = self._align(state, step)
         if state.model.syllables:
-            state = state.with_model(syllables=reestimated_paths(state.model.syllables, alignment))
+            state = state.with_model(syllables=reestimated_paths(state.model.syllables, alignment, step.prior))
         topologies = state.model.topologies
         if step.alignment != "even":  # which takes no skips
             counts = aligning.transition_counts(alignment, state.model)
@@ -126,6 +121,8 @@ class Rounds:
         return state
 
     def _shape_syllables(self, state: State, step: Round, name: str, settings: SyllableSettings) -> State:
+        if len(state.frames) and step.stage != "sat":  # the triphones have just been trained, and are finished first
+            state = state.with_model(mixtures=estimation.smoothed(state.mixtures, state.frames))
         steps = SyllableSteps(
             self._examples, self._vocabulary, self._phonetic, state.model.phone_set or PhoneSet("", ())
         )
@@ -139,7 +136,9 @@ class Rounds:
         if step.alignment == "even":
             force, visits = aligning.even_aligner(model, self._vocabulary)
         else:
-            vocabulary = self._vocabulary.through_syllables(_as_trained(model), _MOST_PATHS)
+            vocabulary = self._vocabulary.through_syllables(
+                model if step.syllables else _as_trained(model), _MOST_PATHS
+            )
             forcer = self._forcer = TranscriptForcer(vocabulary, model, self._forcer, about_syllables(step.keys))
             scorer = Scorer(model.unadapted if model.unadapted and not state.speakers else model.mixtures)
             visits = forcer.cascade.visits
@@ -240,7 +239,11 @@ class Rounds:
 
 def _as_trained(model: Model) -> Model:
     """Training takes the probabilities of paths as they are."""
-    return replace(model, syllables=replace(model.syllables, weight=1.0, confusion=1.0)) if model.syllables else model
+    return (
+        replace(model, syllables=replace(model.syllables, weight=1.0, confusion=1.0, min_probability=0.0))
+        if model.syllables
+        else model
+    )
 
 
 def _updated(mixtures: Mixtures, moments: np.ndarray, inertia: float) -> Mixtures:

@@ -15,7 +15,7 @@ from wfst_pv.acoustic.mixtures import Mixtures
 from wfst_pv.acoustic.model import Model
 from wfst_pv.acoustic.tree import SLOT, Tree
 from wfst_pv.arcs import distinct_rows, offsets, spans
-from wfst_pv.errors import InputError, some
+from wfst_pv.errors import InputError, some, warn
 from wfst_pv.files import shipped
 from wfst_pv.graph.vocabulary import Vocabulary
 from wfst_pv.phonology.distance import Phones
@@ -54,15 +54,19 @@ def path_counts(alignment: Alignment, syllables: SyllableModels) -> dict[tuple[s
     return counts
 
 
-def reestimated_paths(syllables: SyllableModels, alignment: Alignment) -> SyllableModels:
+def reestimated_paths(syllables: SyllableModels, alignment: Alignment, prior: float = 0.0) -> SyllableModels:
+    """Each syllable's earlier probabilities count for `prior` tokens. Words that do not occur keep theirs."""
     counts, totals = path_counts(alignment, syllables), [np.zeros(len(model.paths)) for model in syllables.models]
     for (_, at), own in counts.items():
         totals[at] += own
     models = tuple(
-        model._replace(probabilities=_shares(own + _PATH_SMOOTHING), tokens=float(own.sum()))
+        model._replace(
+            probabilities=_shares(own + prior * np.array(model.probabilities) + _PATH_SMOOTHING),
+            tokens=max(float(own.sum()), model.tokens * (prior > 0)),
+        )
         for model, own in zip(syllables.models, totals, strict=True)
     )
-    by_word: dict[str, dict[int, tuple[float, ...]]] = {}
+    by_word = {word: dict(own) for word, own in (syllables.by_word or {}).items()}
     for (word, at), own in counts.items():
         if len(own) > 1:
             by_word.setdefault(word, {})[at] = _shares(own + WORD_SMOOTHING * np.array(models[at].probabilities))
@@ -135,6 +139,9 @@ class SyllableSteps:
         pairs = np.concatenate([_slots_and_pdfs(shard, alignment, model) for shard in shards(alignment.utterances)])
         where, number = distinct_rows(pairs)
         slots, pdfs = pairs[where[(np.bincount(number) >= settings.min_frames) & (pairs[where, 0] > 0)]].T
+        if not len(slots):
+            cause = f"no state of a path has {settings.min_frames:,} frames, so all stay tied to the triphones"
+            warn(cause, "Give more speech, or lower --min-path-frames.")
         sources = np.append(np.arange(model.num_pdfs), pdfs)
         return replace(
             model,

@@ -96,17 +96,22 @@ def train(
         rule_set = rules_for(model, rules, phone_set)
     else:
         rule_set = None if rules in (None, NO_RULES, [NO_RULES]) else load_rules(rules or (), phone_set, symbols)
+    if settings.tags == "syllable" or settings.syllables:
+        phone_set = rule_set.phone_set if rule_set else phone_set or (model.phone_set if model else None)
+        phone_set = phone_set or phone_set_for(symbols)
+        require_syllables(phone_set)
+        if model and settings.syllables and set(phone_set.phones).isdisjoint(model.phones):
+            cause = f"the model {model.name} spells its phones otherwise than the phone set {phone_set.name}"
+            raise InputError(cause, f"Train it anew with --phones {phone_set.name}.")
     texts = read_transcripts_with(known, rule_set, utterances, settings.oov, settings.max_variants)
     inventory = model.phones if model else _inventory(symbols, phone_set, rule_set, texts.vocabulary)
     names = texts.vocabulary.phone_names(inventory)
     phone_set = rule_set.phone_set if rule_set else phone_set or (model.phone_set if model else None)
-    if phonetic is not None and not settings.syllables:
-        raise InputError("phonetic transcriptions are for syllable models", "Add --syllables, or leave them out.")
+    if phonetic is not None and not (settings.syllables and settings.syllables.paths > 1):
+        raise InputError("phonetic transcriptions are for finding paths", "Add --syllables, with more than one path.")
     spoken = dict(read_transcripts(phonetic) if isinstance(phonetic, str | os.PathLike) else phonetic or {})
-    if settings.tags == "syllable" or settings.syllables:
-        require_syllables(phone_set := phone_set or phone_set_for(symbols))
-        if settings.tags == "syllable" and all(phone_set.read(symbol)[1] is None for symbol in symbols):
-            warn(f"{known.source} marks no stress, so longer words have none, and nothing is ambisyllabic")
+    if settings.tags == "syllable" and phone_set and not phone_set.marks_stress(symbols):
+        warn(f"{known.source} marks no stress, so longer words have none, and nothing is ambisyllabic")
     front_end = model.front_end if model else _front_end(utterances, settings)
 
     with nullcontext(work) if work else tempfile.TemporaryDirectory(prefix="wfst-pv-") as folder:
@@ -150,8 +155,7 @@ def train(
     if not refining:
         state = state.with_model(**_DEFAULTS)
     # Smoothing allows for new speakers. Adaptation does that better, and is hindered by it.
-    retrained = settings.syllables.passes if settings.syllables else not settings.prior
-    if (retrained or not refining) and len(state.frames) and settings.stage != "sat":
+    if not (refining and settings.prior) and not settings.syllables and settings.stage != "sat":
         state = state.with_model(mixtures=estimation.smoothed(state.mixtures, state.frames))
     state = state.with_model(
         phone_set=phone_set,
@@ -183,6 +187,12 @@ def _checked_start(model: Model, settings: TrainSettings) -> Model:
     if model.syllables and (settings.syllables or not keeps_tree(settings, model)):
         cause = f"the model {model.name} has syllable models, so it can only be refined as it is"
         raise InputError(cause, "Start from the triphones that it was made from.")
+    if (
+        settings.syllables
+        and keeps_tree(settings, model)
+        and (settings.gaussians or settings.rounds != TrainSettings.rounds)
+    ):
+        raise InputError("syllable models are added to this model as it is", "Leave out --gaussians and --rounds.")
     front_end = model.front_end
     has: dict[str, object] = {"topology": None, "features": None}
     has |= {"normalise_by": front_end.normalise_by, "sample_rate": front_end.sample_rate}
@@ -230,7 +240,13 @@ def _flat_model(
 
 def _fingerprint(model: Model) -> tuple[object, ...]:
     hmms = [(topology.transitions.tolist(), topology.pdf_classes) for topology in model.topologies]
-    return model.phones, model.front_end, hmms, model.mixtures.means.tobytes()
+    context = (
+        model.cross_word,
+        model.tree.keys,
+        model.tree.children.tobytes(),
+        model.syllables and model.syllables.to_json(),
+    )
+    return model.phones, model.front_end, hmms, model.mixtures.means.tobytes(), context
 
 
 def _save_checkpoint(state: State, path: Path) -> None:

@@ -19,8 +19,8 @@ _LEAST = 1e-4  # of the likeliest, so that no probability is written as 0 or 1
 
 def rule_probabilities(counts: VariantCounts, rules: RuleSet) -> dict[str, float]:
     """Of the optional rules that had a chance. One application and one omission are added, so none is 0 or 1."""
-    fixed = {rule.name for block in rules.blocks for rule in block if rule.obligatory}
-    return {rate.rule: (rate.applied + 1) / (rate.chances + 2) for rate in counts.rates() if rate.rule not in fixed}
+    free = set(rules.names) - {rule.name for block in rules.blocks for rule in block if rule.obligatory}
+    return {rate.rule: (rate.applied + 1) / (rate.chances + 2) for rate in counts.rates() if rate.rule in free}
 
 
 def expected_shares(variants: Variants, names: Mapping[str, str]) -> Shares:

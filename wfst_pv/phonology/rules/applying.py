@@ -43,7 +43,7 @@ class _Block:
         local = [rule for rule in rules if not rule.crosses] + [half for half in self._crossings if half.changes]
         self._rewriter = _rewriter(local, self._alphabet, lambda rule: float(not rule.obligatory), rule_set)
         self._order = {rule: number for number, rule in enumerate(local)}
-        self._stressed = any(rule_set.phone_set.read(phone)[1] is not None for phone in self._alphabet.spellings)
+        self._stressed = rule_set.phone_set.marks_stress(self._alphabet.spellings)
         self._present = cache(self._halves_present)
         self.capped: set[str] = set()
         self.emptied: set[str] = set()
