@@ -179,7 +179,9 @@ def test_a_new_tree_with_tags_or_pentaphones(cli, recordings, tmp_path):
     assert cli("train", recordings, "--from", "en-us", "--lexicon", "words.dict", "-o", "first").status == 0
     options = ("--tags", "syllable", "--width", 2, "--tree-stages", 2, "--gaussians", 200)
     status, _, err = cli("train", recordings, "--from", "first", *options, "-o", "tagged")
-    assert status == 0 and "marks no stress" in err and wer(cli, "tagged", recordings) == 0
+    assert status == 0 and "stress" not in err and wer(cli, "tagged", recordings) == 0
+    unstressed = cli("compile", "--model", "tagged", "--grammar", "phrases", "--lexicon", "en-us", "-o", "graph")
+    assert "trained with stress digits, unlike this" in unstressed.err
     assert all(row in cli("inspect", "tagged").out for row in ("Phones two away", "Phone in syllable"))
     assert cli("inspect", "tagged", "--draw", "tree.dot", "--phone", "AH").status == 0
     assert "frames" in (tmp_path / "tree.dot").read_text()

@@ -7,7 +7,8 @@ from itertools import product
 import numpy as np
 import pytest
 
-from tests.random_models import random_model
+from tests.random_models import random_model, random_tree
+from wfst_pv.training.clustering import keys_for
 from wfst_pv import CompileSettings, Decoder, InputError, PhoneRecognizer, SearchSettings, build_lm, compile_graph
 from wfst_pv.acoustic.topology import Topology
 from wfst_pv.acoustic.tree import Tree
@@ -74,3 +75,11 @@ def test_words_are_no_phones(monophones):
     for lm in (build_lm(["lights on"]), SyllableDictionary(Lexicon({"lights": (Pronunciation(("e",)),)}))):
         with pytest.raises(InputError, match=r"lights.* no such phones"):
             PhoneRecognizer(monophones, lm)
+
+
+def test_a_loop_of_pentaphones_is_refused():
+    rng = np.random.default_rng(0)
+    model = random_model(rng)
+    tree = random_tree(rng, len(model.phones), model.num_pdfs, asked=keys_for("none", 2))
+    with pytest.raises(InputError, match="too large"):
+        PhoneRecognizer(replace(model, tree=tree))

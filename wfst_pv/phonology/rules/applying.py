@@ -137,12 +137,9 @@ def apply_rules(rules: RuleSet, forms: Iterable[Form], most: int) -> dict[Form, 
 
 
 def _following(earlier: Variant, form: Form, block: _Block) -> Iterable[Variant]:
-    """What a later block makes of a variant."""
-    lone = (
-        {v.changes and v.rules: v.phones for v in block.variants(form._replace(phones=earlier.alone))}
-        if earlier.alone
-        else {}
-    )
+    """What a later block makes of a variant. Its form without neighbours takes the same optional rules."""
+    alone = block.variants(form._replace(phones=earlier.alone)) if earlier.alone else []
+    lone = {variant.rules if variant.changes else (): variant.phones for variant in alone}
     for later in block.variants(form._replace(phones=earlier.phones)):
         yield earlier._replace(
             phones=later.phones,
@@ -150,14 +147,15 @@ def _following(earlier: Variant, form: Form, block: _Block) -> Iterable[Variant]
             rules=earlier.rules + later.rules,
             chances=earlier.chances + later.chances,
             changes=earlier.changes + later.changes,
-            alone=lone.get(later.changes and later.rules),
+            alone=lone.get(later.rules if later.changes else ()),
         )
 
 
 def _capped(variants: Sequence[Variant], most: int) -> list[Variant]:
     """A half of a rule that has been cut off must not be asked for any more."""
     kept = variants[:most]
-    entries, exits = ({rule for v in kept for rule, applied in side(v) if applied} for side in _SIDES)
+    entries = {rule for variant in kept for rule, applied in variant.entry if applied}
+    exits = {rule for variant in kept for rule, applied in variant.exit if applied}
     return [
         variant._replace(
             entry=tuple(half for half in variant.entry if half[0] in entries or not half[0].changes[1]),
@@ -165,9 +163,6 @@ def _capped(variants: Sequence[Variant], most: int) -> list[Variant]:
         )
         for variant in kept
     ]
-
-
-_SIDES = (lambda variant: variant.entry, lambda variant: variant.exit)
 
 
 def distinct(variants: Iterable[Variant]) -> list[Variant]:
