@@ -6,7 +6,7 @@ from measuring import arguments, compare_decoding, machine, pin_to_one_core, run
 
 import wfst_pv
 
-SYSTEMS = ("triphone", "pentaphone", "word-position", "syllable", "resyllabification")
+SYSTEMS = ("triphone", "pentaphone", "syllable", "resyllabification")
 
 
 def main() -> None:
