@@ -9,7 +9,10 @@ def main() -> None:
     options = arguments(__doc__, every=16)
     pin_to_one_core()
     words, every_word = wfst_pv.load_model().lexicon.entries, options.work / "every-word.arpa"
-    wfst_pv.write_arpa(wfst_pv.build_lm([" ".join(words)], wfst_pv.LmSettings(order=1), vocabulary=words), every_word)
+    wfst_pv.write_arpa(
+        wfst_pv.build_lm([" ".join(words)], wfst_pv.LmSettings(order=1, smoothing="witten-bell"), vocabulary=words),
+        every_word,
+    )
     graphs = {
         "every word, rules": ("--lm", every_word, "--rules", "en"),
         "trigram": ("--lm", "en-us"),
