@@ -1,6 +1,6 @@
 """How far apart two pronunciations are, by articulatory features, and which phones of the one answer to the other's.
 
-After Elffers, Van Bael and Strik, "ADAPT: Algorithm for Dynamic Alignment of Phonetic Transcriptions".
+The method is the one that Hämäläinen, ten Bosch and Boves (2009, section 2.1) describe; the costs are our own.
 """
 
 from collections.abc import Sequence

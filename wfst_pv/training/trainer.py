@@ -85,33 +85,16 @@ def train(
     known = as_lexicon(lexicon) if lexicon is not None else model.lexicon if model else None
     if known is None:
         raise InputError("training needs a lexicon", "Give one with --lexicon.")
-    phone_set = None if phones is None else load_phone_set(phones)
-    if model and phone_set and 2 * len(set(phone_set.phones) & set(model.phones)) < len(phone_set.phones):
-        raise InputError(
-            f"the phones of {phone_set.name} are not those of the model {model.name}", "Leave out --phones."
-        )
-    refining = model is not None and keeps_tree(settings, model)
-    symbols = set(known.symbols())
-    if model:
-        rule_set = rules_for(model, rules, phone_set)
-    else:
-        rule_set = None if rules in (None, NO_RULES, [NO_RULES]) else load_rules(rules or (), phone_set, symbols)
-    if settings.tags == "syllable" or settings.syllables:
-        phone_set = rule_set.phone_set if rule_set else phone_set or (model.phone_set if model else None)
-        phone_set = phone_set or phone_set_for(symbols)
-        require_syllables(phone_set)
-        if model and settings.syllables and set(phone_set.phones).isdisjoint(model.phones):
-            cause = f"the model {model.name} spells its phones otherwise than the phone set {phone_set.name}"
-            raise InputError(cause, f"Train it anew with --phones {phone_set.name}.")
-    texts = read_transcripts_with(known, rule_set, utterances, settings.oov, settings.max_variants)
-    inventory = model.phones if model else _inventory(symbols, phone_set, rule_set, texts.vocabulary)
-    names = texts.vocabulary.phone_names(inventory)
-    phone_set = rule_set.phone_set if rule_set else phone_set or (model.phone_set if model else None)
     if phonetic is not None and not (settings.syllables and settings.syllables.paths > 1):
         raise InputError("phonetic transcriptions are for finding paths", "Add --syllables, with more than one path.")
     spoken = dict(read_transcripts(phonetic) if isinstance(phonetic, str | os.PathLike) else phonetic or {})
+    symbols = set(known.symbols())
+    listed, phone_set, rule_set = _phonology(symbols, phones, rules, model, settings)
     if settings.tags == "syllable" and phone_set and not phone_set.marks_stress(symbols):
         warn(f"{known.source} marks no stress, so longer words have none, and nothing is ambisyllabic")
+    texts = read_transcripts_with(known, rule_set, utterances, settings.oov, settings.max_variants)
+    inventory = model.phones if model else _inventory(symbols, listed, rule_set, texts.vocabulary)
+    names = texts.vocabulary.phone_names(inventory)
     front_end = model.front_end if model else _front_end(utterances, settings)
 
     with nullcontext(work) if work else tempfile.TemporaryDirectory(prefix="wfst-pv-") as folder:
@@ -133,11 +116,7 @@ def train(
         classes = list(phone_set.classes().values()) if phone_set else []
         data = [(identity(u), u.speaker, words) for u, words in transcribed]
         origin = digest(
-            data,
-            texts.vocabulary.variants,
-            phone_set and phone_set.to_json(),
-            _fingerprint(state.model),
-            spoken,
+            data, texts.vocabulary.variants, phone_set and phone_set.to_json(), _fingerprint(state.model), spoken
         )
         checkpoints = [Path(folder, f"round-{n:02}-{digest(origin, steps[:n])}") for n in range(1, len(steps) + 1)]
         done, state = _resume(checkpoints, state)
@@ -152,20 +131,9 @@ def train(
     _warn_of_unseen_phones(
         state.model, texts.vocabulary, names, [example for example in examples if example.id not in left_out]
     )
-    if not refining:
-        state = state.with_model(**_DEFAULTS)
-    # Smoothing allows for new speakers. Adaptation does that better, and is hindered by it.
-    if not (refining and settings.prior) and not settings.syllables and settings.stage != "sat":
-        state = state.with_model(mixtures=estimation.smoothed(state.mixtures, state.frames))
-    state = state.with_model(
-        phone_set=phone_set,
-        rules=rule_set.texts if rule_set else (),
-        frames=state.frames if len(state.frames) else None,
-    )
-    if settings.syllables and state.model.syllables:
-        in_use = {name: getattr(settings.syllables, name) for name in ("weight", "min_probability", "confusion")}
-        state = state.with_model(syllables=dataclasses.replace(state.model.syllables, **in_use))
-    final = state.with_model(name=settings.stage, lexicon_file=LexiconFile.of(texts.lexicon)).model
+    final = _finished(state, settings, refining=model is not None and keeps_tree(settings, model))
+    rule_texts, lexicon_file = rule_set.texts if rule_set else (), LexiconFile.of(texts.lexicon)
+    final = dataclasses.replace(final, phone_set=phone_set, rules=rule_texts, lexicon_file=lexicon_file)
     return Trained(final, {u.id: left_out[u.id] for u in utterances if u.id in left_out}, state.clustering)
 
 
@@ -176,6 +144,39 @@ def clear_work(folder: Path) -> None:
             shutil.rmtree(path, ignore_errors=True)
     with suppress(OSError):
         folder.rmdir()
+
+
+def _phonology(
+    symbols: set[str], phones: Source | None, rules: Rules | None, model: Model | None, settings: TrainSettings
+) -> tuple[PhoneSet | None, PhoneSet | None, RuleSet | None]:
+    """The set whose phones a new model must all have, the set that describes them, and the rules."""
+    given = None if phones is None else load_phone_set(phones)
+    if model and given and 2 * len(set(given.phones) & set(model.phones)) < len(given.phones):
+        raise InputError(f"the phones of {given.name} are not those of the model {model.name}", "Leave out --phones.")
+    if model:
+        rule_set = rules_for(model, rules, given)
+    else:
+        rule_set = None if rules in (None, NO_RULES, [NO_RULES]) else load_rules(rules or (), given, symbols)
+    described = rule_set.phone_set if rule_set else given or (model.phone_set if model else None)
+    if settings.tags != "syllable" and not settings.syllables:
+        return given, described, rule_set
+    require_syllables(described := described or phone_set_for(symbols))
+    if model and settings.syllables and set(described.phones).isdisjoint(model.phones):
+        cause = f"the model {model.name} spells its phones otherwise than the phone set {described.name}"
+        raise InputError(cause, f"Train it anew with --phones {described.name}.")
+    return given or described, described, rule_set
+
+
+def _finished(state: State, settings: TrainSettings, refining: bool) -> Model:
+    changes: dict[str, object] = {"name": settings.stage, "frames": state.frames if len(state.frames) else None}
+    changes |= {} if refining else _DEFAULTS
+    if settings.syllables and state.model.syllables:
+        in_use = {name: getattr(settings.syllables, name) for name in ("weight", "min_probability", "confusion")}
+        changes["syllables"] = dataclasses.replace(state.model.syllables, **in_use)
+    elif not (refining and settings.prior) and settings.stage != "sat":
+        # Smoothing allows for new speakers. Adaptation does that better, and is hindered by it.
+        changes["mixtures"] = estimation.smoothed(state.mixtures, state.frames)
+    return state.with_model(**changes).model
 
 
 def _checked_start(model: Model, settings: TrainSettings) -> Model:

@@ -38,7 +38,7 @@ def kind_of(model: SyllableModel, path: int) -> str:
 
 
 def mixture_divergence(a: Mixtures, b: Mixtures, pdf: int) -> float:
-    """The Kullback-Leibler divergence of `b` from `a`, by the variational approximation of Hershey and Olsen."""
+    """The Kullback-Leibler divergence of `b` from `a`, by the variational approximation for mixtures."""
     own, other = (slice(*mixtures.first[pdf : pdf + 2]) for mixtures in (a, b))
     means, variances = a.means[own, None].astype(float), a.variances[own, None]
 

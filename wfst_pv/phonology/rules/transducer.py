@@ -1,7 +1,7 @@
 """A block of rules as one rewrite transducer, from canonical symbols to spoken phones.
 
-All rules apply at once: each sees the canonical form, and any set of sites that do not overlap may change. As in
-Kaplan and Kay, "Regular Models of Phonological Rule Systems", the work is done on strings with markers:
+All rules apply at once: each sees the canonical form, and any set of sites that do not overlap may change. The work
+is done on strings with markers:
 
     # l e: w A ⟨ r ⟩₂ d @ ⟨ n ⟩₁ #
 
