@@ -108,7 +108,7 @@ def test_a_bad_rule_gets_its_line_and_column(tmp_path, line, column, cause):
 
 
 def test_rules_that_look_too_far_are_refused():
-    with pytest.raises(InputError, match=r"over 5,000 states.* far"):
+    with pytest.raises(InputError, match=r"over 20,000 states.* far"):
         forms("far: T -> D / vowel" + " []" * 18 + " _", "AE T")
 
 

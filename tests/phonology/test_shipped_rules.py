@@ -86,7 +86,7 @@ def test_liquids_are_postvocalic_only_while_no_vowel_follows():
 
 def test_table_2():
     table = {"ik": ["I k", "k"], "dat": ["d A t", "d A"], "niet": ["n i t", "n i"], "is": ["I s", "s"]}
-    table |= {"de": ["d @", "d"], "het": ["@ t", "h E t", "t"], "dit": ["d I t", "d I"], "kat": ["k A t"]}
+    table |= {"de": ["d @", "d"], "het": ["@ t", "t", "h E t"], "dit": ["d I t", "d I"], "kat": ["k A t"]}
     found = variants({word: forms[0] for word, forms in table.items()}, "nl-clitics")
     assert {word: [" ".join(v.phones) for v in own] for word, own in found.items()} == table
 

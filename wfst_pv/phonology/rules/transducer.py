@@ -21,7 +21,7 @@ from wfst_pv.arcs import Arcs, symbol_table
 from wfst_pv.phonology.rules.alphabet import Alphabet
 from wfst_pv.phonology.rules.rule import EDGE, Item, Rule
 
-MOST_STATES = 5000
+MOST_STATES = 20_000
 
 
 class TooManyStates(Exception):
@@ -80,8 +80,10 @@ class Rewriter:
         self._symbol, self._markers = _one_of(range(1, size + 1)), _one_of(markers).star.optimize()
         self._anything = _one_of([*range(1, size + 1), *markers]).star.optimize()
 
-        forbidden = _minimal(_any([self._out_of_context(), self._neglected()]))
-        marked = pynini.difference(self._anything, forbidden).minimize() @ self._rewriting(cost).arcsort()
+        allowed = self._anything
+        for forbidden in (self._out_of_context(), *self._neglected()):
+            allowed = _minimal(pynini.difference(allowed, _minimal(forbidden)))
+        marked = allowed @ self._rewriting(cost).arcsort()
         hidden = marked.relabel_pairs(ipairs=[(marker, 0) for marker in markers]) @ self._no_empty_words()
         self.fst = hidden.rmepsilon().arcsort()
         self._numbers = symbol_table(map(str, range(1, size + 1)), "labels")
@@ -147,23 +149,21 @@ class Rewriter:
         unfitting = pynini.difference(singled_out.rmepsilon(), _minimal(anything + _minimal(fitting) + anything))
         return unfitting.relabel_pairs(ipairs=[(self._here, 0)], opairs=[(self._here, 0)])
 
-    def _neglected(self) -> pynini.Fst:
-        """Strings in which a site of an obligatory rule has no change in it at all."""
+    def _neglected(self) -> Iterator[pynini.Fst]:
+        """For each obligatory rule, the strings in which one of its sites has no change in it at all."""
         opening, symbol, anything = _one_of([self._open]), self._symbol, self._anything
         closing, inserting = (
             _one_of(close for close, rule in self._numbered(lambda rule: True) if bool(rule.focus) == kind)
             for kind in (True, False)
         )
         outside = _minimal((symbol | inserting | (opening + symbol.plus + closing)).star)
-        neglected = []
         for _, rule in self._numbered(lambda rule: rule.obligatory):
             before = pynini.intersect(_minimal(anything + self._among_markers(rule.left) + self._markers), outside)
             after = self._among_markers(rule.right) + anything
             if not rule.focus:
                 before = pynini.intersect(before, _minimal(anything + symbol + closing.ques))
                 after = pynini.intersect(after, _minimal(opening.ques + symbol + anything))
-            neglected.append(_in_a_row([before, *(_one_of(self._alphabet.labels(item)) for item in rule.focus), after]))
-        return _any(neglected)
+            yield _in_a_row([before, *(_one_of(self._alphabet.labels(item)) for item in rule.focus), _minimal(after)])
 
     def _no_empty_words(self) -> pynini.Fst:
         edge, size = self.outputs.index(EDGE) + 1, len(self.outputs)
