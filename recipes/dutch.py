@@ -30,13 +30,15 @@ def baseline(experiment: Experiment) -> Baseline:
 
 def closed_baseline(experiment: Experiment) -> Baseline:
     """As in the papers on pronunciation, the test's words are in the vocabulary. Their counts are not in the bigram."""
-    plain, sets = baseline(experiment), [experiment.corpora / "dutch" / name for name in ("train", "dev", "eval")]
-    words = {word for sentence in wfst_pv.read_sentences(sets) for word in normalise(sentence)}
-    estimate = partial(wfst_pv.build_lm, list(wfst_pv.read_sentences(sets[0])), vocabulary=words)
+    plain = baseline(experiment)
+    train, dev, test = (experiment.subset(*each) for each in ((plain.train, 100), (plain.dev, 6), (plain.test, 10)))
+    words = {word for utterance in (*train, *dev, *test) for word in normalise(utterance.text)}
+    estimate = partial(wfst_pv.build_lm, [utterance.text for utterance in train], vocabulary=words)
     return replace(
         plain,
-        dev=experiment.subset(plain.dev, 12),
-        test=experiment.subset(plain.test, 20),
+        train=train,
+        dev=dev,
+        test=test,
         lexicon=one_pronunciation(plain.lexicon, words),
         lm=experiment.lm("dutch/bigram", estimate),
         estimate_lm=estimate,

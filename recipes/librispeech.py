@@ -30,19 +30,19 @@ def baseline(experiment: Experiment, order: int = 3) -> Baseline:
 def bigram_baseline(experiment: Experiment) -> Baseline:
     """For comparing many systems: a bigram of the 20,000 commonest words in CMUdict, with one pronunciation each."""
     cmudict = read_lexicon(experiment.corpora / "lexicons/cmudict.dict.gz")
-    settings = wfst_pv.LmSettings(max_words=1000 if experiment.small else 20_000, prune=1e-7)
+    settings = wfst_pv.LmSettings(max_words=500 if experiment.small else 20_000, prune=1e-7)
 
     def estimate(**arguments: Any) -> NGram:
         return wfst_pv.build_lm(_novels(experiment), settings, vocabulary=cmudict, **arguments)
 
-    lm, train = experiment.lm("english/bigram", estimate), experiment.corpus("librispeech/train", 60)
-    dev = experiment.corpus("librispeech/dev", 8)[::2]
+    lm, train = experiment.lm("english/bigram", estimate), experiment.corpus("librispeech/train", 30)
+    dev = experiment.corpus("librispeech/dev", 6)[::2]
     # Dev's words are there to align it with; the bigram does not know them.
     words = [*experiment.ngram(lm).words, *(word for utterance in (*train, *dev) for word in normalise(utterance.text))]
     return Baseline(
         train=train,
         dev=dev,
-        test=experiment.corpus("librispeech/eval", 16),
+        test=experiment.corpus("librispeech/eval", 12),
         lexicon=one_pronunciation(cmudict, words),
         lm=lm,
         phones="en",

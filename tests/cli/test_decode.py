@@ -35,7 +35,7 @@ def test_json(cli, clips):
     result = json.loads(out)
     assert (status, result["id"], result["text"], result["status"]) == (0, "mine", text, "ok")
     assert "WER" not in err
-    assert all(set(word) == {"word", "start", "end", "phones", "confidence"} for word in result["words"])
+    assert all(set(word) == {"word", "start", "end", "phones", "rules", "confidence"} for word in result["words"])
     times = [time for word in result["words"] for time in (word["start"], word["end"])]
     assert times == sorted(times) and 0 < times[0] < times[-1] < result["duration"]
 

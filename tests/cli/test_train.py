@@ -192,7 +192,7 @@ def test_a_new_tree_with_tags_or_pentaphones(cli, recordings, tmp_path):
 def test_syllable_models_leave_the_gaussians_that_get_no_frames_alone(cli, recordings):
     assert cli("train", recordings, "--from", "en-us", "--lexicon", "words.dict", "-o", "first").status == 0
     options = ("--syllables", 1, "--syllable-tokens", 1, "--min-path-frames", 1, "--passes", 1)
-    assert cli("train", next(recordings.glob("*.flac")), "--from", "first", *options, "-o", "paths").status == 0
+    assert cli("train", next(recordings.rglob("*-lights.flac")), "--from", "first", *options, "-o", "paths").status == 0
     first, paths = map(wfst_pv.load_model, ("first", "paths"))
     idle = np.repeat(paths.frames[: first.num_pdfs] == 0, np.diff(first.mixtures.first))
     assert paths.num_pdfs > first.num_pdfs and idle.any() and wer(cli, "paths", recordings) == 0
