@@ -17,7 +17,7 @@ from wfst_pv.listening import Heard, Listener
 from wfst_pv.phonology.lexicon import LexiconSource
 from wfst_pv.phonology.multiwords import without
 from wfst_pv.phonology.rules.reading import Rules
-from wfst_pv.phonology.symbols import SYLLABLE_MARKS, WORD_MARKS
+from wfst_pv.phonology.symbols import SYLLABLE_MARKS, WORD_MARKS, renamed
 from wfst_pv.phonology.variant import Variant, shared_rules
 from wfst_pv.search.forcing import Forced, Segments, TranscriptForcer, does_not_fit
 from wfst_pv.search.result import AlignedWord, Alignment, Phone, Token
@@ -114,7 +114,7 @@ def spoken_tokens(labels: np.ndarray, forcer: TranscriptForcer, names: Mapping[s
             if used and all(rule.changes):
                 applied[at + 1] = without(applied[at + 1], [rule.name])
     return tuple(
-        Token(forcer.words[word - 1], tuple(filter(None, (names.get(s, s) for s in variant.form))), *rules)
+        Token(forcer.words[word - 1], renamed(variant.form, names), *rules)
         for word, variant, *rules in zip(
             forcer.cascade.pronunciations.word[labels - 1], variants, applied, chances, strict=True
         )

@@ -17,7 +17,7 @@ from wfst_pv.phonology.pronouncing import Variants, pronounce
 from wfst_pv.phonology.resyllabification import with_resyllabified
 from wfst_pv.phonology.rules.reading import Rules, load_rules, only_amend, read_rule_texts
 from wfst_pv.phonology.rules.rule import RuleSet
-from wfst_pv.phonology.symbols import APART, WORD_MARKS, match_phones
+from wfst_pv.phonology.symbols import APART, WORD_MARKS, match_phones, renamed
 from wfst_pv.phonology.variant import Variant
 from wfst_pv.settings import MAX_VARIANTS
 
@@ -142,4 +142,4 @@ def _stage_s(model: Model, most: int) -> Callable[[Variants], dict[str, tuple[Va
 
 def _is_spelt(symbols: Sequence[str], phones: Sequence[str]) -> bool:
     names = match_phones(symbols, [phone for phone in phones if phone != APART])
-    return tuple(name for symbol in symbols if (name := names.get(symbol, symbol))) == tuple(phones)
+    return renamed(symbols, names) == tuple(phones)

@@ -1,7 +1,7 @@
 """What a pronunciation may have besides phones, and how a lexicon's spelling of a phone is matched to a name."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 STRESS_DIGITS = ("0", "1", "2")
 SYLLABLE_MARKS = (".", "-")
@@ -30,6 +30,11 @@ def match_phones(used: Iterable[str], phones: Sequence[str]) -> dict[str, str]:
             if phone in SYLLABLE_MARKS + WORD_MARKS:
                 names[phone] = APART if phone in WORD_MARKS else ""
     return names
+
+
+def renamed(symbols: Iterable[str], names: Mapping[str, str]) -> tuple[str, ...]:
+    """The symbols under their names from `match_phones`. Syllable marks go; a symbol without a name stays."""
+    return tuple(name for symbol in symbols if (name := names.get(symbol, symbol)))
 
 
 def phones_among(used: Iterable[str]) -> list[str]:

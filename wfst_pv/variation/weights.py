@@ -6,7 +6,7 @@ from typing import TypeVar
 
 from wfst_pv.phonology.pronouncing import Variants
 from wfst_pv.phonology.rules.rule import RuleSet
-from wfst_pv.phonology.symbols import APART
+from wfst_pv.phonology.symbols import APART, renamed
 from wfst_pv.settings import LearnSettings
 from wfst_pv.variation.counts import Phones, VariantCounts
 
@@ -29,7 +29,7 @@ def expected_shares(variants: Variants, names: Mapping[str, str]) -> Shares:
     for word, own in variants.items():
         weights: dict[Phones, float] = {}
         for variant in own:
-            form = tuple(filter(None, (names.get(symbol, symbol) for symbol in variant.form)))
+            form = renamed(variant.form, names)
             weights[form] = max(weights.get(form, 0), variant.probability)
         shares[word] = _normalised(weights)
     return shares
