@@ -38,8 +38,8 @@ class Recognizer:
 
     def __init__(self, graph: Graph | Source, settings: SearchSettings = SearchSettings()) -> None:
         self.graph = load_graph(graph)
-        self._decoder = BlockDecoder(self.graph, settings)
-        self._listener = listener_for(self.graph, settings, self._decoder)
+        self.decoder = BlockDecoder(self.graph, settings)
+        self._listener = listener_for(self.graph, settings, self.decoder)
 
     def recognize(self, audio: Source | np.ndarray, sample_rate: int | None = None) -> Result:
         """`audio` is a file, or samples [n] or [n, channels] with their `sample_rate`."""
@@ -65,5 +65,5 @@ class Recognizer:
     def _finish(self, heard: Heard) -> Result:
         if not len(heard.cepstra):
             return Result((), "failed" if heard.error else "empty", math.inf, heard.duration, heard.id, heard.error)
-        result = self._decoder.decode(heard.scorer.blocks(self._listener.features(heard)))
+        result = self.decoder.decode(heard.scorer.blocks(self._listener.features(heard)))
         return dataclasses.replace(result, duration=heard.duration, id=heard.id)

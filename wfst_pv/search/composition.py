@@ -37,7 +37,8 @@ STATE = np.dtype(
 ARC = np.dtype(
     [
         ("target", "u4"),
-        ("marked", "u4"),
+        ("marked", "u2"),
+        ("transition", "u2"),
         ("label", "u4"),
         ("node", "u4"),
         ("history", "u4"),
@@ -98,7 +99,7 @@ def _add_arc(cache: Cache, at: int, step: np.record, toll: float, history: int, 
     if at < len(cache.arcs):
         arc = cache.arcs[np.uint64(at)]
         cache.prices[np.uint64(at)].cost, cache.prices[np.uint64(at)].pdf = step.cost + toll, step.pdf
-        arc.target, arc.marked = UNPRICED, step.marked
+        arc.target, arc.marked, arc.transition = UNPRICED, step.marked, step.transition
         arc.label, arc.node, arc.history, arc.potential = step.label, step.target, history, potential
     return at + 1
 

@@ -1,7 +1,9 @@
 """From a matrix of scores to words."""
 
 import threading
+import weakref
 from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,7 +13,7 @@ from wfst_pv.graph.graph import Graph
 from wfst_pv.search.beam import Pruning
 from wfst_pv.search.result import Result, Status, Word
 from wfst_pv.search.search import Path, Search
-from wfst_pv.search.tables import Histories, lay_out_grammar, lay_out_network
+from wfst_pv.search.tables import Histories, Network, lay_out_grammar, lay_out_network
 from wfst_pv.settings import DEFAULT_BEAMS, SearchSettings
 
 # A grammar can finish almost any audio by squeezing in a last word. That path ends far behind the best unfinished
@@ -19,39 +21,88 @@ from wfst_pv.settings import DEFAULT_BEAMS, SearchSettings
 _END_MARGIN = 5.0
 
 
+class SoFar(NamedTuple):
+    """The best path at one moment, whether or not it could end there."""
+
+    words: tuple[Word, ...]
+    pause: float  # the seconds of silence or noise in which it ends
+    ending: float  # how much more the best path costs that could end here; infinite if there is none
+
+
 class BlockDecoder:
     """Searches a graph with scores that come a block at a time. Threads may share it.
 
-    The paths of a `detailed` one have every visit. `tables` are those of another on the same graph.
+    The paths of a `detailed` one have every visit. `tables` and `network` are the graph's, if already laid out.
     """
 
     def __init__(
-        self, graph: Graph, settings: SearchSettings, detailed: bool = False, tables: Histories | None = None
+        self,
+        graph: Graph,
+        settings: SearchSettings,
+        detailed: bool = False,
+        tables: Histories | None = None,
+        network: Network | None = None,
     ) -> None:
-        self.graph, grammar = graph, graph.grammar
+        self.graph, self.settings, grammar = graph, settings, graph.grammar
         self.lm_scale = scale = graph.lm_scale if settings.lm_scale is None else settings.lm_scale
         self.word_penalty = penalty = graph.word_penalty if settings.word_penalty is None else settings.word_penalty
         beam = settings.beam or DEFAULT_BEAMS[grammar.kind]
-        self._pruning = Pruning(
+        self.pruning = Pruning(
             np.float32(1 / scale), np.float32(min(beam, 1e30)), int(min(settings.max_active, 1 << 30))
         )
-        self._margin = _END_MARGIN if grammar.kind == "grammar" and beam < np.inf else np.inf
-        self._network = lay_out_network(graph.cascade, graph.model, scale, penalty, detailed)
+        self.margin = _END_MARGIN if grammar.kind == "grammar" and beam < np.inf else np.inf
+        self.network = network or lay_out_network(graph.cascade, graph.model, scale, penalty, detailed)
         self.tables = tables or lay_out_grammar(grammar.arcs, grammar.exact_backoff, graph.cascade.pronunciations)
         self._thread = threading.local()
 
     def best_path(self, blocks: Iterable[np.ndarray]) -> Path:
         """`blocks` are C-contiguous float32 [frames, pdfs]."""
-        if not hasattr(self._thread, "search"):
-            self._thread.search = Search(self._network, self.tables)
-        search: Search = self._thread.search
-        search.start()
-        for block in blocks:
-            search.advance(block, self._pruning)
-        return search.best_path(self._margin)
+        return self._through(blocks).best_path()
 
     def decode(self, blocks: Iterable[np.ndarray]) -> Result:
-        path = self.best_path(blocks)
+        return self._through(blocks).result()
+
+    def _through(self, blocks: Iterable[np.ndarray]) -> "Decoding":
+        if not hasattr(self._thread, "decoding"):
+            # A proxy, or the two would keep each other's memory until the garbage collector runs.
+            self._thread.decoding = Decoding(weakref.proxy(self))
+        decoding: Decoding = self._thread.decoding
+        decoding.restart()
+        for block in blocks:
+            decoding.advance(block)
+        return decoding
+
+
+class Decoding:
+    """An utterance under way. It owns the search's memory, so `restart` it for the next. One thread at a time."""
+
+    def __init__(self, decoder: BlockDecoder) -> None:
+        self.decoder, self.graph = decoder, decoder.graph
+        self._search = Search(decoder.network, decoder.tables)
+        self.restart()
+
+    def restart(self) -> None:
+        self._search.start()
+
+    def advance(self, block: np.ndarray) -> None:
+        """`block` is C-contiguous float32 [frames, pdfs]."""
+        self._search.advance(block, self.decoder.pruning)
+
+    def so_far(self) -> SoFar:
+        path, ending = self._search.leading_path()
+        model, visits = self.graph.model, self.graph.cascade.visits
+        starts = visits.starts_word[path.visits] > 0
+        frames = np.append(path.records["frame"][starts], path.frames)
+        spoken = np.flatnonzero(~np.isin(visits.phone[path.visits[starts]], model.fillers))
+        pause = path.frames - frames[spoken.max(initial=-1) + 1]
+        return SoFar(self._words(path), float(pause / model.front_end.frame_rate), ending)
+
+    def best_path(self) -> Path:
+        return self._search.best_path(self.decoder.margin)
+
+    def result(self) -> Result:
+        """If the utterance ends here."""
+        path = self.best_path()
         words = self._words(path)
         status: Status = "empty" if not words else "ok" if path.complete else "partial"
         return Result(words, status, path.cost, path.frames / self.graph.model.front_end.frame_rate)

@@ -77,18 +77,27 @@ class Search:
 
     def best_path(self, margin: float = np.inf) -> Path:
         """The cheapest complete path in the beam and within `margin` of the best; failing any, the best."""
-        tokens, frames = self._tokens, int(self._now["frame"])
-        tokens = tokens[tokens["cost"] < min(self._now["cutoff"], float(self._now["best"]) + margin)]
-        if not len(tokens):
-            return Path(self.frontier.records[:0].copy(), np.zeros(0, np.int32), frames, np.inf, False)
+        tokens = self._within(margin)
         at, cost = beam.best_final(self.network, self.grammar, self.cache, tokens)
-        complete = at >= 0
-        if not complete:
-            at = tokens["cost"].argmin()
-            cost = tokens["cost"][at]
-        records = trace.backtrace(self.frontier.records, tokens["trace"][at])
+        return self._path(tokens[at], cost, True) if at >= 0 else self._cheapest(tokens)
+
+    def leading_path(self) -> tuple[Path, float]:
+        """The best path, complete or not, and how much more the best complete one costs."""
+        tokens = self._within(np.inf)
+        _, cost = beam.best_final(self.network, self.grammar, self.cache, tokens)
+        return self._cheapest(tokens), float(cost - self._now["best"]) if len(tokens) else np.inf
+
+    def _within(self, margin: float) -> np.ndarray:
+        return self._tokens[self._tokens["cost"] < min(self._now["cutoff"], float(self._now["best"]) + margin)]
+
+    def _cheapest(self, tokens: np.ndarray) -> Path:
+        token = tokens[tokens["cost"].argmin()] if len(tokens) else np.zeros(1, beam.TOKEN)[0]
+        return self._path(token, token["cost"] if len(tokens) else np.inf, False)
+
+    def _path(self, token: np.void, cost: float, complete: bool) -> Path:
+        records = trace.backtrace(self.frontier.records, token["trace"])
         visits = self.network.nodes["visit"][records["node"]].astype(np.int32)
-        return Path(records, visits, frames, float(cost) + float(self._now["offset"]), complete)
+        return Path(records, visits, int(self._now["frame"]), float(cost) + float(self._now["offset"]), complete)
 
     def _empty_cache(self) -> None:
         alive = self.cache.states[self._tokens["state"]]

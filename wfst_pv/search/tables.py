@@ -30,7 +30,10 @@ NODE = np.dtype(
     ]
 )
 # `cost` is all that the arc costs apart from G and the scores. `marked` arcs leave a record in the trace.
-NODE_ARC = np.dtype([("target", "u4"), ("label", "u4"), ("cost", "f4"), ("pdf", "u4"), ("marked", "u4")])
+# `transition` tells which part of the cost is the HMM's.
+NODE_ARC = np.dtype(
+    [("target", "u4"), ("label", "u4"), ("cost", "f4"), ("pdf", "u4"), ("marked", "u2"), ("transition", "u2")]
+)
 # `cheapest` is the least that any next label can cost, back-off included. A state with many arcs has entries in
 # the directory, from `directory` on: entry `b` is its first arc whose label is at least `b << shift`.
 HISTORY = np.dtype(
@@ -53,6 +56,7 @@ class Network(NamedTuple):
 
     nodes: np.ndarray  # NODE
     arcs: np.ndarray  # NODE_ARC
+    transitions: np.ndarray  # float32, the distinct costs of leaving an HMM state; they are few, as phones share them
     fillers: int  # labels up to this one bypass G
 
 
@@ -122,7 +126,9 @@ def lay_out_network(
     of_word = word_penalty - np.append(0, cascade.pronunciations.cost)[arcs.olabel]
     table["cost"] = arcs.cost + leave[visit] + np.where(arcs.olabel > fillers, of_word, 0)
     table["marked"] = (arcs.olabel > 0) | (visits.starts_word[visit] > 0) | detailed
-    return Network(nodes, table, fillers)
+    transitions, transition = np.unique(leave.astype(np.float32), return_inverse=True)
+    table["transition"] = transition[visit]
+    return Network(nodes, table, transitions, fillers)
 
 
 def _block_minima(costs: np.ndarray, most_arcs: int) -> tuple[np.ndarray, np.ndarray]:
