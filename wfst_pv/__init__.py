@@ -28,6 +28,8 @@ if TYPE_CHECKING:
     from wfst_pv.scoring.comparison import compare as compare
     from wfst_pv.scoring.error_rate import score as score
     from wfst_pv.search.decoder import Decoder as Decoder
+    from wfst_pv.search.lattices.lattice import Lattice as Lattice
+    from wfst_pv.search.lattices.rescoring import Rescorer as Rescorer
     from wfst_pv.search.result import Alignment as Alignment
     from wfst_pv.search.result import Result as Result
     from wfst_pv.search.result import Word as Word
@@ -55,11 +57,13 @@ _HOMES = {
     "Graph": "graph.graph",
     "InputError": "errors",
     "InputWarning": "errors",
+    "Lattice": "search.lattices.lattice",
     "LearnSettings": "settings",
     "LmSettings": "settings",
     "Model": "acoustic.model",
     "PhoneRecognizer": "variation.phones",
     "Recognizer": "recognizer",
+    "Rescorer": "search.lattices.rescoring",
     "Result": "search.result",
     "SearchSettings": "settings",
     "SyllableSettings": "settings",

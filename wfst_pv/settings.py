@@ -71,6 +71,15 @@ class SearchSettings:
     """Paths that cost this much more than the best are dropped. May be infinite. By default, `DEFAULT_BEAMS`."""
     max_active: int = 2000
     """The beam narrows so that about this many paths at most are kept."""
+    lattice: bool = False
+    """Whether results have a lattice, and their words a confidence. `nbest` and `reject` imply it."""
+    lattice_beam: float = 6.0
+    """A lattice has the sentences that cost at most this much more than the best. May be infinite."""
+    nbest: int = 0
+    """How many of the best sentences results list."""
+    reject: bool = False
+    """Whether speech that fits the best sentence worse than `max_misfit` comes back `rejected`, with no words."""
+    max_misfit: float = 0.27
 
     def __post_init__(self) -> None:
         scale, penalty = self.lm_scale, self.word_penalty
@@ -78,6 +87,13 @@ class SearchSettings:
         _require(penalty is None or math.isfinite(penalty), "word_penalty", penalty, "a finite number")
         _require(self.beam is None or self.beam > 0, "beam", self.beam, "positive")
         _require(self.max_active >= 1, "max_active", self.max_active, "at least 1")
+        _require(self.lattice_beam > 0, "lattice_beam", self.lattice_beam, "positive")
+        _require(isinstance(self.nbest, Integral) and self.nbest >= 0, "nbest", self.nbest, "a count")
+        _require(self.max_misfit > 0, "max_misfit", self.max_misfit, "positive")
+
+    @property
+    def needs_lattice(self) -> bool:
+        return self.lattice or self.reject or self.nbest > 0
 
 
 @dataclass(frozen=True, kw_only=True)

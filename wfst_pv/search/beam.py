@@ -22,11 +22,13 @@ from wfst_pv.search.composition import (
 from wfst_pv.search.jit import inlined, kernel, prefetch
 from wfst_pv.search.lookahead import INFINITY
 from wfst_pv.search.tables import NONE, Histories, Network
+from wfst_pv.search.trace import MERGE
 
 # A token's cost is counted from the best token of the frame before, so float32 lasts for any length of audio.
-TOKEN = np.dtype([("state", "u4"), ("cost", "f4"), ("trace", "u4")])
+# `graph` is all that G and L have cost it, potential and word penalties included. Only lattices need it.
+TOKEN = np.dtype([("state", "u4"), ("cost", "f4"), ("trace", "u4"), ("graph", "f4")])
 # A token's attempt at an arc. `cost` lacks the arc's own, which may yet change.
-MOVE = np.dtype([("source", "u4"), ("arc", "u4"), ("cost", "f4"), ("trace", "u4")])
+MOVE = np.dtype([("source", "u4"), ("arc", "u4"), ("cost", "f4"), ("trace", "u4"), ("graph", "f4")])
 PROGRESS = np.dtype(
     [
         ("frame", "i8"),
@@ -90,8 +92,8 @@ def _prune_and_expand(network: Network, grammar: Histories, cache: Cache, fronti
     now, tokens = frontier.progress[0], frontier.tokens
     cutoff, kept, fresh = now.cutoff, np.uint64(0), np.uint64(0)
     for at in range(now.tokens):
-        state, cost, trace = tokens[at].state, tokens[at].cost, tokens[at].trace
-        tokens[kept].state, tokens[kept].cost, tokens[kept].trace = state, cost, trace
+        state, cost = tokens[at].state, tokens[at].cost
+        tokens[kept] = tokens[at]
         frontier.waiting[fresh] = state
         fresh += np.uint64((cost < cutoff) & (cache.states[state].first == NONE))
         kept += np.uint64(cost < cutoff)
@@ -113,7 +115,7 @@ def _shortage(cache: Cache, frontier: Frontier) -> int:
         return TOKENS_FULL
     if cache.used[0].states + arcs > len(cache.states):
         return CACHE_FULL
-    return TRACE_FULL if now.records + arcs > len(frontier.records) else DONE
+    return TRACE_FULL if now.records + 2 * arcs > len(frontier.records) else DONE
 
 
 @inlined
@@ -127,14 +129,14 @@ def _loop_and_propose(
         state = cache.states[tokens[at].state]
         best = min(best, tokens[at].cost - shift - scale * row[state.pdf] + state.stay)
     for at in range(now.tokens):
-        source, cost, trace = tokens[at].state, tokens[at].cost - shift, tokens[at].trace
+        source, cost, trace, graph = tokens[at].state, tokens[at].cost - shift, tokens[at].trace, tokens[at].graph
         state = cache.states[source]
         state.token = at
         tokens[at].cost = cost - scale * row[state.pdf] + state.stay
         for index in range(state.first, state.end):
             arc, move = cache.prices[index], frontier.moves[moves]
             scored = cost - scale * row[arc.pdf]
-            move.source, move.arc, move.cost, move.trace = source, index, scored, trace
+            move.source, move.arc, move.cost, move.trace, move.graph = source, index, scored, trace, graph
             moves += np.uint64(scored + arc.cost < best + beam)
     now.offset += shift
     now.best = best
@@ -169,10 +171,13 @@ def _link(
 
 
 @inlined
-def _recombine(cache: Cache, frontier: Frontier, moves: np.uint64, beam: np.float32) -> None:
-    """Make the moves, keeping the cheapest token at each state."""
+def _recombine(
+    network: Network, cache: Cache, frontier: Frontier, moves: np.uint64, beam: np.float32, close: np.float32 | None
+) -> None:
+    """Make the moves, keeping the cheapest token at each state, and a merge for a rival that comes within `close`."""
     now, tokens = frontier.progress[0], frontier.tokens
     count, records, best, frame = np.uint64(now.tokens), np.uint64(now.records), now.best, now.frame
+    offset = np.float32(now.offset)
     for index in range(moves):
         move = frontier.moves[index]
         arc = cache.arcs[move.arc]
@@ -185,13 +190,26 @@ def _recombine(cache: Cache, frontier: Frontier, moves: np.uint64, beam: np.floa
         tokens[count].state, tokens[count].cost = arc.target, INFINITY
         at = at if tokens[at].state == arc.target else count
         count += np.uint64(at == count)
-        state.token = at
+        state.token, token = at, tokens[at]
         record = frontier.records[records]
         record.previous, record.frame, record.node, record.label = move.trace, frame, arc.node, arc.label
-        wins, trace = cost < tokens[at].cost, np.uint32(records) if arc.marked else move.trace
-        tokens[at].trace = trace if wins else tokens[at].trace
-        tokens[at].cost = min(tokens[at].cost, cost)
-        records += np.uint64(wins) & np.uint64(arc.marked)
+        wins, trace, other = cost < token.cost, np.uint32(records) if arc.marked else move.trace, token.trace
+        winner = trace if wins else other
+        if close is None:
+            records += np.uint64(wins) & np.uint64(arc.marked)
+        else:
+            graph = move.graph + (cache.prices[move.arc].cost - network.transitions[arc.transition])
+            record.cost, record.graph = offset + cost, graph - arc.potential
+            gap, graph_gap = abs(cost - token.cost), token.graph - graph
+            merges = (gap < close) & (trace != other)  # with the same trace, they differ only inside a word
+            records += np.uint64(wins | merges) & np.uint64(arc.marked)
+            merge = frontier.records[records]
+            merge.previous, merge.node, merge.label = winner, other if wins else trace, MERGE
+            merge.cost, merge.graph = gap, graph_gap if wins else -graph_gap
+            winner = np.uint32(records) if merges else winner
+            records += np.uint64(merges)
+            token.graph = graph if wins else token.graph
+        token.trace, token.cost = winner, min(token.cost, cost)
     now.tokens, now.records, now.best = count, records, best
 
 
@@ -202,9 +220,13 @@ def advance(
     cache: Cache,
     frontier: Frontier,
     pruning: Pruning,
+    lattice_beam: np.float32 | None,
     scores: np.ndarray,
 ) -> int:
-    """Consume `scores` [frames, pdfs], or stop between two frames and say what has run out of room."""
+    """Consume `scores` [frames, pdfs], or stop between two frames and say what has run out of room.
+
+    It is compiled once with a `lattice_beam` and once without, so the best path alone pays nothing for merges.
+    """
     now = frontier.progress[0]
     for frame in range(len(scores)):
         for pdf in range(0, scores.shape[1], 16):  # a cache line at a time, which beats missing them at random
@@ -220,7 +242,7 @@ def advance(
             beam = min(beam, now.cutoff - now.best + np.float32(0.5))
         moves = _loop_and_propose(cache, frontier, scores[frame], pruning.acoustic_scale, beam)
         _link(network, grammar, cache, frontier, moves, beam)
-        _recombine(cache, frontier, moves, beam)
+        _recombine(network, cache, frontier, moves, beam, lattice_beam)
         now.frame += 1
         now.cutoff = _cutoff(frontier, pruning)
     return DONE
@@ -234,11 +256,7 @@ def reseat(network: Network, cache: Cache, tokens: np.ndarray, states: np.ndarra
 
 
 @kernel
-def best_final(network: Network, grammar: Histories, cache: Cache, tokens: np.ndarray) -> tuple[int, float]:
-    """The token for which it is cheapest to end here, and that cost; -1 if none can end."""
-    best, least = -1, np.inf
+def final_costs(network: Network, grammar: Histories, cache: Cache, tokens: np.ndarray, costs: np.ndarray) -> None:
+    """Fills in what it costs each token to end here."""
     for at in range(len(tokens)):
-        cost = tokens[at].cost + final_cost(network, grammar, cache, tokens[at].state, False)
-        if cost < least:
-            best, least = at, cost
-    return best, least
+        costs[at] = final_cost(network, grammar, cache, tokens[at].state, False)

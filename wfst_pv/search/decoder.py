@@ -3,6 +3,7 @@
 import threading
 import weakref
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,10 @@ from numpy.typing import ArrayLike
 from wfst_pv.errors import InputError
 from wfst_pv.graph.graph import Graph
 from wfst_pv.search.beam import Pruning
+from wfst_pv.search.lattices.building import build_lattice
+from wfst_pv.search.lattices.lattice import with_confidences
+from wfst_pv.search.lattices.spelling import Spelling
+from wfst_pv.search.rejection import bounds_of, misfit_of
 from wfst_pv.search.result import Result, Status, Word
 from wfst_pv.search.search import Path, Search
 from wfst_pv.search.tables import Histories, Network, lay_out_grammar, lay_out_network
@@ -53,6 +58,7 @@ class BlockDecoder:
         self.margin = _END_MARGIN if grammar.kind == "grammar" and beam < np.inf else np.inf
         self.network = network or lay_out_network(graph.cascade, graph.model, scale, penalty, detailed)
         self.tables = tables or lay_out_grammar(grammar.arcs, grammar.exact_backoff, graph.cascade.pronunciations)
+        self.spelling = Spelling(graph) if settings.needs_lattice else None  # only lattices need it
         self._thread = threading.local()
 
     def best_path(self, blocks: Iterable[np.ndarray]) -> Path:
@@ -78,15 +84,19 @@ class Decoding:
 
     def __init__(self, decoder: BlockDecoder) -> None:
         self.decoder, self.graph = decoder, decoder.graph
-        self._search = Search(decoder.network, decoder.tables)
+        lattice_beam = decoder.settings.lattice_beam if decoder.spelling else None
+        self._search = Search(decoder.network, decoder.tables, lattice_beam=lattice_beam)
         self.restart()
 
     def restart(self) -> None:
         self._search.start()
+        self._bounds = [np.zeros((0, 2), np.float32)]
 
     def advance(self, block: np.ndarray) -> None:
         """`block` is C-contiguous float32 [frames, pdfs]."""
         self._search.advance(block, self.decoder.pruning)
+        if self.decoder.settings.reject:
+            self._bounds.append(bounds_of(block[:, : self.graph.model.num_pdfs]))
 
     def so_far(self) -> SoFar:
         path, ending = self._search.leading_path()
@@ -105,7 +115,19 @@ class Decoding:
         path = self.best_path()
         words = self._words(path)
         status: Status = "empty" if not words else "ok" if path.complete else "partial"
-        return Result(words, status, path.cost, path.frames / self.graph.model.front_end.frame_rate)
+        result = Result(words, status, path.cost, path.frames / self.graph.model.front_end.frame_rate)
+        decoder, settings = self.decoder, self.decoder.settings
+        if not decoder.spelling or path.cost == np.inf:
+            return result
+        rivals = self._search.rivals(decoder.margin)
+        lattice = build_lattice(rivals, decoder.spelling, settings.lattice_beam, decoder.lm_scale, decoder.word_penalty)
+        nbest = tuple(lattice.nbest(settings.nbest)) if settings.nbest else ()
+        result = replace(result, words=with_confidences(words, lattice), nbest=nbest, lattice=lattice)
+        if not settings.reject:
+            return result
+        misfit = misfit_of(path, np.concatenate(self._bounds), self.graph, decoder.lm_scale)
+        result = replace(result, misfit=misfit)
+        return replace(result, words=(), status="rejected") if misfit > settings.max_misfit else result
 
     def _words(self, path: Path) -> tuple[Word, ...]:
         """Every word or pause has one start, and each label stands for a known number of them, so they pair up."""

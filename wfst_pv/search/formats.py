@@ -5,7 +5,7 @@ import json
 import math
 from collections.abc import Callable
 
-from wfst_pv.search.result import Alignment, Result
+from wfst_pv.search.result import Alignment, Result, Word
 
 
 def _text(result: Result) -> str:
@@ -17,7 +17,11 @@ def _trn(result: Result) -> str:
 
 
 def _ctm(result: Result | Alignment) -> str:
-    return "".join(f"{result.id} 1 {w.start:.2f} {w.end - w.start:.2f} {w.word}\n" for w in result.words)
+    lines = []
+    for w in result.words:
+        confidence = f" {w.confidence:.3f}" if isinstance(w, Word) and w.confidence is not None else ""
+        lines.append(f"{result.id} 1 {w.start:.2f} {w.end - w.start:.2f} {w.word}{confidence}\n")
+    return "".join(lines)
 
 
 def _json(result: Result) -> str:
@@ -28,7 +32,7 @@ def _json(result: Result) -> str:
             "end": round(w.end, 4),
             "phones": w.phones,
             "rules": w.rules,
-            "confidence": None,
+            "confidence": None if w.confidence is None else round(w.confidence, 4),
         }
         for w in result.words
     ]
@@ -40,7 +44,12 @@ def _json(result: Result) -> str:
         "cost": round(result.cost, 3) if math.isfinite(result.cost) else None,
         "words": words,
     }
-    return json.dumps(record | ({"error": result.error} if result.error else {}), ensure_ascii=False) + "\n"
+    optional = {
+        "nbest": [{"text": text, "cost": round(cost, 3)} for text, cost in result.nbest] or None,
+        "misfit": None if result.misfit is None else round(result.misfit, 3),
+        "error": result.error or None,
+    }
+    return json.dumps(record | {k: v for k, v in optional.items() if v is not None}, ensure_ascii=False) + "\n"
 
 
 WRITERS: dict[str, Callable[[Result], str]] = {"text": _text, "trn": _trn, "ctm": _ctm, "json": _json}

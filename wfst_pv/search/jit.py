@@ -14,6 +14,9 @@ from numba.extending import intrinsic
 kernel: Any = numba.njit(cache=True, nogil=True, _nrt=False, error_model="numpy")
 inlined: Any = numba.njit(nogil=True, _nrt=False, error_model="numpy", forceinline=True)
 
+# For work that is done once an utterance, and cannot know beforehand how much room it needs.
+allocating: Any = numba.njit(cache=True, nogil=True, error_model="numpy")
+
 
 @intrinsic
 def _prefetch(_typing: Any, array: Any, index: Any) -> tuple[Any, Any]:

@@ -1,20 +1,29 @@
 """What a decoder returns."""
 
-from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
-Status = Literal["ok", "partial", "empty", "failed"]
+if TYPE_CHECKING:
+    from wfst_pv.search.lattices.lattice import Lattice
+
+Status = Literal["ok", "partial", "empty", "rejected", "failed"]
 
 
 @dataclass(frozen=True)
 class Word:
-    """A recognised word, with its times in seconds the pronunciation that was taken, and the rules that made it."""
+    """A recognised word, with its times in seconds, the pronunciation that was taken, and the rules that made it."""
 
     word: str
     start: float
     end: float
     phones: tuple[str, ...]
     rules: tuple[str, ...] = ()
+    confidence: float | None = None  # from 0 to 1, if there is a lattice
+
+
+class Hypothesis(NamedTuple):
+    text: str
+    cost: float
 
 
 @dataclass(frozen=True, repr=False)
@@ -22,7 +31,8 @@ class Result:
     """The best path for one utterance.
 
     `status` is `ok`; `partial` if no path in the beam reached the grammar's end; `empty` if there are no words;
-    or `failed`, with the reason in `error`. `duration` is in seconds.
+    `rejected` if the speech seems to be outside the grammar; or `failed`, with the reason in `error`.
+    `duration` is in seconds.
     """
 
     words: tuple[Word, ...]
@@ -31,6 +41,9 @@ class Result:
     duration: float
     id: str = ""
     error: str = ""
+    nbest: tuple[Hypothesis, ...] = ()
+    lattice: "Lattice | None" = field(default=None, compare=False)
+    misfit: float | None = None  # what rejection goes by, if it was asked for
 
     @property
     def text(self) -> str:

@@ -15,6 +15,18 @@ class Path(NamedTuple):
     frames: int
     cost: float
     complete: bool  # whether it ends in a final state
+    graph: float = 0.0  # G's and L's part of the cost, in a search for a lattice
+
+
+class Rivals(NamedTuple):
+    """The part of a trace that is within the lattice beam of the best path."""
+
+    records: np.ndarray  # trace.RECORD
+    visits: np.ndarray  # for each record, the row of the visit that it begins; anything for a merge
+    ends: np.ndarray  # [tokens, 3] a last record, its gap to the best path, and the graph's part of that gap
+    frames: int
+    cost: float  # of the best path
+    graph: float  # G's and L's part of that
 
 
 class Search:
@@ -22,11 +34,19 @@ class Search:
 
     Memory is level: a full cache is emptied and a full trace is swept. An array grows only if what is alive at
     one moment crowds it. `size`, a power of two, is the number of states in the cache to begin with,
-    unless a `cache` that is already filled is given.
+    unless a `cache` that is already filled is given. With a `lattice_beam`, it also keeps the best path's `rivals`.
     """
 
-    def __init__(self, network: Network, grammar: Histories, size: int = 1 << 17, cache: Cache | None = None) -> None:
+    def __init__(
+        self,
+        network: Network,
+        grammar: Histories,
+        size: int = 1 << 17,
+        cache: Cache | None = None,
+        lattice_beam: float | None = None,
+    ) -> None:
         self.network, self.grammar = network, grammar
+        self._lattice_beam = None if lattice_beam is None else np.float32(min(lattice_beam, 1e30))
         self.cache = cache or empty_cache(size)
         self.frontier = beam.Frontier(
             *self._token_arrays(size),
@@ -51,7 +71,7 @@ class Search:
         origin["node"], origin["history"] = len(self.network.nodes) - 1, self.grammar.start
         origin["potential"] = potential
         self.frontier.progress[0] = (0, 1, 1, 0, potential, 0, np.inf)
-        self.frontier.tokens[0] = (0, 0, 0)
+        self.frontier.tokens[0] = (0, 0, 0, potential)
         self._emptied_at = -1
         beam.reseat(self.network, self.cache, self._tokens, origin)
 
@@ -71,33 +91,56 @@ class Search:
             self.cache,
             self.frontier,
             pruning,
+            self._lattice_beam,
             scores[self._now["frame"] - began :],
         ):
             remedies[shortage]()
 
     def best_path(self, margin: float = np.inf) -> Path:
         """The cheapest complete path in the beam and within `margin` of the best; failing any, the best."""
-        tokens = self._within(margin)
-        at, cost = beam.best_final(self.network, self.grammar, self.cache, tokens)
-        return self._path(tokens[at], cost, True) if at >= 0 else self._cheapest(tokens)
+        tokens, complete = self._endings(margin)
+        return self._cheapest(tokens, complete)
 
     def leading_path(self) -> tuple[Path, float]:
         """The best path, complete or not, and how much more the best complete one costs."""
-        tokens = self._within(np.inf)
-        _, cost = beam.best_final(self.network, self.grammar, self.cache, tokens)
-        return self._cheapest(tokens), float(cost - self._now["best"]) if len(tokens) else np.inf
+        ended, complete = self._endings(np.inf)
+        ending = float(ended["cost"].min() - self._now["best"]) if complete else np.inf
+        return self._cheapest(self._within(np.inf), False), ending
+
+    def rivals(self, margin: float = np.inf) -> Rivals:
+        """Of the `best_path`, which must have a finite cost. The search can go on afterwards."""
+        tokens, _ = self._endings(margin)
+        best, within = tokens[tokens["cost"].argmin()].copy(), self._lattice_beam or np.float32(0)
+        tokens = tokens[tokens["cost"] - best["cost"] <= within]
+        behind, records = tokens["cost"] - best["cost"], self.frontier.records[: self._now["records"]]
+        kept = np.empty(len(records) + 1, trace.RECORD)
+        kept = kept[: trace.collect(records, tokens, behind, float(within), kept)]
+        visits = self.network.nodes["visit"][np.where(kept["label"] == trace.MERGE, 0, kept["node"])]
+        ends = np.column_stack([tokens["trace"], behind, tokens["graph"] - best["graph"]]).astype(float)
+        cost = float(best["cost"]) + float(self._now["offset"])
+        return Rivals(kept, visits, ends, int(self._now["frame"]), cost, float(best["graph"]))
 
     def _within(self, margin: float) -> np.ndarray:
         return self._tokens[self._tokens["cost"] < min(self._now["cutoff"], float(self._now["best"]) + margin)]
 
-    def _cheapest(self, tokens: np.ndarray) -> Path:
-        token = tokens[tokens["cost"].argmin()] if len(tokens) else np.zeros(1, beam.TOKEN)[0]
-        return self._path(token, token["cost"] if len(tokens) else np.inf, False)
+    def _endings(self, margin: float) -> tuple[np.ndarray, bool]:
+        """Copies of the tokens that can end here, with the cost of doing so. Or, if none can, of all, and False."""
+        tokens = self._within(margin)
+        costs = np.empty(len(tokens), np.float32)
+        beam.final_costs(self.network, self.grammar, self.cache, tokens, costs)
+        if not (can := costs < np.inf).any():
+            return tokens, False
+        tokens["cost"] += costs
+        tokens["graph"] += costs
+        return tokens[can], True
 
-    def _path(self, token: np.void, cost: float, complete: bool) -> Path:
-        records = trace.backtrace(self.frontier.records, token["trace"])
+    def _cheapest(self, tokens: np.ndarray, complete: bool) -> Path:
+        nobody = np.array([(0, np.inf, 0, 0)], beam.TOKEN)
+        token = tokens[tokens["cost"].argmin()] if len(tokens) else nobody[0]
+        records = trace.backtrace(self.frontier.records, int(token["trace"]))
         visits = self.network.nodes["visit"][records["node"]].astype(np.int32)
-        return Path(records, visits, int(self._now["frame"]), float(cost) + float(self._now["offset"]), complete)
+        cost = float(token["cost"]) + float(self._now["offset"])
+        return Path(records, visits, int(self._now["frame"]), cost, complete, float(token["graph"]))
 
     def _empty_cache(self) -> None:
         alive = self.cache.states[self._tokens["state"]]
@@ -116,6 +159,9 @@ class Search:
 
     def _sweep_trace(self) -> None:
         records, count = self.frontier.records, self._now["records"]
-        self._now["records"] = trace.collect(records[:count], self._tokens, np.zeros(count, np.uint32))
-        if 2 * (self._now["records"] + self._now["needed"]) > len(records):
+        behind = np.zeros(len(self._tokens), np.float32)  # any of them may yet turn out to be on the best path
+        self._now["records"] = trace.collect(
+            records[:count], self._tokens, behind, float(self._lattice_beam or 0), records
+        )
+        if 2 * (self._now["records"] + 2 * self._now["needed"]) > len(records):
             self.frontier = self.frontier._replace(records=np.concatenate([records, np.zeros_like(records)]))
