@@ -55,7 +55,7 @@ def test_sampled_sentences_are_accepted(cli, home):
 
 
 def test_a_stage_is_listed_and_saved(cli, home):
-    assert "SIL_S" in cli("inspect", home, "--stage", "L").out
+    assert "AH_S" in cli("inspect", home, "--stage", "L").out
     cli("inspect", home, "--stage", "L", "--save", "L.fst")
     assert pynini.isomorphic(pynini.Fst.read("L.fst"), load_graph(home).stage("L"))
 
@@ -73,3 +73,41 @@ def test_without_graphviz_the_drawing_is_dot_text(cli, home, monkeypatch):
     status, _, err = cli("inspect", home, "--stage", "HCL", "--draw", "g.png")
     assert status == 0 and "Graphviz is not installed" in err
     assert "Dashed states have more" in graphviz.Source.from_file("g.png.dot").source
+
+
+def test_around_a_word_and_through_the_stages(cli, home):
+    assert "K_B" in cli("inspect", home, "--stage", "L", "--around", "Kitchen").out
+    assert "G: 3 of " in cli("inspect", home, "--max-arcs", 3).out
+    status, out, _ = cli("inspect", home, "--trace", "cancel the timer", "--draw", "t.dot")
+    assert status == 0 and "SIL-K+AE" in out and "timer" in Path("t.dot").read_text()
+    status, out, _ = cli("inspect", home, "--trace", "cancel the lights")
+    assert status == 1 and "word 3" in out
+
+
+def test_confusable_words_of_a_graph_and_of_a_lexicon(cli, home):
+    assert cli("inspect", home, "--confusable", "--word", "two").out == "to\ttwo\tT UW\t\t\n"
+    Path("my.dict").write_text("and AE N D\nan AE N\n")
+    assert cli("inspect", "my.dict", "--confusable", "--rules", "en").out == "and\tan\tAE N\tweak-forms\t\n"
+
+
+def test_a_result_is_explained(cli, home, clips):
+    clip = next(clip for clip, text in clips.items() if text == "play the next song")
+    assert "The result is right." in cli("inspect", home, "--explain", clip).out
+    out = cli("inspect", home, "--explain", clip, "--reference", "play the next track").out
+    assert "“track” became “song”" in out and "At fault: acoustics" in out
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        ["--reference", "yes"],
+        ["--beam", 3],
+        ["--rules", "en"],
+        ["--confusable", "--rules", "en"],
+        ["--trace", "yes", "--stage", "L"],
+        ["--around", "zorblat"],
+        ["--explain", "missing.wav", "--reference", "yes"],
+    ],
+)
+def test_options_that_cannot_be_followed_are_refused(cli, home, options):
+    assert cli("inspect", home, *options)[:2] == (2, "")

@@ -2,121 +2,198 @@
 
 import math
 import sys
-from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
-from rich import box
-from rich.table import Column, Table
+from typer import Option
 
 import wfst_pv
-from wfst_pv.cli.console import err, out, results_to, tell
+from wfst_pv.cli import options
+from wfst_pv.cli.console import check_outputs, out, results_to, tell
+from wfst_pv.cli.describing import describe_graph, describe_model, describe_stage
 from wfst_pv.errors import InputError
+from wfst_pv.settings import SearchSettings
 
 if TYPE_CHECKING:
-    from pynini import Fst
-
     from wfst_pv import Graph, Model
+    from wfst_pv.graph.drawing import Figure
 
-_ARCS_SHOWN = 30
-_MAPS = {
-    "G": "words to words",
-    "L": "units to words",
-    "P": "spoken to canonical phones",
-    "S": "paths to syllables",
-    "C": "HMMs to units",
-    "H": "pdfs to HMMs",
-    "HCL": "pdfs to words",
-}
+_STAGE, _SENTENCE, _WORDS, _MODEL = "A stage", "A sentence", "Words", "A model"
 
 
 def inspect(
-    folder: Annotated[str, typer.Argument(metavar="GRAPH|MODEL", help="A folder, or `en-us`.")],
-    accepts: Annotated[
-        str | None,
-        typer.Option(metavar="WORDS", help="Test a sentence. The exit status is 1 if it is refused."),
+    folder: Annotated[
+        str, typer.Argument(metavar="GRAPH|MODEL", help="A folder, or `en-us`. For --confusable, also a lexicon.")
+    ],
+    draw: Annotated[
+        Path | None, Option(metavar="F", help="Draw what is asked for, or a model's tree: .svg, .png, .pdf or .dot.")
     ] = None,
-    sample: Annotated[int | None, typer.Option(min=1, metavar="N", help="Print random sentences.")] = None,
-    seed: Annotated[int, typer.Option(min=0, metavar="N", help="For --sample.")] = 0,
     stage: Annotated[
         Literal["G", "L", "P", "S", "C", "H", "HCL"] | None,
-        typer.Option(case_sensitive=False, help="The stage to list, draw or save. G by default."),
+        Option(case_sensitive=False, help="To list, draw or save. G by default.", rich_help_panel=_STAGE),
     ] = None,
-    draw: Annotated[
-        Path | None, typer.Option(metavar="F", help="Draw it, or a model's tree, as .svg, .png, .pdf or .dot.")
+    around: Annotated[
+        str | None, Option(metavar="W", help="The part around a word or another symbol.", rich_help_panel=_STAGE)
     ] = None,
-    phone: Annotated[str | None, typer.Option(metavar="P", help="Draw only this phone's part of the tree.")] = None,
-    state: Annotated[int | None, typer.Option(metavar="N", help="And only this state's, from 0.")] = None,
-    syllable: Annotated[str | None, typer.Option(metavar="PHONES", help="Draw this syllable's model.")] = None,
-    word: Annotated[str | None, typer.Option(metavar="W", help="List the models that a word is made of.")] = None,
-    save: Annotated[Path | None, typer.Option(metavar="F", help="Write it as an OpenFst file.")] = None,
+    max_arcs: Annotated[
+        int | None, Option(min=1, metavar="N", help="The most to show. 40 by default.", rich_help_panel=_STAGE)
+    ] = None,
+    save: Annotated[
+        Path | None, Option(metavar="F", help="Write it as an OpenFst file.", rich_help_panel=_STAGE)
+    ] = None,
+    accepts: Annotated[
+        str | None,
+        Option(metavar="WORDS", help="Test it. The exit status is 1 if it is refused.", rich_help_panel=_SENTENCE),
+    ] = None,
+    trace: Annotated[
+        str | None, Option(metavar="WORDS", help="Follow it through every stage. Likewise.", rich_help_panel=_SENTENCE)
+    ] = None,
+    explain: Annotated[
+        Path | None, Option(metavar="AUDIO", help="Say why this is recognised wrongly.", rich_help_panel=_SENTENCE)
+    ] = None,
+    reference: Annotated[
+        str | None,
+        Option(metavar="WORDS", help="What it says. By default, the transcript beside it.", rich_help_panel=_SENTENCE),
+    ] = None,
+    sample: Annotated[
+        int | None, Option(min=1, metavar="N", help="Print random sentences.", rich_help_panel=_SENTENCE)
+    ] = None,
+    seed: Annotated[int, Option(min=0, metavar="N", help="For --sample.", rich_help_panel=_SENTENCE)] = 0,
+    confusable: Annotated[
+        bool, Option("--confusable", help="List the pairs of words that sound alike.", rich_help_panel=_WORDS)
+    ] = False,
+    word: Annotated[
+        str | None,
+        Option(metavar="W", help="List its models; with --confusable, only its pairs.", rich_help_panel=_WORDS),
+    ] = None,
+    rules: Annotated[
+        list[str] | None, Option(metavar="R", help="For --confusable, on a lexicon.", rich_help_panel=_WORDS)
+    ] = None,
+    phones: Annotated[str | None, Option(metavar="SET", help="For --rules.", rich_help_panel=_WORDS)] = None,
+    lexicon: Annotated[
+        list[str] | None,
+        Option(metavar="F", help="For --explain: the graph's, if not the model's own.", rich_help_panel=_WORDS),
+    ] = None,
+    phone: Annotated[
+        str | None, Option(metavar="P", help="Draw only this phone's part of the tree.", rich_help_panel=_MODEL)
+    ] = None,
+    state: Annotated[
+        int | None, Option(metavar="N", help="And only this state's, from 0.", rich_help_panel=_MODEL)
+    ] = None,
+    syllable: Annotated[
+        str | None, Option(metavar="PHONES", help="Draw this syllable's model.", rich_help_panel=_MODEL)
+    ] = None,
+    lm_scale: options.LmScale = None,
+    word_penalty: options.WordPenalty = None,
+    beam: options.Beam = None,
+    max_active: options.MaxActive = SearchSettings.max_active,
 ) -> None:
-    """Show what is in a graph or a model; test, sample and draw a graph."""
+    """Look into a graph or a model: draw a stage, trace a sentence, list confusable words, explain an error."""
     from wfst_pv.folders import kind_of
+    from wfst_pv.inspection import tracing
 
-    asked = any(option is not None for option in (accepts, sample, stage, draw, save))
-    of_model = any(option is not None for option in (phone, state, syllable))
+    search = SearchSettings(lm_scale=lm_scale, word_penalty=word_penalty, beam=beam, max_active=max_active)
+    of_stage, of_model = _given(stage, around, max_arcs, save), _given(phone, state, syllable)
+    of_graph = of_stage or _given(accepts, sample, trace, explain)
     if of_model and not draw:
         raise InputError("--phone, --state and --syllable choose what to draw", "Add --draw F.")
+    if not explain and (_given(reference, lexicon) or search != SearchSettings()):
+        raise InputError("--reference, --lexicon and the search's options are for --explain", "Add --explain AUDIO.")
+    if not confusable and _given(rules, phones):
+        raise InputError("--rules and --phones are for --confusable", "Add that, or compile a graph with them.")
+    others = of_stage or of_model or _given(accepts, sample, None if confusable else word)
+    if sum([_given(trace), _given(explain), confusable, others]) > 1:
+        raise InputError("these options ask for different things", "Run `inspect` once for each.")
     if folder != "en-us" and not Path(folder).exists():
         raise InputError("no such graph or model", "Give a folder from `wfst-pv compile` or `train`, or en-us.", folder)
-    if kind_of(folder) != "graph" and not (Path(folder) / "words.json").exists():
+    check_outputs([draw, save], [explain, folder])
+
+    is_graph = kind_of(folder) == "graph" or (Path(folder) / "words.json").exists()
+    if confusable:
+        return _list_confusable(folder, is_graph, rules, phones, word, draw)
+    if not is_graph:
         model = wfst_pv.load_model(folder)
-        if any(option is not None for option in (accepts, sample, stage, save)):
+        if of_graph:
             raise InputError("this is a model, and the options need a graph", "Run `wfst-pv compile`.", folder)
-        return _look_into(model, word, draw, phone, state, syllable) if draw or word else _show_model(model)
+        return _look_into(model, word, draw, phone, state, syllable) if draw or word else describe_model(model)
     graph = wfst_pv.load_graph(folder)
     if of_model or word:
         return _look_into(graph.model, word, draw, phone, state, syllable)
-    if not asked:
-        _show_graph(graph)
-    if draw or save:
-        _export(graph.stage(stage or "G"), draw, save)
-    elif stage:
-        _show_stage(stage, graph.stage(stage))
+    if trace is not None:
+        _present(traced := tracing.trace(graph, trace), draw)
+        if traced.refusal:
+            raise typer.Exit(1)
+    elif explain:
+        _present(_explanation(graph, explain, reference, lexicon, search), draw)
+    elif of_stage or draw:
+        _show_stage(graph, stage or "G", around, max_arcs, draw, save)
+    elif not of_graph:
+        describe_graph(graph)
     for sentence in graph.sample(sample, seed) if sample else []:
         print(sentence)
     if accepts is not None:
         _test(graph, accepts)
 
 
-def _show_facts(facts: dict[str, str]) -> None:
-    table = Table(Column(style="bold"), Column(overflow="fold"), show_header=False, box=None)
-    for name, value in facts.items():
-        table.add_row(name, value)
-    out.print(table)
+def _given(*values: object) -> bool:
+    return any(value is not None for value in values)
 
 
-def _show_model(model: "Model") -> None:
-    from wfst_pv.acoustic.questions import question_usage
+def _present(figure: "Figure", picture: Path | None) -> None:
+    out.print(figure)
+    if picture:
+        tell(f"Wrote {figure.save(picture)}")
 
-    context = "cross-word" if model.cross_word else "word-internal"
-    _show_facts(
-        {
-            "Model": model.name,
-            "Features": f"{model.mixtures.dimension}, from audio at {model.front_end.sample_rate:,} Hz",
-            "Phones": " ".join(model.phones),
-            "Fillers": " ".join((model.silence, *model.noises)),
-            "Context": f"{model.tree.width} on each side, {context}" if model.tree.width else "none",
-            "Pdfs": f"{model.num_pdfs:,}, with {model.mixtures.num_gaussians:,} Gaussians",
-            "Lexicon": f"{len(model.lexicon.entries):,} words" if model.lexicon else "none",
-            "Rules": " + ".join(text.name for text in model.rules) or "none",
-        }
-    )
-    table = Table("Feature", box=box.SIMPLE_HEAD)
-    for name in ("Questions", "% of questions", "% of data"):
-        table.add_column(name, justify="right")
-    for feature, questions, share, data in question_usage(model):
-        table.add_row(feature, f"{questions:,}", f"{share:.0f}", "" if data is None else f"{data:.0f}")
-    if table.rows:
-        out.print(table)
-    if model.syllables:
-        table = Table("Syllable", Column("Tokens", justify="right"), "Paths", box=box.SIMPLE_HEAD)
-        for one in model.syllables.models:
-            paths = (f"{' '.join(path)} {p:.2f}" for path, p in zip(one.paths, one.probabilities, strict=True))
-            table.add_row(one.name, f"{one.tokens:,.0f}", " | ".join(paths))
-        out.print(table)
+
+def _show_stage(
+    graph: "Graph", name: str, around: str | None, most: int | None, picture: Path | None, binary: Path | None
+) -> None:
+    from wfst_pv.graph.excerpt import ARCS_SHOWN
+    from wfst_pv.inspection.showing import show
+
+    if picture or not binary or _given(around, most):
+        excerpt = show(graph, name, around=around, max_arcs=most or ARCS_SHOWN)
+        if picture:
+            tell(f"Wrote {excerpt.save(picture)}")
+        else:
+            if around is None:
+                describe_stage(name, graph.stage(name))
+            out.print(excerpt)
+    if binary:
+        with results_to(binary) as stream:
+            (stream or sys.stdout).buffer.write(graph.stage(name).write_to_string())
+        tell(f"Wrote {binary}")
+
+
+def _explanation(
+    graph: "Graph", audio: Path, reference: str | None, lexicon: list[str] | None, search: SearchSettings
+) -> "Figure":
+    from wfst_pv.inspection.explaining import explain
+
+    if audio.is_dir():
+        raise InputError("--explain takes one recording", "Give an audio file.", audio)
+    if reference is None and (reference := wfst_pv.read_corpus([audio])[0].text) is None:
+        raise InputError("there is no transcript beside the recording", 'Give --reference "WORDS".', audio)
+    return explain(wfst_pv.Recognizer(graph, search), audio, reference, lexicon=lexicon)
+
+
+def _list_confusable(
+    source: str, is_graph: bool, rules: list[str] | None, phones: str | None, word: str | None, picture: Path | None
+) -> None:
+    """A pair on each line: the two words, their phones, and the rules of each."""
+    from wfst_pv.graph.vocabulary import NO_RULES, lexicon_for
+    from wfst_pv.inspection.confusability import confusable
+    from wfst_pv.inspection.ways import rule_names
+
+    model = wfst_pv.load_model(source) if Path(source).is_dir() and not is_graph else None
+    chosen = None if rules == [NO_RULES] else rules or (model and model.rules) or None
+    found = confusable(lexicon_for(model, None) if model else source, chosen, word, phones=phones)
+    for pair in found.pairs:
+        print(*pair.words, " ".join(pair.phones), *map(rule_names, pair.rules), sep="\t")
+    tell(found.summary)
+    if picture:
+        tell(f"Wrote {found.save(picture)}")
 
 
 def _look_into(
@@ -124,65 +201,13 @@ def _look_into(
 ) -> None:
     from wfst_pv.graph.drawing import draw
     from wfst_pv.graph.syllable_stage import model_sequences, syllable_diagram
-    from wfst_pv.graph.tree_drawing import tree_diagram
+    from wfst_pv.inspection.tree import tree_diagram
 
     for sequence, weight in model_sequences(model, word) if word else ():
         print(f"{weight:.3f}\t{sequence}")
     if picture:
         diagram = tree_diagram(model, phone, state) if syllable is None else syllable_diagram(model, syllable)
         tell(f"Wrote {draw(diagram, picture)}")
-
-
-def _show_graph(graph: "Graph") -> None:
-    pronunciations = graph.cascade.pronunciations
-    variants = len(pronunciations.word) - pronunciations.fillers
-    _show_facts(
-        {
-            graph.grammar.kind.capitalize(): graph.grammar.source,
-            "Words": f"{len(graph.grammar.words):,}, with {variants:,} pronunciations",
-            "Model": f"{graph.model.name}, {'cross-word' if graph.cascade.cross_word else 'word-internal'}",
-            "Weights": f"LM scale {graph.lm_scale:g}, word penalty {graph.word_penalty:g}",
-        }
-    )
-    table = _stage_table()
-    with err.status("Building the stages"):
-        for name in (name for name in _MAPS if {"P": graph.rewrites, "S": graph.model.syllables}.get(name, True)):
-            _add_stage(table, name, graph.stage(name))
-    out.print(table)
-
-
-def _stage_table() -> Table:
-    sizes = (Column(name, justify="right") for name in ("States", "Arcs"))
-    return Table("Stage", "Maps", *sizes, "Properties", box=box.SIMPLE_HEAD)
-
-
-def _add_stage(table: Table, name: str, fst: "Fst") -> None:
-    from wfst_pv.graph.summary import summarize
-
-    states, arcs, properties = summarize(fst)
-    table.add_row(name, _MAPS[name], f"{states:,}", f"{arcs:,}", ", ".join(properties))
-
-
-def _show_stage(name: str, fst: "Fst") -> None:
-    from wfst_pv.graph.drawing import arcs_from_start
-
-    summary = _stage_table()
-    _add_stage(summary, name, fst)
-    arcs = Table("From", "To", "Input", "Output", "Cost", title="The first arcs", box=box.SIMPLE_HEAD)
-    for arc in islice(arcs_from_start(fst), _ARCS_SHOWN):
-        arcs.add_row(str(arc.source), str(arc.target), arc.input, arc.output, f"{arc.cost:.3f}")
-    out.print(summary, arcs)
-
-
-def _export(fst: "Fst", picture: Path | None, binary: Path | None) -> None:
-    from wfst_pv.graph.drawing import diagram, draw
-
-    if picture:
-        tell(f"Wrote {draw(diagram(fst), picture)}")
-    if binary:
-        with results_to(binary) as stream:
-            (stream or sys.stdout).buffer.write(fst.write_to_string())
-        tell(f"Wrote {binary}")
 
 
 def _test(graph: "Graph", sentence: str) -> None:

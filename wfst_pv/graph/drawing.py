@@ -1,71 +1,65 @@
-"""Pictures of transducers, through Graphviz."""
+"""What all drawings and tables share: their look, the way to a file or a notebook, and keeping users' text as text."""
 
-from collections.abc import Iterator
-from itertools import islice
+import html
+import io
+import re
+import textwrap
+import unicodedata
+from abc import ABC, abstractmethod
 from pathlib import Path
-from typing import NamedTuple
 
 import graphviz
-import pynini
+from rich.console import Console, RenderableType
+from rich.text import Text
 
 from wfst_pv.errors import InputError, Source, warn
 from wfst_pv.files import write_atomically
 
-MAX_ARCS = 150
+INK, GREY, LINE, BLUE, RED = "#1f2937", "#667085", "#98a2b3", "#1d4ed8", "#c2410c"
+PALE_GREY, PALE_BLUE, PALE_RED = "#f2f4f7", "#dbeafe", "#ffe4d5"
+
 _FORMATS = ("svg", "png", "pdf", "dot", "gv")
+_NO_GRAPHVIZ = "Graphviz is not installed, so this is DOT text", "Install it (apt install graphviz) to draw."
+_LONGEST_LINE = 200  # Graphviz refuses very long strings
 
 
-class NamedArc(NamedTuple):
-    source: int
-    target: int
-    input: str
-    output: str
-    cost: float
+def printable(text: str) -> str:
+    """With escapes for the characters that XML forbids or a terminal obeys."""
+    return re.sub(r"[^ -~]", lambda c: ascii(c[0])[1:-1] if _is_control(c[0]) else c[0], text)
 
 
-def arcs_from_start(fst: pynini.Fst) -> Iterator[NamedArc]:
-    """The arcs of a transducer with symbol tables, breadth first."""
-    inputs, outputs = fst.input_symbols(), fst.output_symbols()
-    queue, seen = [fst.start()], {fst.start()}
-    for state in queue:
-        for arc in fst.arcs(state):
-            read = inputs.find(arc.ilabel) if arc.ilabel else "ε"
-            written = outputs.find(arc.olabel) if arc.olabel else "ε"
-            yield NamedArc(state, arc.nextstate, read, written, float(arc.weight))
-            if arc.nextstate not in seen:
-                seen.add(arc.nextstate)
-                queue.append(arc.nextstate)
+def _is_control(character: str) -> bool:
+    return unicodedata.category(character) in ("Cc", "Cs") or character in "\ufffe\uffff"
 
 
-def _with_cost(text: str, cost: float) -> str:
-    return graphviz.escape(f"{text} / {cost:.2f}" if abs(cost) >= 0.005 else text)
+def _shortened(text: str) -> str:
+    return printable(text if len(text) <= _LONGEST_LINE else text[: _LONGEST_LINE - 1] + "…")
 
 
-def new_picture() -> graphviz.Digraph:
-    font = {"fontname": "Helvetica", "fontsize": "11"}
-    return graphviz.Digraph(graph_attr={"rankdir": "LR", **font}, node_attr=font, edge_attr=font)
+def literal(*lines: str) -> str:
+    """A label that Graphviz shows as it is, though it would read backslashes, entities and `<...>`."""
+    return graphviz.nohtml("\\n".join(_shortened(line).replace("\\", "\\\\").replace("&", "&amp;") for line in lines))
 
 
-def diagram(fst: pynini.Fst) -> graphviz.Digraph:
-    """The first MAX_ARCS arcs from the start. A state that has more arcs than are shown is dashed."""
-    arcs = list(islice(arcs_from_start(fst), MAX_ARCS))
-    picture = new_picture()
-    for state in dict.fromkeys([fst.start(), *(arc.target for arc in arcs)]):
-        final = float(fst.final(state))
-        ends = final < float("inf")
-        cut = sum(arc.source == state for arc in arcs) < fst.num_arcs(state)
-        picture.node(
-            str(state),
-            _with_cost(str(state), final if ends else 0),
-            shape="doublecircle" if ends else "circle",
-            style="dashed" if cut else "solid",
-            penwidth="2.5" if state == fst.start() else "1",
-        )
-        if cut:
-            picture.graph_attr["label"] = f"The first {MAX_ARCS} arcs. Dashed states have more."
-    for arc in arcs:
-        labels = arc.input if arc.input == arc.output else f"{arc.input} : {arc.output}"
-        picture.edge(str(arc.source), str(arc.target), _with_cost(labels, arc.cost))
+def marked_up(text: str) -> str:
+    """The same for a part of an HTML-like label, where Graphviz still reads backslashes."""
+    return html.escape(_shortened(text)).replace("\\", "\\\\") or " "
+
+
+def plain(text: str, style: str = "") -> Text:
+    """The same for rich, which would read `[red]` and `:smile:`."""
+    return Text(printable(text), style, overflow="fold")
+
+
+def new_picture(*caption: str) -> graphviz.Digraph:
+    font = {"fontname": "Arial,Helvetica,sans-serif", "fontsize": "11", "fontcolor": INK}
+    picture = graphviz.Digraph(
+        graph_attr=font | {"rankdir": "LR", "fontcolor": GREY, "pad": "0.15", "nodesep": "0.22", "ranksep": "0.25"},
+        node_attr=font | {"color": LINE, "fillcolor": PALE_GREY},
+        edge_attr=font | {"color": LINE, "arrowsize": "0.6"},
+    )
+    if caption:
+        picture.graph_attr["label"] = literal(" ", *(line for text in caption for line in textwrap.wrap(text, 110)))
     return picture
 
 
@@ -79,11 +73,42 @@ def draw(picture: graphviz.Digraph, path: Source) -> Path:
         content = picture.source.encode() if kind in ("dot", "gv") else picture.pipe(format=kind, quiet=True)
     except graphviz.ExecutableNotFound:
         path, content = path.with_name(f"{path.name}.dot"), picture.source.encode()
-        warn(
-            "Graphviz is not installed, so this is DOT text",
-            "Install it (apt install graphviz) to draw.",
-            path,
-        )
+        warn(*_NO_GRAPHVIZ, path)
     with write_atomically(path) as stream:
         stream.buffer.write(content)
     return path
+
+
+class Figure(ABC):
+    """A drawing in a notebook or a file, and a table for `print` and for rich."""
+
+    @abstractmethod
+    def _picture(self) -> graphviz.Digraph: ...
+
+    @abstractmethod
+    def __rich__(self) -> RenderableType: ...
+
+    @property
+    def dot(self) -> str:
+        """The drawing in Graphviz's language."""
+        return str(self._picture().source)
+
+    def save(self, path: Source) -> Path:
+        """Draw it as `.svg`, `.png`, `.pdf` or `.dot`. Returns the file, which is DOT text without Graphviz."""
+        return draw(self._picture(), path)
+
+    def __str__(self) -> str:
+        stream = io.StringIO()
+        Console(file=stream, width=120, color_system=None, force_jupyter=False).print(self)
+        return "\n".join(line.rstrip() for line in stream.getvalue().splitlines()).rstrip()
+
+    def _repr_svg_(self) -> str | None:
+        try:
+            return str(self._picture().pipe(format="svg", quiet=True, encoding="utf-8"))
+        except graphviz.ExecutableNotFound:
+            return None
+
+    def _repr_mimebundle_(self, include: object = None, exclude: object = None) -> dict[str, str]:
+        if svg := self._repr_svg_():
+            return {"image/svg+xml": svg, "text/plain": str(self)}
+        return {"text/plain": f"// {'. '.join(_NO_GRAPHVIZ)}\n{self.dot}"}

@@ -12,7 +12,7 @@ from wfst_pv.acoustic.tags import ALONE
 from wfst_pv.acoustic.tree import LEFT, PHONE, RIGHT, SLOT
 from wfst_pv.arcs import Arcs, symbol_table
 from wfst_pv.errors import InputError, some
-from wfst_pv.graph.drawing import new_picture
+from wfst_pv.graph.drawing import literal, new_picture
 from wfst_pv.graph.pronunciations import number_pronunciations
 from wfst_pv.graph.units import tree_inputs
 from wfst_pv.graph.vocabulary import lexicon_for, rules_for, vocabulary_for
@@ -55,15 +55,17 @@ def syllable_diagram(model: Model, syllable: str) -> graphviz.Digraph:
     picture = new_picture()
     for number, one in enumerate(own):
         entry, exit = f"entry{number}", f"exit{number}"
-        picture.node(entry, graphviz.escape(one.name) + f"\\n{one.tokens:,.0f} tokens", shape="plaintext")
+        picture.node(entry, literal(one.name, f"{one.tokens:,.0f} tokens"), shape="plaintext")
         picture.node(exit, "", shape="point")
         for row, (path, probability) in enumerate(zip(one.paths, one.probabilities, strict=True)):
             previous, label = entry, f"{probability:.2f}"
             for at, phone in enumerate(path):
                 with picture.subgraph(name=f"cluster{number}-{row}-{at}") as box:
-                    box.attr(label=graphviz.escape(phone), style="rounded", color="grey")
+                    box.attr(label=literal(phone), style="rounded", color="grey")
                     for state in range(model.topologies[model.phones.index(phone)].num_states):
-                        box.node(node := f"{number}-{row}-{at}-{state}", "", shape="circle", width="0.2")
+                        box.node(
+                            node := f"{number}-{row}-{at}-{state}", "", shape="circle", width="0.2", style="filled"
+                        )
                         picture.edge(previous, node, label)
                         previous, label = node, ""
             picture.edge(previous, exit)

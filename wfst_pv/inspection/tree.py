@@ -7,7 +7,9 @@ from wfst_pv.acoustic.model import Model
 from wfst_pv.acoustic.questions import describe_key, describe_values
 from wfst_pv.acoustic.tree import PHONE, STATE
 from wfst_pv.errors import InputError
-from wfst_pv.graph.drawing import MAX_ARCS, new_picture
+from wfst_pv.graph.drawing import literal, new_picture
+
+_BRANCHES_SHOWN = 150
 
 
 def tree_diagram(model: Model, phone: str | None = None, state: int | None = None) -> graphviz.Digraph:
@@ -30,20 +32,18 @@ def tree_diagram(model: Model, phone: str | None = None, state: int | None = Non
     for node in queue:
         if node < 0:
             frames = "" if model.frames is None else f"\\n{model.frames[~node]:,.0f} frames"
-            picture.node(str(node), f"pdf {~node}{frames}", shape="box", style="rounded")
+            picture.node(str(node), f"pdf {~node}{frames}", shape="box", style="rounded,filled")
             continue
         key, table = tree.keys[tree.node_key[node]], tree.table(node)
-        picture.node(str(node), graphviz.escape(describe_key(key)), style="solid" if arcs < MAX_ARCS else "dashed")
-        if arcs >= MAX_ARCS:
+        picture.node(str(node), literal(describe_key(key)), style="solid" if arcs < _BRANCHES_SHOWN else "dashed")
+        if arcs >= _BRANCHES_SHOWN:
             picture.graph_attr["label"] = f"The first {arcs} branches. Dashed questions have more."
             continue
         children, counts = np.unique(table, return_counts=True)
         for child in children[np.argsort(counts, kind="stable")].tolist():
             values, target = np.flatnonzero(table == child), settled(child)
             rest = key != STATE and len(children) == 2 and 2 * len(values) > len(table)
-            picture.edge(
-                str(node), str(target), "else" if rest else graphviz.escape(describe_values(key, values, model))
-            )
+            picture.edge(str(node), str(target), "else" if rest else literal(describe_values(key, values, model)))
             queue += [target] * (target not in queue)
             arcs += 1
     return picture
