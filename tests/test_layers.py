@@ -8,6 +8,7 @@ import wfst_pv
 PACKAGE = Path(wfst_pv.__file__).parent
 LAYERS = [
     "cli",
+    "inspection",
     "variation",
     "tuning",
     "aligner",

@@ -18,6 +18,10 @@ if TYPE_CHECKING:
     from wfst_pv.graph.compiler import compile_graph as compile_graph
     from wfst_pv.graph.graph import Graph as Graph
     from wfst_pv.graph.graph import load_graph as load_graph
+    from wfst_pv.inspection.confusability import confusable as confusable
+    from wfst_pv.inspection.explaining import explain as explain
+    from wfst_pv.inspection.showing import show as show
+    from wfst_pv.inspection.tracing import trace as trace
     from wfst_pv.language.arpa_writing import write_arpa as write_arpa
     from wfst_pv.language.building import build_lm as build_lm
     from wfst_pv.language.building import perplexity as perplexity
@@ -74,7 +78,9 @@ _HOMES = {
     "choose_multi_words": "variation.sequences",
     "compare": "scoring.comparison",
     "compile_graph": "graph.compiler",
+    "confusable": "inspection.confusability",
     "count_variants": "variation.counts",
+    "explain": "inspection.explaining",
     "learn": "variation.learning",
     "load_g2p": "spelling.g2p",
     "load_graph": "graph.graph",
@@ -84,7 +90,9 @@ _HOMES = {
     "read_corpus": "audio.corpus",
     "read_sentences": "language.texts",
     "score": "scoring.error_rate",
+    "show": "inspection.showing",
     "syllabify": "phonology.listing",
+    "trace": "inspection.tracing",
     "train": "training.trainer",
     "train_g2p": "spelling.g2p",
     "tune": "tuning",

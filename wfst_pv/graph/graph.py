@@ -13,6 +13,7 @@ from wfst_pv.errors import InputError, Source
 from wfst_pv.graph import storage
 from wfst_pv.graph.cascade import Cascade
 from wfst_pv.graph.context import Hmms, context_transducer
+from wfst_pv.graph.excerpt import Stage
 from wfst_pv.graph.hmm import add_self_loops, hmm_transducer
 from wfst_pv.graph.lexicon import lexicon_transducer
 from wfst_pv.graph.static import static_files
@@ -63,6 +64,9 @@ class Graph:
         """
         if name not in STAGES:
             raise InputError(f"there is no stage {name!r}", f"Choose from {', '.join(STAGES)}.")
+        return Stage.of(self._stage(name), name)
+
+    def _stage(self, name: str) -> pynini.Fst:
         if name == "G":
             return self.grammar.to_fst()
         if name == "S":
