@@ -7,10 +7,11 @@ import numpy as np
 from wfst_pv.acoustic.model import Model
 from wfst_pv.arcs import Arcs, spans
 from wfst_pv.graph.context import context_transducer
-from wfst_pv.graph.hmm import Visits, hmm_transducer
+from wfst_pv.graph.hmm import Visits, through_hmms
 from wfst_pv.graph.lexicon import lexicon_transducer
-from wfst_pv.graph.operations import check_budget, compose, count_arcs, share
+from wfst_pv.graph.operations import check_budget, compose
 from wfst_pv.graph.pronunciations import Pronunciations
+from wfst_pv.graph.sharing import connected, share
 from wfst_pv.graph.units import units_of
 
 
@@ -28,12 +29,11 @@ def build_cascade(pronunciations: Pronunciations, model: Model, cross_word: bool
     units, tagged = units_of(pronunciations, model)
     lexicon = lexicon_transducer(pronunciations, tagged)
     context, hmms = context_transducer(lexicon, units, model, cross_word, max_states)
-    hmm, visits = hmm_transducer(hmms, model)
     # The last word's label must come before the HMM with which C catches up, as every other word's does.
-    in_context = compose(context, lexicon, right_first=True).rmepsilon()
-    check_budget("HCL", count_arcs(in_context) * hmms.pdfs.shape[1], max_states)
-    arcs = _attach_outputs(Arcs.from_fst(share(compose(hmm, in_context))))
-    return Cascade(arcs, visits, pronunciations, cross_word)
+    in_context = Arcs.from_fst(compose(context, lexicon, right_first=True).rmepsilon())
+    check_budget("HCL", len(in_context.target) * hmms.pdfs.shape[1], max_states)
+    whole, visits = through_hmms(in_context, hmms, model)
+    return Cascade(_attach_outputs(share(whole)), visits, pronunciations, cross_word)
 
 
 def _attach_outputs(arcs: Arcs) -> Arcs:
@@ -52,7 +52,7 @@ def _attach_outputs(arcs: Arcs) -> Arcs:
         cost,
         arcs.target[tail],
     )
-    return Arcs.from_fst(joined.to_fst().connect().arcsort("olabel"))
+    return connected(joined)
 
 
 def _spaced(arcs: Arcs) -> Arcs:

@@ -17,7 +17,8 @@ from wfst_pv.acoustic.model import Model
 from wfst_pv.acoustic.tags import starts_word
 from wfst_pv.acoustic.tree import PHONE, STATE, scrambled
 from wfst_pv.arcs import Arcs, distinct_rows, spans
-from wfst_pv.graph.operations import check_budget, share
+from wfst_pv.graph.operations import check_budget
+from wfst_pv.graph.sharing import Numbers, share_endings
 from wfst_pv.graph.units import EDGE, Units, tree_inputs
 from wfst_pv.settings import CompileSettings
 
@@ -31,28 +32,6 @@ class Hmms(NamedTuple):
     example: np.ndarray  # [hmms, window] the units of one window that has this HMM
 
 
-class _Numbers:
-    """Numbers 64-bit keys in the order in which they are first met."""
-
-    def __init__(self) -> None:
-        self._keys, self._numbers = np.empty(0, np.int64), np.empty(0, np.int64)
-
-    def __len__(self) -> int:
-        return len(self._keys)
-
-    def add(self, keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Each key's number, and where the new ones occur, in the order of their numbers."""
-        distinct, where, which = np.unique(keys, return_index=True, return_inverse=True)
-        at = np.searchsorted(self._keys, distinct)
-        new = at == len(self)
-        new[~new] = self._keys[at[~new]] != distinct[~new]
-        numbers = len(self) + np.cumsum(new) - 1
-        numbers[~new] = self._numbers[at[~new]]
-        self._keys = np.insert(self._keys, at[new], distinct[new])
-        self._numbers = np.insert(self._numbers, at[new], numbers[new])
-        return numbers[which], where[new]
-
-
 class _Histories:
     """The states and arcs of C, made as they are needed. State 0 has nothing but edges behind it."""
 
@@ -62,7 +41,7 @@ class _Histories:
         self.width = max(1, model.tree.width)
         self.examples = np.zeros((1, 2 * self.width), np.int32)  # for each state, units that lead to it
         self.source, self.unit, self.target = np.empty((3, 0), np.int64)
-        self._states, self._arcs = _Numbers(), _Numbers()
+        self._states, self._arcs = Numbers(), Numbers()
         self._states.add(self._outlook(self.examples))
 
     def after(self, states: np.ndarray, units: np.ndarray) -> np.ndarray:
@@ -92,7 +71,7 @@ class _Histories:
 def _walk(following: Arcs, histories: _Histories, max_states: int) -> None:
     """Through every pair of a state of `following` and a history that can occur together."""
     end = len(following.final)  # from here on, only edges are read
-    seen, state, history = _Numbers(), np.array([following.start]), np.zeros(1, np.int64)
+    seen, state, history = Numbers(), np.array([following.start]), np.zeros(1, np.int64)
     first = np.append(following.first, following.first[-1])
     while len(new := seen.add(history * (end + 1) + state)[1]):
         check_budget("CL", len(seen), max_states)
@@ -140,4 +119,4 @@ def context_transducer(
     final = np.append((histories.examples[:, width:] == EDGE).all(axis=1), True)
     target = np.where(final[histories.target], len(final) - 1, histories.target)
     arcs = Arcs.build(0, np.where(final, 0, np.inf), histories.source, ilabel, histories.unit, 0, target)
-    return share(arcs.to_fst()), hmms
+    return share_endings(arcs).to_fst(), hmms

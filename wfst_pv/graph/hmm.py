@@ -12,7 +12,7 @@ import numpy as np
 import pynini
 
 from wfst_pv.acoustic.model import Model
-from wfst_pv.arcs import Arcs, distinct_rows
+from wfst_pv.arcs import Arcs, distinct_rows, offsets, spans
 from wfst_pv.graph.context import Hmms
 
 
@@ -42,6 +42,44 @@ class Visits(NamedTuple):
 
 def hmm_transducer(hmms: Hmms, model: Model) -> tuple[pynini.Fst, Visits]:
     """H: every HMM is a loop through state 0, and writes its label on the way in."""
+    arcs, visits = _loops(hmms, model)
+    return arcs.to_fst().connect(), visits
+
+
+def through_hmms(following: Arcs, hmms: Hmms, model: Model) -> tuple[Arcs, Visits]:
+    """H ∘ `following`, which is just to put in the place of each arc the HMM that it reads.
+
+    Arcs that read one HMM and lead to one state share all of it but the way in.
+    """
+    h, visits = _loops(hmms, model)
+    size, source = hmms.pdfs.shape[1], following.source
+    reads, others = np.flatnonzero(following.ilabel), np.flatnonzero(following.ilabel == 0)
+    where, copy_of_arc = distinct_rows(np.column_stack([following.ilabel[reads], following.target[reads]]))
+    hmm, after = following.ilabel[reads[where]] - 1, following.target[reads[where]]
+    shift = len(following.final) + size * (np.arange(len(hmm)) - hmm) - 1  # from a state of H to its copy
+
+    def target(copy: np.ndarray, step: np.ndarray) -> np.ndarray:
+        return np.where(h.target[step] == 0, after[copy], h.target[step] + shift[copy])
+
+    ways_in = np.argsort(h.olabel[: h.first[1]], kind="stable")
+    owner, way = spans(offsets(np.bincount(h.olabel[ways_in], minlength=len(hmms.phone) + 1)), following.ilabel[reads])
+    entering, first_step = reads[owner], ways_in[way]
+    copy, step = spans(h.first[1::size], hmm)
+    old = np.append(others, entering)
+    composed = Arcs.build(
+        following.start,
+        np.pad(following.final, (0, size * len(hmm)), constant_values=np.inf),
+        source=np.append(source[old], h.source[step] + shift[copy]),
+        ilabel=np.concatenate([following.ilabel[others], h.ilabel[first_step], h.ilabel[step]]),
+        olabel=np.pad(following.olabel[old], (0, len(step))),
+        cost=np.pad(following.cost[old], (0, len(step))),
+        target=np.concatenate([following.target[others], target(copy_of_arc[owner], first_step), target(copy, step)]),
+    )
+    return composed, visits
+
+
+def _loops(hmms: Hmms, model: Model) -> tuple[Arcs, Visits]:
+    """H, in which state `s` of the HMM in row `h` is `1 + size * h + s`, whether or not it can be reached."""
     size = hmms.pdfs.shape[1]
     blocks = []
     for phone, topology in enumerate(model.topologies):
@@ -64,7 +102,7 @@ def hmm_transducer(hmms: Hmms, model: Model) -> tuple[pynini.Fst, Visits]:
     final = np.full(1 + size * len(hmms.phone), np.inf)
     final[0] = 0
     arcs = Arcs.build(0, final, source[reached], number + 1, olabel[reached], 0, target[reached])
-    return arcs.to_fst().connect(), Visits(*np.ascontiguousarray(visits[:, where]))
+    return arcs, Visits(*np.ascontiguousarray(visits[:, where]))
 
 
 def add_self_loops(arcs: Arcs, visits: Visits, model: Model, scale: float = 1.0) -> pynini.Fst:

@@ -18,8 +18,8 @@ import pynini
 
 from wfst_pv.acoustic.tags import TAGS
 from wfst_pv.arcs import Arcs, spans
-from wfst_pv.graph.operations import share
 from wfst_pv.graph.pronunciations import Pronunciations
+from wfst_pv.graph.sharing import share
 
 
 def shared_with_previous(first: np.ndarray, labels: np.ndarray) -> np.ndarray:
@@ -50,9 +50,10 @@ def lexicon_transducer(pronunciations: Pronunciations, tagged: np.ndarray) -> py
         marks=marks,
     )
     if pronunciations.junctions.size == 1:
-        return share(loop)
+        return share(Arcs.from_fst(loop)).to_fst()
     # Sharing first leaves few arcs to be copied over each junction.
-    return share(share(loop).relabel_pairs(ipairs=[(int(mark), 0) for mark in marks]).rmepsilon())
+    unmarked = share(Arcs.from_fst(loop)).to_fst().relabel_pairs(ipairs=[(int(mark), 0) for mark in marks])
+    return share(Arcs.from_fst(unmarked.rmepsilon())).to_fst()
 
 
 def word_loop(

@@ -25,16 +25,6 @@ def compose(left: pynini.Fst, right: pynini.Fst, right_first: bool = False) -> p
     return pynini.compose(left.arcsort("olabel"), right.arcsort("ilabel"), compose_filter=order)
 
 
-def share(fst: pynini.Fst) -> pynini.Fst:
-    """Merge common prefixes and suffixes. Consumes `fst`.
-
-    Each arc's two labels and its cost count as one symbol, so nothing moves along a path, costs stay exact,
-    and it does not matter whether equal inputs have different outputs.
-    """
-    encoder = pynini.EncodeMapper(fst.arc_type(), encode_labels=True, encode_weights=True)
-    return pynini.determinize(fst.encode(encoder)).minimize().decode(encoder)
-
-
 def pass_through(fst: pynini.Fst, states: Iterable[int], labels: Sequence[int]) -> pynini.Fst:
     """Let these states copy these labels from input to output. In place."""
     one = pynini.Weight.one(fst.weight_type())

@@ -97,12 +97,14 @@ def number_pronunciations(
     filler = {phone: _Part((number,), (ALONE,) * bool(phone_set)) for phone, number in index.items()}
     # A lexicon's probabilities are shares of the word. Rules and learned weights give each form its whole weight.
     merge: Callable[[tuple[float, float]], float] = max if vocabulary.rules else sum
+    pause = filler[model.silence], fillers.get(model.silence, 0)
     spoken: list[_Row] = []
     for label, word in enumerate(words, 1):
         rows: dict[tuple[object, ...], _Row] = {}
+        name = vocabulary.spellings.get(word, word).replace(" ", APART)
         for variant in vocabulary.variants[word]:
-            forms, marks = parts_of(vocabulary.spellings.get(word, word).replace(" ", APART), variant.phones, "")
-            parts = [_Part(tuple(numbers[symbol] for symbol in form.phones if symbol in numbers)) for form in forms]
+            forms, marks = parts_of(name, variant.phones, "")
+            parts = [_Part(tuple([numbers[symbol] for symbol in form.phones if symbol in numbers])) for form in forms]
             if not all(part.phones for part in parts):
                 raise InputError(f"the word '{word}' has no phones", "Give them.", vocabulary.lexicon.source)
             if phone_set:
@@ -111,7 +113,7 @@ def number_pronunciations(
                 parts = [_Part(part.phones, tuple(map(pack, own))) for part, own in zip(parts, codes, strict=True)]
             if model.syllables and variant.paths:
                 parts = _with_slots(parts, variant, model.syllables)
-            for way, chance in _with_pauses(parts, marks, filler[model.silence], fillers.get(model.silence, 0)):
+            for way, chance in _with_pauses(parts, marks, *pause) if marks else [((parts[0],), 1.0)]:
                 # Variants that differ only in what the model does not hear, such as stress, are one.
                 key, row = (way, variant.entry, variant.exit), _Row(way, label, chance * variant.probability, variant)
                 rows[key] = (

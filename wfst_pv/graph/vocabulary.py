@@ -6,7 +6,7 @@ A word of G may also be a multi-word, `want_to`, or one variant of a word, `and(
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 
 from wfst_pv.acoustic.model import Model
 from wfst_pv.errors import InputError, some, warn
@@ -34,7 +34,7 @@ class Vocabulary:
     lexicon: Lexicon  # just the entries that the variants came from
     rules: RuleSet | None = None
 
-    @property
+    @cached_property
     def symbols(self) -> set[str]:
         return {phone for variants in self.variants.values() for variant in variants for phone in variant.phones}
 
