@@ -9,8 +9,8 @@ import typer
 
 import wfst_pv
 from wfst_pv.cli import options
+from wfst_pv.cli.checks import require_textgrid_folder, require_transcripts
 from wfst_pv.cli.console import check_outputs, err, results_to, tell, track
-from wfst_pv.errors import InputError
 from wfst_pv.search.formats import ALIGNMENT_WRITERS
 from wfst_pv.settings import MAX_VARIANTS
 from wfst_pv.variation.counts import VariantCounts
@@ -48,12 +48,11 @@ def align(
     from wfst_pv.cli.tables import print_rates
     from wfst_pv.search.textgrid import write_textgrid
 
-    if format == "textgrid" and (str(output) == "-" or output.is_file()):
-        raise InputError("TextGrids need a folder", "Give a folder, or another --format.", output)
+    if format == "textgrid":
+        require_textgrid_folder(output, "Give a folder, or another --format.")
     check_outputs([output, rates], [*(rules or []), *(lexicon or [])])
     utterances = wfst_pv.read_corpus(inputs, allow_pipes=allow_pipes)
-    if all(utterance.text is None for utterance in utterances):
-        raise InputError("the audio has no transcripts", "Put NAME.txt or NAME.lab beside each recording.", inputs[0])
+    require_transcripts(utterances, inputs[0])
     failed, counts = 0, VariantCounts()
     with (
         nullcontext() if format == "textgrid" else results_to(output, utterances) as stream,

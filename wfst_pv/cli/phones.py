@@ -12,6 +12,7 @@ from typer import Exit, Option
 
 import wfst_pv
 from wfst_pv.cli import options
+from wfst_pv.cli.checks import require_transcripts
 from wfst_pv.cli.console import check_outputs, err, results_to, tell, track
 from wfst_pv.errors import InputError, some
 from wfst_pv.search.formats import WRITERS
@@ -150,10 +151,10 @@ def aligned_phones(
     """By id, of the utterances whose transcripts can be aligned. If they are `needed`, having none is an error."""
     from wfst_pv.variation.phones import phones_of
 
+    if needed:
+        require_transcripts(utterances)
     transcribed = [utterance for utterance in utterances if utterance.text is not None]
     if not transcribed:
-        if needed:
-            raise InputError("the audio has no transcripts", "Put NAME.txt or NAME.lab beside each recording.")
         return {}
     with err.status("Compiling"):
         aligning = wfst_pv.align(transcribed, model, lexicon, oov=oov, jobs=jobs)

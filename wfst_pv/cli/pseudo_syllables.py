@@ -10,11 +10,13 @@ from typer import Exit, Option
 
 import wfst_pv
 from wfst_pv.cli import options
+from wfst_pv.cli.checks import require_textgrid_folder
 from wfst_pv.cli.console import err, tell, track
 from wfst_pv.cli.phones import PhoneLm, aligned_phones
 from wfst_pv.errors import InputError
 from wfst_pv.search.result import Phone
 from wfst_pv.settings import EnvelopeSettings
+from wfst_pv.spreadsheets import text_cell
 
 if TYPE_CHECKING:
     from wfst_pv.audio.corpus import Utterance
@@ -45,8 +47,7 @@ def pseudo_syllables(
     from wfst_pv.variation.syllable_plot import require_matplotlib
 
     settings = EnvelopeSettings(threshold=threshold, upper_weight=upper_weight)
-    if str(output) == "-" or output.is_file():
-        raise InputError("TextGrids need a folder", "Give a folder.", output)
+    require_textgrid_folder(output)
     if lm and snap != "recognised":
         raise InputError("--lm is for recognising phones", "Add --snap recognised, or leave it out.")
     if plot:
@@ -65,7 +66,7 @@ def pseudo_syllables(
             syllables, duration = found
             spoken = sum(syllable.end - syllable.start for syllable in syllables)
             rates = (f"{len(syllables) / (span or 1):.2f}" for span in (duration, spoken))
-            print(utterance.id, len(syllables), f"{duration:.2f}", *rates, sep="\t")
+            print(text_cell(utterance.id), len(syllables), f"{duration:.2f}", *rates, sep="\t")
             done, count, seconds = done + 1, count + len(syllables), seconds + duration
     tell(f"Found {count:,} pseudo-syllables in {seconds:,.1f} s: {count / (seconds or 1):.2f} a second.")
     if done < len(utterances):

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 from urllib.parse import quote
 
 from praatio.utilities import constants, textgrid_io
@@ -31,11 +32,16 @@ def write_tiers(
     path: Path, duration: float, intervals: Mapping[str, Intervals], points: Mapping[str, Points] | None = None
 ) -> None:
     """Tiers by name, each in order and within the duration. Gaps become empty intervals."""
+    duration = float(duration)  # praatio writes a time's repr, and Praat cannot read that of a NumPy number
     tiers = [
-        {"class": kind, "name": name, "xmin": 0, "xmax": duration, "entries": list(entries)}
+        {"class": kind, "name": name, "xmin": 0, "xmax": duration, "entries": [*map(_plain, entries)]}
         for kind, own in ((constants.INTERVAL_TIER, intervals), (constants.POINT_TIER, points or {}))
         for name, entries in own.items()
     ]
     text = textgrid_io.getTextgridAsStr({"xmin": 0, "xmax": duration, "tiers": tiers}, "long_textgrid", True)
     with write_atomically(path) as stream:
         stream.write(text)
+
+
+def _plain(entry: tuple[Any, ...]) -> tuple[Any, ...]:
+    return *map(float, entry[:-1]), entry[-1]

@@ -1,6 +1,5 @@
 """What forced recognition heard, added up: variants, pairs of them, and rules against their chances."""
 
-import csv
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -8,6 +7,7 @@ from itertools import pairwise
 from typing import Literal, NamedTuple, TextIO
 
 from wfst_pv.search.result import Alignment
+from wfst_pv.spreadsheets import text_cell
 
 Phones = tuple[str, ...]
 Spoken = tuple[str, Phones]  # a word in lower case, and one of its variants
@@ -69,18 +69,12 @@ class VariantCounts:
 
     def write_csv(self, stream: TextIO) -> None:
         """A row for each rule in all, by speaker, and by word."""
-        table = csv.writer(stream, lineterminator="\n")
-        table.writerow(["rule", "by", "name", "applied", "chances", "percent", "low", "high"])
+        print("rule,by,name,applied,chances,percent,low,high", file=stream)
         for by in (None, "speaker", "word"):
             for rate in self.rates(by):
-                names = map(_as_text, (rate.rule, by or "all", rate.word or rate.speaker or ""))
+                names = map(text_cell, (rate.rule, by or "all", rate.word or rate.speaker or ""))
                 figures = (f"{figure:.1f}" for figure in (rate.percent, *rate.interval))
-                table.writerow([*names, rate.applied, rate.chances, *figures])
-
-
-def _as_text(cell: str) -> str:
-    """A spreadsheet would take a cell that starts like `@ -> 0` for a formula."""
-    return f"'{cell}" if cell.startswith(("=", "+", "-", "@")) else cell
+                print(*names, rate.applied, rate.chances, *figures, sep=",", file=stream)
 
 
 def count_variants(alignments: Iterable[Alignment]) -> VariantCounts:
