@@ -5,7 +5,7 @@ import random
 import pytest
 
 from wfst_pv.errors import InputError, InputWarning
-from wfst_pv.scoring.transcripts import normalise, read_transcripts, read_with_rules, rules_when_normalised, tokenise
+from wfst_pv.scoring.transcripts import TranscriptFile, normalise, read_transcripts, rules_when_normalised, tokenise
 
 
 @pytest.mark.parametrize(
@@ -119,22 +119,23 @@ RULED = {"text": "And New York", "words": [{"word": "and", "rules": ["p", "q"]},
 
 
 def test_rules_are_read_for_each_written_word(tmp_path):
-    texts, rules = read_with_rules(json_lines(tmp_path, RULED, {"text": "", "words": []}))
-    assert (texts, rules) == ({"0": "And New York", "1": ""}, {"0": [["p", "q"], [], []], "1": []})
+    file = TranscriptFile(json_lines(tmp_path, RULED, {"text": "", "words": []}))
+    assert (file.texts, file.rules()) == ({"0": "And New York", "1": ""}, {"0": [["p", "q"], [], []], "1": []})
 
 
 @pytest.mark.parametrize("words", [None, 1, "a", ["a"], [{"word": "a"}], {"rules": 1}])
 def test_words_without_rules_may_have_any_shape(tmp_path, words):
-    assert read_with_rules(json_lines(tmp_path, {"text": "a", "words": words})) == ({"0": "a"}, None)
+    file = TranscriptFile(json_lines(tmp_path, {"text": "a", "words": words}))
+    assert (file.texts, file.rules()) == ({"0": "a"}, None)
 
 
 @pytest.mark.parametrize("record", [{"text": "a"}, RULED | {"text": "and old york"}])
 def test_rules_that_do_not_cover_the_text_are_left_out_with_a_warning(tmp_path, record):
     with pytest.warns(InputWarning, match="hyp:2: the words that have rules"):
-        assert read_with_rules(json_lines(tmp_path, RULED, record))[1] is None
+        assert TranscriptFile(json_lines(tmp_path, RULED, record)).rules() is None
 
 
 @pytest.mark.parametrize("entry", [{"word": "a", "rules": "p"}, {"word": "a", "rules": [1]}, {"rules": []}])
 def test_damaged_rules_are_refused_with_their_line(tmp_path, entry):
     with pytest.raises(InputError, match="hyp:2: an entry of `words`"):
-        read_with_rules(json_lines(tmp_path, RULED, {"text": "a", "words": [entry]}))
+        TranscriptFile(json_lines(tmp_path, RULED, {"text": "a", "words": [entry]})).rules()

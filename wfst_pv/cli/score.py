@@ -1,12 +1,25 @@
 """`wfst-pv score`: the word error rate of recognised text, and whether two systems differ."""
 
+from __future__ import annotations
+
 import json
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from wfst_pv.cli import options
+from wfst_pv.cli.checks import require_transcripts
+from wfst_pv.cli.console import check_outputs, err, results_to, tell
 from wfst_pv.errors import InputError
+
+if TYPE_CHECKING:
+    from wfst_pv.audio.corpus import Utterance
+    from wfst_pv.scoring.comparison import Comparison
+    from wfst_pv.scoring.error_rate import Report
+
+_AUDIO_MEGABYTES = 10
+_MOST_MEGABYTES = 400  # a string in Chromium holds 512
 
 
 def score(
@@ -23,51 +36,89 @@ def score(
     as_json: Annotated[bool, typer.Option("--json", help="Print the figures as JSON.")] = False,
     speakers: Annotated[bool, typer.Option("--speakers", help="Show each speaker's figures.")] = False,
     errors: Annotated[bool, typer.Option("--errors", help="Show each wrong utterance, aligned.")] = False,
+    html: Annotated[
+        Path | None, typer.Option(metavar="F", help="Also write a page on which errors can be filtered and played.")
+    ] = None,
+    audio: Annotated[
+        list[Path] | None, typer.Option(metavar="INPUT", help="The page's audio. By default REF's, if it is a corpus.")
+    ] = None,
+    audio_budget: Annotated[
+        float,
+        typer.Option(metavar="MB", help="The most that audio may add to the page. The worst utterances go first."),
+    ] = _AUDIO_MEGABYTES,
+    jobs: options.Jobs = None,
+    allow_pipes: options.AllowPipes = False,
 ) -> None:
     """Count word errors against reference transcripts, ignoring case and punctuation."""
     # Imported here so that --help is quick.
-    from rich.console import Console
-    from rich.text import Text
-
-    from wfst_pv.cli.tables import print_comparison, print_report
+    from wfst_pv.audio.corpus import read_corpus
     from wfst_pv.scoring import error_rate
     from wfst_pv.scoring.comparison import compare
-    from wfst_pv.scoring.transcripts import read_transcripts, read_with_rules
+    from wfst_pv.scoring.transcripts import TranscriptFile
 
-    references, speaker_of = _read_references(reference)
-    first = error_rate.score(references, read_transcripts(hypothesis), speaker_of, source=hypothesis)
-    if hypothesis2 is None:
-        if as_json:
-            print(json.dumps(first.to_json(errors)))
-        else:
-            print_report(first, Console(), speakers, errors)
-        return
+    _check_page_options(html, audio, audio_budget)
+    check_outputs([html], [reference, hypothesis, hypothesis2, *(audio or [])])
+    references, utterances = _read_references(reference)
+    speaker_of = {utterance.id: utterance.speaker for utterance in utterances if utterance.speaker}
+    files = [TranscriptFile(path) for path in (hypothesis, hypothesis2) if path]
+    reports = [error_rate.score(references, file.texts, speaker_of, source=file.path) for file in files]
+    comparison = compare(*reports, rules=files[1].rules()) if hypothesis2 else None
 
-    texts, rules = read_with_rules(hypothesis2)
-    second = error_rate.score(references, texts, speaker_of, source=hypothesis2)
-    comparison = compare(first, second, rules=rules)
     if as_json:
-        figures = {"second": second.to_json(errors), "comparison": comparison.to_json()}
-        print(json.dumps(first.to_json(errors) | figures))
+        second = {"second": reports[1].to_json(errors), "comparison": comparison.to_json()} if comparison else {}
+        print(json.dumps(reports[0].to_json(errors) | second))
     else:
-        console = Console()
-        for title, report in ((f"First: {hypothesis}", first), (f"Second: {hypothesis2}", second)):
-            console.print(Text(title, "bold"), soft_wrap=True)
-            print_report(report, console, speakers, errors)
-            console.print()
-        print_comparison(comparison, console)
+        _print_tables([str(file.path) for file in files], reports, comparison, speakers, errors)
+
+    if html:
+        from wfst_pv.report.clips import choose_clips
+        from wfst_pv.report.content import System, content, worst_first
+        from wfst_pv.report.document import document
+        from wfst_pv.scoring.details import read_details
+
+        systems = [System(str(f.path), report, read_details(f)) for f, report in zip(files, reports, strict=True)]
+        recordings = read_corpus(audio, allow_pipes=True) if audio else utterances  # `choose_clips` guards the pipes
+        with results_to(html, [*utterances, *recordings]) as stream, err.status("Writing the page"):
+            clips = choose_clips(worst_first(reports), recordings, audio_budget, allow_pipes, jobs)
+            print(document(content(str(reference), references, speaker_of, systems, comparison, clips)), file=stream)
+        tell(f"Wrote {html}. {clips.summary}")
 
 
-def _read_references(path: Path) -> tuple[dict[str, str], dict[str, str]]:
-    """Texts and, where they are known, speakers, both by utterance id."""
+def _check_page_options(html: Path | None, audio: list[Path] | None, budget: float) -> None:
+    if not html and (audio or budget != _AUDIO_MEGABYTES):
+        raise InputError("audio is only for the page", "Add --html F, or leave out --audio and --audio-budget.")
+    if str(html) == "-":
+        raise InputError("the page needs a file, since the figures go to standard output", "Give --html a name.")
+    if not 0 <= budget <= _MOST_MEGABYTES:
+        raise InputError(f"the audio budget is {budget:g} MB", f"Give 0 to {_MOST_MEGABYTES}: browsers open no more.")
+
+
+def _read_references(path: Path) -> tuple[dict[str, str], list[Utterance]]:
+    """Texts by id and, if they are a corpus's, its utterances."""
     from wfst_pv.audio.corpus import is_corpus, read_corpus
     from wfst_pv.scoring.transcripts import read_transcripts
 
     if not is_corpus(path):
-        return read_transcripts(path), {}
-    utterances = read_corpus([path], allow_pipes=True)  # no audio is read, so no pipe is run
-    texts = {utterance.id: utterance.text for utterance in utterances if utterance.text is not None}
-    if not texts:
-        remedy = "Put NAME.txt beside each recording, or give a file of `id word word` lines."
-        raise InputError("the audio here has no transcripts", remedy, path)
-    return texts, {utterance.id: utterance.speaker for utterance in utterances if utterance.speaker}
+        return read_transcripts(path), []
+    utterances = read_corpus([path], allow_pipes=True)  # no audio is read here, so no pipe is run
+    require_transcripts(utterances, path)
+    return {utterance.id: utterance.text for utterance in utterances if utterance.text is not None}, utterances
+
+
+def _print_tables(
+    names: list[str], reports: list[Report], comparison: Comparison | None, speakers: bool, errors: bool
+) -> None:
+    from rich.console import Console
+    from rich.text import Text
+
+    from wfst_pv.cli.tables import print_comparison, print_report
+
+    console = Console()
+    if comparison is None:
+        print_report(reports[0], console, speakers, errors)
+        return
+    for title, name, report in zip(("First", "Second"), names, reports, strict=True):
+        console.print(Text(f"{title}: {name}", "bold"), soft_wrap=True)
+        print_report(report, console, speakers, errors)
+        console.print()
+    print_comparison(comparison, console)

@@ -97,7 +97,7 @@ def score(
     utterances = {name: _count(pairs) for name, pairs in alignments.items()}
     by_speaker = defaultdict(list)
     for name, counts in utterances.items():
-        by_speaker[(speakers or {}).get(name) or re.split("[-_]", name)[0] or name].append(counts)
+        by_speaker[speaker_of(name, speakers or {})].append(counts)
     return Report(
         **vars(_total(list(utterances.values()))),
         interval=bootstrap_interval([(counts.errors, counts.words) for _, counts in sorted(utterances.items())]),
@@ -108,6 +108,10 @@ def score(
         missing=missing,
         unscored=unscored,
     )
+
+
+def speaker_of(name: str, speakers: Mapping[str, str]) -> str:
+    return speakers.get(name) or re.split("[-_]", name)[0] or name
 
 
 def _unmatched(

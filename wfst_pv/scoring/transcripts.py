@@ -7,7 +7,7 @@ import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from wfst_pv.errors import InputError, Source, warn
 from wfst_pv.files import read_lines
@@ -69,50 +69,54 @@ def read_table(path: Source) -> dict[str, Entry]:
 
 
 def read_transcripts(path: Source) -> dict[str, str]:
-    """Each utterance's text as written, from a `text`, `trn`, `ctm` or JSON Lines file.
+    """Each utterance's text as written, from a `text`, `trn`, `ctm` or JSON Lines file."""
+    return TranscriptFile(path).texts
+
+
+class TranscriptFile:
+    """A file of transcripts, which is read only once, since it may be a pipe.
 
     The format is the one that most lines have, so that a damaged line is reported rather than misread.
     """
-    return _texts(_transcript_lines(path), path)
 
+    def __init__(self, path: Source) -> None:
+        plain = ((number, re.sub(COLOUR, "", line).strip()) for number, line in read_lines(path))
+        lines = [(number, line) for number, line in plain if line and not line.startswith(";;")]
+        if not lines:
+            raise InputError("the file holds no transcripts", "Give a file of `id word word` lines.", path)
+        if _is_json(lines):
+            self.format, entries = "json", _parse_json(lines, path)
+        elif _is_trn(lines):
+            self.format, entries = "trn", _parse_trn(lines, path)
+        elif _is_ctm(lines):
+            self.format, entries = "ctm", _parse_ctm(lines, path)
+        else:
+            self.format, entries = "text", _parse_table(lines)
+        self.path, self.lines = path, lines
+        self.texts = {name: entry.value for name, entry in _by_id(entries, path).items()}
 
-def read_with_rules(path: Source) -> tuple[dict[str, str], dict[str, Rules] | None]:
-    """`read_transcripts`, and each utterance's rules if the file is JSON Lines whose `words` have `rules`."""
-    lines = _transcript_lines(path)
-    texts = _texts(lines, path)
-    if not _is_json(lines):
-        return texts, None
-    listed = {number: _words_with_rules(json.loads(line).get("words"), path, number) for number, line in lines}
-    if not any(listed.values()):
-        return texts, None
-    rules: dict[str, Rules] = {}
-    for (name, text), (number, words) in zip(texts.items(), listed.items(), strict=True):
-        if [normalise(word) for word, _ in words] != [normalise(word) for word in text.split()]:
-            cause = f"the words that have rules are not those of the text of {name}"
-            warn(cause, "Changes are not counted by rule. Give every word of the text its rules.", path, number)
-            return texts, None
-        rules[name] = [names for _, names in words]
-    return texts, rules
+    def records(self) -> Iterator[tuple[str, int, dict[str, Any]]]:
+        """Of JSON Lines, each id with its line's number and object. Other formats have none."""
+        if self.format == "json":
+            for name, (number, line) in zip(self.texts, self.lines, strict=True):
+                yield name, number, json.loads(line)
 
-
-def _transcript_lines(path: Source) -> _Lines:
-    plain = ((number, re.sub(COLOUR, "", line).strip()) for number, line in read_lines(path))
-    lines = [(number, line) for number, line in plain if line and not line.startswith(";;")]
-    if not lines:
-        raise InputError("the file holds no transcripts", "Give a file of `id word word` lines.", path)
-    return lines
-
-
-def _texts(lines: _Lines, path: Source) -> dict[str, str]:
-    if _is_json(lines):
-        entries = _parse_json(lines, path)
-    elif _is_trn(lines):
-        entries = _parse_trn(lines, path)
-    elif _is_ctm(lines):
-        entries = _parse_ctm(lines, path)
-    else:
-        entries = _parse_table(lines)
-    return {name: entry.value for name, entry in _by_id(entries, path).items()}
+    def rules(self) -> dict[str, Rules] | None:
+        """Each utterance's rules, if the file is JSON Lines whose `words` have `rules`."""
+        listed = [
+            (name, number, _words_with_rules(record.get("words"), self.path, number))
+            for name, number, record in self.records()
+        ]
+        if not any(words for _, _, words in listed):
+            return None
+        for name, number, words in listed:
+            if [normalise(word) for word, _ in words] != [normalise(word) for word in self.texts[name].split()]:
+                cause = f"the words that have rules are not those of the text of {name}"
+                warn(
+                    cause, "Changes are not counted by rule. Give every word of the text its rules.", self.path, number
+                )
+                return None
+        return {name: [names for _, names in words] for name, _, words in listed}
 
 
 def seem_to_have_ids(lines: Iterable[str]) -> bool:
@@ -204,13 +208,18 @@ def _is_ctm(lines: _Lines) -> bool:
     return 2 * len(timed) > len(lines) and any("." in fields[2] + fields[3] for fields in timed)
 
 
-def _parse_ctm(lines: _Lines, path: Source) -> Iterator[tuple[str, Entry]]:
-    timed: dict[str, list[tuple[float, int, str]]] = defaultdict(list)
+def ctm_fields(lines: _Lines, path: Source) -> dict[str, list[tuple[int, list[str]]]]:
+    """By id and in order of time, each line's number and fields."""
+    timed: dict[str, list[tuple[float, int, list[str]]]] = defaultdict(list)
     for number, line in lines:
         fields = line.split()
         if (start := _ctm_start(fields)) is None:
             cause = "the line is not a timed word, as the others are"
             raise InputError(cause, "Write `id channel start duration word`.", path, number)
-        timed[fields[0]].append((start, number, fields[4]))
-    for name, words in timed.items():
-        yield name, Entry(words[0][1], " ".join(word for _, _, word in sorted(words)))
+        timed[fields[0]].append((start, number, fields))
+    return {name: [(number, fields) for _, number, fields in sorted(words)] for name, words in timed.items()}
+
+
+def _parse_ctm(lines: _Lines, path: Source) -> Iterator[tuple[str, Entry]]:
+    for name, words in ctm_fields(lines, path).items():
+        yield name, Entry(words[0][0], " ".join(fields[4] for _, fields in words))
