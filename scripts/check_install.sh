@@ -29,4 +29,6 @@ if [ "$heard" != "clip $said" ]; then
   echo "expected 'clip $said', but got '$heard'" >&2
   exit 1
 fi
+echo "$heard" > heard.txt
+env/bin/wfst-pv score heard.txt heard.txt --audio clip.wav --html report.html
 echo "The installed program works."

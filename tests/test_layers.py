@@ -21,6 +21,7 @@ LAYERS = [
     "spelling",
     "language",
     "phonology",
+    "report",
     "audio",
     "scoring",
 ]
