@@ -59,6 +59,14 @@ def test_scores_equal_the_formula(kind):
     np.testing.assert_allclose(scores, reference(mixtures, features), rtol=1e-5, atol=1e-4)
 
 
+def test_short_blocks_give_the_same_scores():
+    rng = np.random.default_rng(0)
+    mixtures = KINDS["semi-continuous"](rng)
+    scorer, features = Scorer(mixtures, block_frames=16), rng.normal(size=(37, mixtures.dimension))
+    assert [len(block) for block in scorer.blocks(features)] == [16, 16, 5]
+    np.testing.assert_allclose(scorer(features), reference(mixtures, features), rtol=1e-5, atol=1e-4)
+
+
 @pytest.mark.parametrize("count", [1, 17, 300])
 def test_chosen_pdfs_get_the_scores_that_they_have_among_all(count):
     rng = np.random.default_rng(count)

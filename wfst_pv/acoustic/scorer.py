@@ -33,9 +33,10 @@ Room = Callable[[int], int]
 
 
 class Scorer:
-    """Scores features against mixtures. Threads may share one."""
+    """Scores features against mixtures. Threads may share one. A block costs the same however few frames it has."""
 
-    def __init__(self, mixtures: Mixtures | TiedMixtures) -> None:
+    def __init__(self, mixtures: Mixtures | TiedMixtures, block_frames: int = BLOCK_FRAMES) -> None:
+        self._block_frames = block_frames
         self.num_pdfs, self.dimension = mixtures.num_pdfs, mixtures.dimension
         # Expanding (x - mean)² cancels digits, and the fewer the closer both are to zero.
         self._centre = mixtures.means.reshape(-1, self.dimension).mean(axis=0, dtype=np.float64)
@@ -53,11 +54,11 @@ class Scorer:
         """Float32 [frames, pdfs] for features [frames, dimension]: natural logs, finite, higher is better."""
         scores = np.empty((len(features), self.num_pdfs), np.float32)
         for number, block in enumerate(self.blocks(features)):
-            scores[number * BLOCK_FRAMES :][: len(block)] = block
+            scores[number * self._block_frames :][: len(block)] = block
         return scores
 
     def blocks(self, features: np.ndarray, pdfs: np.ndarray | None = None) -> Iterator[np.ndarray]:
-        """The same scores, at most `BLOCK_FRAMES` rows at a time. Blocks are C-contiguous and read-only.
+        """The same scores, at most `block_frames` rows at a time. Blocks are C-contiguous and read-only.
 
         With `pdfs`, only those are scored: column i is `pdfs[i]`, and any further columns are padding.
         """
@@ -66,12 +67,12 @@ class Scorer:
             cause = f"the features have the shape {features.shape}, not [frames, {self.dimension}]"
             raise InputError(cause, "Compute them with the model's `features`.")
         tiles = self._all_tiles if pdfs is None else jax.device_put(self._tile(pdfs, _rounded_up))
-        for start in range(0, len(features), BLOCK_FRAMES):
-            frames = features[start : start + BLOCK_FRAMES]
+        for start in range(0, len(features), self._block_frames):
+            frames = features[start : start + self._block_frames]
             if not (finite := np.isfinite(frames).all(axis=1)).all():
                 cause = f"the features of frame {start + finite.argmin()} are not finite"
                 raise InputError(cause, "Check the audio for NaN and infinite samples.")
-            block = np.zeros((BLOCK_FRAMES, self.dimension), np.float32)
+            block = np.zeros((self._block_frames, self.dimension), np.float32)
             block[: len(frames)] = np.clip(frames - self._centre, -_FEATURE_LIMIT, _FEATURE_LIMIT)
             yield np.asarray(self._score(tiles, block))[: len(frames)]
 
