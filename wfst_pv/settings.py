@@ -73,7 +73,7 @@ class SearchSettings:
     """The beam narrows so that about this many paths at most are kept."""
     lattice: bool = False
     """Whether results have a lattice, and their words a confidence. `nbest` and `reject` imply it."""
-    lattice_beam: float = 6.0
+    lattice_beam: float = 8.0
     """A lattice has the sentences that cost at most this much more than the best. May be infinite."""
     nbest: int = 0
     """How many of the best sentences results list."""

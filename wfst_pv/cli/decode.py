@@ -1,28 +1,18 @@
 """`wfst-pv decode`."""
 
-import time
-from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import Annotated, Literal
 
 import typer
 
 import wfst_pv
 from wfst_pv.cli import options
-from wfst_pv.cli.console import check_outputs, err, results_to, tell, track
-from wfst_pv.errors import InputError, some
+from wfst_pv.cli.console import check_outputs, err, results_to
+from wfst_pv.cli.tally import Tally
+from wfst_pv.errors import InputError
 from wfst_pv.search.formats import WRITERS
-from wfst_pv.search.result import Result
 from wfst_pv.settings import CompileSettings, SearchSettings
-
-if TYPE_CHECKING:
-    from wfst_pv.audio.corpus import Utterance
-
-_EXPLANATIONS = {
-    "partial": "no path reached the grammar's end; the audio may be cut off or outside the grammar",
-    "empty": "no words were recognised",
-}
 
 
 def decode(
@@ -46,6 +36,14 @@ def decode(
     word_penalty: options.WordPenalty = None,
     beam: options.Beam = SearchSettings.beam,
     max_active: options.MaxActive = SearchSettings.max_active,
+    nbest: options.Nbest = 0,
+    confidence: options.Confidence = None,
+    reject: options.Reject = False,
+    max_misfit: options.MaxMisfit = None,
+    rescore: options.Rescore = None,
+    lattices: options.Lattices = None,
+    lattice_format: options.LatticeFormat = "kaldi",
+    lattice_beam: options.LatticeBeam = SearchSettings.lattice_beam,
 ) -> None:
     """Recognise speech, with a compiled graph or one compiled on the spot. Prints the WER if there are transcripts."""
     if sum(source is not None for source in (graph, grammar, lm)) != 1:
@@ -53,10 +51,26 @@ def decode(
     if graph is not None and (rule or model or lexicon or rules or oov or max_variants != CompileSettings.max_variants):
         cause = "--rule, --model, --lexicon, --rules, --max-variants and --oov cannot change a compiled graph"
         raise InputError(cause, "Give them to `wfst-pv compile`.", graph)
-    settings = SearchSettings(lm_scale=lm_scale, word_penalty=word_penalty, beam=beam, max_active=max_active)
-    check_outputs([output], [*(rules or []), *(lexicon or []), grammar, lm])
+    if (nbest and format != "json") or (confidence and format not in ("json", "ctm")):
+        raise InputError(f"the format {format} has no place for n-best lists or confidences", "Add --format json.")
+    settings = SearchSettings(
+        lm_scale=lm_scale,
+        word_penalty=word_penalty,
+        beam=beam,
+        max_active=max_active,
+        lattice=bool(lattices or rescore or (format == "json" if confidence is None else confidence)),
+        lattice_beam=lattice_beam,
+        nbest=nbest,
+        reject=reject or max_misfit is not None,
+        max_misfit=SearchSettings.max_misfit if max_misfit is None else max_misfit,
+    )
+    check_outputs([output], [*(rules or []), *(lexicon or []), grammar, lm, rescore])
     utterances = wfst_pv.read_corpus(inputs, allow_pipes=allow_pipes)
-    with results_to(output, utterances) as stream:
+    from wfst_pv.search.lattices.rescoring import check_rescorable
+    from wfst_pv.search.lattices.writing import lattice_writer
+
+    with results_to(output, utterances) as stream, ExitStack() as stack:
+        write_lattice = stack.enter_context(lattice_writer(lattices, lattice_format)) if lattices else None
         with err.status("Loading" if graph else "Compiling"):
             source = graph or wfst_pv.compile_graph(
                 grammar,
@@ -68,46 +82,13 @@ def decode(
                 settings=CompileSettings(oov=oov, max_variants=max_variants),
             )
             recognizer = wfst_pv.Recognizer(source, settings)
-        tally = Tally(utterances)
-        for result in tally.count(recognizer.recognize_all(utterances, jobs)):
+            results = recognizer.recognize_all(utterances, jobs)
+            if rescore:
+                check_rescorable(recognizer.graph.grammar)
+                results = map(wfst_pv.Rescorer(rescore), results)
+        tally = Tally(utterances, oracle=bool(lattices))
+        for result in tally.count(results):
             print(WRITERS[format](result), end="", file=stream, flush=stream is None)
+            if write_lattice:
+                write_lattice(result)
     tally.report()
-
-
-class Tally:
-    """Shows progress while results come in, and sums them up afterwards."""
-
-    def __init__(self, utterances: Sequence["Utterance"]) -> None:
-        self._utterances = utterances
-        self._texts: dict[str, str] = {}
-        self._statuses: dict[str, str] = {}
-        self._seconds = 0.0
-        self._began = time.monotonic()
-
-    def count(self, results: Iterable[Result]) -> Iterator[Result]:
-        for result in track(results, len(self._utterances), "Decoding"):
-            self._texts[result.id], self._statuses[result.id] = result.text, result.status
-            self._seconds += result.duration
-            if result.error:
-                tell(result.error, f"{result.id} failed", "red")
-            yield result
-
-    def report(self) -> None:
-        """Exits with status 1 if an utterance failed."""
-        from wfst_pv.cli.tables import print_report
-
-        counts = Counter(self._statuses.values())
-        tell(
-            f"Decoded {self._seconds:,.1f} s of audio in {time.monotonic() - self._began:,.1f} s: "
-            + ", ".join(f"{count:,} {status}" for status, count in counts.most_common())
-        )
-        for status, explanation in _EXPLANATIONS.items():
-            if counts[status]:
-                names = some(name for name, its in self._statuses.items() if its == status)
-                tell(f"{names}: {explanation}", status, "yellow")
-        references = {u.id: u.text for u in self._utterances if u.text is not None}
-        if any(references.values()):
-            speakers = {u.id: u.speaker for u in self._utterances if u.speaker}
-            print_report(wfst_pv.score(references, {name: self._texts[name] for name in references}, speakers), err)
-        if counts["failed"]:
-            raise typer.Exit(1)

@@ -1,13 +1,13 @@
 """Options that several commands share."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 from typer import Argument, Option
 
-from wfst_pv.settings import Context, Oov
+from wfst_pv.settings import Context, Oov, SearchSettings
 
-_GRAPH, _SEARCH = "What to compile", "Search"
+_GRAPH, _SEARCH, _LATTICES = "What to compile", "Search", "Lattices, confidence and rejection"
 
 Inputs = Annotated[
     list[Path],
@@ -98,3 +98,31 @@ Beam = Annotated[
     ),
 ]
 MaxActive = Annotated[int, Option(metavar="N", help="Paths kept in a frame.", rich_help_panel=_SEARCH)]
+
+Nbest = Annotated[int, Option(min=0, metavar="N", help="List the best sentences, in JSON.", rich_help_panel=_LATTICES)]
+Confidence = Annotated[
+    bool | None,
+    Option(help="For each word, in JSON or CTM. By default in JSON.", show_default=False, rich_help_panel=_LATTICES),
+]
+Reject = Annotated[
+    bool, Option("--reject", help="Give no words for speech outside the grammar.", rich_help_panel=_LATTICES)
+]
+MaxMisfit = Annotated[
+    float | None,
+    Option(
+        metavar="X",
+        help=f"Reject what fits worse. By default {SearchSettings.max_misfit}; higher keeps more.",
+        rich_help_panel=_LATTICES,
+    ),
+]
+Rescore = Annotated[
+    str | None, Option(metavar="LM", help="A larger n-gram, to rescore lattices with.", rich_help_panel=_LATTICES)
+]
+Lattices = Annotated[
+    Path | None,
+    Option(metavar="DIR", help="Write lattices, and print their oracle WER.", rich_help_panel=_LATTICES),
+]
+LatticeFormat = Annotated[Literal["kaldi", "slf"], Option(help="Kaldi's text, or HTK's.", rich_help_panel=_LATTICES)]
+LatticeBeam = Annotated[
+    float, Option(metavar="X", help="Keep sentences within this cost of the best.", rich_help_panel=_LATTICES)
+]

@@ -29,7 +29,7 @@ LINK = np.dtype(
     align=True,
 )
 # Frames are not independent, so posteriors are too sure of themselves unless costs are flattened by this factor.
-CONFIDENCE_SCALE = 1.0
+CONFIDENCE_SCALE = 0.5
 
 
 @dataclass(frozen=True, eq=False, repr=False)
