@@ -20,6 +20,7 @@ from wfst_pv.graph.static import static_files
 from wfst_pv.graph.syllable_stage import syllable_transducer
 from wfst_pv.graph.units import EDGE, units_of
 from wfst_pv.language.grammar import Grammar
+from wfst_pv.language.meaning import Meaning
 from wfst_pv.settings import CompileSettings
 
 STAGES = ("G", "L", "P", "S", "C", "H", "HCL")
@@ -50,6 +51,10 @@ class Graph:
     def cost(self, sentence: str) -> float:
         """What G charges for a sentence, whatever its case and punctuation; infinite if it is not accepted."""
         return self.grammar.cost(self.grammar.split(sentence), any_case=True)
+
+    def meaning(self, sentence: str) -> Meaning | None:
+        """What the JSGF rules and tags make of a sentence; None if G is not JSGF, or does not accept it."""
+        return self.grammar.meaning(self.grammar.split(sentence))
 
     def sample(self, count: int, seed: int = 0) -> list[str]:
         """Random sentences of G, drawn by weight."""

@@ -18,6 +18,7 @@ from wfst_pv.graph.cascade import Cascade
 from wfst_pv.graph.hmm import Visits
 from wfst_pv.graph.pronunciations import FILLER, Pronunciations
 from wfst_pv.language.grammar import Grammar
+from wfst_pv.language.jsgf.rulebook import read_rulebook
 from wfst_pv.settings import DEFAULT_BEAMS
 
 VERSION = 1
@@ -65,6 +66,8 @@ def save(parts: Parts, path: Source, rewrites: Rewrites, extra_files: Mapping[st
         for table, columns in tables.items():
             for column, array in columns.items():
                 folder.array(f"{table}.{column}", array.astype(_dtype(column), copy=False))
+        if grammar.rulebook:
+            folder.bytes("jsgf.json", grammar.rulebook.to_bytes())
         folder.bytes("words.json", json.dumps(grammar.words, ensure_ascii=False).encode())
         spoken = {"spellings": grammar.spellings, "rules": list(derivations)}
         folder.bytes("variants.json", json.dumps(spoken, ensure_ascii=False).encode())
@@ -81,6 +84,7 @@ def load(path: Source) -> tuple[Parts, Rewrites]:
         words = tuple(json.loads(folder.file("words.json").read_bytes()))
         spoken = json.loads(folder.file("variants.json").read_bytes()) if folder.has("variants.json") else {}
         about = folder.settings["G"]
+        jsgf = folder.file("jsgf.json") if folder.has("jsgf.json") else None
         grammar = Grammar(
             words=words,
             arcs=_read_arcs(folder, "G", olabel="ilabel"),
@@ -88,6 +92,7 @@ def load(path: Source) -> tuple[Parts, Rewrites]:
             kind=about["kind"],
             source=about["source"],
             spellings={word: str(printed) for word, printed in spoken.get("spellings", {}).items()},
+            rulebook=read_rulebook(jsgf.read_bytes(), about["source"], jsgf) if jsgf else None,
         )
         cascade = Cascade(
             _read_arcs(folder, "HCL"),

@@ -48,7 +48,7 @@ class Walk:
     @classmethod
     def of_words(cls, grammar: Grammar, words: Sequence[str]) -> "Walk":
         """Words as they are printed, in any case."""
-        return cls(grammar, len(words), lambda at: grammar._starting(words, at, any_case=True))
+        return cls(grammar, len(words), lambda at: grammar.starting(words, at, any_case=True))
 
     @classmethod
     def of_labels(cls, grammar: Grammar, labels: Sequence[int]) -> "Walk":
@@ -56,7 +56,7 @@ class Walk:
 
     def _follow(self, state: int, label: int) -> Iterator[tuple[int, float, tuple[float, ...]]]:
         arcs, tolls = self._grammar.arcs, []
-        for here, span, toll in self._grammar._backing_off(state):
+        for here, span, toll in self._grammar.backing_off(state):
             tolls.append(toll)
             if label == END:
                 found = [(-1, float(arcs.final[here]))] * bool(np.isfinite(arcs.final[here]))
@@ -100,7 +100,7 @@ class Walk:
             cause = f"G refuses {f'“{words[at]}”, word {at + 1},' if at < len(words) else 'to end'} {where}."
         costs = np.full(len(grammar.words) + 1, np.inf)
         for state, (so_far, _) in self._best[at].items():
-            for _, span, toll in grammar._backing_off(state):
+            for _, span, toll in grammar.backing_off(state):
                 np.minimum.at(costs, grammar.arcs.ilabel[span], so_far + toll + grammar.arcs.cost[span])
         labels = np.argsort(costs, kind="stable")[: np.isfinite(costs).sum()].tolist()
         expected = some(dict.fromkeys(map(grammar.spelling, labels)))

@@ -5,13 +5,20 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import compress, islice
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pynini
 
 from wfst_pv.arcs import Arcs, symbol_table
+from wfst_pv.errors import InputError
 from wfst_pv.language.acceptors import acceptor, steps_to_end, trim
+from wfst_pv.language.meaning import Meaning
 from wfst_pv.scoring.transcripts import tokenise
+
+if TYPE_CHECKING:
+    from wfst_pv.language.jsgf.rulebook import Rulebook
+    from wfst_pv.language.jsgf.slots import Slots
 
 SENTENCE_START, SENTENCE_END = "<s>", "</s>"
 LONG_SENTENCE = 50  # words, after which a random sentence heads for the nearest end
@@ -39,6 +46,7 @@ class Grammar:
     places: Mapping[str, Place] = field(default_factory=dict)  # each word's first use, where known
     # What is printed for a multi-word or for one variant of a word: words with blanks between them.
     spellings: Mapping[str, str] = field(default_factory=dict)
+    rulebook: "Rulebook | None" = None  # if it was made from JSGF
 
     def __repr__(self) -> str:
         size = f"{len(self.words):,} words, {len(self.arcs.final):,} states, {len(self.arcs.target):,} arcs"
@@ -48,6 +56,29 @@ class Grammar:
     def is_empty(self) -> bool:
         """Whether it accepts no sentence that has a word."""
         return not self.words
+
+    def not_empty(self) -> "Grammar":
+        """Itself, or an `InputError`."""
+        if self.is_empty:
+            remedy = "Check that the file has words, and that some path through them reaches an end."
+            if self.rulebook:
+                remedy += " None goes through <VOID> or an empty slot."
+            raise InputError("stage G is empty: it accepts no sentence with a word in it", remedy, self.source)
+        return self
+
+    def filled(self, slots: "Slots") -> "Grammar":
+        """With these JSGF rules replaced by phrases, which a mapping gives values. Other slots stay as they are.
+
+        It is made anew from the rules, so what `without` took is back.
+        """
+        if not self.rulebook:
+            remedy = "Only JSGF has rules. If it is JSGF, compile the graph again."
+            raise InputError("stage G has no rules to fill", remedy, self.source)
+        return self.rulebook.filled(slots).compile().not_empty()
+
+    def meaning(self, words: Sequence[str]) -> Meaning | None:
+        """By the likeliest parse of these words, as they are printed, in any case. None without JSGF or a parse."""
+        return self.rulebook.meaning(words, self) if self.rulebook else None
 
     def without(self, words: Iterable[str]) -> "Grammar":
         """Minus every path through these words. Other sentences keep their costs."""
@@ -78,13 +109,13 @@ class Grammar:
         active: list[dict[int, float]] = [{} for _ in range(len(words) + 1)]
         active[0] = {self.arcs.start: 0.0} if self.arcs.start >= 0 else {}
         for at, states in enumerate(active[:-1]):
-            for label, length in self._starting(words, at, any_case):
+            for label, length in self.starting(words, at, any_case):
                 for state, so_far in states.items():
                     for target, cost in self._follow(state, label):
                         active[at + length][target] = min(active[at + length].get(target, math.inf), so_far + cost)
         return min((so_far + self._ending(state) for state, so_far in active[-1].items()), default=math.inf)
 
-    def _starting(self, words: Sequence[str], at: int, any_case: bool) -> Iterator[tuple[int, int]]:
+    def starting(self, words: Sequence[str], at: int, any_case: bool) -> Iterator[tuple[int, int]]:
         """The labels that can stand for the words from `at` on, and for how many."""
         if not any_case:
             yield from [(self._labels[words[at]], 1)] if words[at] in self._labels else []
@@ -138,7 +169,7 @@ class Grammar:
     def _steps_to_end(self) -> np.ndarray:
         return steps_to_end(self.arcs)
 
-    def _backing_off(self, state: int) -> Iterator[tuple[int, slice, float]]:
+    def backing_off(self, state: int) -> Iterator[tuple[int, slice, float]]:
         """`state` and those it backs off to, each with its word arcs and the cost of getting there."""
         arcs, cost = self.arcs, 0.0
         while True:
@@ -152,7 +183,7 @@ class Grammar:
     def _follow(self, state: int, label: int) -> Iterator[tuple[int, float]]:
         """The states that a word leads to, with costs."""
         bounds = np.array([label, label + 1], np.int32)
-        for _, span, backoff in self._backing_off(state):
+        for _, span, backoff in self.backing_off(state):
             first, end = span.start + np.searchsorted(self.arcs.ilabel[span], bounds)
             for arc in range(first, end):
                 yield int(self.arcs.target[arc]), backoff + float(self.arcs.cost[arc])
@@ -160,14 +191,14 @@ class Grammar:
                 return
 
     def _ending(self, state: int) -> float:
-        costs = [backoff + float(self.arcs.final[at]) for at, _, backoff in self._backing_off(state)]
+        costs = [backoff + float(self.arcs.final[at]) for at, _, backoff in self.backing_off(state)]
         return next(filter(math.isfinite, costs), math.inf) if self.exact_backoff else min(costs)
 
     def _choices(self, state: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The label, cost and target of every step from `state`. The first is ending the sentence."""
         choices = [(np.array([_END]), np.array([self._ending(state)]), np.array([state]))]
         shadowed = np.zeros(len(self.words) + 1, bool)
-        for _, span, backoff in self._backing_off(state):
+        for _, span, backoff in self.backing_off(state):
             label = self.arcs.ilabel[span]
             cost = np.where(shadowed[label], np.inf, self.arcs.cost[span] + backoff)
             choices.append((label, cost, self.arcs.target[span]))

@@ -13,8 +13,10 @@ from wfst_pv.language import arpa, openfst_files, sphinx
 from wfst_pv.language.backoff import compile_ngram
 from wfst_pv.language.grammar import Grammar
 from wfst_pv.language.jsgf import syntax
-from wfst_pv.language.jsgf.expand import compile_jsgf
+from wfst_pv.language.jsgf.flattening import flatten
 from wfst_pv.language.jsgf.imports import SUFFIXES
+from wfst_pv.language.jsgf.rulebook import Rulebook
+from wfst_pv.language.jsgf.slots import Slots
 from wfst_pv.language.ngram import NGram
 from wfst_pv.language.openfst import compile_fst
 from wfst_pv.language.phrases import compile_phrases
@@ -31,28 +33,33 @@ def load_grammar(
     source: Source | pynini.Fst | Sequence[str] | Grammar,
     rule: str | None = None,
     max_states: int = CompileSettings.max_states,
+    slots: Slots | None = None,
 ) -> Grammar:
     """G from a file (JSGF, OpenFst or phrases), a shipped grammar's name, JSGF text, phrases or an FST.
 
-    `rule` picks one public rule of a JSGF grammar. `max_states` bounds the states and arcs that expanding
-    rules or removing epsilons may make. A grammar that accepts no words is an `InputError`.
+    `rule` picks one public rule of a JSGF grammar, and `slots` fills rules, as `Grammar.filled` does. `max_states`
+    bounds the states and arcs that expanding rules or removing epsilons may make. A grammar that accepts no words
+    is an `InputError`.
     """
+    grammar: Grammar | Rulebook
     if isinstance(source, str) and source.lstrip("\ufeff \t\r\n").upper().startswith("#JSGF"):
         text = decode_text(source.encode(errors="replace"), "<JSGF text>")
-        grammar = compile_jsgf(syntax.parse(text, "<JSGF text>"), rule, max_states)
+        grammar = _rulebook(text, "<JSGF text>", rule, max_states)
     elif isinstance(source, str | os.PathLike):
         grammar = _grammar_from_file(_grammar_path(os.fspath(source)), rule, max_states)
     else:
         _refuse_rule(rule, None)
         grammar = source if isinstance(source, Grammar) else _grammar_from_object(source, max_states)
-    return _not_empty(grammar)
+    if isinstance(grammar, Rulebook):
+        return (grammar if slots is None else grammar.filled(slots)).compile().not_empty()
+    return grammar.filled(slots) if slots else grammar.not_empty()
 
 
 def load_lm(source: Source | NGram | Grammar) -> Grammar:
     """G from an n-gram model: an ARPA or Sphinx `.lm.bin` file, `en-us`, or one in memory."""
     if isinstance(source, Grammar):
-        return _not_empty(source)
-    return _not_empty(compile_ngram(source if isinstance(source, NGram) else read_ngram(source)))
+        return source.not_empty()
+    return compile_ngram(source if isinstance(source, NGram) else read_ngram(source)).not_empty()
 
 
 def read_ngram(source: Source) -> NGram:
@@ -89,7 +96,7 @@ def _grammar_path(name: str) -> str:
     raise InputError(cause, f"Give a grammar file, or one of the built-in grammars: {some(known)}.", name)
 
 
-def _grammar_from_file(path: str, rule: str | None, max_states: int) -> Grammar:
+def _grammar_from_file(path: str, rule: str | None, max_states: int) -> Grammar | Rulebook:
     data = read_bytes(path)
     name = re.sub(r"\.(gz|xz|bz2)$", "", path.lower())
     if data.startswith(sphinx.MAGIC) or data[4:].startswith(_DMP_MAGIC):
@@ -108,16 +115,20 @@ def _grammar_from_file(path: str, rule: str | None, max_states: int) -> Grammar:
     return compile_fst(fst, path, max_states)
 
 
-def _grammar_from_text(text: str, path: str, named_jsgf: bool, rule: str | None, max_states: int) -> Grammar:
+def _grammar_from_text(text: str, path: str, named_jsgf: bool, rule: str | None, max_states: int) -> Grammar | Rulebook:
     if arpa.looks_like_arpa(text):
         raise _not_a_grammar(path)
     if _OTHER_GRAMMAR_FORMAT.match(text):
         raise InputError("SRGS, FSG and JSON grammars cannot be read", "Write JSGF, or a phrase a line.", path)
     if named_jsgf or syntax.looks_like_jsgf(text):
-        return compile_jsgf(syntax.parse(text, path), rule, max_states)
+        return _rulebook(text, path, rule, max_states)
     _refuse_rule(rule, path)
     lines = enumerate(text.split("\n"), 1)
     return compile_phrases(((n, line) for n, line in lines if line.split()[:1] != ["#"]), path, max_states)
+
+
+def _rulebook(text: str, source: str, rule: str | None, max_states: int) -> Rulebook:
+    return Rulebook(flatten(syntax.parse(text, source), rule), source, max_states)
 
 
 def _grammar_from_object(source: pynini.Fst | Sequence[str], max_states: int) -> Grammar:
@@ -138,10 +149,3 @@ def _not_a_grammar(source: str) -> InputError:
 def _refuse_rule(rule: str | None, source: str | None) -> None:
     if rule is not None:
         raise InputError(f"there is no rule <{rule}>: only JSGF has rules", "Leave out --rule.", source)
-
-
-def _not_empty(grammar: Grammar) -> Grammar:
-    if grammar.is_empty:
-        remedy = "Check that the file has words, and that some path through them reaches an end."
-        raise InputError("stage G is empty: it accepts no sentence with a word in it", remedy, grammar.source)
-    return grammar

@@ -1,4 +1,4 @@
-"""From a parsed JSGF file to stage G, by unfolding each rule wherever it is called.
+"""From right-recursive productions to an acceptor, by unfolding each rule wherever it is called.
 
 A call that ends a production is a jump, so it is shared and may recurse. Any other call must come back, and
 gets a copy of what it calls. The copies are counted before any is made.
@@ -10,12 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from wfst_pv.arcs import Arcs
-from wfst_pv.errors import InputError, some
 from wfst_pv.language.acceptors import acceptor
-from wfst_pv.language.grammar import Grammar
-from wfst_pv.language.jsgf.imports import nearest
-from wfst_pv.language.jsgf.productions import ROOT, Productions, Symbol, right_recursive_productions
-from wfst_pv.language.jsgf.syntax import GrammarFile, Rule
+from wfst_pv.language.jsgf.flattening import ROOT, Symbol
+from wfst_pv.language.jsgf.productions import Productions
 from wfst_pv.language.optimize import optimize, too_large
 
 _ENTRY, _EXIT = 0, -1
@@ -29,29 +26,11 @@ class _Template(NamedTuple):
     calls: list[tuple[int, int, float, int]]  # source, nonterminal, cost, target
 
 
-def compile_jsgf(file: GrammarFile, rule: str | None, max_states: int) -> Grammar:
-    """G for one public rule, or for all of them, equally likely."""
-    productions, places = right_recursive_productions(file, _entries(file, rule), max_states)
-    words = tuple(sorted(places))
+def expand(productions: Productions, source: str, max_states: int) -> tuple[tuple[str, ...], Arcs]:
+    """The words, and an optimized acceptor of what `ROOT` derives."""
+    words = tuple(sorted({s for own in productions for each in own for s in each.symbols if isinstance(s, str)}))
     labels = {word: label for label, word in enumerate(words, 1)}
-    templates = _templates(productions, labels, file.source, max_states)
-    arcs = optimize(_unfold(templates), file.source, max_states)
-    return Grammar(words, arcs, False, "grammar", file.source, places).tidied()
-
-
-def _entries(file: GrammarFile, name: str | None) -> list[Rule]:
-    public = {rule.name: rule for rule in file.rules.values() if rule.public}
-    if not public:
-        cause = "stage G is empty: the grammar has no public rule"
-        raise InputError(cause, "Write public before the rule that is a whole sentence.", file.source)
-    if name is None:
-        return list(public.values())
-    name = name.strip("<>").removeprefix(f"{file.name}.")
-    if name not in public:
-        cause = f"<{name}> is not public" if name in file.rules else f"there is no rule <{name}>"
-        remedy = f"The public rules are: {some(public, 20)}. {nearest(name, public)}"
-        raise InputError(cause, remedy.strip(), file.source)
-    return [public[name]]
+    return words, optimize(_unfold(_templates(productions, labels, source, max_states)), source, max_states)
 
 
 def _templates(productions: Productions, labels: dict[str, int], source: str, max_states: int) -> dict[int, _Template]:
@@ -80,7 +59,7 @@ def _template(head: int, productions: Productions, labels: dict[str, int]) -> _T
     state_of, states = {head: _ENTRY}, 1
     reached = [head]
     for nonterminal in reached:  # grows meanwhile
-        for cost, symbols in productions[nonterminal]:
+        for cost, symbols, _ in productions[nonterminal]:
             source, end = state_of[nonterminal], _EXIT
             body: tuple[Symbol, ...] = symbols
             if symbols and isinstance(jump := symbols[-1], int):

@@ -1,0 +1,130 @@
+"""JSGF rules, from however many files, as one plain weighted context-free grammar."""
+
+import math
+from typing import NamedTuple
+
+from wfst_pv.errors import InputError, some
+from wfst_pv.language.grammar import SENTENCE_END, SENTENCE_START, Place
+from wfst_pv.language.jsgf.imports import Library, nearest
+from wfst_pv.language.jsgf.syntax import Choice, Expansion, GrammarFile, Reference, Repeat, Rule, Series, Tagged, Words
+
+Symbol = str | int  # a word, or a nonterminal
+ROOT, _VOID = 0, 1
+_EVEN_ODDS = math.log(2)
+
+
+class Alternative(NamedTuple):
+    cost: float
+    symbols: tuple[Symbol, ...]
+
+
+class Heading(NamedTuple):
+    name: str  # with its grammar's name, unless it is in the main file
+    source: str
+    line: int
+
+
+class Nonterminal(NamedTuple):
+    """A rule, or a part of one: a choice, a repeat or a tagged item."""
+
+    alternatives: list[Alternative]
+    owner: int  # the nonterminal of the whole rule
+    tag: str | None = None
+
+
+class FlatRules(NamedTuple):
+    nonterminals: list[Nonterminal]
+    headings: dict[int, Heading]  # of the nonterminals that are whole rules
+    places: dict[str, Place]  # where each word is first used
+
+
+def flatten(file: GrammarFile, rule: str | None) -> FlatRules:
+    """`ROOT` derives one public rule, or any of them, equally likely. Every rule of the file is checked."""
+    return _Flattener(file, _entries(file, rule)).rules
+
+
+def _entries(file: GrammarFile, name: str | None) -> list[Rule]:
+    public = {rule.name: rule for rule in file.rules.values() if rule.public}
+    if not public:
+        cause = "stage G is empty: the grammar has no public rule"
+        raise InputError(cause, "Write public before the rule that is a whole sentence.", file.source)
+    if name is None:
+        return list(public.values())
+    name = name.strip("<>").removeprefix(f"{file.name}.")
+    if name not in public:
+        cause = f"<{name}> is not public" if name in file.rules else f"there is no rule <{name}>"
+        remedy = f"The public rules are: {some(public, 20)}. {nearest(name, public)}"
+        raise InputError(cause, remedy.strip(), file.source)
+    return [public[name]]
+
+
+class _Flattener:
+    def __init__(self, main: GrammarFile, entries: list[Rule]) -> None:
+        self.rules = FlatRules([Nonterminal([], ROOT), Nonterminal([], ROOT)], {}, {})
+        self._main, self._library = main, Library(main)
+        self._numbers: dict[Rule, int] = {}
+        self._pending: list[tuple[Expansion, int, GrammarFile]] = []
+        for rule in main.rules.values():
+            self._rule(rule, main)
+        starts = (Alternative(math.log(len(entries)), (self._numbers[rule],)) for rule in entries)
+        self.rules.nonterminals[ROOT].alternatives.extend(starts)
+        for node, head, file in self._pending:  # grows meanwhile
+            self._define(node, head, file)
+
+    def _add(self, nonterminal: Nonterminal) -> int:
+        self.rules.nonterminals.append(nonterminal)
+        return len(self.rules.nonterminals) - 1
+
+    def _rule(self, rule: Rule, file: GrammarFile) -> int:
+        if rule not in self._numbers:
+            head = self._numbers[rule] = self._add(Nonterminal([], len(self.rules.nonterminals)))
+            name = rule.name if file is self._main else f"{file.name}.{rule.name}"
+            self.rules.headings[head] = Heading(name, file.source, rule.line)
+            self._pending.append((rule.expansion, head, file))
+        return self._numbers[rule]
+
+    def _define(self, node: Expansion, head: int, file: GrammarFile) -> None:
+        alternatives, owner, tag = self.rules.nonterminals[head]
+        if isinstance(node, Choice):
+            for item, probability in zip(node.items, node.probabilities, strict=True):
+                symbols = self._symbols(item, owner, file)
+                if probability > 0:
+                    alternatives.append(Alternative(-math.log(probability), symbols))
+        elif isinstance(node, Repeat) and head != owner and tag is None:  # a rule or tag would match at each turn
+            once, stop = self._symbols(node.item, owner, file), Alternative(_EVEN_ODDS, ())
+            if node.at_least_once:  # the item once, then a choice, so that it is not unfolded twice
+                more = self._add(Nonterminal([Alternative(_EVEN_ODDS, (head,)), stop], owner))
+                alternatives.append(Alternative(0.0, (*once, more)))
+            else:
+                alternatives += [Alternative(_EVEN_ODDS, (*once, head)), stop]
+        else:
+            alternatives.append(Alternative(0.0, self._symbols(node, owner, file)))
+
+    def _symbols(self, node: Expansion, owner: int, file: GrammarFile) -> tuple[Symbol, ...]:
+        symbols: list[Symbol] = []
+        stack = [node]
+        while stack:
+            match node := stack.pop():
+                case Words(words, line):
+                    for word in words:
+                        if word not in (SENTENCE_START, SENTENCE_END):
+                            symbols.append(word)
+                            self._note(word, file.source, line)
+                case Series(items):
+                    stack += reversed(items)
+                case Reference("NULL"):
+                    pass
+                case Reference("VOID"):
+                    symbols.append(_VOID)
+                case Reference():
+                    symbols.append(self._rule(*self._library.resolve(node, file)))
+                case _:
+                    body, tag = (node.item, node.tag) if isinstance(node, Tagged) else (node, None)
+                    symbols.append(head := self._add(Nonterminal([], owner, tag)))
+                    self._pending.append((body, head, file))
+        return tuple(symbols)
+
+    def _note(self, word: str, source: str, line: int) -> None:
+        known_source, known_line = self.rules.places.setdefault(word, (source, line))
+        if known_source == source and line < known_line:
+            self.rules.places[word] = source, line

@@ -1,0 +1,111 @@
+"""A JSGF grammar that no longer needs its files. It stays with G, to fill slots and to say what sentences mean."""
+
+import json
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+from wfst_pv.errors import InputError, Source
+from wfst_pv.language.grammar import Grammar
+from wfst_pv.language.jsgf.expand import expand
+from wfst_pv.language.jsgf.flattening import ROOT, Alternative, FlatRules, Heading, Nonterminal
+from wfst_pv.language.jsgf.parsing import Parser, Reading
+from wfst_pv.language.jsgf.productions import RightRecursive, right_recursive
+from wfst_pv.language.jsgf.slots import Slots, Values, fill, is_value, read_slots
+from wfst_pv.language.jsgf.tags import meaning_of
+from wfst_pv.language.meaning import Meaning
+
+_OTHER_CASE = 1e4  # outweighs any probability, so that words that differ only in case stay apart
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Rulebook:
+    rules: FlatRules  # as written
+    source: str
+    max_states: int
+    values: Values = field(default_factory=dict)
+
+    def filled(self, slots: Slots) -> "Rulebook":
+        return replace(self, values=self.values | read_slots(slots, self.rules.headings, self.source))
+
+    def compile(self) -> Grammar:
+        words, arcs = expand(self._productions.productions, self.source, self.max_states)
+        return Grammar(words, arcs, False, "grammar", self.source, self.rules.places, rulebook=self).tidied()
+
+    def meaning(self, words: Sequence[str], grammar: Grammar) -> Meaning | None:
+        """Of words as they are printed. Only those that `grammar` still has can match them."""
+        readings: list[list[Reading]] = [[] for _ in words]
+        for at, here in enumerate(readings):
+            for label, length in grammar.starting(words, at, any_case=True):
+                others = sum(
+                    a != b for a, b in zip(grammar.spelling(label).split(" "), words[at : at + length], strict=True)
+                )
+                here.append(Reading(grammar.words[label - 1], length, _OTHER_CASE * others))
+        tree = self._parser.parse(readings)
+        return meaning_of(tree, self.rules, self.values, grammar.spellings) if tree else None
+
+    def to_bytes(self) -> bytes:
+        """As JSON."""
+        stored = {
+            "max_states": int(self.max_states),
+            "nonterminals": self.rules.nonterminals,
+            "rules": [[head, *heading] for head, heading in self.rules.headings.items()],
+            "places": self.rules.places,
+            "slots": [[head, list(phrases.items())] for head, phrases in self.values.items()],
+        }
+        return json.dumps(stored, separators=(",", ":")).encode()
+
+    @cached_property
+    def _productions(self) -> RightRecursive:
+        return right_recursive(fill(self.rules, self.values), self.source, self.max_states)
+
+    @cached_property
+    def _parser(self) -> Parser:
+        return Parser(self._productions)
+
+
+def read_rulebook(data: bytes, source: str, path: Source) -> Rulebook:
+    """The inverse of `to_bytes`. `source` names the grammar, and `path` the file that `data` is from."""
+    try:
+        book = _from_json(json.loads(data), source)
+        if _is_sound(book) and book._productions.productions[ROOT]:
+            return book
+    except (ValueError, LookupError, TypeError, AttributeError, OverflowError, RecursionError, InputError):
+        pass
+    raise InputError("the graph is damaged: its JSGF rules do not fit together", "Compile it again.", path)
+
+
+def _from_json(stored: Mapping[str, Any], source: str) -> Rulebook:
+    nonterminals = [
+        Nonterminal([Alternative(float(cost), tuple(symbols)) for cost, symbols in alternatives], owner, tag)
+        for alternatives, owner, tag in stored["nonterminals"]
+    ]
+    headings = {head: Heading(str(name), str(file), int(line)) for head, name, file, line in stored["rules"]}
+    places = {word: (str(file), int(line)) for word, (file, line) in stored["places"].items()}
+    values = {head: {tuple(words): value for words, value in phrases} for head, phrases in stored["slots"]}
+    return Rulebook(FlatRules(nonterminals, headings, places), source, int(stored["max_states"]), values)
+
+
+def _is_sound(book: Rulebook) -> bool:
+    nonterminals, headings, _ = book.rules
+
+    def is_nonterminal(symbol: object) -> bool:
+        return type(symbol) is int and ROOT < symbol < len(nonterminals)
+
+    def is_word(symbol: object) -> bool:
+        return isinstance(symbol, str) and symbol.split() == [symbol]
+
+    alternatives = [alternative for each in nonterminals for alternative in each.alternatives]
+    phrases = [phrase for own in book.values.values() for phrase in own.items()]
+    return (
+        all(map(is_nonterminal, [*headings, *book.values]))
+        and book.values.keys() <= headings.keys()
+        and all(len(symbols) == 1 and symbols[0] in headings for _, symbols in nonterminals[ROOT].alternatives)
+        and all(isinstance(each.tag, str | None) for each in nonterminals)
+        and all(each.owner in headings for each in nonterminals[ROOT + 1 :] if each.alternatives)
+        and all(0 <= cost < math.inf for cost, _ in alternatives)
+        and all(is_word(symbol) or is_nonterminal(symbol) for _, symbols in alternatives for symbol in symbols)
+        and all(words and all(map(is_word, words)) and is_value(value) for words, value in phrases)
+    )

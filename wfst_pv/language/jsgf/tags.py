@@ -1,0 +1,74 @@
+"""From a sentence's tree to its meaning. Tags are read, never run.
+
+`{name}` makes a slot of its item's words, `{name=value}` sets one, and `{=value}` stands in for its item's words in
+the slots around it. A name that ends in `[]` gathers a list. The slot `intent` is the intent.
+"""
+
+import re
+from collections.abc import Mapping, Sequence
+from itertools import groupby
+from typing import NamedTuple
+
+from wfst_pv.language.jsgf.flattening import FlatRules
+from wfst_pv.language.jsgf.parsing import Tree
+from wfst_pv.language.jsgf.slots import Values
+from wfst_pv.language.meaning import Meaning, Value
+
+_TAG = re.compile(r"(?:(?P<name>[^\W\d][\w.-]*)(?P<many>\[\])?\s*)?(?:=\s*(?P<value>.*))?", re.S)
+_INTENT = "intent"
+
+
+class _Piece(NamedTuple):
+    value: Value
+    joins: bool = False  # with its like, as digits do
+
+
+class _End(NamedTuple):
+    tree: Tree
+    first: int  # of its pieces
+
+
+def meaning_of(tree: Tree, rules: FlatRules, values: Values, spellings: Mapping[str, str]) -> Meaning:
+    """`spellings` are what is printed for multi-words. Of two values for one slot, the one that ends last counts."""
+    slots: dict[str, Value | list[Value]] = {}
+    tags, names, intent = [], [], None
+    pieces: list[_Piece] = []
+    pending: list[Tree | str | _End] = [tree]
+    while pending:
+        node = pending.pop()
+        if isinstance(node, str):
+            pieces.append(_Piece(spellings.get(node, node)))
+        elif isinstance(node, Tree):
+            if node.head in rules.headings:
+                names.append(rules.headings[node.head].name)
+            pending += [_End(node, len(pieces)), *reversed(node.children)]
+        elif (head := node.tree.head) in values:
+            value = values[head][tuple(map(str, node.tree.children))]
+            slots[rules.headings[head].name.rpartition(".")[2]] = value
+            pieces[node.first :] = [_Piece(value)]
+        elif (tag := rules.nonterminals[head].tag) is not None:
+            tags.append(tag := tag.strip())
+            if not tag or not (match := _TAG.fullmatch(tag)):
+                continue
+            name, many, given = match.groups()
+            if not name:
+                pieces[node.first :] = [_Piece(given, joins=True)] if given else []
+                continue
+            value = _joined(pieces[node.first :]) if given is None else given
+            if many:
+                earlier = slots.get(name)
+                slots[name] = gathered = earlier if isinstance(earlier, list) else []
+                gathered.append(value)
+            elif name == _INTENT:
+                intent = str(value)
+            else:
+                slots[name] = value
+    return Meaning(names[0] if intent is None else intent, slots, tuple(tags), tuple(names))
+
+
+def _joined(pieces: Sequence[_Piece]) -> Value:
+    """A lone value keeps its type."""
+    if len(pieces) == 1:
+        return pieces[0].value
+    runs = groupby(pieces, lambda piece: piece.joins)
+    return " ".join(("" if joins else " ").join(str(piece.value) for piece in run) for joins, run in runs)
