@@ -3,15 +3,20 @@
 import dataclasses
 import math
 import os
+import threading
 from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from wfst_pv.audio.corpus import Utterance
 from wfst_pv.audio.reading import read_audio, to_mono
 from wfst_pv.errors import InputError, Source
+from wfst_pv.graph.changes import NewWords
+from wfst_pv.graph.compiler import GrammarSource, LmSource
 from wfst_pv.graph.graph import Graph, load_graph
 from wfst_pv.listening import Heard, Listener
+from wfst_pv.search import live
 from wfst_pv.search.decoder import BlockDecoder
 from wfst_pv.search.forcing import Segments
 from wfst_pv.search.result import Result
@@ -33,37 +38,86 @@ def listener_for(graph: Graph, settings: SearchSettings, decoder: BlockDecoder) 
     return listener
 
 
+class _Stages(NamedTuple):
+    """All that one utterance goes through. A change makes new ones, so that those in use stay as they are."""
+
+    listener: Listener
+    decoder: BlockDecoder
+
+    def hear(self, audio: Source | np.ndarray, sample_rate: int | None) -> Heard:
+        front_end = self.decoder.graph.model.front_end
+        if isinstance(audio, str | os.PathLike):
+            return self.listener.hear(read_audio(audio, front_end.sample_rate, bandwidth=front_end.highest_frequency))
+        if sample_rate is None:
+            raise InputError("the samples come without their rate", "Pass sample_rate.")
+        return self.listener.hear(to_mono(audio, sample_rate, front_end.sample_rate, front_end.highest_frequency))
+
+    def finish(self, heard: Heard) -> Result:
+        if not len(heard.cepstra):
+            return Result((), "failed" if heard.error else "empty", math.inf, heard.duration, heard.id, heard.error)
+        result = self.decoder.decode(heard.scorer.blocks(self.listener.features(heard)))
+        return dataclasses.replace(result, duration=heard.duration, id=heard.id)
+
+
 class Recognizer:
-    """A graph's front end, scorer and decoder in a row. Threads may share it."""
+    """A graph's front end, scorer and decoder in a row. Threads may share it, and change it while others use it.
+
+    A change that fails leaves it as it was. A call that is under way ends with the graph that it began with.
+    """
 
     def __init__(self, graph: Graph | Source, settings: SearchSettings = SearchSettings()) -> None:
-        self.graph = load_graph(graph)
-        self.decoder = BlockDecoder(self.graph, settings)
-        self._listener = listener_for(self.graph, settings, self.decoder)
+        decoder = BlockDecoder(load_graph(graph), settings)
+        self._stages = _Stages(listener_for(decoder.graph, settings, decoder), decoder)
+        self._changing = threading.Lock()
+
+    @property
+    def graph(self) -> Graph:
+        return self.decoder.graph
+
+    @property
+    def decoder(self) -> BlockDecoder:
+        return self._stages.decoder
 
     def recognize(self, audio: Source | np.ndarray, sample_rate: int | None = None) -> Result:
         """`audio` is a file, or samples [n] or [n, channels] with their `sample_rate`."""
-        return self._finish(self._hear(audio, sample_rate))
+        stages = self._stages
+        return stages.finish(stages.hear(audio, sample_rate))
 
     def scores(self, audio: Source | np.ndarray, sample_rate: int | None = None) -> np.ndarray:
         """[frames, pdfs] the log-likelihoods that `recognize` searches."""
-        heard = self._hear(audio, sample_rate)
-        return heard.scorer(self._listener.features(heard))
+        stages = self._stages
+        heard = stages.hear(audio, sample_rate)
+        return heard.scorer(stages.listener.features(heard))
 
     def recognize_all(self, utterances: Iterable[Utterance], jobs: int | None = None) -> Iterator[Result]:
         """Results in order, from `jobs` workers or all cores. Audio that cannot be read has the status `failed`."""
-        return self._listener.map(self._finish, utterances, jobs)
+        stages = self._stages
+        return stages.listener.map(stages.finish, utterances, jobs)
 
-    def _hear(self, audio: Source | np.ndarray, sample_rate: int | None) -> Heard:
-        front_end = self.graph.model.front_end
-        if isinstance(audio, str | os.PathLike):
-            return self._listener.hear(read_audio(audio, front_end.sample_rate, bandwidth=front_end.highest_frequency))
-        if sample_rate is None:
-            raise InputError("the samples come without their rate", "Pass sample_rate.")
-        return self._listener.hear(to_mono(audio, sample_rate, front_end.sample_rate, front_end.highest_frequency))
+    def set_grammar(
+        self, grammar: GrammarSource | Graph | None = None, *, lm: LmSource | None = None, rule: str | None = None
+    ) -> None:
+        """Listen for another `grammar` or `lm`, as `compile_graph` takes them.
 
-    def _finish(self, heard: Heard) -> Result:
-        if not len(heard.cepstra):
-            return Result((), "failed" if heard.error else "empty", math.inf, heard.duration, heard.id, heard.error)
-        result = self.decoder.decode(heard.scorer.blocks(self._listener.features(heard)))
-        return dataclasses.replace(result, duration=heard.duration, id=heard.id)
+        The lexicon, added words, rules, settings and weights carry over, unless it is a Graph: that brings its own.
+        """
+        with self._changing:
+            self._use(live.swapped(self.decoder, grammar, lm, rule))
+
+    def add_words(self, words: NewWords, *, probability: float | None = None) -> dict[str, list[str]]:
+        """Add words or pronunciations, and return all the pronunciations that these words then have.
+
+        `words` is a list, a mapping to one pronunciation or several, or the Path of a lexicon. A word without any is
+        looked up, or else guessed. An n-gram gains the words as unigrams with this `probability`; a grammar can use
+        them in later changes.
+        """
+        with self._changing:
+            decoder, pronunciations = live.with_more_words(self.decoder, words, probability)
+            self._use(decoder)
+        return pronunciations
+
+    def _use(self, decoder: BlockDecoder) -> None:
+        listener = self._stages.listener
+        if decoder.graph.model.unadapted:  # only a first pass depends on the graph
+            listener = listener_for(decoder.graph, decoder.settings, decoder)
+        self._stages = _Stages(listener, decoder)

@@ -1,8 +1,9 @@
 """From a grammar, a lexicon and a model to a graph."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
+from typing import TypeAlias
 
 import pynini
 
@@ -11,8 +12,9 @@ from wfst_pv.acoustic.model import Model
 from wfst_pv.errors import InputError, Source, some, warn
 from wfst_pv.graph.cascade import build_cascade
 from wfst_pv.graph.graph import Graph
-from wfst_pv.graph.pronunciations import filler_probabilities, number_pronunciations
-from wfst_pv.graph.vocabulary import Vocabulary, lexicon_for, plain_words, rules_for, vocabulary_for
+from wfst_pv.graph.origin import Origin
+from wfst_pv.graph.pronunciations import Pronunciations, filler_probabilities, number_pronunciations
+from wfst_pv.graph.vocabulary import Vocabulary, plain_words, vocabulary_for
 from wfst_pv.language.grammar import Grammar
 from wfst_pv.language.load import load_grammar, load_lm
 from wfst_pv.language.ngram import NGram
@@ -25,11 +27,14 @@ from wfst_pv.phonology.rules.rule import RuleSet
 from wfst_pv.settings import CompileSettings
 from wfst_pv.spelling.guessing import with_guesses
 
+GrammarSource: TypeAlias = Source | pynini.Fst | Sequence[str] | Grammar
+LmSource = Source | NGram | Grammar
+
 
 def compile_graph(
-    grammar: Source | pynini.Fst | Sequence[str] | Grammar | None = None,
+    grammar: GrammarSource | None = None,
     *,
-    lm: Source | NGram | Grammar | None = None,
+    lm: LmSource | None = None,
     model: Source | Model = "en-us",
     lexicon: LexiconSource | Sequence[LexiconSource] | None = None,
     rule: str | None = None,
@@ -42,36 +47,56 @@ def compile_graph(
     a `pynini.Fst`; `rule` picks one public JSGF rule. `lm` is an ARPA or Sphinx file, `en-us`, or what `build_lm`
     returns. `lexicon`, one or several, takes the place of the model's own, and so do the pronunciation `rules`.
     """
+    words, model = load_words(grammar, lm, rule, settings.max_states), load_model(model)
+    return compile_words(words, model, Origin.of(model, lexicon, rules, settings))
+
+
+def load_words(grammar: GrammarSource | None, lm: LmSource | None, rule: str | None, max_states: int) -> Grammar:
+    """Stage G, from the one of the two that is given."""
     if grammar is not None and lm is None:
-        words = load_grammar(grammar, rule, settings.max_states)
-    elif lm is None or grammar is not None:
+        return load_grammar(grammar, rule, max_states)
+    if lm is None or grammar is not None:
         raise InputError("a graph needs either a grammar or an n-gram", "Give one of --grammar and --lm.")
-    elif rule is not None:
+    if rule is not None:
         raise InputError("an n-gram has no rules", "Use --rule with --grammar only. For pronunciation, it is --rules.")
-    else:
-        words = load_lm(lm)
-    model = load_model(model)
-    known, rule_set = lexicon_for(model, lexicon), rules_for(model, rules)
+    return load_lm(lm)
+
+
+def compile_words(words: Grammar, model: Model, origin: Origin) -> Graph:
+    settings, rules, known = origin.settings, origin.rules, origin.lexicon
     if settings.oov == "guess":
-        known = with_guesses(known, plain_words((w for w in words.words if not _stands_for_others(w, words)), known))
-    vocabulary = vocabulary_for(words.words, known, rule_set, settings.max_variants, model)
-    vocabulary.phone_names(model.phones)
-    vocabulary = vocabulary.resyllabified(model) if settings.resyllabify else vocabulary
+        spoken = plain_words((word for word in words.words if not _stands_for_others(word, words)), known)
+        if missing := [word for word in spoken if not known.lookup(word)]:
+            origin = origin.plus(with_guesses(Lexicon({}), missing, origin.dictionary.g2p))
+    vocabulary = origin.vocabulary(words.words, model)
     words = replace(_without_unknown_words(words, vocabulary, settings.oov), spellings=vocabulary.spellings)
 
-    if rule_set and not any(" " in printed for printed in vocabulary.spellings.values()) and rule_set.confined:
-        cause = f"G has no multi-words, so {some(rule_set.confined)} cannot apply"
+    if rules and not any(" " in printed for printed in vocabulary.spellings.values()) and rules.confined:
+        cause = f"G has no multi-words, so {some(rules.confined)} cannot apply"
         warn(cause, "Estimate the n-gram with `lm --rules`, or write want_to in the grammar.", words.source)
 
-    fillers = filler_probabilities(model, settings.silence_probability, settings.noise_probability)
-    pronunciations, _ = number_pronunciations(words.words, vocabulary, fillers, model)
+    pronunciations = pronunciations_for(words.words, vocabulary, model, settings)
     cross_word = model.cross_word if settings.context is None else settings.context == "cross-word"
     cascade = build_cascade(pronunciations, model, cross_word, settings.max_states)
-    rewrites = partial(_stage_p, rule_set, vocabulary.lexicon, tuple(fillers)) if rule_set else None
-    return Graph(model, words, cascade, model.lm_scale, model.word_penalty, rewrites)
+    rewrites = stage_p(words.words, model, origin)
+    return Graph(model, words, cascade, model.lm_scale, model.word_penalty, rewrites, origin)
 
 
-def _stage_p(rules: RuleSet, lexicon: Lexicon, fillers: Sequence[str]) -> pynini.Fst:
+def pronunciations_for(
+    words: Sequence[str], vocabulary: Vocabulary, model: Model, settings: CompileSettings
+) -> Pronunciations:
+    fillers = filler_probabilities(model, settings.silence_probability, settings.noise_probability)
+    return number_pronunciations(words, vocabulary, fillers, model)[0]
+
+
+def stage_p(words: Sequence[str], model: Model, origin: Origin) -> Callable[[], pynini.Fst] | None:
+    """What makes it when it is asked for; None without rules."""
+    return partial(_stage_p, origin.rules, words, model, origin) if origin.rules else None
+
+
+def _stage_p(rules: RuleSet, words: Sequence[str], model: Model, origin: Origin) -> pynini.Fst:
+    lexicon, settings = vocabulary_for(words, origin.lexicon).lexicon, origin.settings
+    fillers = filler_probabilities(model, settings.silence_probability, settings.noise_probability)
     forms = canonical_forms(lexicon.entries, lexicon)
     return rule_transducer(rules, [*forms, *(Form(phone, (phone,)) for phone in fillers)])
 

@@ -16,6 +16,7 @@ from wfst_pv.graph.context import Hmms, context_transducer
 from wfst_pv.graph.excerpt import Stage
 from wfst_pv.graph.hmm import add_self_loops, hmm_transducer
 from wfst_pv.graph.lexicon import lexicon_transducer
+from wfst_pv.graph.origin import Origin
 from wfst_pv.graph.static import static_files
 from wfst_pv.graph.syllable_stage import syllable_transducer
 from wfst_pv.graph.units import EDGE, units_of
@@ -36,6 +37,7 @@ class Graph:
     lm_scale: float
     word_penalty: float
     rewrites: Callable[[], pynini.Fst] | None = None  # makes stage P, if there are rules
+    origin: Origin | None = None  # what it was compiled with; a stored graph may not tell
 
     def __repr__(self) -> str:
         return (
@@ -46,7 +48,7 @@ class Graph:
     def save(self, path: Source, static: bool = False, max_states: int = CompileSettings.max_states) -> None:
         """Write a graph folder. `static` adds the composed HCLG, which may have up to `max_states` states."""
         parts = storage.Parts(self.model, self.grammar, self.cascade, self.lm_scale, self.word_penalty)
-        storage.save(parts, path, self.rewrites, static_files(parts, max_states) if static else {})
+        storage.save(parts, path, self.rewrites, self.origin, static_files(parts, max_states) if static else {})
 
     def cost(self, sentence: str) -> float:
         """What G charges for a sentence, whatever its case and punctuation; infinite if it is not accepted."""
@@ -106,8 +108,8 @@ def load_graph(source: Source | Graph) -> Graph:
     """Open a graph folder."""
     if isinstance(source, Graph):
         return source
-    parts, rewrites = storage.load(source)
-    return Graph(*parts, rewrites)
+    parts, rewrites, origin = storage.load(source)
+    return Graph(*parts, rewrites, origin)
 
 
 def _with_symbols(fst: pynini.Fst, inputs: pynini.SymbolTable, outputs: pynini.SymbolTable) -> pynini.Fst:

@@ -16,6 +16,7 @@ from wfst_pv.errors import InputError, Source
 from wfst_pv.folders import FolderReader, read_folder, write_folder
 from wfst_pv.graph.cascade import Cascade
 from wfst_pv.graph.hmm import Visits
+from wfst_pv.graph.origin import Origin, read_origin
 from wfst_pv.graph.pronunciations import FILLER, Pronunciations
 from wfst_pv.language.grammar import Grammar
 from wfst_pv.language.jsgf.rulebook import read_rulebook
@@ -38,7 +39,9 @@ def pdf_symbols(model: Model) -> pynini.SymbolTable:
     return symbol_table((f"pdf{pdf}" for pdf in range(model.num_pdfs)), "pdfs")
 
 
-def save(parts: Parts, path: Source, rewrites: Rewrites, extra_files: Mapping[str, bytes]) -> None:
+def save(
+    parts: Parts, path: Source, rewrites: Rewrites, origin: Origin | None, extra_files: Mapping[str, bytes]
+) -> None:
     model, grammar, cascade, lm_scale, word_penalty = parts
     tables = {
         "G": grammar.arcs._asdict(),
@@ -73,12 +76,14 @@ def save(parts: Parts, path: Source, rewrites: Rewrites, extra_files: Mapping[st
         folder.bytes("variants.json", json.dumps(spoken, ensure_ascii=False).encode())
         if rewrites:
             folder.bytes("P.fst", rewrites().write_to_string())
+        if origin:
+            origin.save(folder)
         for name, content in extra_files.items():
             folder.bytes(name, content)
         model.save(folder.path / "model")
 
 
-def load(path: Source) -> tuple[Parts, Rewrites]:
+def load(path: Source) -> tuple[Parts, Rewrites, Origin | None]:
     with read_folder(path, "graph", VERSION) as folder:
         model = load_model(folder.path / "model")
         words = tuple(json.loads(folder.file("words.json").read_bytes()))
@@ -104,7 +109,7 @@ def load(path: Source) -> tuple[Parts, Rewrites]:
         parts = Parts(model, grammar, cascade, *weights)
         _check(parts, path)
         stage_p = folder.file("P.fst").read_bytes() if folder.has("P.fst") else None
-        return parts, partial(pynini.Fst.read_from_string, stage_p) if stage_p else None
+        return parts, partial(pynini.Fst.read_from_string, stage_p) if stage_p else None, read_origin(folder, model)
 
 
 def _read_pronunciations(folder: FolderReader, stored: list[list[list[str]]]) -> Pronunciations:

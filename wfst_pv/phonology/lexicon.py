@@ -116,6 +116,16 @@ class Lexicon:
         spellings = (folded, *self._cased.get(folded, ()))
         return _distinct(variant for spelling in spellings for variant in self.entries.get(spelling, ()))
 
+    def plus(self, few: "Lexicon") -> "Lexicon":
+        """What `merge_lexicons` makes of the two, under this one's name, and quickly if the other is small."""
+        if not few.entries:
+            return self
+        alike = (own for word in map(str.casefold, few.entries) for own in (word, *self._cased.get(word, ())))
+        merged = merge_lexicons([Lexicon({word: self.entries[word] for word in alike if word in self.entries}), few])
+        whole = Lexicon(self.entries, self.source, files=self.files + few.files)
+        whole.entries.update(merged.entries)
+        return whole
+
     @cached_property
     def _cased(self) -> dict[str, list[str]]:
         """The spellings that change when case is folded, by what they become."""

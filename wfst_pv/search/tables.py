@@ -11,6 +11,7 @@ from wfst_pv.acoustic.model import Model
 from wfst_pv.arcs import Arcs, distinct_rows, offsets, spans
 from wfst_pv.graph.cascade import Cascade
 from wfst_pv.graph.pronunciations import Pronunciations
+from wfst_pv.search.jit import kernel
 
 NONE = 0xFFFFFFFF
 BLOCK = 8
@@ -77,29 +78,36 @@ class Histories(NamedTuple):
 
 
 def _end_label(pronunciations: Pronunciations) -> int:
-    return len(pronunciations.word) + 1
+    """Above all others, and rounded up by a few percent: then adding words seldom moves it."""
+    count = len(pronunciations.word)
+    return (count | (1 << max(count.bit_length() - 5, 0)) - 1) + 1
 
 
 def _reachable_labels(cascade: Cascade) -> tuple[np.ndarray, np.ndarray]:
     """[states] each: the least word label that can be the next one, and one more than the greatest."""
     arcs, end = cascade.arcs, _end_label(cascade.pronunciations)
-    source, word = arcs.source, arcs.olabel > cascade.pronunciations.fillers
     low = np.full(len(arcs.final), end, np.int32)
     high = np.where(np.isfinite(arcs.final), end + 1, 0).astype(np.int32)
-    np.minimum.at(low, source[word], arcs.olabel[word])
-    np.maximum.at(high, source[word], arcs.olabel[word] + 1)
-
-    silent = np.flatnonzero(~word)
-    reverse = Arcs.build(0, arcs.final, arcs.target[silent], 0, 0, 0, source[silent])
-    changed = np.flatnonzero(high)
-    while len(changed):
-        owner, arc = spans(reverse.first, changed)
-        state, before = changed[owner], reverse.target[arc]
-        widens = (low[state] < low[before]) | (high[state] > high[before])
-        np.minimum.at(low, before, low[state])
-        np.maximum.at(high, before, high[state])
-        changed = np.unique(before[widens])
+    _widen(arcs.first, arcs.olabel, arcs.target, cascade.pronunciations.fillers, low, high)
     return low, high
+
+
+@kernel
+def _widen(
+    first: np.ndarray, label: np.ndarray, target: np.ndarray, fillers: int, low: np.ndarray, high: np.ndarray
+) -> None:
+    """Until each state's range covers what its arcs reach. Most arcs lead to a later state, so sweeps go backwards."""
+    changed = True
+    while changed:
+        changed = False
+        for state in range(len(low) - 1, -1, -1):
+            least, most = low[state], high[state]
+            for arc in range(first[state], first[state + 1]):
+                word = label[arc] > fillers
+                least = min(least, label[arc] if word else low[target[arc]])
+                most = max(most, label[arc] + 1 if word else high[target[arc]])
+            changed |= least < low[state] or most > high[state]
+            low[state], high[state] = least, most
 
 
 def lay_out_network(
@@ -153,6 +161,15 @@ def _directory(states: np.ndarray, keys: np.ndarray, stride: int) -> np.ndarray:
     return np.searchsorted(keys, large[state] * stride + label).astype(np.uint32)
 
 
+def _spread(cheapest: np.ndarray, states: np.ndarray, targets: np.ndarray) -> None:
+    """Fills in `cheapest`, from each state's own and those of the states that it backs off to."""
+    backing = np.flatnonzero(states["backoff"] != NONE)
+    lower, toll = states["backoff"][backing], states["backoff_cost"][backing]
+    while (better := toll + cheapest[lower] < cheapest[backing]).any():
+        cheapest[backing[better]] = (toll + cheapest[lower])[better]
+    states["cheapest"], targets["cheapest"] = cheapest, cheapest[targets["state"]]
+
+
 def lay_out_grammar(arcs: Arcs, exact_backoff: bool, pronunciations: Pronunciations) -> Histories:
     """`arcs` are those of a `Grammar`."""
     source, end = arcs.source, _end_label(pronunciations)
@@ -176,11 +193,9 @@ def lay_out_grammar(arcs: Arcs, exact_backoff: bool, pronunciations: Pronunciati
     states["backoff"][backing], states["backoff_cost"][backing] = lower, toll
     cheapest = np.full(len(states), np.inf, np.float32)
     np.minimum.at(cheapest, owner[order], costs)
-    while (better := toll + cheapest[lower] < cheapest[backing]).any():
-        cheapest[backing[better]] = (toll + cheapest[lower])[better]
-    states["cheapest"] = cheapest
     table = np.empty(len(targets), TARGET)
-    table["state"], table["cheapest"] = targets, cheapest[targets]
+    table["state"] = targets
+    _spread(cheapest, states, table)
     return Histories(
         states,
         np.pad(labels[order], (0, BLOCK)).view(np.uint32),
@@ -193,3 +208,40 @@ def lay_out_grammar(arcs: Arcs, exact_backoff: bool, pronunciations: Pronunciati
         end,
         exact_backoff,
     )
+
+
+def extend_grammar(tables: Histories, arcs: Arcs, pronunciations: Pronunciations) -> Histories:
+    """What `lay_out_grammar` gives after `splicing.with_unigrams`, made from the `tables` before it.
+
+    Only the last state, which may be new, has gained arcs. So it is laid out alone, and put at the end of each table.
+    """
+    last, begin = len(arcs.final) - 1, arcs.first[-2]
+    labels, costs, targets = (column[begin:] for column in (arcs.ilabel, arcs.cost, arcs.target))
+    alone = Arcs(0, offsets([len(labels)]), arcs.final[last:], labels, labels, costs, 0 * targets)
+    own = lay_out_grammar(alone, tables.exact_backoff, pronunciations)
+    count, unigrams = len(own.targets), targets[0]
+    if own.end_label != tables.end_label or count // BLOCK >= len(tables.log2):
+        return lay_out_grammar(arcs, tables.exact_backoff, pronunciations)
+
+    kept = int(tables.states["end"][last - 1])
+    states = _joined(tables.states[:last], own.states)
+    states["first"][last], states["end"][last], states["directory"][last] = kept, kept + count, NONE
+    states["backoff"][unigrams] = last
+    own.targets["state"], own.targets["cheapest"] = unigrams, states["cheapest"][unigrams]
+    table = _joined(tables.targets[:kept], own.targets)
+    if states["cheapest"][last] < states["cheapest"][unigrams]:
+        _spread(states["cheapest"].copy(), states, table)
+    costs, whole = np.append(tables.costs[:kept], own.costs), kept // BLOCK
+    minima, _ = _block_minima(costs[whole * BLOCK : -BLOCK], BLOCK * (len(tables.log2) - 1))
+    return tables._replace(
+        states=states,
+        labels=np.append(tables.labels[:kept], own.labels),
+        costs=costs,
+        targets=table,
+        minima=np.concatenate([tables.minima[:, :whole], minima], axis=1),
+    )
+
+
+def _joined(records: np.ndarray, more: np.ndarray) -> np.ndarray:
+    """As bytes, since NumPy would copy them a field at a time."""
+    return np.append(records.view(np.uint8), more.view(np.uint8)).view(records.dtype)

@@ -1,0 +1,190 @@
+"""Swapping, filling and adding words, as a user of a Recognizer sees them."""
+
+import json
+import math
+import shutil
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import wfst_pv
+from tests.random_models import random_model
+from wfst_pv import CompileSettings, InputError, InputWarning, Recognizer, compile_graph, load_graph
+from wfst_pv.search.decoder import Decoding
+
+LEXICON = {"ab": "A B", "cab": ["C A B", "C A D"], "dad": "D A D", "bad": "B A D", "cad": "C A D", "dab": "D A B"}
+RULES = "phone Q like A\nacross: B -> D / _ # D\nwithin: A -> C / D _"
+SETTINGS = CompileSettings(silence_probability=0.3, noise_probability=0, context="word-internal", oov="skip")
+CALLS = "#JSGF V1.0; grammar calls; public <call> = ab <who> [<where>]; <who> = dad; <where> = bad;"
+
+
+@pytest.fixture(scope="module")
+def model():
+    return random_model(np.random.default_rng(0))
+
+
+@pytest.fixture
+def small(model):
+    return Recognizer(compile_graph(CALLS, model=model, lexicon=LEXICON))
+
+
+@pytest.fixture
+def ngram(model):
+    lm = wfst_pv.build_lm(["ab cab dad", "dad ab", "cab cab bad"], wfst_pv.LmSettings(smoothing="witten-bell"))
+    return Recognizer(compile_graph(lm=lm, model=model, lexicon=LEXICON))
+
+
+@pytest.fixture(scope="module")
+def said(clips):
+    """The clip of each text."""
+    return {text: path for path, text in clips.items()}
+
+
+def stored(graph, folder):
+    """Loaded from a folder that is then deleted."""
+    graph.save(folder / "graph")
+    graph = load_graph(folder / "graph")
+    shutil.rmtree(folder / "graph")
+    return graph
+
+
+def assert_same(graph, other):
+    assert (graph.grammar.words, graph.lm_scale) == (other.grammar.words, other.lm_scale)
+    assert graph.cascade.pronunciations.rules == other.cascade.pronunciations.rules
+    for one, two in [(graph.cascade.arcs, other.cascade.arcs), (graph.grammar.arcs, other.grammar.arcs)]:
+        assert all(map(np.array_equal, one, two))
+
+
+@pytest.mark.parametrize("through_a_folder", [False, True])
+def test_a_swap_gives_what_compiling_alike_gives(model, tmp_path, through_a_folder):
+    alike = {"model": model, "rules": RULES, "settings": SETTINGS}
+    first = Recognizer(replace(compile_graph(["ab"], lexicon=LEXICON, **alike), lm_scale=3.0))
+    first.add_words({"#new(2)": "D A C", "AB": "A A B"})
+    recognizer = Recognizer(stored(first.graph, tmp_path)) if through_a_folder else first
+    phrases = '#JSGF V1.0; grammar g; public <a> = cab dad | ab "#new(2)" | unheard; public <b> = bad;'
+    with pytest.warns(InputWarning, match="unheard"):
+        recognizer.set_grammar(phrases, rule="a")
+        expected = compile_graph(phrases, rule="a", lexicon=[LEXICON, {"#new(2)": "D A C", "AB": "A A B"}], **alike)
+    assert "#new(2)" in expected.grammar.words
+    assert_same(recognizer.graph, replace(expected, lm_scale=3.0))
+    assert recognizer.decoder.graph is recognizer.graph
+
+
+def test_a_new_pronunciation_of_a_word_in_the_grammar_counts_at_once(small, model):
+    assert small.add_words({"dad": "D D"}) == {"dad": ["D A D", "D D"]}
+    assert_same(small.graph, compile_graph(CALLS, model=model, lexicon=[LEXICON, {"dad": "D D"}]))
+
+
+def test_words_come_from_the_lexicon_a_file_or_a_guess(ngram, tmp_path):
+    (tmp_path / "more.dict").write_text("cc 0.5 C C\n")
+    assert ngram.add_words(tmp_path / "more.dict", probability=0.01) == {"cc": ["C C"]}
+    assert ngram.add_words({"dab": None, "bab": None, "ab_dad": None}) == {
+        "dab": ["D A B"],
+        "bab": ["B A B"],
+        "ab_dad": ["A B _ D A D"],
+    }
+    graph = ngram.graph
+    assert graph.cost("dad dab") - graph.cost("dad cc") == pytest.approx(
+        math.log(0.01 / wfst_pv.graph.changes.PROBABILITY), abs=1e-4
+    )
+    assert graph.grammar.words[-4:] == ("cc", "dab", "bab", "ab_dad")
+    assert graph.grammar.spellings == {"ab_dad": "ab dad"}
+
+
+def test_a_word_that_the_n_gram_has_keeps_its_probability(ngram):
+    before = ngram.graph
+    with pytest.warns(InputWarning, match="already has DAD"):
+        ngram.add_words(["DAD"], probability=0.5)
+    assert ngram.graph.grammar is before.grammar and ngram.graph.cascade is before.cascade
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        (lambda r: r.set_grammar(["ab zorblat"]), "zorblat"),
+        (lambda r: r.set_grammar(), "either a grammar or an n-gram"),
+        (lambda r: r.set_grammar("#JSGF V1.0; grammar g; public <a> = ("), "."),
+        (lambda r: r.set_grammar(r.graph, rule="a"), "already compiled"),
+        (
+            lambda r: r.set_grammar(
+                compile_graph(["ab"], model=random_model(np.random.default_rng(1)), lexicon=LEXICON)
+            ),
+            "another acoustic model",
+        ),
+        (lambda r: r.add_words({"good": "A B", "wrong": "A ZZ"}), "ZZ"),
+        (lambda r: r.add_words({"empty": ""}), "phones"),
+        (lambda r: r.add_words({"mute": "."}), "no phones"),
+        (lambda r: r.add_words("zorblat"), "not a collection"),
+        (lambda r: r.add_words(["new york"]), "not one word"),
+        (lambda r: r.add_words(["<s>"]), "not one word"),
+        (lambda r: r.add_words([3]), "not a word"),
+        (lambda r: r.add_words(["dab", "42"]), "cannot guess how to say 42"),
+        (lambda r: r.add_words(["dab"], probability=0), "probabilit"),
+        (lambda r: r.add_words(["dab"], probability=math.nan), "probabilit"),
+    ],
+)
+def test_a_change_that_fails_changes_nothing(small, ngram, change, cause):
+    for recognizer in (small, ngram):
+        decoder = recognizer.decoder
+        with pytest.raises(InputError, match=cause):
+            change(recognizer)
+        assert recognizer.decoder is decoder
+        assert not recognizer.graph.origin.lexicon.lookup("good")
+
+
+def without_origin(graph, folder):
+    graph.save(folder)
+    manifest = json.loads((folder / "manifest.json").read_text())
+    del manifest["files"]["origin.json"]
+    (folder / "manifest.json").write_text(json.dumps(manifest))
+    return Recognizer(folder)
+
+
+def test_a_folder_that_does_not_tell_its_origin(model, tmp_path):
+    lexicon = wfst_pv.phonology.lexicon
+    model = replace(model, lexicon_file=lexicon.LexiconFile.of(lexicon.as_lexicon(LEXICON)))
+    recognizer = without_origin(compile_graph(["ab"], model=model, settings=SETTINGS), tmp_path / "a")
+    with pytest.warns(InputWarning, match="does not record"):
+        recognizer.set_grammar(["cab dad"])
+    assert_same(recognizer.graph, compile_graph(["cab dad"], model=model, settings=SETTINGS))
+
+    recognizer = without_origin(compile_graph(["ab"], model=model, lexicon={"ab": "A D"}), tmp_path / "b")
+    with pytest.raises(InputError, match="not the model's"):
+        recognizer.set_grammar(["cab dad"])
+
+
+def test_what_is_under_way_ends_with_its_own_graph(home, said):
+    text, recognizer = "turn the volume down", Recognizer(home)
+    scores, decoding = np.ascontiguousarray(recognizer.scores(said[text])), Decoding(recognizer.decoder)
+    results = recognizer.recognize_all(wfst_pv.read_corpus([said[text]]))
+    decoding.advance(scores[:50])
+    recognizer.set_grammar(["turn the volume town", "play some jazz"])
+    decoding.advance(scores[50:])
+    assert decoding.result().text == next(results).text == text
+    assert recognizer.recognize(said[text]).text == "turn the volume town"
+    recognizer.set_grammar(load_graph(home))
+    assert recognizer.recognize(said[text]).text == text
+
+
+def test_a_word_added_to_an_n_gram_is_heard_also_after_saving(said, tmp_path):
+    lm = wfst_pv.build_lm([text.replace("bedroom", "garden") for text in said], wfst_pv.LmSettings(smoothing="witten-bell"))
+    recognizer = Recognizer(compile_graph(lm=lm), wfst_pv.SearchSettings(nbest=2))
+    clip = said["dim the bedroom light to forty percent"]
+    assert "bedroom" not in recognizer.recognize(clip).text
+    recognizer.add_words(["bedroom"], probability=0.01)
+    result = recognizer.recognize(clip)
+    assert result.text == result.nbest[0].text == "dim the bedroom light to forty percent"
+    again = Recognizer(stored(recognizer.graph, tmp_path), recognizer.decoder.settings).recognize(clip)
+    assert (again.words, again.cost) == (result.words, result.cost)
+
+
+def test_a_model_that_adapts_makes_its_first_pass_with_the_new_graph(model):
+    adapting = replace(model, unadapted=model.mixtures)
+    samples = np.random.default_rng(0).normal(0, 0.1, 16000 * 8)
+    bare = CompileSettings(silence_probability=0, noise_probability=0)
+    recognizer = Recognizer(compile_graph(["ab"], model=adapting, lexicon=LEXICON, settings=bare))
+    before = recognizer.scores(samples, 16000)
+    recognizer.set_grammar(["dad cab " * 40])
+    assert np.array_equal(recognizer.scores(samples, 16000), Recognizer(recognizer.graph).scores(samples, 16000))
+    assert not np.array_equal(recognizer.scores(samples, 16000), before)

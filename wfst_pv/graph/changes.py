@@ -1,0 +1,162 @@
+"""From one graph to the next: another grammar, a filled slot, more words. The first graph is never touched."""
+
+import math
+import os
+import unicodedata
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from wfst_pv.errors import InputError, some, warn
+from wfst_pv.graph.compiler import compile_words, pronunciations_for, stage_p
+from wfst_pv.graph.graph import Graph
+from wfst_pv.graph.origin import Origin
+from wfst_pv.graph.pronunciations import number_pronunciations
+from wfst_pv.graph.splicing import splice, with_unigrams
+from wfst_pv.graph.vocabulary import lexicon_for, plain_words
+from wfst_pv.language.grammar import SENTENCE_END, SENTENCE_START, Grammar
+from wfst_pv.phonology.lexicon import Lexicon, Pronunciation, as_lexicon
+from wfst_pv.phonology.symbols import APART
+from wfst_pv.settings import CompileSettings
+
+NewWords = Mapping[str, str | Sequence[str] | None] | Iterable[str] | os.PathLike[str]
+
+# Of a word that is added to an n-gram: that of a fairly common word. Chosen on dev speech.
+PROBABILITY = 1e-4
+
+
+def with_grammar(graph: Graph, grammar: Grammar, origin: Origin) -> Graph:
+    """With another G, and the weights that it had."""
+    return replace(
+        compile_words(grammar, graph.model, origin), lm_scale=graph.lm_scale, word_penalty=graph.word_penalty
+    )
+
+
+def with_words(graph: Graph, words: NewWords, probability: float | None) -> tuple[Graph, dict[str, list[str]]]:
+    """The new graph, and all the pronunciations that each of the words now has."""
+    grammar, model = graph.grammar, graph.model
+    if probability is not None and grammar.kind != "n-gram":
+        raise InputError("a grammar gives its words their probabilities", "Leave it out, and write weights in JSGF.")
+    if probability is not None and not 0 < probability <= 1:
+        raise InputError(f"probability is {probability!r}", "It must be above 0 and at most 1.")
+    before = origin_of(graph)
+    names, given = _read(words)
+    if given.entries:
+        lexicon_for(model, given)  # for its warning about stress
+    origin = before.plus(given.plus(_guesses([name for name in names if not given.lookup(name)], before)))
+    vocabulary = origin.vocabulary(names, model)
+    number_pronunciations(names, vocabulary, {}, model)  # so that no later change trips over them
+
+    touched = _touched(grammar, names, origin.lexicon)
+    if grammar.kind == "n-gram":
+        graph = _spliced(graph, names, touched, before, origin, probability)
+    elif any(before.lexicon.lookup(name) != origin.lexicon.lookup(name) for name in names) and touched:
+        graph = with_grammar(graph, grammar, origin)
+    said = {name: [" ".join(each.phones) for each in vocabulary.lexicon.lookup(name)] for name in names}
+    return replace(graph, origin=origin), said
+
+
+def _read(words: NewWords) -> tuple[list[str], Lexicon]:
+    """The words, and the pronunciations that come with them."""
+    if isinstance(words, os.PathLike):
+        lexicon = as_lexicon(words)
+        return list(lexicon.entries), lexicon
+    remedy = 'Give a list of words, a mapping such as {"cat": "K AE T"}, or the pathlib.Path of a lexicon.'
+    if isinstance(words, str | bytes) or not isinstance(words, Iterable):
+        raise InputError(f"{words!r} is not a collection of words", remedy)
+    names = list(words)
+    for name in names:
+        if not isinstance(name, str):
+            raise InputError(f"{name!r} is not a word", remedy)
+        if name.split() != [name] or name in (SENTENCE_START, SENTENCE_END):
+            raise InputError(f"{name!r} is not one word", "Join its parts with _ or list them apart.")
+    spelt = {name: phones for name, phones in words.items() if phones is not None} if isinstance(words, Mapping) else {}
+    given = Lexicon(as_lexicon(spelt).entries, "the added words")
+    return list(dict.fromkeys(unicodedata.normalize("NFC", name) for name in names)), given
+
+
+def _guesses(names: Sequence[str], origin: Origin) -> Lexicon:
+    """For what the lexicon lacks of these words or, if they are multi-words, of their parts."""
+    missing = [word for word in plain_words(names, origin.lexicon) if not origin.lexicon.lookup(word)]
+    best = {word: origin.dictionary.g2p.pronounce(word) for word in missing}
+    if hopeless := [word for word in best if not best[word]]:
+        raise InputError(f"cannot guess how to say {some(hopeless)}", "Give the phones, or spell it out in letters.")
+    return Lexicon({word: (Pronunciation(guess.phones),) for word, (guess,) in best.items()})
+
+
+def _touched(grammar: Grammar, names: Sequence[str], lexicon: Lexicon) -> list[str]:
+    """The words of G that are one of these in any case, or a multi-word or a variant that is made from one."""
+    folded = {name.casefold() for name in names}
+    return [
+        word
+        for word in grammar.words
+        if word.casefold() in folded
+        or (
+            (APART in word or word[-1] == ")")
+            and not folded.isdisjoint(map(str.casefold, plain_words([word], lexicon)))
+        )
+    ]
+
+
+def _spliced(
+    graph: Graph,
+    names: Sequence[str],
+    touched: Sequence[str],
+    before: Origin,
+    origin: Origin,
+    probability: float | None,
+) -> Graph:
+    """New words become unigrams. Those that the n-gram has keep their costs, and gain their new pronunciations."""
+    grammar, model = graph.grammar, graph.model
+    listed = {word.casefold() for word in touched}
+    fresh = list({name.casefold(): name for name in reversed(names) if name.casefold() not in listed}.values())[::-1]
+    if probability is not None and (known := [name for name in names if name.casefold() in listed]):
+        warn(f"the n-gram already has {some(known)}, so the probability given is not used there")
+    vocabulary, had = origin.vocabulary([*touched, *fresh], model), before.vocabulary(touched, model).variants
+    variants = {
+        word: tuple(v for v in own if not v.needs_neighbour and all(v.phones != o.phones for o in had.get(word, ())))
+        for word, own in vocabulary.variants.items()
+    }
+    if mute := [word for word in fresh if not variants[word]]:
+        raise InputError(f"the rules leave {some(mute)} no form beside a pause", "Compile it into the graph.")
+    if not (words := [word for word, own in variants.items() if own]):
+        return graph
+    if fresh:
+        grammar = with_unigrams(grammar, fresh, -math.log(probability or PROBABILITY))
+        grammar = replace(grammar, spellings={**grammar.spellings, **vocabulary.spellings})
+    table, _ = number_pronunciations(words, replace(vocabulary, variants=variants), {}, model)
+    labels = {word: label for label, word in enumerate(grammar.words, 1) if word in variants}
+    table = table._replace(word=np.array([labels[word] for word in words], np.int32)[table.word - 1])
+    cascade = splice(graph.cascade, table, model, origin.settings.max_states)
+    return replace(graph, grammar=grammar, cascade=cascade, rewrites=stage_p(grammar.words, model, origin))
+
+
+def origin_of(graph: Graph) -> Origin:
+    """If a stored graph does not tell, it is the model's lexicon and rules, provided that they give its words."""
+    if graph.origin:
+        return graph.origin
+    model, table, source = graph.model, graph.cascade.pronunciations, graph.grammar.source
+    cause = "the graph does not record the lexicon, rules and settings that it was compiled with"
+    if model.lexicon_file:
+        chances = {
+            model.phones[phone]: math.exp(-cost)
+            for phone, cost in zip(table.phones, table.cost[: table.fillers], strict=False)
+        }
+        settings = CompileSettings(
+            context="cross-word" if graph.cascade.cross_word else "word-internal",
+            silence_probability=chances.pop(model.silence, 0),
+            noise_probability=max(chances.values(), default=0),
+        )
+        origin, words = Origin.of(model, None, None, settings), graph.grammar.words
+        vocabulary = origin.vocabulary(words, model)
+        if len(vocabulary.variants) == len(words):
+            again = pronunciations_for(words, vocabulary, model, settings)
+            if all(map(np.array_equal, again[:-1], table[:-1])):
+                warn(
+                    f"{cause}, so the model's and the defaults are used, which fit its words",
+                    "Compile it again.",
+                    source,
+                )
+                return origin
+    raise InputError(f"{cause}, and they are not the model's", "Compile it again.", source)

@@ -1,0 +1,58 @@
+"""From one decoder to the next, when its graph changes. Tables that still hold are not laid out again."""
+
+import dataclasses
+
+import numpy as np
+
+from wfst_pv.acoustic.model import Model
+from wfst_pv.errors import InputError
+from wfst_pv.graph.changes import NewWords, origin_of, with_grammar, with_words
+from wfst_pv.graph.compiler import GrammarSource, LmSource, load_words
+from wfst_pv.graph.graph import Graph
+from wfst_pv.search.decoder import BlockDecoder
+from wfst_pv.search.tables import extend_grammar
+
+
+def swapped(
+    decoder: BlockDecoder, grammar: GrammarSource | Graph | None, lm: LmSource | None, rule: str | None
+) -> BlockDecoder:
+    old = decoder.graph
+    if not isinstance(grammar, Graph):
+        origin = origin_of(old)
+        words = load_words(grammar, lm, rule, origin.settings.max_states)
+        return BlockDecoder(with_grammar(old, words, origin), decoder.settings)
+    if lm is not None or rule is not None:
+        raise InputError("a graph is already compiled", "Give it alone, without lm or rule.")
+    if not _score_alike(old.model, grammar.model):
+        cause = f"the graph is for another acoustic model ({grammar.model.name}) than the one in use ({old.model.name})"
+        raise InputError(cause, "Make a Recognizer of its own for it.")
+    return BlockDecoder(grammar, decoder.settings)
+
+
+def with_more_words(
+    decoder: BlockDecoder, words: NewWords, probability: float | None
+) -> tuple[BlockDecoder, dict[str, list[str]]]:
+    old, tables, network = decoder.graph, None, None
+    graph, pronunciations = with_words(old, words, probability)
+    table, rows = graph.cascade.pronunciations, len(old.cascade.pronunciations.word)
+    if graph.cascade is old.cascade:
+        tables, network = decoder.tables, decoder.network
+    elif graph.grammar.kind == "n-gram" and table.word[rows:].min() > len(old.grammar.words):  # only new words
+        tables = extend_grammar(decoder.tables, graph.grammar.arcs, table)
+    return BlockDecoder(graph, decoder.settings, tables=tables, network=network), pronunciations
+
+
+def _score_alike(model: Model, other: Model) -> bool:
+    """By content, since each graph folder has a copy of its model."""
+    return all(
+        _equal(getattr(model, name), getattr(other, name))
+        for name in ("front_end", "transform", "mixtures", "unadapted")
+    )
+
+
+def _equal(one: object, other: object) -> bool:
+    if one is other:
+        return True
+    if dataclasses.is_dataclass(one) and type(one) is type(other):
+        return all(_equal(getattr(one, field.name), getattr(other, field.name)) for field in dataclasses.fields(one))
+    return bool(np.array_equal(np.asarray(one), np.asarray(other)))
