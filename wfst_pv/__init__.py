@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from wfst_pv.language.arpa_writing import write_arpa as write_arpa
     from wfst_pv.language.building import build_lm as build_lm
     from wfst_pv.language.building import perplexity as perplexity
+    from wfst_pv.language.meaning import Meaning as Meaning
     from wfst_pv.language.texts import read_sentences as read_sentences
     from wfst_pv.phonology.listing import syllabify as syllabify
     from wfst_pv.phonology.listing import variants as variants
@@ -64,6 +65,7 @@ _HOMES = {
     "Lattice": "search.lattices.lattice",
     "LearnSettings": "settings",
     "LmSettings": "settings",
+    "Meaning": "language.meaning",
     "Model": "acoustic.model",
     "PhoneRecognizer": "variation.phones",
     "Recognizer": "recognizer",

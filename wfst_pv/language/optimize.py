@@ -107,6 +107,7 @@ def determinize(arcs: Arcs, budget: int) -> Arcs | None:
     subsets = [[(arcs.start, 0.0)]]  # old states, each with the cost that it still owes
     numbers: dict[tuple[tuple[int, int], ...], int] = {((arcs.start, 0),): 0}
     final, new_arcs = [], []
+    key: tuple[tuple[int, int], ...]
     for number, subset in enumerate(subsets):
         final.append(min(owed + old_final[state] for state, owed in subset))
         by_label: dict[int, dict[int, float]] = {}
@@ -119,9 +120,13 @@ def determinize(arcs: Arcs, budget: int) -> Arcs | None:
         if budget < 0:
             return None
         for label, reached in by_label.items():
-            least = min(reached.values())
-            following = [(state, cost - least) for state, cost in sorted(reached.items())]
-            key = tuple([(state, round(owed / _SUBSET_GRID)) for state, owed in following])
+            if len(reached) == 1:  # as it mostly is in a long list of phrases
+                ((target, least),) = reached.items()
+                following, key = [(target, 0.0)], ((target, 0),)
+            else:
+                least = min(reached.values())
+                following = [(state, cost - least) for state, cost in sorted(reached.items())]
+                key = tuple([(state, round(owed / _SUBSET_GRID)) for state, owed in following])
             if key not in numbers:
                 numbers[key] = len(subsets)
                 subsets.append(following)

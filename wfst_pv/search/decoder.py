@@ -115,7 +115,8 @@ class Decoding:
         path = self.best_path()
         words = self._words(path)
         status: Status = "empty" if not words else "ok" if path.complete else "partial"
-        result = Result(words, status, path.cost, path.frames / self.graph.model.front_end.frame_rate)
+        meaning = self.graph.grammar.meaning([word.word for word in words]) if status == "ok" else None
+        result = Result(words, status, path.cost, path.frames / self.graph.model.front_end.frame_rate, meaning=meaning)
         decoder, settings = self.decoder, self.decoder.settings
         if not decoder.spelling or path.cost == np.inf:
             return result
@@ -127,7 +128,7 @@ class Decoding:
             return result
         misfit = misfit_of(path, np.concatenate(self._bounds), self.graph, decoder.lm_scale)
         result = replace(result, misfit=misfit)
-        return replace(result, words=(), status="rejected") if misfit > settings.max_misfit else result
+        return replace(result, words=(), status="rejected", meaning=None) if misfit > settings.max_misfit else result
 
     def _words(self, path: Path) -> tuple[Word, ...]:
         """Every word or pause has one start, and each label stands for a known number of them, so they pair up."""

@@ -45,6 +45,7 @@ def _json(result: Result) -> str:
         "words": words,
     }
     optional = {
+        "meaning": result.meaning and result.meaning.to_json(),
         "nbest": [{"text": text, "cost": round(cost, 3)} for text, cost in result.nbest] or None,
         "misfit": None if result.misfit is None else round(result.misfit, 3),
         "error": result.error or None,

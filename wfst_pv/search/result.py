@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
+from wfst_pv.language.meaning import Meaning
+
 if TYPE_CHECKING:
     from wfst_pv.search.lattices.lattice import Lattice
 
@@ -44,6 +46,7 @@ class Result:
     nbest: tuple[Hypothesis, ...] = ()
     lattice: "Lattice | None" = field(default=None, compare=False)
     misfit: float | None = None  # what rejection goes by, if it was asked for
+    meaning: Meaning | None = None  # if G is JSGF and the status is `ok`
 
     @property
     def text(self) -> str:

@@ -1,7 +1,7 @@
 """From a sentence's tree to its meaning. Tags are read, never run.
 
-`{name}` makes a slot of its item's words, `{name=value}` sets one, and `{=value}` stands in for its item's words in
-the slots around it. A name that ends in `[]` gathers a list. The slot `intent` is the intent.
+`{name}` makes a slot of its item's words, if it has any. `{name=value}` sets one. `{=value}` stands in for its
+item's words in the slots around it. A name that ends in `[]` gathers a list, and `intent` is the intent.
 """
 
 import re
@@ -53,6 +53,8 @@ def meaning_of(tree: Tree, rules: FlatRules, values: Values, spellings: Mapping[
             name, many, given = match.groups()
             if not name:
                 pieces[node.first :] = [_Piece(given, joins=True)] if given else []
+                continue
+            if given is None and node.first == len(pieces):
                 continue
             value = _joined(pieces[node.first :]) if given is None else given
             if many:
