@@ -3,6 +3,7 @@
 import json
 import math
 import shutil
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import numpy as np
@@ -122,6 +123,11 @@ def test_a_word_that_the_n_gram_has_keeps_its_probability(ngram):
         (lambda r: r.add_words(["dab", "42"]), "cannot guess how to say 42"),
         (lambda r: r.add_words(["dab"], probability=0), "probabilit"),
         (lambda r: r.add_words(["dab"], probability=math.nan), "probabilit"),
+        (lambda r: r.fill("nobody", ["ab"]), "no rule"),
+        (lambda r: r.fill("who", ["zorblat"]), "(?s)zorblat.*add_words|no rules to fill"),
+        (lambda r: r.fill("who", "dad"), "not a collection|no rules to fill"),
+        (lambda r: r.set_grammar(CALLS, slots=["dad"]), "not a mapping"),
+        (lambda r: r.set_grammar(lm="en-us", slots={"who": ["dad"]}), "no slots"),
     ],
 )
 def test_a_change_that_fails_changes_nothing(small, ngram, change, cause):
@@ -154,6 +160,35 @@ def test_a_folder_that_does_not_tell_its_origin(model, tmp_path):
         recognizer.set_grammar(["cab dad"])
 
 
+def test_slots_are_filled_one_by_one_and_from_many_threads(small, model, tmp_path):
+    small.add_words({"bob": "B A B"})
+    slots = {"who": ["bob", "cab dab"], "where": ["cad"]}
+    with ThreadPoolExecutor(2) as pool:
+        list(pool.map(small.fill, slots, slots.values()))
+    assert_same(small.graph, compile_graph(CALLS, slots=slots, model=model, lexicon=[LEXICON, {"bob": "B A B"}]))
+    assert math.isinf(small.graph.cost("ab dad")) and math.isfinite(small.graph.cost("ab cab dab cad"))
+
+    loaded = Recognizer(stored(small.graph, tmp_path))
+    loaded.fill("who", ["bob dad"])
+    assert math.isinf(loaded.graph.cost("ab bob")) and math.isfinite(loaded.graph.cost("ab bob dad cad"))
+
+
+def test_a_slot_has_values_and_can_be_emptied(small):
+    small.set_grammar(CALLS, slots={"who": {"cab": 7}})
+    small.fill("where", (phrase for phrase in ["dab"]))
+    assert small.graph.meaning("ab cab dab").slots == {"who": 7, "where": "dab"}
+    small.fill("where", [])
+    assert set(small.graph.sample(5)) == {"ab cab"}
+
+
+def test_an_n_gram_with_added_words_can_be_compiled_again(ngram, model):
+    ngram.add_words({"bob": "B A B"})
+    grammar = ngram.graph.grammar
+    ngram.set_grammar(lm=grammar)
+    assert_same(ngram.graph, compile_graph(lm=grammar, model=model, lexicon=[LEXICON, {"bob": "B A B"}]))
+    assert ngram.graph.cost("ab bob dad") == grammar.cost(["ab", "bob", "dad"]) < math.inf
+
+
 def test_what_is_under_way_ends_with_its_own_graph(home, said):
     text, recognizer = "turn the volume down", Recognizer(home)
     scores, decoding = np.ascontiguousarray(recognizer.scores(said[text])), Decoding(recognizer.decoder)
@@ -168,7 +203,9 @@ def test_what_is_under_way_ends_with_its_own_graph(home, said):
 
 
 def test_a_word_added_to_an_n_gram_is_heard_also_after_saving(said, tmp_path):
-    lm = wfst_pv.build_lm([text.replace("bedroom", "garden") for text in said], wfst_pv.LmSettings(smoothing="witten-bell"))
+    lm = wfst_pv.build_lm(
+        [text.replace("bedroom", "garden") for text in said], wfst_pv.LmSettings(smoothing="witten-bell")
+    )
     recognizer = Recognizer(compile_graph(lm=lm), wfst_pv.SearchSettings(nbest=2))
     clip = said["dim the bedroom light to forty percent"]
     assert "bedroom" not in recognizer.recognize(clip).text

@@ -12,9 +12,10 @@ import numpy as np
 from wfst_pv.audio.corpus import Utterance
 from wfst_pv.audio.reading import read_audio, to_mono
 from wfst_pv.errors import InputError, Source
-from wfst_pv.graph.changes import NewWords
+from wfst_pv.graph.changes import NewWords, with_slots
 from wfst_pv.graph.compiler import GrammarSource, LmSource
 from wfst_pv.graph.graph import Graph, load_graph
+from wfst_pv.graph.slot_files import SlotSource, SlotSources
 from wfst_pv.listening import Heard, Listener
 from wfst_pv.search import live
 from wfst_pv.search.decoder import BlockDecoder
@@ -95,14 +96,27 @@ class Recognizer:
         return stages.listener.map(stages.finish, utterances, jobs)
 
     def set_grammar(
-        self, grammar: GrammarSource | Graph | None = None, *, lm: LmSource | None = None, rule: str | None = None
+        self,
+        grammar: GrammarSource | Graph | None = None,
+        *,
+        lm: LmSource | None = None,
+        rule: str | None = None,
+        slots: SlotSources | None = None,
     ) -> None:
         """Listen for another `grammar` or `lm`, as `compile_graph` takes them.
 
         The lexicon, added words, rules, settings and weights carry over, unless it is a Graph: that brings its own.
         """
         with self._changing:
-            self._use(live.swapped(self.decoder, grammar, lm, rule))
+            self._use(live.swapped(self.decoder, grammar, lm, rule, slots))
+
+    def fill(self, slot: str, phrases: SlotSource) -> None:
+        """Replace what the JSGF rule `slot` accepts. Other slots keep their phrases.
+
+        `phrases` is a list, a mapping from each to the value that it has in a meaning, or the Path of a slot file.
+        """
+        with self._changing:
+            self._use(BlockDecoder(with_slots(self.graph, {slot: phrases}), self.decoder.settings))
 
     def add_words(self, words: NewWords, *, probability: float | None = None) -> dict[str, list[str]]:
         """Add words or pronunciations, and return all the pronunciations that these words then have.

@@ -78,7 +78,7 @@ def explained(model, choice, said, margin=20.0, lexicon=None, rules=None, settin
     rest = np.isin(pdfs, [pdf for hmm in spoken.words[2].hmms[1:] + spoken.words[3].hmms[:1] for pdf in hmm.pdfs])
     scores = np.repeat(np.where(rest, -margin, -20.0)[:, None], model.num_pdfs, axis=1)
     scores[np.arange(len(pdfs)), pdfs] = 0
-    return explain_scores(BlockDecoder(graph, settings), scores, reference or "See the cat now.", lexicon)
+    return explain_scores(BlockDecoder(graph, settings), scores, reference or "See the cat now.")
 
 
 @pytest.mark.parametrize(
@@ -112,6 +112,7 @@ def explained(model, choice, said, margin=20.0, lexicon=None, rules=None, settin
         ),
         ("lm", "G lacks cat", {"choice": "cap", "said": "K AE T"}),
         ("lexicon", "lacks zorblat", {"choice": "cap", "said": "K AE T", "reference": "see the zorblat now"}),
+        ("lexicon", "lacks dog", {"choice": "cap", "said": "K AE T", "reference": "see the dog now"}),
         ("lm", "refuses “now”, word 3", {"choice": "cat", "said": "K AE T", "reference": "see the now"}),
         (
             "acoustics",

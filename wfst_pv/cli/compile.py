@@ -17,6 +17,7 @@ def compile_command(
     grammar: options.Grammar = None,
     lm: options.Lm = None,
     rule: options.Rule = None,
+    slot: options.Slots = None,
     model: options.Model = None,
     lexicon: options.Lexicons = None,
     rules: options.Rules = None,
@@ -47,7 +48,14 @@ def compile_command(
     )
     with err.status("Compiling"):
         graph = wfst_pv.compile_graph(
-            grammar, lm=lm, model=model or "en-us", lexicon=lexicon, rule=rule, rules=rules, settings=settings
+            grammar,
+            lm=lm,
+            model=model or "en-us",
+            lexicon=lexicon,
+            rule=rule,
+            slots=options.slot_files(slot),
+            rules=rules,
+            settings=settings,
         )
         graph.save(output, static=static, max_states=max_states)
     tell(

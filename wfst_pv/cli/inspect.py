@@ -73,7 +73,7 @@ def inspect(
     phones: Annotated[str | None, Option(metavar="SET", help="For --rules.", rich_help_panel=_WORDS)] = None,
     lexicon: Annotated[
         list[str] | None,
-        Option(metavar="F", help="For --explain: the graph's, if not the model's own.", rich_help_panel=_WORDS),
+        Option(metavar="F", help="For --explain, in place of the graph's own.", rich_help_panel=_WORDS),
     ] = None,
     phone: Annotated[
         str | None, Option(metavar="P", help="Draw only this phone's part of the tree.", rich_help_panel=_MODEL)

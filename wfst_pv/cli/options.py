@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 
 from typer import Argument, Option
 
+from wfst_pv.errors import InputError
 from wfst_pv.settings import Context, Oov, SearchSettings
 
 _GRAPH, _SEARCH, _LATTICES = "What to compile", "Search", "Lattices, confidence and rejection"
@@ -36,6 +37,15 @@ Grammar = Annotated[
 Lm = Annotated[str | None, Option(metavar="F", help="An ARPA or Sphinx n-gram, or `en-us`.", rich_help_panel=_GRAPH)]
 Rule = Annotated[
     str | None, Option(metavar="NAME", help="One public JSGF rule, in place of all.", rich_help_panel=_GRAPH)
+]
+Slots = Annotated[
+    list[str] | None,
+    Option(
+        "--slot",
+        metavar="NAME=FILE",
+        help="Fill a JSGF rule with a file's phrases, one a line. Repeat it for several.",
+        rich_help_panel=_GRAPH,
+    ),
 ]
 Model = Annotated[
     str | None,
@@ -126,3 +136,16 @@ LatticeFormat = Annotated[Literal["kaldi", "slf"], Option(help="Kaldi's text, or
 LatticeBeam = Annotated[
     float, Option(metavar="X", help="Keep sentences within this cost of the best.", rich_help_panel=_LATTICES)
 ]
+
+
+def slot_files(given: list[str] | None) -> dict[str, Path]:
+    """What `--slot` says, for `compile_graph(slots=)`."""
+    files: dict[str, Path] = {}
+    for text in given or []:
+        name, _, file = text.partition("=")
+        if not (name := name.strip("<> ")) or not file:
+            raise InputError(f"--slot {text} is not NAME=FILE", "Write, for example, --slot contact=contacts.txt.")
+        if name in files:
+            raise InputError(f"--slot {name} is given twice", "Put all its phrases in one file.")
+        files[name] = Path(file)
+    return files

@@ -13,6 +13,7 @@ from wfst_pv.graph.compiler import compile_words, pronunciations_for, stage_p
 from wfst_pv.graph.graph import Graph
 from wfst_pv.graph.origin import Origin
 from wfst_pv.graph.pronunciations import number_pronunciations
+from wfst_pv.graph.slot_files import SlotSources, with_slot_files
 from wfst_pv.graph.splicing import splice, with_unigrams
 from wfst_pv.graph.vocabulary import lexicon_for, plain_words
 from wfst_pv.language.grammar import SENTENCE_END, SENTENCE_START, Grammar
@@ -28,9 +29,13 @@ PROBABILITY = 1e-4
 
 def with_grammar(graph: Graph, grammar: Grammar, origin: Origin) -> Graph:
     """With another G, and the weights that it had."""
-    return replace(
-        compile_words(grammar, graph.model, origin), lm_scale=graph.lm_scale, word_penalty=graph.word_penalty
-    )
+    remedy = "Correct the spelling, call add_words first, or compile the first graph with --oov guess or skip."
+    compiled = compile_words(grammar, graph.model, origin, remedy)
+    return replace(compiled, lm_scale=graph.lm_scale, word_penalty=graph.word_penalty)
+
+
+def with_slots(graph: Graph, slots: SlotSources) -> Graph:
+    return with_grammar(graph, with_slot_files(graph.grammar.filled, slots), origin_of(graph))
 
 
 def with_words(graph: Graph, words: NewWords, probability: float | None) -> tuple[Graph, dict[str, list[str]]]:

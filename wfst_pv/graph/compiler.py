@@ -14,6 +14,7 @@ from wfst_pv.graph.cascade import build_cascade
 from wfst_pv.graph.graph import Graph
 from wfst_pv.graph.origin import Origin
 from wfst_pv.graph.pronunciations import Pronunciations, filler_probabilities, number_pronunciations
+from wfst_pv.graph.slot_files import SlotSources, with_slot_files
 from wfst_pv.graph.vocabulary import Vocabulary, plain_words, vocabulary_for
 from wfst_pv.language.grammar import Grammar
 from wfst_pv.language.load import load_grammar, load_lm
@@ -30,6 +31,11 @@ from wfst_pv.spelling.guessing import with_guesses
 GrammarSource: TypeAlias = Source | pynini.Fst | Sequence[str] | Grammar
 LmSource = Source | NGram | Grammar
 
+_ON_COMPILING = (
+    "Correct the spelling, add pronunciations with a further --lexicon (`--lexicon en-us` keeps the "
+    "built-in ones), guess them with --oov guess, or drop those paths with --oov skip."
+)
+
 
 def compile_graph(
     grammar: GrammarSource | None = None,
@@ -38,38 +44,45 @@ def compile_graph(
     model: Source | Model = "en-us",
     lexicon: LexiconSource | Sequence[LexiconSource] | None = None,
     rule: str | None = None,
+    slots: SlotSources | None = None,
     rules: Rules | None = None,
     settings: CompileSettings = CompileSettings(),
 ) -> Graph:
     """Compile either a `grammar` or an n-gram `lm`.
 
     `grammar` is a JSGF, phrase-list or OpenFst file, JSGF text, a shipped grammar's name, a list of phrases or
-    a `pynini.Fst`; `rule` picks one public JSGF rule. `lm` is an ARPA or Sphinx file, `en-us`, or what `build_lm`
-    returns. `lexicon`, one or several, takes the place of the model's own, and so do the pronunciation `rules`.
+    a `pynini.Fst`. `rule` picks one public JSGF rule, and `slots` fills rules by name, as `Recognizer.fill` does.
+    `lm` is an ARPA or Sphinx file, `en-us`, or what `build_lm` returns. `lexicon`, one or several, takes the place
+    of the model's own, and so do the pronunciation `rules`.
     """
-    words, model = load_words(grammar, lm, rule, settings.max_states), load_model(model)
+    words, model = load_words(grammar, lm, rule, slots, settings.max_states), load_model(model)
     return compile_words(words, model, Origin.of(model, lexicon, rules, settings))
 
 
-def load_words(grammar: GrammarSource | None, lm: LmSource | None, rule: str | None, max_states: int) -> Grammar:
+def load_words(
+    grammar: GrammarSource | None, lm: LmSource | None, rule: str | None, slots: SlotSources | None, max_states: int
+) -> Grammar:
     """Stage G, from the one of the two that is given."""
     if grammar is not None and lm is None:
-        return load_grammar(grammar, rule, max_states)
+        return with_slot_files(partial(load_grammar, grammar, rule, max_states), {} if slots is None else slots)
     if lm is None or grammar is not None:
         raise InputError("a graph needs either a grammar or an n-gram", "Give one of --grammar and --lm.")
     if rule is not None:
         raise InputError("an n-gram has no rules", "Use --rule with --grammar only. For pronunciation, it is --rules.")
+    if slots:
+        raise InputError("an n-gram has no slots", "Use --slot with a JSGF --grammar only.")
     return load_lm(lm)
 
 
-def compile_words(words: Grammar, model: Model, origin: Origin) -> Graph:
+def compile_words(words: Grammar, model: Model, origin: Origin, remedy: str = _ON_COMPILING) -> Graph:
+    """`remedy` is the one for words that the lexicon lacks."""
     settings, rules, known = origin.settings, origin.rules, origin.lexicon
     if settings.oov == "guess":
         spoken = plain_words((word for word in words.words if not _stands_for_others(word, words)), known)
         if missing := [word for word in spoken if not known.lookup(word)]:
             origin = origin.plus(with_guesses(Lexicon({}), missing, origin.dictionary.g2p))
     vocabulary = origin.vocabulary(words.words, model)
-    words = replace(_without_unknown_words(words, vocabulary, settings.oov), spellings=vocabulary.spellings)
+    words = replace(_without_unknown_words(words, vocabulary, settings.oov, remedy), spellings=vocabulary.spellings)
 
     if rules and not any(" " in printed for printed in vocabulary.spellings.values()) and rules.confined:
         cause = f"G has no multi-words, so {some(rules.confined)} cannot apply"
@@ -106,7 +119,7 @@ def _stands_for_others(word: str, grammar: Grammar) -> bool:
     return grammar.kind == "n-gram" and word.lower() == "<unk>"
 
 
-def _without_unknown_words(grammar: Grammar, vocabulary: Vocabulary, oov: str | None) -> Grammar:
+def _without_unknown_words(grammar: Grammar, vocabulary: Vocabulary, oov: str | None, remedy: str) -> Grammar:
     if not grammar.words:
         raise InputError("stage G is empty: the grammar has no words", "Add a phrase to it.", grammar.source)
     unknown = [word for word in grammar.words if word not in vocabulary.variants]
@@ -117,12 +130,7 @@ def _without_unknown_words(grammar: Grammar, vocabulary: Vocabulary, oov: str | 
     )
     skip = oov == "skip" or (oov != "error" and grammar.kind == "n-gram")
     if missing and not skip:
-        raise InputError(
-            f"{count}: {listing}",
-            "Correct the spelling, add pronunciations with a further --lexicon (`--lexicon en-us` keeps the "
-            "built-in ones), guess them with --oov guess, or drop those paths with --oov skip.",
-            grammar.source,
-        )
+        raise InputError(f"{count}: {listing}", remedy, grammar.source)
     remaining = grammar.without(unknown) if unknown else grammar
     if remaining.is_empty or not remaining.words:
         stage = "LG is empty: every sentence has an unknown word" if vocabulary.variants else "L is empty"

@@ -42,8 +42,8 @@ def explain(
 ) -> Explanation:
     """Recognise `audio`, and set the result against `reference`, the words that were really said.
 
-    `lexicon` is the one that the graph was compiled with, by default the model's. It tells whether a word that the
-    graph lacks was missing from there or from G.
+    `lexicon` tells whether a word that the graph lacks was missing from there or from G. By default it is the one
+    that the graph remembers, or else the model's.
     """
     recognizer = recognizer if isinstance(recognizer, Recognizer) else Recognizer(recognizer)
     return explain_scores(recognizer.decoder, recognizer.scores(audio, sample_rate), reference, lexicon)
@@ -98,10 +98,14 @@ def _refusal(
     """Of words that the graph lacks, if there are any."""
     if not (unknown := [word for word in dict.fromkeys(words) if not graph.grammar.has(word)]):
         return None
-    if lexicon is None and graph.model.lexicon is None:
+    if lexicon is not None:
+        known, name = lexicon_for(graph.model, lexicon), "the lexicon"
+    elif graph.origin:
+        known, name = graph.origin.lexicon, "the graph's lexicon"
+    elif graph.model.lexicon:
+        known, name = graph.model.lexicon, "the model's lexicon"
+    else:
         return "lexicon", f"The graph lacks {some(unknown)}. Give its lexicon to tell whether that or G does."
-    known = lexicon_for(graph.model, lexicon)
-    name = "the lexicon" if lexicon is not None else "the model's lexicon"
     if missing := [word for word in unknown if not known.lookup(word)]:
         return "lexicon", f"{name.capitalize()} lacks {some(missing)}."
     return "lm", f"G lacks {some(unknown)}, which {name} has."

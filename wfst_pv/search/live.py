@@ -9,20 +9,25 @@ from wfst_pv.errors import InputError
 from wfst_pv.graph.changes import NewWords, origin_of, with_grammar, with_words
 from wfst_pv.graph.compiler import GrammarSource, LmSource, load_words
 from wfst_pv.graph.graph import Graph
+from wfst_pv.graph.slot_files import SlotSources
 from wfst_pv.search.decoder import BlockDecoder
 from wfst_pv.search.tables import extend_grammar
 
 
 def swapped(
-    decoder: BlockDecoder, grammar: GrammarSource | Graph | None, lm: LmSource | None, rule: str | None
+    decoder: BlockDecoder,
+    grammar: GrammarSource | Graph | None,
+    lm: LmSource | None,
+    rule: str | None,
+    slots: SlotSources | None,
 ) -> BlockDecoder:
     old = decoder.graph
     if not isinstance(grammar, Graph):
         origin = origin_of(old)
-        words = load_words(grammar, lm, rule, origin.settings.max_states)
+        words = load_words(grammar, lm, rule, slots, origin.settings.max_states)
         return BlockDecoder(with_grammar(old, words, origin), decoder.settings)
-    if lm is not None or rule is not None:
-        raise InputError("a graph is already compiled", "Give it alone, without lm or rule.")
+    if lm is not None or rule is not None or slots:
+        raise InputError("a graph is already compiled", "Give it alone, without lm, rule or slots.")
     if not _score_alike(old.model, grammar.model):
         cause = f"the graph is for another acoustic model ({grammar.model.name}) than the one in use ({old.model.name})"
         raise InputError(cause, "Make a Recognizer of its own for it.")

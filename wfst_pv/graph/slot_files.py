@@ -1,0 +1,42 @@
+"""A slot's phrases from a file: one a line, as in a list of phrases, each with or without `= value`."""
+
+import os
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+
+from wfst_pv.errors import InputError, Source
+from wfst_pv.files import read_lines
+from wfst_pv.language.grammar import Grammar, Place
+from wfst_pv.language.jsgf.slots import Phrases, Slots
+from wfst_pv.language.phrases import phrase_words
+
+SlotSource = Phrases | os.PathLike[str]
+SlotSources = Mapping[str, SlotSource]
+
+
+def with_slot_files(make: Callable[[Slots], Grammar], slots: SlotSources) -> Grammar:
+    """What `make` gives once the files among the `slots` are read. It knows their words' lines, for messages."""
+    if not isinstance(slots, Mapping):
+        raise InputError("the slots are not a mapping", 'Give one such as {"contact": ["bob", "mary ann"]}.')
+    places: dict[str, Place] = {}
+    grammar = make({name: _read(own, places) if isinstance(own, os.PathLike) else own for name, own in slots.items()})
+    return replace(grammar, places={**grammar.places, **places})
+
+
+def _read(path: Source, places: dict[str, Place]) -> dict[str, str]:
+    """Each phrase with its value, which is by default the phrase as it is written. Adds to `places`."""
+    found: dict[tuple[str, ...], tuple[str, str, int]] = {}
+    for number, line in read_lines(path):
+        if line.split()[0] == "#":
+            continue
+        phrase, equals, value = (part.strip() for part in line.partition("="))
+        if not (words := phrase_words(phrase)) or (equals and not value):
+            cause = f"{line!r} has no {'value after its =' if words else 'words'}"
+            raise InputError(cause, "Write `mary ann`, or `mary ann = 17`.", path, number)
+        _, first, where = found.setdefault(words, (" ".join(phrase.split()), value, number))
+        if first != value:
+            cause = f"{phrase!r} has another value on line {where}"
+            raise InputError(cause, "Keep one, or give them different words.", path, number)
+        for word in words:
+            places.setdefault(word, (os.fspath(path), number))
+    return {phrase: value or phrase for phrase, value, _ in found.values()}
