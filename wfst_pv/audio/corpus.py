@@ -8,12 +8,13 @@ import math
 import os
 import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
-from wfst_pv.audio.reading import read_audio, read_command
+from wfst_pv.audio.reading import Recording, open_audio, open_command
 from wfst_pv.errors import InputError, Source, some, warn
 from wfst_pv.files import read_lines, read_text
 from wfst_pv.scoring.transcripts import Entry, read_table, read_transcripts
@@ -50,9 +51,13 @@ class Utterance:
 
     def read(self, sample_rate: int, bandwidth: float | None = None) -> np.ndarray:
         """Mono float32 [n]; see `read_audio`."""
+        with self.open() as recording:
+            return recording.mono(sample_rate, bandwidth)
+
+    def open(self) -> AbstractContextManager[Recording]:
         if isinstance(self.path, Command):
-            return read_command(self.path.text, sample_rate, self.start, self.end, bandwidth)
-        return read_audio(self.path, sample_rate, self.start, self.end, bandwidth)
+            return open_command(self.path.text, self.start, self.end)
+        return open_audio(self.path, self.start, self.end)
 
 
 def read_corpus(inputs: Sequence[Source], allow_pipes: bool = False) -> list[Utterance]:

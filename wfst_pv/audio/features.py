@@ -20,6 +20,8 @@ Transform = Literal["orthonormal", "uniform", "averaging"]
 Normalisation = Literal["none", "mean", "mean-variance"]
 Derivatives = Literal["none", "slope", "regression", "differences", "four-streams", "splice"]
 
+REACH = 4  # frames on each side that derivatives may depend on
+
 _FULL_SCALE = 32768  # energies are those of 16-bit samples, which gives the floors their meaning
 _ENERGY_FLOOR = 1e-4
 _DEVIATION_FLOOR = 1e-3
@@ -118,16 +120,32 @@ class FrontEnd:
         suppressor = NoiseSuppressor()
         for first in range(0, len(cepstra), _BLOCK_FRAMES):
             last = min(first + _BLOCK_FRAMES, len(cepstra))
-            frames = self._frames(samples, first, last, 0 if self.emphasise_frames else self.pre_emphasis)
-            spectra = np.fft.rfft(self._windowed(frames), self._fft_size)
-            energies = (spectra.real**2 + spectra.imag**2) @ self._filters
-            if self.remove_noise:
-                suppressor.apply(energies)
-            cepstra[first:last] = np.log(energies + self._band_floors) @ self._cosines
-            if self.energy:
-                plain = frames if self.emphasise_frames else self._frames(samples, first, last, 0)
-                cepstra[first:last, 0] = np.log(_FULL_SCALE**2 * np.vecdot(plain, plain) + self._frame_floor)
+            cepstra[first:last] = self.block_cepstra(samples, first, last, suppressor)
         return cepstra
+
+    def block_cepstra(
+        self, samples: np.ndarray, first: int, last: int, suppressor: NoiseSuppressor, dropped: int = 0
+    ) -> np.ndarray:
+        """Those of frames `first` up to `last`. `samples` lack the signal's first `dropped`, but have the `span`."""
+        frames = self._frames(samples, first, last, dropped, 0 if self.emphasise_frames else self.pre_emphasis)
+        spectra = np.fft.rfft(self._windowed(frames), self._fft_size)
+        energies = (spectra.real**2 + spectra.imag**2) @ self._filters
+        if self.remove_noise:
+            suppressor.apply(energies)
+        cepstra = np.log(energies + self._band_floors) @ self._cosines
+        if self.energy:
+            plain = frames if self.emphasise_frames else self._frames(samples, first, last, dropped, 0)
+            cepstra[:, 0] = np.log(_FULL_SCALE**2 * np.vecdot(plain, plain) + self._frame_floor)
+        return cepstra.astype(np.float32)
+
+    def span(self, first: int, last: int) -> range:
+        """The samples that frames `first` up to `last` depend on. Pre-emphasis looks one back."""
+        return range(max(round(first * self._shift) - 1, 0), round((last - 1) * self._shift) + self._window_size)
+
+    def loudness(self, cepstra: np.ndarray) -> np.ndarray:
+        """In decibels, from an arbitrary zero, for each of the frames that are not digital silence."""
+        audible = cepstra[cepstra[:, 0] >= self._least_audible, 0]
+        return 10 / math.log(10) * audible / (1 if self.energy else self._cosines[:, 0].sum())
 
     def moments(self, cepstra: np.ndarray) -> np.ndarray:
         """What `normalise` needs to know of cepstra [frames, n]. Add these up over a speaker's utterances.
@@ -171,11 +189,10 @@ class FrontEnd:
             return cepstra
         if not len(cepstra):
             return np.empty((0, self.dimension), np.float32)
-        reach = 4
-        padded = np.pad(cepstra, ((reach, reach), (0, 0)), mode="edge")
+        padded = np.pad(cepstra, ((REACH, REACH), (0, 0)), mode="edge")
 
         def shifted(step: int) -> np.ndarray:
-            return padded[reach + step :][: len(cepstra)]
+            return padded[REACH + step :][: len(cepstra)]
 
         def change(earlier: int, later: int) -> np.ndarray:
             return shifted(later) - shifted(earlier)
@@ -213,9 +230,9 @@ class FrontEnd:
         emphasised *= window
         return emphasised
 
-    def _frames(self, samples: np.ndarray, first: int, last: int, emphasis: float) -> np.ndarray:
+    def _frames(self, samples: np.ndarray, first: int, last: int, dropped: int, emphasis: float) -> np.ndarray:
         """Frames `first` up to `last` of the signal pre-emphasised by `emphasis`: float64 [frames, window size]."""
-        starts = np.rint(np.arange(first, last) * self._shift).astype(np.int64)
+        starts = np.rint(np.arange(first, last) * self._shift).astype(np.int64) - dropped
         begin, end = starts[0], starts[-1] + self._window_size
         piece = samples[begin:end].astype(np.float64)
         previous = np.concatenate([[samples[begin - 1] if begin else 0.0], piece])[:-1]

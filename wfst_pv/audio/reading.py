@@ -10,9 +10,9 @@ import re
 import shutil
 import subprocess
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import IO
+from typing import IO, NamedTuple
 
 import numpy as np
 import soundfile
@@ -27,17 +27,37 @@ _MAX_HEADER_BYTES = 8192
 _CONVERT = "Convert it to WAV or FLAC, for example with `ffmpeg -i FILE out.wav`."
 
 
+class Recording(NamedTuple):
+    """Open audio as it was stored. Each call of `blocks` gives it all in order, as float32 [samples > 0, channels]."""
+
+    rate: int
+    channels: int
+    duration: float  # seconds, going by the header
+    blocks: Callable[[], Iterator[np.ndarray]]
+    source: Source
+
+    def mono(self, sample_rate: int, bandwidth: float | None = None) -> np.ndarray:
+        return conform(self.blocks, self.channels, self.rate, sample_rate, bandwidth, self.source)
+
+
 def read_audio(
     path: Source, sample_rate: int, start: float = 0, end: float | None = None, bandwidth: float | None = None
 ) -> np.ndarray:
     """Float32 [n] in -1..1 from `start` to `end` seconds. The format is told by content, not by name."""
+    with open_audio(path, start, end) as recording:
+        return recording.mono(sample_rate, bandwidth)
+
+
+@contextmanager
+def open_audio(path: Source, start: float = 0, end: float | None = None) -> Iterator[Recording]:
     try:
         with open(path, "rb", buffering=0) as stream:
             if stream.seekable():
-                return _decode(stream, path, sample_rate, start, end, bandwidth)
+                yield from _recording(stream, path, start, end)
+                return
             with tempfile.TemporaryFile(buffering=0) as copy:
                 shutil.copyfileobj(stream, copy)
-                return _decode(copy, path, sample_rate, start, end, bandwidth)
+                yield from _recording(copy, path, start, end)
     except OSError as error:
         cause = f"cannot read the file: {error.strerror}"
         raise InputError(cause, "Check the path and its permissions.", path) from None
@@ -45,10 +65,9 @@ def read_audio(
         raise InputError("the locale cannot spell this file name", "Use a UTF-8 locale.", path) from None
 
 
-def read_command(
-    command: str, sample_rate: int, start: float = 0, end: float | None = None, bandwidth: float | None = None
-) -> np.ndarray:
-    """Like `read_audio`, for what a shell command prints. The caller must have reason to trust it."""
+@contextmanager
+def open_command(command: str, start: float = 0, end: float | None = None) -> Iterator[Recording]:
+    """What a shell command prints. The caller must have reason to trust it."""
     source, remedy = f"{command} |", "Run it in a shell to see what is wrong."
     try:
         with tempfile.TemporaryFile(buffering=0) as output:
@@ -57,7 +76,7 @@ def read_command(
                 complaint = run.stderr.decode(errors="replace").strip().splitlines()[-1:]
                 cause = ": ".join([f"the command failed with status {run.returncode}", *complaint])
                 raise InputError(cause, remedy, source)
-            return _decode(output, source, sample_rate, start, end, bandwidth)
+            yield from _recording(output, source, start, end)
     except OSError as error:
         raise InputError(f"cannot run the command: {error.strerror}", remedy, source) from None
 
@@ -103,14 +122,8 @@ class _Sound(soundfile.SoundFile):
         return self.seek(target) if target > 0 and super().seekable() else 0
 
 
-def _decode(
-    stream: IO[bytes],
-    source: Source,
-    sample_rate: int,
-    start: float,
-    end: float | None,
-    bandwidth: float | None,
-) -> np.ndarray:
+def _recording(stream: IO[bytes], source: Source, start: float, end: float | None) -> Iterator[Recording]:
+    """Yields once. Afterwards it warns if the samples were read and fell short."""
     if not 0 <= start <= (start if end is None else end) < math.inf:
         raise InputError(f"{start} to {end} is no stretch of time", "Give 0 <= start <= end.", source)
     stream.seek(0)
@@ -125,19 +138,21 @@ def _decode(
     _check_segment(start, end, length / rate, source)
     first, last = round(start * rate), length if end is None else min(round(end * rate), length)
 
+    reached = None
+
     def blocks() -> Iterator[np.ndarray]:
+        nonlocal reached
         with _open(stream, source) as sound:
             position = sound.skip_towards(first)
             while len(block := sound.read(min(BLOCK_SAMPLES, last - position), "float32", always_2d=True)):
                 if position + len(block) > first:
                     yield block[max(first - position, 0) :]
                 position += len(block)
+        reached = position
 
-    samples = conform(blocks, channels, rate, sample_rate, bandwidth, source)
-    shortfall = (last - first) / rate - len(samples) / sample_rate
-    if cut_off or (last < _UNKNOWN_LENGTH and shortfall > _LENGTH_TOLERANCE):
+    yield Recording(rate, channels, (last - first) / rate, blocks, source)
+    if reached is not None and (cut_off or reached + _LENGTH_TOLERANCE * rate < last < _UNKNOWN_LENGTH):
         warn("the file seems cut off, so only what is there was read", "Copy or export it again.", source)
-    return samples
 
 
 @contextmanager

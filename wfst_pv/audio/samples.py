@@ -1,6 +1,7 @@
 """Making any samples into what a front end takes: one channel, at its rate, between -1 and 1."""
 
 from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 
 import numpy as np
 import soxr
@@ -16,6 +17,8 @@ _SILENT_CHANNEL = 1e-4  # of the loudest channel's power
 _OPPOSITE_PHASE = -0.5  # correlation with the loudest channel
 _EMPTY_BAND = 1e-6  # of the power in all bands
 _USUAL_BANDWIDTH = 0.425  # of the sample rate: 6,800 Hz at 16 kHz, the telephone's 3,400 Hz at 8 kHz
+_RUNNING_BLOCK = 0.02  # seconds
+_BANDWIDTH_SECONDS = 3  # of running audio, by which its bandwidth is judged
 
 
 def conform(
@@ -31,6 +34,74 @@ def conform(
     `blocks()` gives the recording in order, as float32 [samples > 0, channels] at `rate`. With several
     channels it is called twice, so that only the result is ever held in memory.
     """
+    check_layout(rate, channels, source)
+    weights = None
+    if channels > 1:
+        products = np.zeros((channels, channels))
+        for block in map(_Repair(source).mended, blocks()):
+            products += block.T @ block
+        weights = _channel_weights(products)
+    repair = _Repair(source)
+    mono = (block[:, 0] if weights is None else block @ weights for block in map(repair.mended, blocks()))
+    buffer = bytearray()  # grows in place, where joining a list of blocks would need twice the memory
+    for block in mono if rate == sample_rate else _resample(mono, rate, sample_rate):
+        buffer += block.tobytes()
+    samples = np.frombuffer(buffer, np.float32)
+    samples /= repair.full_scale
+    repair.report()
+    _check_bandwidth(samples, rate, sample_rate, bandwidth or _USUAL_BANDWIDTH * sample_rate, source)
+    return samples
+
+
+class RunningConformer:
+    """Like `conform`, for audio that is still coming. It goes by the past where that goes by the whole.
+
+    Work is done in blocks of one size, so not a bit of the result depends on how the audio was cut up.
+    """
+
+    def __init__(self, channels: int, rate: int, sample_rate: int, bandwidth: float, source: Source | None) -> None:
+        check_layout(rate, channels, source)
+        self.channels, self._block_size = channels, round(rate * _RUNNING_BLOCK) * channels
+        self._waiting = np.empty(0, np.float32)
+        self._repair = _Repair(source)
+        self._products, self._weights = np.zeros((channels, channels)), np.ones(channels, np.float32)
+        self._resampler = soxr.ResampleStream(rate, sample_rate, 1, "float32") if rate != sample_rate else None
+        self._beginning: list[np.ndarray] | None = []
+        self._check = partial(_check_bandwidth, rate=rate, sample_rate=sample_rate, bandwidth=bandwidth, source=source)
+
+    def feed(self, interleaved: np.ndarray) -> Iterator[np.ndarray]:
+        """Mono float32 blocks at `sample_rate`, for float32 [n] that may end between two channels."""
+        waiting = np.concatenate([self._waiting, interleaved])
+        whole = len(waiting) - len(waiting) % self._block_size
+        self._waiting = waiting[whole:].copy()
+        return (self._converted(block, False) for block in waiting[:whole].reshape(-1, self._block_size))
+
+    def finish(self) -> np.ndarray:
+        return self._converted(self._waiting[: len(self._waiting) // self.channels * self.channels], True)
+
+    def _converted(self, interleaved: np.ndarray, last: bool) -> np.ndarray:
+        block = self._repair.mended(interleaved) / np.float32(self._repair.full_scale)
+        self._repair.report()
+        if self.channels > 1:
+            block = self._mixed(block.reshape(-1, self.channels))
+        if self._resampler:
+            block = self._resampler.resample_chunk(block, last=last)
+        if self._beginning is not None and (last or interleaved.any()):
+            self._beginning.append(block)
+            if last or len(self._beginning) * _RUNNING_BLOCK >= _BANDWIDTH_SECONDS:
+                beginning, self._beginning = np.concatenate(self._beginning), None
+                self._check(beginning)
+        return block
+
+    def _mixed(self, block: np.ndarray) -> np.ndarray:
+        self._products += block.T @ block
+        weights = _channel_weights(self._products)
+        # Or the signal would turn over, with a click, whenever another channel became the loudest.
+        self._weights = -weights if weights @ self._weights < 0 else weights
+        return block @ self._weights
+
+
+def check_layout(rate: int, channels: int, source: Source | None) -> None:
     if not MIN_RATE <= rate <= MAX_RATE:
         cause = f"the sample rate is {rate:,} Hz, outside {MIN_RATE:,} to {MAX_RATE:,}"
         raise InputError(cause, "Check the rate that the audio declares.", source)
@@ -38,52 +109,46 @@ def conform(
         cause = f"the audio has {channels:,} channels, outside 1 to {MAX_CHANNELS}"
         raise InputError(cause, "Keep the channel with speech. An array is [samples, channels].", source)
 
-    weights = _channel_weights(_Repair(source).of(blocks()), channels) if channels > 1 else None
-    repair = _Repair(source)
-    mono = (block[:, 0] if weights is None else block @ weights for block in repair.of(blocks()))
-    buffer = bytearray()  # grows in place, where joining a list of blocks would need twice the memory
-    for block in mono if rate == sample_rate else _resample(mono, rate, sample_rate):
-        buffer += block.tobytes()
-    samples = np.frombuffer(buffer, np.float32)
-    repair.finish(samples)
-    _check_bandwidth(samples, rate, sample_rate, bandwidth or _USUAL_BANDWIDTH * sample_rate, source)
-    return samples
-
 
 class _Repair:
     """Mends what only floating-point audio can hold: values that are no number, and the wrong scale."""
 
     def __init__(self, source: Source | None) -> None:
         self.source, self.peak, self.replaced = source, 0.0, 0
+        self._told_replaced, self._told_scale = False, 1
 
-    def of(self, blocks: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
-        for block in blocks:
-            finite = np.isfinite(block)
-            if not finite.all():
-                self.replaced += block.size - int(finite.sum())
-                block = np.where(finite, block, np.float32(0))
-            self.peak = max(self.peak, float(np.abs(block).max()))
-            if self.peak > 2**32:
-                cause = f"the samples reach {self.peak:.3g}, which is on no audio scale"
-                raise InputError(cause, "The audio is damaged: export it again.", self.source)
-            yield block
+    def mended(self, block: np.ndarray) -> np.ndarray:
+        finite = np.isfinite(block)
+        if not finite.all():
+            self.replaced += block.size - int(finite.sum())
+            block = np.where(finite, block, np.float32(0))
+        if (peak := float(np.abs(block).max(initial=0))) > 2**32:
+            cause = f"the samples reach {peak:.3g}, which is on no audio scale"
+            raise InputError(cause, "The audio is damaged: export it again.", self.source)
+        self.peak = max(self.peak, peak)
+        return block
 
-    def finish(self, samples: np.ndarray) -> None:
-        if self.replaced:
+    @property
+    def full_scale(self) -> int:
+        return next(2 ** (bits - 1) for bits in (16, 24, 32) if self.peak <= 2**bits) if self.peak > _HEADROOM else 1
+
+    def report(self) -> None:
+        """Each fault once."""
+        if self.replaced and not self._told_replaced:
+            self._told_replaced = True
             cause = f"{self.replaced:,} samples are NaN or infinite, and were set to zero"
             warn(cause, "Check the program that made the audio.", self.source)
-        if self.peak > _HEADROOM:
-            bits = next(bits for bits in (16, 24, 32) if self.peak <= 2**bits)
-            samples /= 2 ** (bits - 1)
-            cause = f"the samples reach {self.peak:,.0f}, so they were taken for {bits}-bit values"
+        if self.full_scale != self._told_scale:
+            self._told_scale = scale = self.full_scale
+            cause = f"the samples reach {self.peak:,.0f}, so they were taken for {scale.bit_length()}-bit values"
             warn(cause, "Scale floating-point audio to lie between -1 and 1.", self.source)
 
 
-def _channel_weights(blocks: Iterable[np.ndarray], channels: int) -> np.ndarray:
-    """An average, float32 [channels], that skips silent channels and turns over those that would cancel."""
-    products = np.zeros((channels, channels))
-    for block in blocks:
-        products += block.T @ block
+def _channel_weights(products: np.ndarray) -> np.ndarray:
+    """An average, float32 [channels], that skips silent channels and turns over those that would cancel.
+
+    `products` [channels, channels] are the sums of their samples' products.
+    """
     power = products.diagonal()
     loudest = power.argmax()
     live = power >= _SILENT_CHANNEL * power[loudest]
