@@ -12,6 +12,8 @@ LAYERS = [
     "variation",
     "tuning",
     "aligner",
+    "segmenting",
+    "streaming",
     "recognizer",
     "listening",
     "training",

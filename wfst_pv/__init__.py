@@ -38,6 +38,7 @@ if TYPE_CHECKING:
     from wfst_pv.search.result import Alignment as Alignment
     from wfst_pv.search.result import Result as Result
     from wfst_pv.search.result import Word as Word
+    from wfst_pv.segmenting import segment as segment
     from wfst_pv.settings import CompileSettings as CompileSettings
     from wfst_pv.settings import EnvelopeSettings as EnvelopeSettings
     from wfst_pv.settings import LearnSettings as LearnSettings
@@ -47,6 +48,8 @@ if TYPE_CHECKING:
     from wfst_pv.settings import TrainSettings as TrainSettings
     from wfst_pv.spelling.g2p import load_g2p as load_g2p
     from wfst_pv.spelling.g2p import train_g2p as train_g2p
+    from wfst_pv.streaming import Stream as Stream
+    from wfst_pv.streaming import StreamSettings as StreamSettings
     from wfst_pv.training.trainer import train as train
     from wfst_pv.tuning import tune as tune
     from wfst_pv.variation.counts import count_variants as count_variants
@@ -72,6 +75,8 @@ _HOMES = {
     "Rescorer": "search.lattices.rescoring",
     "Result": "search.result",
     "SearchSettings": "settings",
+    "Stream": "streaming",
+    "StreamSettings": "streaming",
     "SyllableSettings": "settings",
     "TrainSettings": "settings",
     "Word": "search.result",
@@ -92,6 +97,7 @@ _HOMES = {
     "read_corpus": "audio.corpus",
     "read_sentences": "language.texts",
     "score": "scoring.error_rate",
+    "segment": "segmenting",
     "show": "inspection.showing",
     "syllabify": "phonology.listing",
     "trace": "inspection.tracing",
