@@ -1,5 +1,7 @@
 """`wfst-pv decode`."""
 
+import sys
+from collections import deque
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated, Literal
@@ -11,8 +13,29 @@ from wfst_pv.cli import options
 from wfst_pv.cli.console import check_outputs, err, results_to
 from wfst_pv.cli.tally import Tally
 from wfst_pv.errors import InputError
-from wfst_pv.search.formats import WRITERS
+from wfst_pv.search.subtitles import SUBTITLE_FORMATS
 from wfst_pv.settings import CompileSettings, SearchSettings
+
+_PARTS = "Long recordings, and - for standard input"
+
+Split = Annotated[
+    bool | None,
+    typer.Option(
+        "--split/--whole",
+        help="A result for each utterance found, or one utterance a recording. By default long ones are rejoined.",
+        show_default=False,
+        rich_help_panel=_PARTS,
+    ),
+]
+Pause = Annotated[
+    float | None,
+    typer.Option(metavar="S", help="The silence that ends a sentence. By default 0.5 s.", rich_help_panel=_PARTS),
+]
+Rate = Annotated[
+    int | None,
+    typer.Option(metavar="HZ", help="Of raw 16-bit PCM from -. By default the model's.", rich_help_panel=_PARTS),
+]
+Channels = Annotated[int | None, typer.Option(metavar="N", help="Likewise. By default 1.", rich_help_panel=_PARTS)]
 
 
 def decode(
@@ -21,12 +44,15 @@ def decode(
     output: Annotated[
         Path | None, typer.Option("-o", "--output", metavar="F", help="In place of standard output.")
     ] = None,
-    format: Annotated[Literal["text", "trn", "ctm", "json"], typer.Option(help="Of the results.")] = "text",
+    format: Annotated[
+        Literal["text", "trn", "ctm", "json", "srt", "vtt"], typer.Option(help="Of the results.")
+    ] = "text",
     jobs: options.Jobs = None,
     allow_pipes: options.AllowPipes = False,
     grammar: options.Grammar = None,
     lm: options.Lm = None,
     rule: options.Rule = None,
+    slot: options.Slots = None,
     model: options.Model = None,
     lexicon: options.Lexicons = None,
     rules: options.Rules = None,
@@ -44,6 +70,10 @@ def decode(
     lattices: options.Lattices = None,
     lattice_format: options.LatticeFormat = "kaldi",
     lattice_beam: options.LatticeBeam = SearchSettings.lattice_beam,
+    split: Split = None,
+    pause: Pause = None,
+    rate: Rate = None,
+    channels: Channels = None,
 ) -> None:
     """Recognise speech, with a compiled graph or one compiled on the spot. Prints the WER if there are transcripts."""
     if sum(source is not None for source in (graph, grammar, lm)) != 1:
@@ -64,8 +94,17 @@ def decode(
         reject=reject or max_misfit is not None,
         max_misfit=SearchSettings.max_misfit if max_misfit is None else max_misfit,
     )
-    check_outputs([output], [*(rules or []), *(lexicon or []), grammar, lm, rescore])
-    utterances = wfst_pv.read_corpus(inputs, allow_pipes=allow_pipes)
+    slots = options.slot_files(slot)
+    check_outputs([output], [*(rules or []), *(lexicon or []), *slots.values(), grammar, lm, rescore])
+    piped = _is_piped(inputs, split, rate, channels)
+    utterances = [] if piped else wfst_pv.read_corpus(inputs, allow_pipes=allow_pipes)
+    if format in SUBTITLE_FORMATS and len(utterances) > 1:
+        raise InputError(f"subtitles are for one recording, not {len(utterances):,}", "Decode each by itself.")
+    if split is None:  # A lattice or an n-best list cannot be joined to another.
+        split = True if format in SUBTITLE_FORMATS else False if nbest or lattices else None
+    endpoints = wfst_pv.StreamSettings() if pause is None else wfst_pv.StreamSettings(pause=pause)
+    from wfst_pv.cli.pipe import decode_pipe
+    from wfst_pv.cli.recordings import Job, Output
     from wfst_pv.search.lattices.rescoring import check_rescorable
     from wfst_pv.search.lattices.writing import lattice_writer
 
@@ -78,17 +117,37 @@ def decode(
                 model=model or "en-us",
                 lexicon=lexicon,
                 rule=rule,
+                slots=slots,
                 rules=rules,
                 settings=CompileSettings(oov=oov, max_variants=max_variants),
             )
             recognizer = wfst_pv.Recognizer(source, settings)
-            results = recognizer.recognize_all(utterances, jobs)
+            for name, phrases in slots.items() if graph else ():
+                recognizer.fill(name, phrases)
             if rescore:
                 check_rescorable(recognizer.graph.grammar)
-                results = map(wfst_pv.Rescorer(rescore), results)
-        tally = Tally(utterances, oracle=bool(lattices))
-        for result in tally.count(results):
-            print(WRITERS[format](result), end="", file=stream, flush=stream is None)
-            if write_lattice:
-                write_lattice(result)
+            refine = wfst_pv.Rescorer(rescore) if rescore else lambda result: result
+        job = Job(recognizer, endpoints, refine, Output(format, stream, write_lattice), jobs)
+        tally = Tally(utterances, oracle=bool(lattices) and not split)
+        if piped:
+            status = decode_pipe(job, rate, channels)
+        else:
+            way = job.by_length if split is None else job.split if split else job.whole
+            deque(tally.count(way(utterances)), 0)
+    if piped:  # only now, so that an interruption keeps the output
+        raise typer.Exit(status)
     tally.report()
+
+
+def _is_piped(inputs: list[Path], split: bool | None, rate: int | None, channels: int | None) -> bool:
+    if Path("-") not in inputs:
+        if rate is not None or channels is not None:
+            raise InputError("--rate and --channels are for raw PCM on standard input", "Write `decode - < FILE`.")
+        return False
+    if len(inputs) > 1:
+        raise InputError("- cannot be decoded together with other inputs", "Decode it by itself.")
+    if split is False:
+        raise InputError("audio from - is always split", "For --whole, give a file, or /dev/stdin.")
+    if sys.stdin is None or sys.stdin.isatty():
+        raise InputError("no audio is piped in", "Try `arecord -f S16_LE -r 16000 | wfst-pv decode - ...`.")
+    return True
