@@ -23,7 +23,7 @@ def baseline(experiment: Experiment, order: int = 3) -> Baseline:
         phones="en",
         training=wfst_pv.TrainSettings(normalise_by="speaker", oov="guess"),
         compiling=wfst_pv.CompileSettings(oov="guess", silence_probability=0.5),
-        searching=wfst_pv.SearchSettings(max_active=4000),
+        searching=wfst_pv.SearchSettings(max_active=1000),
     )
 
 

@@ -39,7 +39,7 @@ from wfst_pv.variation.syllable_dictionary import SyllableDictionary
 STEPS = {"train": 3, "dev": 4, "test": 8}  # of the utterances in which phones are recognised
 UPPER_WEIGHTS, NUCLEUS_THRESHOLDS = (0.2, 0.35, 0.5), (0.0, 0.25, 0.5, 0.75, 1.0, 1.25)
 SCALES, PENALTIES = (4.0, 7.0), (-1.0, 0.0, 1.0)
-SEARCHING = SearchSettings(max_active=1000)
+SEARCHING = SearchSettings(max_active=300)
 OCCURRENCES = (20, 5, 3, 2, 1)
 TABLE_3 = 41  # patterns, as many as the paper lists
 

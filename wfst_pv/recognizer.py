@@ -24,7 +24,7 @@ from wfst_pv.search.result import Result
 from wfst_pv.settings import SearchSettings
 
 # A speaker's transform is robust to errors in the path that it is estimated from.
-_FIRST_PASS_ACTIVE = 1000
+_FIRST_PASS_ACTIVE = 250
 
 
 def listener_for(graph: Graph, settings: SearchSettings, decoder: BlockDecoder) -> Listener:

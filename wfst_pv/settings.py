@@ -69,7 +69,7 @@ class SearchSettings:
     """By default the graph's. Higher gives fewer words."""
     beam: float | None = None
     """Paths that cost this much more than the best are dropped. May be infinite. By default, `DEFAULT_BEAMS`."""
-    max_active: int = 2000
+    max_active: int = 500
     """The beam narrows so that about this many paths at most are kept."""
     lattice: bool = False
     """Whether results have a lattice, and their words a confidence. `nbest` and `reject` imply it."""

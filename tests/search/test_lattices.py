@@ -141,9 +141,9 @@ def test_sweeping_the_trace_and_asking_early_change_nothing(kind):
     graph, _, scores, result = case(kind, 0, 400, settings)
     decoder = BlockDecoder(graph, settings)
     cramped = Decoding(decoder)
-    cramped._search = Search(decoder.network, decoder.tables, size=16, lattice_beam=4)
+    cramped._search = Search(decoder.network, decoder.tables, size=16, lattice_beam=4, successors=decoder.successors)
     cramped.restart()
-    for block in np.array_split(scores, 7):
+    for block in np.split(scores, [128, 256, 384]):  # the windows of acoustic look-ahead
         cramped.advance(block)
         again = cramped.result()
     assert_same_lists(again.lattice.nbest(20), dict(result.lattice.nbest(20)))

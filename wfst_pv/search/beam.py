@@ -19,12 +19,14 @@ from wfst_pv.search.composition import (
     price,
     slot_of,
 )
+from wfst_pv.search.foresight import STEP
 from wfst_pv.search.jit import inlined, kernel, prefetch
 from wfst_pv.search.lookahead import INFINITY
 from wfst_pv.search.tables import NONE, Histories, Network
 from wfst_pv.search.trace import MERGE
 
 # A token's cost is counted from the best token of the frame before, so float32 lasts for any length of audio.
+# Within a window of frames, it includes the cost ahead from the token's pdf.
 # `graph` is all that G and L have cost it, potential and word penalties included. Only lattices need it.
 TOKEN = np.dtype([("state", "u4"), ("cost", "f4"), ("trace", "u4"), ("graph", "f4")])
 # A token's attempt at an arc. `cost` lacks the arc's own, which may yet change.
@@ -42,6 +44,8 @@ PROGRESS = np.dtype(
     align=True,
 )
 BINS = 128
+# The last frames of a window see little ahead, so they keep this many times `max_active`, from the very last back.
+_SHORT_SIGHTED = (3.0, 2.5, 2.0, 1.6, 1.3, 1.0)
 
 DONE, CACHE_FULL, TOKENS_FULL, TRACE_FULL = range(4)
 
@@ -62,11 +66,11 @@ class Frontier(NamedTuple):
 
 
 @inlined
-def _cutoff(frontier: Frontier, pruning: Pruning) -> np.float32:
+def _cutoff(frontier: Frontier, beam: np.float32, max_active: int) -> np.float32:
     """The cost from which tokens are dropped: the beam's edge, or less if too many are inside it."""
     now = frontier.progress[0]
-    cutoff = now.best + pruning.beam
-    if now.tokens <= pruning.max_active:
+    cutoff = now.best + beam
+    if now.tokens <= max_active:
         return cutoff
     worst = now.best
     for at in range(now.tokens):
@@ -81,7 +85,7 @@ def _cutoff(frontier: Frontier, pruning: Pruning) -> np.float32:
     inside = frontier.histogram[0]
     for place in range(1, BINS - 1):
         inside += frontier.histogram[place]
-        if inside > pruning.max_active:
+        if inside > max_active:
             return now.best + np.float32(place) * step
     return cutoff
 
@@ -120,16 +124,20 @@ def _shortage(cache: Cache, frontier: Frontier) -> int:
 
 @inlined
 def _loop_and_propose(
-    cache: Cache, frontier: Frontier, row: np.ndarray, scale: np.float32, beam: np.float32
+    cache: Cache, frontier: Frontier, row: np.ndarray, before: np.ndarray, scale: np.float32, beam: np.float32
 ) -> np.uint64:
-    """Take every self-loop in place, and list the moves along arcs that may land in the beam."""
+    """Take every self-loop in place, and list the moves along arcs that may land in the beam.
+
+    The scores in `row` include what is ahead of this frame, which replaces what was ahead of the frame `before`.
+    """
     now, tokens = frontier.progress[0], frontier.tokens
     shift, best, moves = now.best, INFINITY, np.uint64(0)
     for at in range(now.tokens):
         state = cache.states[tokens[at].state]
-        best = min(best, tokens[at].cost - shift - scale * row[state.pdf] + state.stay)
+        tokens[at].cost -= shift + STEP * np.float32(before[state.pdf])
+        best = min(best, tokens[at].cost - scale * row[state.pdf] + state.stay)
     for at in range(now.tokens):
-        source, cost, trace, graph = tokens[at].state, tokens[at].cost - shift, tokens[at].trace, tokens[at].graph
+        source, cost, trace, graph = tokens[at].state, tokens[at].cost, tokens[at].trace, tokens[at].graph
         state = cache.states[source]
         state.token = at
         tokens[at].cost = cost - scale * row[state.pdf] + state.stay
@@ -172,7 +180,13 @@ def _link(
 
 @inlined
 def _recombine(
-    network: Network, cache: Cache, frontier: Frontier, moves: np.uint64, beam: np.float32, close: np.float32 | None
+    network: Network,
+    cache: Cache,
+    frontier: Frontier,
+    moves: np.uint64,
+    ahead: np.ndarray,
+    beam: np.float32,
+    close: np.float32 | None,
 ) -> None:
     """Make the moves, keeping the cheapest token at each state, and a merge for a rival that comes within `close`."""
     now, tokens = frontier.progress[0], frontier.tokens
@@ -199,7 +213,8 @@ def _recombine(
             records += np.uint64(wins) & np.uint64(arc.marked)
         else:
             graph = move.graph + (cache.prices[move.arc].cost - network.transitions[arc.transition])
-            record.cost, record.graph = offset + cost, graph - arc.potential
+            record.cost = offset + cost - STEP * np.float32(ahead[cache.prices[move.arc].pdf])
+            record.graph = graph - arc.potential
             gap, graph_gap = abs(cost - token.cost), token.graph - graph
             merges = (gap < close) & (trace != other)  # with the same trace, they differ only inside a word
             records += np.uint64(wins | merges) & np.uint64(arc.marked)
@@ -222,15 +237,20 @@ def advance(
     pruning: Pruning,
     lattice_beam: np.float32 | None,
     scores: np.ndarray,
+    ahead: np.ndarray,
+    row: np.ndarray,
 ) -> int:
     """Consume `scores` [frames, pdfs], or stop between two frames and say what has run out of room.
 
+    `ahead` is what `foresee` makes of the scores, or a single row of zeros. `row` [pdfs] is room to work in.
     It is compiled once with a `lattice_beam` and once without, so the best path alone pays nothing for merges.
     """
     now = frontier.progress[0]
+    sighted, unit = np.int64(len(ahead) > 1), STEP / pruning.acoustic_scale
     for frame in range(len(scores)):
-        for pdf in range(0, scores.shape[1], 16):  # a cache line at a time, which beats missing them at random
-            prefetch(scores[frame], pdf)
+        own, before, after = scores[frame], ahead[sighted * frame], ahead[sighted * (frame + 1)]
+        for pdf in range(len(own)):  # read in order, which beats missing them at random
+            row[pdf] = own[pdf] - unit * np.float32(after[pdf])
         if not _prune_and_expand(network, grammar, cache, frontier):
             return CACHE_FULL
         shortage = _shortage(cache, frontier)
@@ -240,11 +260,12 @@ def advance(
         beam = pruning.beam
         if now.cutoff < now.best + beam:
             beam = min(beam, now.cutoff - now.best + np.float32(0.5))
-        moves = _loop_and_propose(cache, frontier, scores[frame], pruning.acoustic_scale, beam)
+        moves = _loop_and_propose(cache, frontier, row, before, pruning.acoustic_scale, beam)
         _link(network, grammar, cache, frontier, moves, beam)
-        _recombine(network, cache, frontier, moves, beam, lattice_beam)
+        _recombine(network, cache, frontier, moves, after, beam, lattice_beam)
         now.frame += 1
-        now.cutoff = _cutoff(frontier, pruning)
+        widening = _SHORT_SIGHTED[min(len(scores) - 1 - frame, len(_SHORT_SIGHTED) - 1)] if sighted else 1.0
+        now.cutoff = _cutoff(frontier, pruning.beam, int(widening * pruning.max_active))
     return DONE
 
 

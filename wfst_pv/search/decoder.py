@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from wfst_pv.errors import InputError
 from wfst_pv.graph.graph import Graph
 from wfst_pv.search.beam import Pruning
+from wfst_pv.search.foresight import successors_of
 from wfst_pv.search.lattices.building import build_lattice
 from wfst_pv.search.lattices.lattice import with_confidences
 from wfst_pv.search.lattices.spelling import Spelling
@@ -24,6 +25,8 @@ from wfst_pv.settings import DEFAULT_BEAMS, SearchSettings
 # A grammar can finish almost any audio by squeezing in a last word. That path ends far behind the best unfinished
 # one, whereas a sentence that was really spoken to its end is within about 3.
 _END_MARGIN = 5.0
+# In a grammar of a few hundred words, acoustic look-ahead costs more than it saves.
+_FEW_NODES = 15_000
 
 
 class SoFar(NamedTuple):
@@ -58,6 +61,8 @@ class BlockDecoder:
         self.margin = _END_MARGIN if grammar.kind == "grammar" and beam < np.inf else np.inf
         self.network = network or lay_out_network(graph.cascade, graph.model, scale, penalty, detailed)
         self.tables = tables or lay_out_grammar(grammar.arcs, grammar.exact_backoff, graph.cascade.pronunciations)
+        sighted = grammar.kind == "n-gram" or len(self.network.nodes) > _FEW_NODES
+        self.successors = successors_of(self.network) if sighted else None
         self.spelling = Spelling(graph) if settings.needs_lattice else None  # only lattices need it
         self._thread = threading.local()
 
@@ -85,7 +90,7 @@ class Decoding:
     def __init__(self, decoder: BlockDecoder) -> None:
         self.decoder, self.graph = decoder, decoder.graph
         lattice_beam = decoder.settings.lattice_beam if decoder.spelling else None
-        self._search = Search(decoder.network, decoder.tables, lattice_beam=lattice_beam)
+        self._search = Search(decoder.network, decoder.tables, lattice_beam=lattice_beam, successors=decoder.successors)
         self.restart()
 
     def restart(self) -> None:

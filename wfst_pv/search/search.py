@@ -6,6 +6,7 @@ import numpy as np
 
 from wfst_pv.search import beam, trace
 from wfst_pv.search.composition import STATE, Cache, empty_cache
+from wfst_pv.search.foresight import WINDOW, Successors, foresee
 from wfst_pv.search.tables import NONE, Histories, Network
 
 
@@ -35,6 +36,7 @@ class Search:
     Memory is level: a full cache is emptied and a full trace is swept. An array grows only if what is alive at
     one moment crowds it. `size`, a power of two, is the number of states in the cache to begin with,
     unless a `cache` that is already filled is given. With a `lattice_beam`, it also keeps the best path's `rivals`.
+    With the network's `successors`, it prunes with acoustic look-ahead.
     """
 
     def __init__(
@@ -44,8 +46,9 @@ class Search:
         size: int = 1 << 17,
         cache: Cache | None = None,
         lattice_beam: float | None = None,
+        successors: Successors | None = None,
     ) -> None:
-        self.network, self.grammar = network, grammar
+        self.network, self.grammar, self._successors = network, grammar, successors
         self._lattice_beam = None if lattice_beam is None else np.float32(min(lattice_beam, 1e30))
         self.cache = cache or empty_cache(size)
         self.frontier = beam.Frontier(
@@ -79,7 +82,17 @@ class Search:
         """`scores` is a C-contiguous float32 [frames, pdfs] with a column for every pdf in the network."""
         scores = scores.view()
         scores.flags.writeable = False  # or Numba would compile the kernel once for each kind
-        began = int(self._now["frame"])
+        if self._successors is None:
+            self._advance(scores, np.zeros((1, scores.shape[1]), np.uint8), pruning)
+            return
+        for first in range(0, len(scores), WINDOW):
+            window = scores[first : first + WINDOW]
+            ahead = np.empty((len(window) + 1, window.shape[1]), np.uint8)
+            foresee(self._successors, window, pruning.acoustic_scale, ahead)
+            self._advance(window, ahead, pruning)
+
+    def _advance(self, scores: np.ndarray, ahead: np.ndarray, pruning: beam.Pruning) -> None:
+        began, row = int(self._now["frame"]), np.empty(scores.shape[1], np.float32)
         remedies = {
             beam.CACHE_FULL: self._empty_cache,
             beam.TOKENS_FULL: self._grow_tokens,
@@ -93,6 +106,8 @@ class Search:
             pruning,
             self._lattice_beam,
             scores[self._now["frame"] - began :],
+            ahead[min(self._now["frame"] - began, len(ahead) - 1) :],
+            row,
         ):
             remedies[shortage]()
 

@@ -1,0 +1,49 @@
+"""Acoustic look-ahead. That it leaves the costs of paths alone is tested with the n-grams of test_exactness.py."""
+
+import itertools
+
+import numpy as np
+import pytest
+
+import wfst_pv
+from tests.random_graphs import random_graph, random_scores
+from wfst_pv.search import foresight
+from wfst_pv.search.decoder import BlockDecoder
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_cost_ahead_is_that_of_the_best_way_on(seed):
+    rng = np.random.default_rng(seed)
+    graph, _, _ = random_graph(rng, 2, size=5)
+    hcl, pdf = graph.cascade.arcs, graph.cascade.visits.pdf
+    following = {p: {p: 0.0} for p in pdf.tolist()}
+    for label, state in zip(hcl.ilabel, hcl.target, strict=True):
+        for then in pdf[hcl.ilabel[hcl.first[state] : hcl.first[state + 1]] - 1].tolist():
+            following[pdf[label - 1]].setdefault(then, foresight._TOLL)
+    scores = random_scores(rng, graph, 4)
+
+    def ways(path):
+        return [path] if len(path) == 4 else [way for then in following[path[-1]] for way in ways([*path, then])]
+
+    def cost(way):
+        steps = enumerate(itertools.pairwise(way))
+        return sum(foresight._DISCOUNT ** (t + 1) * (following[a][b] - 0.3 * scores[t + 1, b]) for t, (a, b) in steps)
+
+    ahead = np.empty((5, scores.shape[1]), np.uint8)
+    successors = BlockDecoder(graph, wfst_pv.SearchSettings()).successors
+    foresight.foresee(successors, scores, np.float32(0.3), ahead)
+    used = np.unique(pdf[hcl.ilabel - 1])
+    gaps = [foresight.STEP * ahead[1, p] - min(map(cost, ways([p]))) for p in used.tolist()]
+    assert np.ptp(gaps) <= foresight.STEP + 1e-3 < np.ptp(foresight.STEP * ahead[1, used])
+    assert not ahead[0].any() and not ahead[4].any()
+
+
+@pytest.mark.filterwarnings("ignore::wfst_pv.InputWarning")
+def test_half_the_tokens_find_cheaper_paths_in_real_speech(corpora):
+    utterances = wfst_pv.read_corpus([corpora / "librispeech/dev"])
+    bigram = wfst_pv.build_lm(one.text for one in utterances[1::2])
+    recognizer = wfst_pv.Recognizer(wfst_pv.compile_graph(lm=bigram, settings=wfst_pv.CompileSettings(oov="skip")))
+    sighted, blind = (BlockDecoder(recognizer.graph, wfst_pv.SearchSettings(max_active=m)) for m in (50, 100))
+    blind.successors = None
+    batch = [recognizer.scores(one.path) for one in utterances[::40]]
+    assert sum(sighted.decode([scores]).cost for scores in batch) < sum(blind.decode([s]).cost for s in batch)
