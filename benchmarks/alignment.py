@@ -7,8 +7,7 @@ from collections import defaultdict
 from pathlib import Path
 
 import numpy as np
-import soundfile
-from measuring import PEERS, arguments, machine, pin_to_one_core, run, seconds, speech
+from measuring import PEERS, arguments, as_wav, machine, pin_to_one_core, run, seconds, speech
 
 import wfst_pv
 
@@ -25,9 +24,7 @@ def main() -> None:
     pin_to_one_core()
     lexicon, folder = wfst_pv.load_model().lexicon, options.work / "to-align"
     utterances = [u for u in speech(options.corpora, "eval", options.every) if all(map(lexicon.lookup, u.text.split()))]
-    folder.mkdir(exist_ok=True)
-    for utterance in utterances:
-        soundfile.write(folder / f"{utterance.id}.wav", utterance.read(16000), 16000)
+    as_wav(utterances, folder)
     (folder / "wav.scp").write_text("".join(f"{u.id} {folder.resolve() / u.id}.wav\n" for u in utterances))
     (folder / "text").write_text("".join(f"{u.id} {u.text.lower()}\n" for u in utterances))
 

@@ -5,6 +5,7 @@ import os
 import platform
 import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Mapping, Sequence
 from itertools import groupby
@@ -18,6 +19,14 @@ from wfst_pv.audio.corpus import Utterance
 from wfst_pv.scoring.error_rate import Report
 
 PEERS = Path(__file__).parent / "peers"
+# A child's peak memory starts at its parent's, so it gets a small parent.
+_METER = """
+import resource, subprocess, sys, time
+began = time.perf_counter()
+subprocess.run(sys.argv[2:], check=True)
+seconds, used = time.perf_counter() - began, resource.getrusage(resource.RUSAGE_CHILDREN)
+print(used.ru_utime + used.ru_stime, seconds, used.ru_maxrss / 1024, file=open(sys.argv[1], "w"), flush=True)
+"""
 
 
 class Usage(NamedTuple):
@@ -51,13 +60,18 @@ def machine() -> str:
 
 def run(*command: object) -> Usage:
     """Run Python with these arguments, from start-up to exit."""
-    began = os.times().elapsed
-    child = subprocess.Popen([sys.executable, *map(str, command)])
-    _, status, usage = os.wait4(child.pid, 0)
-    child.returncode = os.waitstatus_to_exitcode(status)
-    if child.returncode:
-        raise subprocess.CalledProcessError(child.returncode, child.args)
-    return Usage(usage.ru_utime + usage.ru_stime, os.times().elapsed - began, usage.ru_maxrss / 1024)
+    with tempfile.NamedTemporaryFile("r") as report:
+        subprocess.run([sys.executable, "-c", _METER, report.name, sys.executable, *map(str, command)], check=True)
+        return Usage(*map(float, report.read().split()))
+
+
+def as_wav(utterances: Sequence[Utterance], folder: Path) -> list[Path]:
+    """Copies that cost neither side the time of decoding Opus."""
+    folder.mkdir(exist_ok=True)
+    paths = [folder / f"{utterance.id}.wav" for utterance in utterances]
+    for utterance, path in zip(utterances, paths, strict=True):
+        soundfile.write(path, *soundfile.read(utterance.path, dtype="int16"))
+    return paths
 
 
 def speech(corpora: Path, part: str, every: int) -> list[Utterance]:

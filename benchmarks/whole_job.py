@@ -1,4 +1,4 @@
-"""The whole job, against PocketSphinx: each a process at its defaults, on one core.
+"""The whole job, against PocketSphinx: each a process at its defaults, on one core, reading WAV files.
 
 First the built-in trigram on LibriSpeech. Then two JSGF grammars on AN4, all of which is new to the built-in model:
 a loop of its words, and a loop of digits for the utterances that have nothing else.
@@ -7,7 +7,18 @@ a loop of its words, and a loop of digits for the utterances that have nothing e
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from measuring import PEERS, arguments, error_rate, machine, pin_to_one_core, run, seconds, speech, with_interval
+from measuring import (
+    PEERS,
+    arguments,
+    as_wav,
+    error_rate,
+    machine,
+    pin_to_one_core,
+    run,
+    seconds,
+    speech,
+    with_interval,
+)
 
 import wfst_pv
 from wfst_pv.audio.corpus import Utterance
@@ -17,7 +28,7 @@ DIGITS = {"oh", "zero", "one", "two", "three", "four", "five", "six", "seven", "
 
 
 def race(title: str, option: str, source: Path | str, utterances: Sequence[Utterance], work: Path) -> None:
-    audio, paths, graph = seconds(utterances), [u.path for u in utterances], work / Path(source).stem
+    audio, paths, graph = seconds(utterances), as_wav(utterances, work / "wav"), work / Path(source).stem
     ours, theirs = work / "wfst-pv.txt", work / "pocketsphinx.txt"
     compiling = run("-m", "wfst_pv", "compile", option, source, "-o", graph)
     decode = ("-m", "wfst_pv", "decode", "--graph", graph, "--jobs", 1, "-o", ours)
@@ -51,7 +62,7 @@ def main() -> None:
     an4 = wfst_pv.read_corpus(sorted(options.corpora.glob("an4/etc/*.fileids")))
     lexicon = wfst_pv.load_model().lexicon
     words = {word for one in an4 for word in normalise(one.text) if lexicon.lookup(word)}
-    for name, own, step in (("words", words, max(1, options.every // 4)), ("digits", DIGITS, 1)):
+    for name, own, step in (("words", words, max(1, options.every // 8)), ("digits", DIGITS, 1)):
         utterances = [one for one in an4 if set(normalise(one.text)) <= own][::step]
         race(
             f"A loop of {len(own)} {name}",

@@ -56,7 +56,7 @@ class _Stages(NamedTuple):
     def finish(self, heard: Heard) -> Result:
         if not len(heard.cepstra):
             return Result((), "failed" if heard.error else "empty", math.inf, heard.duration, heard.id, heard.error)
-        result = self.decoder.decode(heard.scorer.blocks(self.listener.features(heard)))
+        result = self.decoder.decode(heard.scorer.only(self.decoder.pdfs).blocks(self.listener.features(heard)))
         return dataclasses.replace(result, duration=heard.duration, id=heard.id)
 
 

@@ -75,6 +75,7 @@ def test_chosen_pdfs_get_the_scores_that_they_have_among_all(count):
         pdfs = rng.choice(mixtures.num_pdfs, count, replace=False)
         chosen = np.concatenate(list(scorer.blocks(features, pdfs)))
         np.testing.assert_allclose(chosen[:, :count], scorer(features)[:, pdfs], atol=1e-3)
+        np.testing.assert_array_equal(scorer.only(pdfs)(features)[:, pdfs], scorer(features)[:, pdfs])
 
 
 def test_built_in_model_equals_the_formula_on_speech(corpora):

@@ -5,6 +5,7 @@ take a block of frames and a tile of pdfs at a time: every shape is then fixed, 
 next is still in the cache.
 """
 
+import copy
 from collections.abc import Callable, Iterator
 from functools import cached_property, reduce
 from typing import Any, NamedTuple
@@ -40,6 +41,7 @@ class Scorer:
         self.num_pdfs, self.dimension = mixtures.num_pdfs, mixtures.dimension
         # Expanding (x - mean)² cancels digits, and the fewer the closer both are to zero.
         self._centre = mixtures.means.reshape(-1, self.dimension).mean(axis=0, dtype=np.float64)
+        self._latest: tuple[np.ndarray | None, Any] = None, None
         self._tile: Callable[[np.ndarray, Room], Any]
         if isinstance(mixtures, TiedMixtures):
             self._score, self._tile = jit(_score_tied), _tied_tiler(mixtures, self._centre)
@@ -49,6 +51,24 @@ class Scorer:
     @cached_property
     def _all_tiles(self) -> Any:
         return jax.device_put(self._tile(np.arange(self.num_pdfs), int))
+
+    def only(self, pdfs: np.ndarray | None) -> "Scorer":
+        """One that scores just these, each in its usual column, or all for None. Other columns hold anything.
+
+        Its shapes are the usual ones too, so that a change of grammar compiles nothing. The latest one is kept.
+        """
+        if pdfs is None:
+            return self
+        latest, scorer = self._latest
+        if latest is not pdfs:
+            whole, some = self._all_tiles, self._tile(pdfs, int)
+            columns = np.zeros(self.num_pdfs, np.int32)
+            columns[pdfs] = some.columns
+            scorer = copy.copy(self)
+            scorer._latest = None, None
+            scorer._all_tiles = jax.device_put(jax.tree.map(_padded_like, some._replace(columns=columns), whole))
+            self._latest = pdfs, scorer
+        return scorer
 
     def __call__(self, features: np.ndarray) -> np.ndarray:
         """Float32 [frames, pdfs] for features [frames, dimension]: natural logs, finite, higher is better."""
@@ -86,6 +106,10 @@ def _padded(array: np.ndarray, room: Room) -> np.ndarray:
     padded = np.zeros((room(len(array)), *array.shape[1:]), array.dtype)
     padded[: len(array)] = array
     return padded
+
+
+def _padded_like(array: Any, other: Any) -> Any:
+    return array if array.shape == other.shape else _padded(array, lambda _: len(other))
 
 
 def _columns(pdfs: np.ndarray) -> np.ndarray:

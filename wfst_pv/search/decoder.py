@@ -63,6 +63,8 @@ class BlockDecoder:
         self.tables = tables or lay_out_grammar(grammar.arcs, grammar.exact_backoff, graph.cascade.pronunciations)
         sighted = grammar.kind == "n-gram" or len(self.network.nodes) > _FEW_NODES
         self.successors = successors_of(self.network) if sighted else None
+        # The pdfs that need scores; None for all.
+        self.pdfs = None if sighted or settings.reject else np.unique(self.network.arcs["pdf"]).astype(np.int64)
         self.spelling = Spelling(graph) if settings.needs_lattice else None  # only lattices need it
         self._thread = threading.local()
 
