@@ -192,7 +192,7 @@ class _ContinuousTiles(NamedTuple):
 
 
 def _continuous_tiler(mixtures: Mixtures, centre: np.ndarray) -> Callable[[np.ndarray, Room], _ContinuousTiles]:
-    gaussians, counts = weighted_coefficients(mixtures, centre), np.diff(mixtures.first)
+    gaussians, counts = jax.device_put(weighted_coefficients(mixtures, centre)), np.diff(mixtures.first)
     depth = min(_LAYER, counts.max())
 
     def tiles_of(pdfs: np.ndarray, room: Room) -> _ContinuousTiles:
@@ -203,11 +203,18 @@ def _continuous_tiler(mixtures: Mixtures, centre: np.ndarray) -> Callable[[np.nd
         for tile, size in zip(pdfs[places], sizes, strict=True):
             rank = np.arange(size * depth).reshape(size, depth, 1)
             chosen.append(np.where(rank < counts[tile], mixtures.first[tile] + rank, -1))
-        layers, columns = gaussians[np.concatenate(chosen)].mT, _padded(_columns(places), room)
+        layers, columns = (
+            jit(_layers)(gaussians, _padded(np.concatenate(chosen), room)),
+            _padded(_columns(places), room),
+        )
         ends = np.resize(np.cumsum(sizes, dtype=np.int32), -(-len(columns) // _CONTINUOUS_TILE))
-        return _ContinuousTiles(np.int32(len(sizes)), ends, _padded(layers, room), columns)
+        return _ContinuousTiles(np.int32(len(sizes)), ends, layers, columns)
 
     return tiles_of
+
+
+def _layers(gaussians: Array, chosen: Array) -> Array:
+    return gaussians[chosen].mT
 
 
 def _score_continuous(tiles: _ContinuousTiles, block: Array) -> Array:
