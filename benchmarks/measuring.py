@@ -58,10 +58,11 @@ def machine() -> str:
     return f"{next(names, platform.machine())}, Python {platform.python_version()}"
 
 
-def run(*command: object) -> Usage:
+def run(*command: object, quiet: bool = False) -> Usage:
     """Run Python with these arguments, from start-up to exit."""
     with tempfile.NamedTemporaryFile("r") as report:
-        subprocess.run([sys.executable, "-c", _METER, report.name, sys.executable, *map(str, command)], check=True)
+        metered = [sys.executable, "-c", _METER, report.name, sys.executable, *map(str, command)]
+        subprocess.run(metered, check=True, capture_output=quiet)
         return Usage(*map(float, report.read().split()))
 
 
