@@ -1,3 +1,3 @@
-from wfst_pv.cli.main import main
+from wfst_pv.cli.main import program
 
-main()
+program()

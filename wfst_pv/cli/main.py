@@ -1,10 +1,10 @@
 """The program `wfst-pv`."""
 
+import gc
 import io
 import os
 import sys
 from contextlib import suppress
-from importlib.metadata import version
 from typing import Annotated
 
 import typer
@@ -29,6 +29,7 @@ from wfst_pv.cli.variants import variants
 from wfst_pv.errors import InputError
 
 _INTERRUPTED, _BROKEN_PIPE = 130, 141  # as a shell reports these signals
+_OBJECTS_BETWEEN_COLLECTIONS = 200_000
 
 app = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode="markdown"
@@ -55,6 +56,8 @@ app.command()(confusions)
 
 def _show_version(asked: bool) -> None:
     if asked:
+        from importlib.metadata import version
+
         print(f"wfst-pv {version('wfst-pv')}")
         raise typer.Exit
 
@@ -93,6 +96,15 @@ def main(arguments: list[str] | None = None) -> None:
             if stop.code == _INTERRUPTED:
                 _leave_now(_INTERRUPTED)
             raise
+
+
+def program() -> None:
+    """`main` in a process of its own. Imports leave few cycles, and looking for them takes a fifth of a short job."""
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    try:
+        main()
+    finally:
+        gc.freeze()
 
 
 def _leave_now(status: int) -> None:

@@ -1,9 +1,8 @@
 """Building and trimming acceptors that are held as arrays."""
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import breadth_first_order, dijkstra
 
 from wfst_pv.arcs import Arcs, offsets
 
@@ -19,10 +18,10 @@ def acceptor(
     return Arcs(int(start), first, final, label, label, cost, target)
 
 
-def adjacency(source: np.ndarray, target: np.ndarray, nodes: int) -> csr_array:
+def adjacency(source: np.ndarray, target: np.ndarray, nodes: int) -> "scipy.sparse.csr_array":
     """[nodes, nodes] edges in the form that `scipy.sparse.csgraph` takes."""
     edges = (source.astype(np.int32, copy=False), target.astype(np.int32, copy=False))
-    return csr_array((np.ones(len(source)), edges), shape=(nodes, nodes))
+    return scipy.sparse.csr_array((np.ones(len(source)), edges), shape=(nodes, nodes))
 
 
 def reachable(roots: np.ndarray, source: np.ndarray, target: np.ndarray, nodes: int) -> np.ndarray:
@@ -30,14 +29,16 @@ def reachable(roots: np.ndarray, source: np.ndarray, target: np.ndarray, nodes: 
     hub = np.full(len(roots), nodes, np.int32)
     graph = adjacency(np.concatenate([source, hub]), np.concatenate([target, roots], dtype=np.int32), nodes + 1)
     found = np.zeros(nodes + 1, bool)
-    found[breadth_first_order(graph, nodes, return_predecessors=False)] = True
+    found[scipy.sparse.csgraph.breadth_first_order(graph, nodes, return_predecessors=False)] = True
     return found[:nodes]
 
 
 def steps_to_end(arcs: Arcs) -> np.ndarray:
     """[states] the fewest arcs from each state to a final one."""
     backwards = adjacency(arcs.target, arcs.source, len(arcs.final))
-    return dijkstra(backwards, indices=np.flatnonzero(np.isfinite(arcs.final)), unweighted=True, min_only=True)
+    return scipy.sparse.csgraph.dijkstra(
+        backwards, indices=np.flatnonzero(np.isfinite(arcs.final)), unweighted=True, min_only=True
+    )
 
 
 def trim(arcs: Arcs, exact_backoff: bool = False) -> Arcs:

@@ -4,7 +4,7 @@ import math
 import unicodedata
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
+import scipy
 
 from wfst_pv.arcs import EPSILON, Arcs
 from wfst_pv.errors import InputError, some
@@ -50,7 +50,7 @@ def _by_spelling(arcs: Arcs, symbols: dict[int, str], source: str) -> tuple[tupl
 def _has_cycle(origin: np.ndarray, target: np.ndarray, states: int) -> bool:
     if not len(origin):
         return False
-    groups, _ = connected_components(adjacency(origin, target, states), connection="strong")
+    groups, _ = scipy.sparse.csgraph.connected_components(adjacency(origin, target, states), connection="strong")
     return bool(groups < states or (origin == target).any())
 
 

@@ -9,7 +9,7 @@ from collections import deque
 
 import numpy as np
 import pywrapfst
-from scipy.sparse import csr_array
+import scipy
 
 from wfst_pv.arcs import Arcs, spans
 from wfst_pv.errors import InputError
@@ -141,7 +141,7 @@ def spread_costs(arcs: Arcs) -> Arcs:
     at no risk: any positive `mass` leaves the cost of every whole sentence as it was.
     """
     states, source, cost = len(arcs.final), arcs.source, arcs.cost.astype(float)
-    step = csr_array((np.exp(-cost), arcs.target, arcs.first), shape=(states, states))
+    step = scipy.sparse.csr_array((np.exp(-cost), arcs.target, arcs.first), shape=(states, states))
     stop = np.exp(-arcs.final.astype(float))
     mass = np.ones(states)  # the summed probability of all ways to finish from each state
     for _ in range(min(2000, 1 + 200_000_000 // (states + len(cost)))):

@@ -7,8 +7,7 @@ Matrices for Hidden Markov Models". An affine transform is a matrix [dimension, 
 from collections.abc import Iterable
 
 import numpy as np
-import scipy.linalg
-import scipy.sparse
+import scipy
 
 from wfst_pv.acoustic.mixtures import Mixtures
 from wfst_pv.training.statistics import Frames, Tiles, affine_statistics, gaussian_statistics

@@ -10,8 +10,7 @@ from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import breadth_first_order, connected_components
+import scipy
 
 from wfst_pv.errors import InputError
 from wfst_pv.language.acceptors import adjacency, reachable
@@ -126,7 +125,7 @@ def _turn_left_recursion(productions: Productions, rules: FlatRules, source: str
     """Replace each left-recursive group, in place, by its left-corner transform."""
     caller, called, before, after = _calls(productions)
     graph = adjacency(caller, called, len(productions))
-    _, group = connected_components(graph, connection="strong")
+    _, group = scipy.sparse.csgraph.connected_components(graph, connection="strong")
     recursive = group[caller] == group[called]
     not_last, not_first = recursive & (after > 0), recursive & (before > 0)
     embedding = np.flatnonzero(not_last & np.isin(group[caller], group[caller[not_first]]))
@@ -155,8 +154,8 @@ def _turn_left_recursion(productions: Productions, rules: FlatRules, source: str
                 raise too_large(source, max_states, "its left recursion")
 
 
-def _self_embedding(graph: csr_array, caller: int, called: int, rules: FlatRules) -> InputError:
-    _, previous = breadth_first_order(graph, called)
+def _self_embedding(graph: "scipy.sparse.csr_array", caller: int, called: int, rules: FlatRules) -> InputError:
+    _, previous = scipy.sparse.csgraph.breadth_first_order(graph, called)
     way_back = [caller]
     while way_back[-1] != called:
         way_back.append(previous[way_back[-1]])
