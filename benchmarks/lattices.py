@@ -25,7 +25,7 @@ from wfst_pv.search.lattices.passes import closest_links
 
 PACKAGES = ["kaldi-hmm-gmm==1.1.4", "kaldifst==1.7.17"]
 SETTINGS = [(11, 1000, 6), (12, 1500, 8), (14, 4000, 8)]  # beam, max_active, lattice_beam
-OUR_SETTINGS = [*SETTINGS, (12, 1500, 12), (13, 2500, 12), (14, 4000, 12), (15, 7000, 12)]
+OUR_SETTINGS = [(14, 250, 8), (14, 500, 8), (14, 500, 12), (14, 1000, 12), (15, 2000, 12), (16, 4000, 14)]
 
 
 def oracle_of(arcs: np.ndarray, words: Sequence[str], reference: str) -> str:

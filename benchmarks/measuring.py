@@ -48,7 +48,7 @@ def arguments(description: str | None, every: int | None = None) -> argparse.Nam
 
 def pin_to_one_core() -> None:
     """Children inherit it."""
-    os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
+    os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
 
 
 def machine() -> str:
@@ -62,7 +62,8 @@ def run(*command: object, quiet: bool = False) -> Usage:
     """Run Python with these arguments, from start-up to exit."""
     with tempfile.NamedTemporaryFile("r") as report:
         metered = [sys.executable, "-c", _METER, report.name, sys.executable, *map(str, command)]
-        subprocess.run(metered, check=True, capture_output=quiet)
+        environment = {name: value for name, value in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"}
+        subprocess.run(metered, check=True, capture_output=quiet, env=environment)
         return Usage(*map(float, report.read().split()))
 
 

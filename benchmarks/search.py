@@ -1,7 +1,7 @@
 """Search alone, against Kaldi's FasterDecoder on the optimised static graph: same bigram, same scores, one core.
 
-Both decoders run at every pruning setting, in turn for each utterance. On dev, Kaldi's setting is its fastest
-within 2% of its own best WER, and ours is our fastest that is no worse than that. Eval gives the figures.
+Both decoders run at several pruning settings, in turn for each utterance. Ours is held to its default. Kaldi's is
+chosen on dev, as its fastest within 2% of its own best WER. Eval gives the figures.
 """
 
 import json
@@ -22,9 +22,14 @@ import wfst_pv
 from wfst_pv.audio.corpus import Utterance
 from wfst_pv.language.load import load_lm
 from wfst_pv.scoring.error_rate import Report
+from wfst_pv.settings import DEFAULT_BEAMS
 
 OURS, KALDI = "wfst-pv", "Kaldi FasterDecoder"
-PRUNING = [(10, 500), (11, 1000), (12, 1500), (13, 2500), (14, 4000), (15, 7000)]  # beam, max_active
+DEFAULT = DEFAULT_BEAMS["n-gram"], wfst_pv.SearchSettings.max_active
+PRUNING = {  # beam, max_active
+    OURS: [(12, 100), (13, 200), (14, 300), DEFAULT, (15, 1500)],
+    KALDI: [(10, 500), (11, 1000), (12, 1500), (13, 2500), (15, 7000)],
+}
 
 
 class Point(NamedTuple):
@@ -38,7 +43,7 @@ Curves = dict[str, list[Point]]
 def sweep(folder: Path, utterances: Sequence[Utterance]) -> Curves:
     recognizer = wfst_pv.Recognizer(folder)
     graph, scratch = recognizer.graph, folder.parent / "scores.npy"
-    decoders = [wfst_pv.Decoder(graph, wfst_pv.SearchSettings(beam=b, max_active=m)) for b, m in PRUNING]
+    decoders = [wfst_pv.Decoder(graph, wfst_pv.SearchSettings(beam=b, max_active=m)) for b, m in PRUNING[OURS]]
     decoders[0].decode(np.zeros((1, graph.model.num_pdfs)))  # loads the compiled kernels
     texts: dict[tuple[str, int], dict[str, str]] = defaultdict(dict)
     spent: dict[tuple[str, int], float] = defaultdict(float)
@@ -47,7 +52,7 @@ def sweep(folder: Path, utterances: Sequence[Utterance]) -> Curves:
         for utterance in utterances:
             scores = recognizer.scores(utterance.path)
             np.save(scratch, scores / np.float32(graph.lm_scale))
-            for setting, (beam, max_active) in enumerate(PRUNING):
+            for setting, (beam, max_active) in enumerate(PRUNING[KALDI]):
                 began = time.thread_time()
                 texts[OURS, setting][utterance.id] = decoders[setting].decode(scores).text
                 spent[OURS, setting] += time.thread_time() - began
@@ -59,8 +64,8 @@ def sweep(folder: Path, utterances: Sequence[Utterance]) -> Curves:
     scratch.unlink()
     audio = seconds(utterances)
     return {
-        name: [Point(error_rate(utterances, texts[name, s]), spent[name, s] / audio) for s in range(len(PRUNING))]
-        for name in (OURS, KALDI)
+        name: [Point(error_rate(utterances, texts[name, s]), spent[name, s] / audio) for s in range(len(own))]
+        for name, own in PRUNING.items()
     }
 
 
@@ -77,7 +82,7 @@ def plot(curves: Curves, chosen: dict[str, int], path: Path) -> None:
         point = curve[chosen[name]]
         axes.plot(point.speed, point.report.wer, "o", markersize=14, fillstyle="none", color=line.get_color())
     axes.set(xscale="log", xlabel="CPU seconds of search for each second of audio", ylabel="WER (%)")
-    axes.set_title("20,000-word bigram. Circled: the settings chosen on dev", fontsize=11)
+    axes.set_title("20,000-word bigram. Circled: our default, and Kaldi's setting chosen on dev", fontsize=11)
     axes.grid(which="both", alpha=0.3)
     axes.legend()
     figure.savefig(path, dpi=110)
@@ -85,13 +90,12 @@ def plot(curves: Curves, chosen: dict[str, int], path: Path) -> None:
 
 def show(title: str, curves: Curves, chosen: dict[str, int]) -> None:
     print(f"\n{title}, {curves[OURS][0].report.words:,} words\n")
-    print(f"| Beam | Max active | {OURS}: WER % | time | {KALDI}: WER % | time |\n|---|---|---|---|---|---|")
-    for setting, (beam, max_active) in enumerate(PRUNING):
-        cells = []
-        for name, curve in curves.items():
+    print("| Decoder | Beam | Max active | WER % | Time |\n|---|---|---|---|---|")
+    for name, curve in curves.items():
+        for setting, ((beam, max_active), point) in enumerate(zip(PRUNING[name], curve, strict=True)):
             mark = "**" if chosen[name] == setting else ""
-            cells += [f"{mark}{with_interval(curve[setting].report)}{mark}", f"{curve[setting].speed:.4f}"]
-        print(f"| {beam} | {max_active:,} | {' | '.join(cells)} |", flush=True)
+            wer = f"{mark}{with_interval(point.report)}{mark}"
+            print(f"| {name} | {beam:g} | {max_active:,} | {wer} | {point.speed:.4f} |", flush=True)
 
 
 def main() -> None:
@@ -103,13 +107,13 @@ def main() -> None:
 
     dev = sweep(folder, speech(options.corpora, "dev", max(1, options.every // 3)))
     chosen = {KALDI: fastest_within(dev[KALDI], 1.02 * min(point.report.wer for point in dev[KALDI]))}
-    chosen[OURS] = fastest_within(dev[OURS], dev[KALDI][chosen[KALDI]].report.wer)
+    chosen[OURS] = PRUNING[OURS].index(DEFAULT)
     show("dev", dev, chosen)
 
     test = sweep(folder, speech(options.corpora, "eval", options.every))
     show("eval", test, chosen)
     ratio = test[KALDI][chosen[KALDI]].speed / test[OURS][chosen[OURS]].speed
-    print(f"\nAt the settings chosen on dev, Kaldi takes {ratio:.1f} times as long.")
+    print(f"\nAt the bold settings, Kaldi takes {ratio:.1f} times as long.")
     plot(test, chosen, options.work / "search.png")
 
 
