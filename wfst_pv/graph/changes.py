@@ -23,7 +23,7 @@ from wfst_pv.settings import CompileSettings
 
 NewWords = Mapping[str, str | Sequence[str] | None] | Iterable[str] | os.PathLike[str]
 
-# Of a word that is added to an n-gram: that of a fairly common word. Chosen on dev speech.
+# Of a word that is added to an n-gram: that of a fairly common word.
 PROBABILITY = 1e-4
 
 
