@@ -182,12 +182,12 @@ def _list_confusable(
     source: str, is_graph: bool, rules: list[str] | None, phones: str | None, word: str | None, picture: Path | None
 ) -> None:
     """A pair on each line: the two words, their phones, and the rules of each."""
-    from wfst_pv.graph.vocabulary import NO_RULES, lexicon_for
+    from wfst_pv.graph.vocabulary import lexicon_for, turns_off
     from wfst_pv.inspection.confusability import confusable
     from wfst_pv.inspection.ways import rule_names
 
     model = wfst_pv.load_model(source) if Path(source).is_dir() and not is_graph else None
-    chosen = None if rules == [NO_RULES] else rules or (model and model.rules) or None
+    chosen = None if turns_off(rules) else rules or (model and model.rules) or None
     found = confusable(lexicon_for(model, None) if model else source, chosen, word, phones=phones)
     for pair in found.pairs:
         print(*pair.words, " ".join(pair.phones), *map(rule_names, pair.rules), sep="\t")

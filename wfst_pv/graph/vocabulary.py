@@ -21,8 +21,6 @@ from wfst_pv.phonology.symbols import APART, WORD_MARKS, match_phones, renamed
 from wfst_pv.phonology.variant import Variant
 from wfst_pv.settings import MAX_VARIANTS
 
-NO_RULES = "none"
-
 _COMMA = "%2C"  # in the name of a phone
 _ONE_VARIANT = re.compile(r"(.+)\((.+)\)")
 
@@ -62,6 +60,11 @@ class Vocabulary:
         return replace(self, variants={w: with_resyllabified(v, model.phone_set) for w, v in self.variants.items()})
 
 
+def turns_off(rules: object) -> bool:
+    """Whether a choice of rules is `none`, alone or in a list."""
+    return rules in ("none", ["none"])
+
+
 def lexicon_for(model: Model, lexicon: LexiconSource | Sequence[LexiconSource] | None) -> Lexicon:
     """The one given, or else the model's own."""
     known = model.lexicon if lexicon is None else as_lexicon(lexicon)
@@ -80,10 +83,10 @@ def rules_for(model: Model, rules: Rules | None, phones: PhoneSet | None = None)
     own = load_rules(model.rules, model.phone_set) if model.rules else None
     if rules is None:
         return own
-    if own and rules not in (NO_RULES, [NO_RULES]) and only_amend(texts := read_rule_texts(rules)):
+    if own and not turns_off(rules) and only_amend(texts := read_rule_texts(rules)):
         return load_rules(own.texts + texts, model.phone_set)
     speech = (phone for phone in model.phones if phone not in (model.silence, *model.noises))
-    given = None if rules in (NO_RULES, [NO_RULES]) else load_rules(rules, phones, model.phone_set or speech)
+    given = None if turns_off(rules) else load_rules(rules, phones, model.phone_set or speech)
     needed = dict.fromkeys(rule.name for block in own.blocks for rule in block if rule.obligatory) if own else {}
     if lost := [name for name in needed if not given or name not in given.names]:
         cause = f"the model {model.name} was trained with the obligatory rules {some(lost)}, which are now left out"

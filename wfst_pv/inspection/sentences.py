@@ -31,7 +31,7 @@ class Walk:
     """
 
     def __init__(self, grammar: Grammar, length: int, starting: Callable[[int], Iterable[tuple[int, int]]]) -> None:
-        self._grammar, self._start, self._end = grammar, (0, grammar.arcs.start), (length + 1, -1)
+        self._grammar, self._start = grammar, (0, grammar.arcs.start)
         self._steps: list[Step] = []
         self._best: list[dict[int, tuple[float, Step | None]]] = [{} for _ in range(length + 2)]
         self._best[0][grammar.arcs.start] = 0.0, None

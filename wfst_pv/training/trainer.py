@@ -27,7 +27,7 @@ from wfst_pv.errors import InputError, Source, some, warn
 from wfst_pv.files import writing
 from wfst_pv.folders import read_folder, write_folder
 from wfst_pv.graph.transcripts import read_transcripts_with
-from wfst_pv.graph.vocabulary import NO_RULES, Vocabulary, rules_for
+from wfst_pv.graph.vocabulary import Vocabulary, rules_for, turns_off
 from wfst_pv.phonology.lexicon import LexiconFile, LexiconSource, as_lexicon
 from wfst_pv.phonology.phoneset import PhoneSet, load_phone_set, phone_set_for
 from wfst_pv.phonology.rules.reading import Rules, load_rules
@@ -156,7 +156,7 @@ def _phonology(
     if model:
         rule_set = rules_for(model, rules, given)
     else:
-        rule_set = None if rules in (None, NO_RULES, [NO_RULES]) else load_rules(rules or (), given, symbols)
+        rule_set = None if rules is None or turns_off(rules) else load_rules(rules or (), given, symbols)
     described = rule_set.phone_set if rule_set else given or (model.phone_set if model else None)
     if settings.tags != "syllable" and not settings.syllables:
         return given, described, rule_set
