@@ -151,9 +151,8 @@ class Stream:
                 return
             self._advance(min(self._searched + STEP_FRAMES, limit))
             if self._at_endpoint:
-                caught_up = self._searched == limit and not self._finished
                 yield from self._cut_between_words() or self._end_utterance()
-                if caught_up:  # its successor can wait, and the caller cannot
+                if not self._finished:  # its successor can wait, and the caller cannot
                     return
             elif self._length > self._settings.max_length - _RETREAT:
                 self._earlier.append(self._decoding.result())

@@ -26,7 +26,7 @@ def decode_pipe(job: Job, rate: int | None, channels: int | None) -> int:
     usual_rate = job.recognizer.graph.model.front_end.sample_rate
     pipe = Pipe(cast(io.BufferedIOBase, sys.stdin.buffer), _SOURCE, rate, channels, usual_rate)
     stream = Stream(job.recognizer, pipe.rate, job.settings, channels=pipe.channels, source=_SOURCE)
-    count = 0
+    count, shown = 0, ""
 
     def write(results: list[Result]) -> None:
         nonlocal count
@@ -38,8 +38,8 @@ def decode_pipe(job: Job, rate: int | None, channels: int | None) -> int:
         tell(f"Listening at {pipe.rate:,} Hz")
         for chunk in stop.until(pipe):
             write(stream.feed(chunk))
-            if line:
-                line.update(Text(stream.partial.text, "dim"))
+            if line and (guess := stream.partial.text) != shown:
+                line.update(Text(shown := guess, "dim"), refresh=True)
         write(stream.finish())
     tell(f"Decoded {stream.duration:,.1f} s of audio: {count:,} utterance{'' if count == 1 else 's'}")
     return 128 + stop.signal if stop.signal else 0
@@ -51,7 +51,7 @@ def _guess_line() -> Iterator[Live | None]:
     if not err.is_terminal:
         yield None
         return
-    with Live(console=err, transient=True, redirect_stdout=sys.stdout.isatty()) as line:
+    with Live(console=err, auto_refresh=False, transient=True, redirect_stdout=sys.stdout.isatty()) as line:
         yield line
 
 
