@@ -77,7 +77,8 @@ class Stream:
         if model.unadapted:
             cause = "a stream is not adapted to its speaker, so it is decoded with the model's unadapted mixtures"
             warn(cause, "Expect more errors than from a recording that is decoded whole (--whole).", source)
-        self._scorer = _scorer(model.unadapted or model.mixtures)
+        self._whole_scorer = _scorer(model.unadapted or model.mixtures)
+        self._scorer = self._whole_scorer.only(self._decoding.decoder.pdfs)
 
         self._cepstra = np.empty((0, model.front_end.num_cepstra), np.float32)  # the latest frames, up to `_heard`
         self._heard = self._sounded = self._counted = self._searched = self._ended = 0  # each the frame after the last
@@ -163,7 +164,7 @@ class Stream:
         if (decoder := self._recognizer.decoder) is self._decoding.decoder:
             self._decoding.restart()
         else:
-            self._decoding = Decoding(decoder)
+            self._decoding, self._scorer = Decoding(decoder), self._whole_scorer.only(decoder.pdfs)
         self._began, self._so_far, self._earlier = self._searched, _NOTHING, []
 
     def _update_mean(self) -> None:

@@ -2,7 +2,9 @@ import json
 import re
 from pathlib import Path
 
+import numpy as np
 import pytest
+import soundfile
 
 import wfst_pv
 
@@ -44,6 +46,12 @@ def test_speech_outside_the_grammar_is_rejected(cli, home, clips, folder):
     assert status == 0 and "--max-misfit" in err
     assert [(each["status"], each["words"]) for each in results] == [("rejected", [])] * len(clips)
     assert "rejected" not in cli("decode", "--grammar", "digits", folder, "--max-misfit", 5).err
+
+
+def test_digital_silence_around_a_command_does_not_get_it_rejected(home, clips):
+    recognizer = wfst_pv.Recognizer(home, wfst_pv.SearchSettings(reject=True))
+    for path, text in list(clips.items())[:3]:
+        assert recognizer.recognize(np.pad(soundfile.read(path)[0], 32000), 16000).text == text
 
 
 def test_lattices_are_written_with_their_words(cli, home, clips, folder):

@@ -31,4 +31,7 @@ def misfit_of(path: Path, bounds: np.ndarray, graph: Graph, lm_scale: float) -> 
     best, average = np.diff(np.cumsum(np.pad(bounds, ((1, 0), (0, 0))), axis=0, dtype=float)[frames], axis=0).T
     lost, span = best + np.diff(costs), best - average
     spoken = np.flatnonzero(~np.isin(visits.phone[path.visits[starts]], graph.model.fillers))
-    return max(float(lost[own].sum() / max(span[own].sum(), 1e-9)) for own in (spoken, slice(None)))
+    # Digital silence, whose frames are all alike, fits no pdf well.
+    repeats = np.cumsum(np.append([False, False], (bounds[1:] == bounds[:-1]).all(axis=1)))
+    heard = np.union1d(spoken, np.flatnonzero(np.diff(repeats[frames]) == 0))
+    return max(float(lost[own].sum() / max(span[own].sum(), 1e-9)) for own in (spoken, heard))
