@@ -225,3 +225,16 @@ def test_a_model_that_adapts_makes_its_first_pass_with_the_new_graph(model):
     recognizer.set_grammar(["dad cab " * 40])
     assert np.array_equal(recognizer.scores(samples, 16000), Recognizer(recognizer.graph).scores(samples, 16000))
     assert not np.array_equal(recognizer.scores(samples, 16000), before)
+
+
+def test_a_skipped_word_comes_back_or_a_warning_says_why_not(tmp_path):
+    skip, word = wfst_pv.CompileSettings(oov="skip"), {"zorblat": "Z AO R B L AE T"}
+    calls = "#JSGF V1.0; grammar calls; public <call> = call (bob | zorblat);"
+    with pytest.warns(wfst_pv.InputWarning, match="left out"):
+        wfst_pv.compile_graph(calls, settings=skip).save(tmp_path / "calls")
+        phrases = wfst_pv.Recognizer(wfst_pv.compile_graph(["call bob", "call zorblat"], settings=skip))
+    recognizer = wfst_pv.Recognizer(tmp_path / "calls")
+    recognizer.add_words(word)
+    assert recognizer.graph.cost("call zorblat") == pytest.approx(recognizer.graph.cost("call bob"))
+    with pytest.warns(wfst_pv.InputWarning, match="zorblat had no pronunciation"):
+        phrases.add_words(word)

@@ -205,3 +205,12 @@ def test_what_comes_before_the_damage_in_a_file_is_kept(recognizer, said, tmp_pa
     assert next(parts).text == next(iter(said))
     with pytest.raises(InputError, match=r"a\.flac.*damaged"):
         next(parts)
+
+
+@pytest.mark.filterwarnings("ignore::wfst_pv.InputWarning")
+def test_with_an_ngram_chunks_do_not_matter_and_a_cut_lattice_ends_with_its_words(said, compiled):
+    recognizer = Recognizer(compiled(lm=wfst_pv.build_lm(said)), SearchSettings(lattice=True))
+    audio, short = np.concatenate([clip[3000:-3000] for clip in said.values()]), StreamSettings(max_length=2)
+    results = through(Stream(recognizer, RATE, short), audio)
+    assert results == through(Stream(recognizer, RATE, short), *cut_up(audio, np.random.default_rng(0)))
+    assert len(results) > 2 and all(result.lattice.links["end"].max() <= result.duration + 1e-6 for result in results)

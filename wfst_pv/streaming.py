@@ -89,8 +89,9 @@ class Stream:
         self._finished = False
 
         # Kernels are loaded on first use, which must not be while somebody waits for an answer.
-        self._decoding.advance(self._scorer(np.zeros((1, self._scorer.dimension))))
+        self._decoding.advance(self._scorer(np.zeros((STEP_FRAMES, self._scorer.dimension))))
         self._decoding.so_far()
+        self._decoding.result()
 
     def feed(self, chunk: Chunk) -> list[Result]:
         """The utterances that end in `chunk`: floats in -1..1, int16, or bytes of 16-bit little-endian PCM.
@@ -209,7 +210,8 @@ class Stream:
                 )
                 self._searched = self._ended = began + self._frames(words[-1].end)
                 self._began, self._so_far, self._spoken_moments = None, _NOTHING, self._moments
-                return [self._placed(dataclasses.replace(result, words=words), began)]
+                lattice = result.lattice.until(words[-1].end) if result.lattice else None
+                return [self._placed(dataclasses.replace(result, words=words, lattice=lattice), began)]
         return []
 
     @property

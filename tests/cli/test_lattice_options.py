@@ -91,3 +91,15 @@ def test_digits_are_kept_and_sentences_rejected_on_real_speech(corpora):
         for own in (digits, sentences)
     ]
     assert rejected[0] <= 0.1 and rejected[1] >= 0.9
+
+
+def test_a_pause_parts_a_short_recording_and_rejected_parts_are_told(cli, home, clips):
+    first, second = list(clips)[:2]
+    pieces = [soundfile.read(first)[0], soundfile.read(second)[0][::-1], soundfile.read(second)[0]]
+    soundfile.write("three.wav", np.concatenate([np.pad(piece, 16000) for piece in pieces]), 16000)
+    status, out, err = cli("decode", "--graph", home, "three.wav", "--pause", 0.3, "--reject")
+    assert (status, out) == (
+        0,
+        f"three {clips[first]} {clips[second]}\n",
+    ) and "utterances in three were rejected" in err
+    assert cli("decode", "--graph", home, "three.wav", "--pause", 0.3, "--whole").status == 2

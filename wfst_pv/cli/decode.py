@@ -3,6 +3,7 @@
 import sys
 from collections import deque
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -102,6 +103,8 @@ def decode(
         raise InputError(f"subtitles are for one recording, not {len(utterances):,}", "Decode each by itself.")
     if split is None:  # A lattice or an n-best list cannot be joined to another.
         split = True if format in SUBTITLE_FORMATS else False if nbest or lattices else None
+    if pause is not None and split is False:
+        raise InputError("--pause has no effect on recordings that are decoded whole", "Add --split.")
     endpoints = wfst_pv.StreamSettings() if pause is None else wfst_pv.StreamSettings(pause=pause)
     from wfst_pv.cli.pipe import decode_pipe
     from wfst_pv.cli.recordings import Job, Output
@@ -132,7 +135,8 @@ def decode(
         if piped:
             status = decode_pipe(job, rate, channels)
         else:
-            way = job.by_length if split is None else job.split if split else job.whole
+            by_length = partial(job.by_length, all_long=pause is not None)
+            way = by_length if split is None else job.split if split else job.whole
             deque(tally.count(way(utterances)), 0)
     if piped:  # only now, so that an interruption keeps the output
         raise typer.Exit(status)

@@ -59,9 +59,9 @@ class Job:
     def whole(self, recordings: Sequence[Utterance]) -> Iterator[Result]:
         return map(self.output.whole, self._whole(recordings))
 
-    def by_length(self, recordings: Sequence[Utterance]) -> Iterator[Result]:
+    def by_length(self, recordings: Sequence[Utterance], all_long: bool = False) -> Iterator[Result]:
         """Long ones are parted and joined again. They go first, so that no two sets of workers run at once."""
-        long = [recording for recording in recordings if is_long(recording)]
+        long = [recording for recording in recordings if all_long or is_long(recording)]
         done = {result.id: result for result in map_in_order(self._joined, long, self.jobs)} if long else {}
         others = self._whole([recording for recording in recordings if recording.id not in done])
         for recording in recordings:
@@ -85,13 +85,17 @@ class Job:
         return Parts(self.recognizer, recording, self.settings)
 
     def _joined(self, recording: Utterance) -> Result:
-        meanings = []
+        meanings, statuses = [], Counter[str]()
 
         def noted(part: Result) -> Result:
             meanings.append(part.meaning)
+            statuses[part.status] += 1
             return self.refine(part)
 
         joined = self._parts(recording).joined(noted)
+        if statuses["rejected"] and joined.status != "rejected":
+            cause = f"{statuses['rejected']:,} of the {len(meanings):,} utterances in {recording.id} were rejected"
+            warn(cause, "Add --split to see which.")
         if len(meanings) == 1:
             return replace(joined, meaning=meanings[0])
         if self.output.format == "json" and any(meanings):

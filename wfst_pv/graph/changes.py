@@ -54,8 +54,17 @@ def with_words(graph: Graph, words: NewWords, probability: float | None) -> tupl
     number_pronunciations(names, vocabulary, {}, model)  # so that no later change trips over them
 
     touched = _touched(grammar, names, origin.lexicon)
+    folded = {name.casefold() for name in names}
+    skipped = [word for word in origin.skipped if word.casefold() in folded]
+    if skipped and not grammar.rulebook:
+        lost = "its n-grams" if grammar.kind == "n-gram" else "its sentences"
+        cause = f"{some(skipped)} had no pronunciation when the graph was compiled, so {lost} were left out"
+        warn(cause, "To get them back, give the source to set_grammar.", grammar.source)
     if grammar.kind == "n-gram":
         graph = _spliced(graph, names, touched, before, origin, probability)
+    elif skipped and grammar.rulebook:
+        graph = with_grammar(graph, grammar.filled({}), origin)
+        origin = origin_of(graph)
     elif any(before.lexicon.lookup(name) != origin.lexicon.lookup(name) for name in names) and touched:
         graph = with_grammar(graph, grammar, origin)
     said = {name: [" ".join(each.phones) for each in vocabulary.lexicon.lookup(name)] for name in names}

@@ -82,6 +82,7 @@ def compile_words(words: Grammar, model: Model, origin: Origin, remedy: str = _O
         if missing := [word for word in spoken if not known.lookup(word)]:
             origin = origin.plus(with_guesses(Lexicon({}), missing, origin.dictionary.g2p))
     vocabulary = origin.vocabulary(words.words, model)
+    origin = replace(origin, skipped=tuple(word for word in words.words if word not in vocabulary.variants))
     words = replace(_without_unknown_words(words, vocabulary, settings.oov, remedy), spellings=vocabulary.spellings)
 
     if rules and not any(" " in printed for printed in vocabulary.spellings.values()) and rules.confined:

@@ -43,6 +43,7 @@ class Origin:
     rules: RuleSet | None
     settings: CompileSettings
     added: Lexicon = field(default_factory=partial(Lexicon, {}))  # words that were guessed, or came later
+    skipped: tuple[str, ...] = ()  # words whose paths were taken out of G
 
     @classmethod
     def of(
@@ -70,7 +71,12 @@ class Origin:
 
     def save(self, folder: FolderWriter) -> None:
         rules = self.rules and {"texts": self.rules.texts, "phone_set": self.rules.phone_set.to_json()}
-        about = {"settings": asdict(self.settings), "rules": rules, "added": _as_json(self.added)}
+        about = {
+            "settings": asdict(self.settings),
+            "rules": rules,
+            "added": _as_json(self.added),
+            "skipped": self.skipped,
+        }
         folder.bytes(_ORIGIN, json.dumps(about, default=lambda number: number.item()).encode())  # NumPy's numbers
         if not self.dictionary.own:
             folder.bytes(_GIVEN, json.dumps(_as_json(self.dictionary.lexicon)).encode())
@@ -88,7 +94,8 @@ def read_origin(folder: FolderReader, model: Model) -> Origin | None:
         [RuleText(str(name), str(text)) for name, text in about["rules"]["texts"]],
         PhoneSet.from_json(about["rules"]["phone_set"]),
     )
-    return Origin(dictionary, rules or None, CompileSettings(**about["settings"]), _from_json(about["added"]))
+    skipped = tuple(map(str, about.get("skipped", ())))
+    return Origin(dictionary, rules or None, CompileSettings(**about["settings"]), _from_json(about["added"]), skipped)
 
 
 def _as_json(lexicon: Lexicon) -> dict[str, Any]:

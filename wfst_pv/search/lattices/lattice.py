@@ -71,6 +71,12 @@ class Lattice:
         links["end"] += seconds
         return replace(self, links=links)
 
+    def until(self, seconds: float) -> "Lattice":
+        """With later times brought back to this one."""
+        links = self.links.copy()
+        links["start"], links["end"] = links["start"].clip(max=seconds), links["end"].clip(max=seconds)
+        return replace(self, links=links)
+
     def to_fst(self, costs: str = "total") -> pynini.Fst:
         """An acceptor of words, with an arc for each link, at its `total`, `graph` or `acoustic` cost."""
         if costs not in ("total", "graph", "acoustic"):

@@ -1,0 +1,26 @@
+from dataclasses import replace
+
+import wfst_pv
+from wfst_pv.phonology.paths import SyllableModel, SyllableModels
+from wfst_pv.phonology.phoneset import load_phone_set
+from wfst_pv.search.result import Alignment, Token
+from wfst_pv.variation import syllable_analyses as analyses
+
+
+def test_paths_are_counted_with_their_durations():
+    tokens = (Token("the", (), (), (), ((0, 1, 0.08),)), Token("other", (), (), (), ((1, 0, 0.2), (0, 1, 0.06))))
+    usage = analyses.path_usage([Alignment("a", (), 1, tokens=tokens), Alignment("failed", (), 1)])
+    assert usage == ({(0, 1): 2, (1, 0): 1}, {(0, 1): [0.08, 0.06], (1, 0): [0.2]})
+
+
+def test_substitutions_and_states_by_hand():
+    model = wfst_pv.load_model()
+    syllables = SyllableModels((SyllableModel(("DH", "ER"), "all", (("DH", "ER"),), (1.0,), 1),))
+    model = replace(model, syllables=syllables, phone_set=load_phone_set("en"))
+    said = {"a": "the other cat", "b": "mother", "c": "cat"}
+    baseline = wfst_pv.score(said, said | {"c": "cap"})
+    report = wfst_pv.score(said, {"a": "a over cat too", "b": "", "c": "cat"})
+    assert analyses.substitutions_by_length(report, model) == {(1, False): 1, (2, True): 1}
+    phones = [{"a": ["AH"], "b": ["AH"], "c": ["AH"]}, {"a": ["AH", "T"], "b": [], "c": ["K"]}]
+    expected = {("more", True, False): 1, ("fewer", True, False): 1, ("same", False, True): 1}
+    assert analyses.states_against(baseline, report, phones, model) == expected
