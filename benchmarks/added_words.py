@@ -18,7 +18,7 @@ from wfst_pv.language.load import load_lm, read_ngram
 from wfst_pv.scoring.transcripts import normalise
 
 RARE = 1e-5  # the unigram probability below which a word is held out
-PROBABILITIES = {"dev": (1e-6, 1e-5, 1e-4, 1e-3), "eval": (PROBABILITY,)}
+PROBABILITIES = {"dev": (1e-5, 1e-4, 1e-3), "eval": (PROBABILITY,)}
 
 
 def compare(utterances: Sequence[Utterance], probabilities: Sequence[float]) -> None:

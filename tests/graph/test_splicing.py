@@ -86,16 +86,14 @@ def test_without_context_across_words_it_equals_compiling_again(order):
 
 
 @pytest.mark.filterwarnings("ignore:.*one phone each")
-@pytest.mark.parametrize("kind", ["triphones", "pentaphones", "rules"])
-def test_new_words_and_their_neighbours_meet_as_utterances_do(kind):
+def test_with_pentaphones_new_words_and_their_neighbours_meet_as_utterances_do():
     heard = set()
     for seed in range(6):
-        rng = np.random.default_rng([seed, len(kind)])
+        rng = np.random.default_rng([seed, 11])
         model = random_model(rng, skips=seed % 2)
-        if kind == "pentaphones":
-            asked = [LEFT, RIGHT, POSITION, Key("phone", -2), Key("phone", 2)]
-            model = replace(model, tree=random_tree(rng, len(model.phones), model.num_pdfs, asked=asked))
-        rules = "across: A -> B / _ # C\nwithin: D -> C / # _" if kind == "rules" else None
+        asked = [LEFT, RIGHT, POSITION, Key("phone", -2), Key("phone", 2)]
+        model = replace(model, tree=random_tree(rng, len(model.phones), model.num_pdfs, asked=asked))
+        rules = "across: A -> B / _ # C\nwithin: D -> C / # _" if seed > 3 else None
         first, decoder, ngram, added = grown(rng, model, rules=rules)
 
         bare = CompileSettings(silence_probability=0, noise_probability=0)
@@ -106,6 +104,28 @@ def test_new_words_and_their_neighbours_meet_as_utterances_do(kind):
         before = scaled(first.stage("HCL"))
         heard |= assert_decodes_like(rng, decoder, before + (word + before).star, ngram)
     assert {"w4", "w5", "w6"} <= heard
+
+
+@pytest.mark.filterwarnings("ignore:.*one phone each")
+@pytest.mark.parametrize("seed", range(6))
+def test_with_triphones_a_new_word_is_heard_in_the_contexts_that_compiling_gives(seed):
+    """Scores fit one path of the graph that is compiled afresh, and nothing else. The old words have all phones."""
+    rng = np.random.default_rng(seed)
+    model = random_model(rng, skips=seed % 2)
+    known = {f"{a}{b}".lower(): f"{a} {b}" for a in "ABCD" for b in "ABCD"}
+    new = {name: " ".join(rng.choice(list("ABCD"), size)) for name, size in (("x", 3), ("y", 4), ("z", 1))}
+    first = compile_graph(lm=random_ngram(rng, list(known), 1), model=model, lexicon=known)
+    decoder, _ = with_more_words(BlockDecoder(replace(first, lm_scale=1.0), NO_PRUNING), new, 0.1)
+    whole = replace(compile_graph(lm=decoder.graph.grammar, model=model, lexicon=[known, new]), lm_scale=1.0)
+    hcl, again = whole.stage("HCL"), Decoder(whole, NO_PRUNING)
+    for _ in range(8):
+        words = rng.choice([*rng.choice(list(known), 3), *new], 4)
+        sentence = pynini.accep(" ".join(words), token_type=hcl.output_symbols())
+        pdfs = np.array([label - 1 for label in pynini.shortestpath(hcl @ sentence).paths().ilabels() if label])
+        scores = np.where(pdfs[:, None] == np.arange(model.num_pdfs), 0, -1000).astype(np.float32)
+        result = decoder.decode([scores])
+        assert result.cost <= again.decode(scores).cost + 1e-3 < 1000
+        assert all(" ".join(word.phones) == (known | new)[word.word] for word in result.words)
 
 
 @pytest.mark.filterwarnings("ignore:.*one phone each")

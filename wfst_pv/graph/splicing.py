@@ -1,8 +1,11 @@
 """Adding words to a compiled graph, at a cost that hardly depends on its size.
 
 The new words get a small HCL of their own, which accepts any one of them as a whole utterance. It is entered wherever
-the large one may end, and leads back to the large one's start. So a new word and its neighbours see each other as
-they see the edge of an utterance: as a silence, though none need be there.
+the large one may end, and leads back to the large one's start. That way a new word and its neighbours see each other as
+they see the edge of an utterance: as a silence.
+
+With triphones, the small HCL also has a *stand-in* for each phone that may come before or after the word. Where a
+stand-in meets the word, it is joined to the states of the large HCL at which the same two phones meet.
 
 All labels, states and words keep their numbers, and the new ones come after them.
 """
@@ -12,56 +15,118 @@ from dataclasses import replace
 import numpy as np
 
 from wfst_pv.acoustic.model import Model
-from wfst_pv.arcs import Arcs
+from wfst_pv.acoustic.tags import starts_word
+from wfst_pv.arcs import Arcs, offsets, spans
 from wfst_pv.graph.cascade import Cascade, build_cascade
 from wfst_pv.graph.hmm import Visits
 from wfst_pv.graph.pronunciations import Pronunciations
+from wfst_pv.language.acceptors import reachable
 from wfst_pv.language.grammar import Grammar
+from wfst_pv.phonology.coding import Position
 
-# Class 0, the edge, meets only class 1, the words, and they meet only it.
-_ONE_WORD = np.array([[np.inf, 0], [0, np.inf]], np.float32)
+_EDGE, _WORD, _BEFORE, _AFTER = range(4)  # the classes of rows in the small HCL
+_MEETINGS = ((_EDGE, _WORD), (_WORD, _EDGE), (_EDGE, _BEFORE), (_BEFORE, _WORD), (_WORD, _AFTER), (_AFTER, _EDGE))
+
+Pairs = tuple[np.ndarray, np.ndarray]
 
 
 def splice(cascade: Cascade, new: Pronunciations, model: Model, max_states: int) -> Cascade:
     """`new` has no fillers, and only rows that may stand beside a pause."""
-    ones = np.ones_like(new.word)
-    small = build_cascade(
-        new._replace(entry=ones, exit=ones, junctions=_ONE_WORD), model, cascade.cross_word, max_states
-    )
     old = cascade.pronunciations
-    arcs = small.arcs._replace(
-        ilabel=small.arcs.ilabel + len(cascade.visits.pdf),
-        olabel=np.where(small.arcs.olabel > 0, small.arcs.olabel + len(old.word), 0),
-    )
+    # The words in a multi-word meet as any others do, and nothing may come between them.
+    in_context = cascade.cross_word and model.tree.width == 1 and starts_word(old.tags).sum() == len(old.word)
+    neighbours = np.setdiff1d(np.arange(len(model.phones)), model.fillers) if in_context else np.zeros(0, int)
+    small = build_cascade(_with_stand_ins(new, neighbours), model, cascade.cross_word, max_states)
     table = Pronunciations(
         np.append(old.word, new.word),
         np.append(old.cost, new.cost),
         np.append(old.first, old.first[-1] + new.first[1:]),
         np.append(old.phones, new.phones),
         np.append(old.tags, new.tags),
-        np.pad(old.entry, (0, len(ones))),
-        np.pad(old.exit, (0, len(ones))),
+        np.pad(old.entry, (0, len(new.word))),
+        np.pad(old.exit, (0, len(new.word))),
         old.junctions,
         [*old.rules, *new.rules],
     )
     visits = Visits(*map(np.append, cascade.visits, small.visits))
-    return Cascade(_detour(cascade.arcs, arcs), visits, table, cascade.cross_word)
+    return Cascade(_detour(cascade, small, len(new.word), len(model.phones)), visits, table, cascade.cross_word)
 
 
-def _detour(large: Arcs, small: Arcs) -> Arcs:
-    """`small` has no cycle, and no arc leaves its final states. So neither they nor its start need a copy."""
-    ends, inner = np.isfinite(small.final), np.isinf(small.final)
-    inner[small.start] = False
-    number = np.where(inner, len(large.final) + np.cumsum(inner) - 1, large.start)
-    cost = small.cost + np.where(ends, small.final, 0)[small.target]
+def _with_stand_ins(words: Pronunciations, phones: np.ndarray) -> Pronunciations:
+    """Then each phone as the last of a word before, and as the first of a word after."""
+    junctions, count = np.full((4, 4), np.inf, np.float32), 2 * len(phones)
+    junctions[tuple(np.transpose(_MEETINGS))] = 0
+    classes = np.repeat([_WORD, _BEFORE, _AFTER], [len(words.word), len(phones), len(phones)]).astype(np.int32)
+    return Pronunciations(
+        np.pad(words.word, (0, count), mode="edge"),
+        np.pad(words.cost, (0, count)),
+        np.append(words.first, words.first[-1] + 1 + np.arange(count)).astype(np.int32),
+        np.concatenate([words.phones, phones, phones]).astype(np.int32),
+        np.append(words.tags, np.repeat([Position.LAST, Position.FIRST], len(phones))).astype(np.int32),
+        classes,
+        classes,
+        junctions,
+        [*words.rules, *[((),)] * count],
+    )
 
-    finals, ways_in = np.flatnonzero(np.isfinite(large.final)), np.flatnonzero(small.source == small.start)
-    rest = np.flatnonzero(inner[small.source])
-    arc = np.append(np.tile(ways_in, len(finals)), rest)
-    paid = np.pad(np.repeat(large.final[finals], len(ways_in)), (0, len(rest)))
-    source = np.append(np.repeat(finals, len(ways_in)), number[small.source[rest]])
-    added = (small.ilabel[arc], small.olabel[arc], cost[arc] + paid, number[small.target[arc]])
-    return _with_arcs(large, int(inner.sum()), source, *added)
+
+def _detour(large: Cascade, small: Cascade, words: int, phones: int) -> Arcs:
+    """The small HCL's first `words` labels are words. It has no cycle, and only the insides of those are copied."""
+    arcs, source, states = small.arcs, small.arcs.source, len(small.arcs.final)
+    marked, own = small.visits.starts_word[arcs.ilabel - 1] > 0, arcs.olabel <= words
+    before = reachable(np.array([arcs.start]), source[~marked], arcs.target[~marked], states)
+    ways_in = np.flatnonzero(marked & before[source])
+    inner = reachable(arcs.target[ways_in], source[own], arcs.target[own], states)
+    inner &= np.bincount(source[own], minlength=states) > 0
+    number = len(large.arcs.final) + np.cumsum(inner) - 1
+    rest = np.flatnonzero(inner[source])
+
+    # Which arcs leave which states, and what they pay for it
+    first_in, finals = ways_in[source[ways_in] == arcs.start], np.flatnonzero(np.isfinite(large.arcs.final))
+    seams, left, right = _seams(large, phones)
+    small_seams, small_left, small_right = _seams(small, phones)
+    same_left = small_left.astype(np.float32) @ left.T.astype(np.float32) > 0  # [small seams, seams]
+    later_in = ways_in[source[ways_in] != arcs.start]
+    keys = np.searchsorted(small_seams, source[later_in]) * phones + small.visits.phone[arcs.ilabel[later_in] - 1]
+    kinds, kind = np.unique(keys, return_inverse=True)
+    way, seam = _matches(same_left[kinds // phones] & right.T[kinds % phones], kind)
+    arc = np.concatenate([np.tile(first_in, len(finals)), later_in[way], rest])
+    origin = np.concatenate([np.repeat(finals, len(first_in)), seams[seam], number[source[rest]]])
+    paid = np.pad(np.repeat(large.arcs.final[finals], len(first_in)), (0, len(way) + len(rest)))
+
+    # Where each of those leads
+    after = arcs.target[arc]
+    staying, ending = np.flatnonzero(inner[after]), np.flatnonzero(np.isfinite(arcs.final[after]))
+    leaving = np.flatnonzero(~inner[after])
+    same_right = small_right.astype(np.float32) @ right.T.astype(np.float32) > 0
+    way, seam = _matches(same_left & same_right, np.searchsorted(small_seams, after[leaving]))
+    taken = np.concatenate([staying, ending, leaving[way]])
+    target = np.concatenate([number[after[staying]], np.full(len(ending), large.arcs.start), seams[seam]])
+    cost = (arcs.cost[arc] + paid)[taken] + np.pad(arcs.final[after[ending]], (len(staying), len(way)))
+
+    order = np.argsort(origin[taken], kind="stable")
+    arc, label = arc[taken[order]], arcs.olabel[arc[taken[order]]]
+    ilabel, olabel = arcs.ilabel[arc] + len(large.visits.pdf), (label + len(large.pronunciations.word)) * (label > 0)
+    return _with_arcs(large.arcs, int(inner.sum()), origin[taken[order]], ilabel, olabel, cost[order], target[order])
+
+
+def _seams(cascade: Cascade, phones: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The states between words, and [those, phones] whether a phone can come just before each, and just after."""
+    arcs, phone = cascade.arcs, cascade.visits.phone
+    marked = np.flatnonzero(cascade.visits.starts_word[arcs.ilabel - 1])
+    sources, is_seam = np.searchsorted(arcs.first, marked, "right") - 1, np.isfinite(arcs.final)
+    is_seam[sources] = True
+    seams, entering = np.flatnonzero(is_seam), np.flatnonzero(is_seam[arcs.target])
+    left, right = np.zeros((2, len(seams), phones), bool)
+    left[np.searchsorted(seams, arcs.target[entering]), phone[arcs.ilabel[entering] - 1]] = True
+    right[np.searchsorted(seams, sources), phone[arcs.ilabel[marked] - 1]] = True
+    return seams, left, right
+
+
+def _matches(table: np.ndarray, rows: np.ndarray) -> Pairs:
+    """Places in `rows`, each with a column in which that row of the table is true."""
+    place, at = spans(offsets(table.sum(axis=1)), rows)
+    return place, np.nonzero(table)[1][at]
 
 
 def with_unigrams(grammar: Grammar, words: list[str], cost: float) -> Grammar:
