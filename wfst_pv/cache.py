@@ -16,8 +16,16 @@ def cache_folder(name: str = "") -> Path | None:
         else:
             shared = Path(os.environ.get("XDG_CACHE_HOME", ""))
             folder = (shared if shared.is_absolute() else Path.home() / ".cache") / "wfst-pv" / name
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
     except (OSError, RuntimeError):  # the second when the user has no home
         return None
-    return folder
+    return folder if is_writable(folder) else None
+
+
+def is_writable(folder: Path) -> bool:
+    """Tried, since permissions do not tell of a read-only mount. The folder is created if need be."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        return False
+    return True

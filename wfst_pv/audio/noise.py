@@ -6,7 +6,8 @@ are those that Sphinx models expect.
 """
 
 import numpy as np
-from numba import njit
+
+from wfst_pv.kernel_cache import cached_jit
 
 # The share of a running value that is kept from one frame to the next.
 _KEEP_POWER = 0.7
@@ -33,13 +34,13 @@ class NoiseSuppressor:
         _suppress(energies, self._state)
 
 
-@njit(cache=True, nogil=True, inline="always")
+@cached_jit(inline="always")
 def _lower_envelope(envelope: float, value: float) -> float:
     keep = _KEEP_RISING if value >= envelope else _KEEP_FALLING
     return keep * envelope + (1 - keep) * value
 
 
-@njit(cache=True, nogil=True)
+@cached_jit()
 def _suppress(energies: np.ndarray, state: np.ndarray) -> None:
     """`state` [4, bands] is each band's smoothed power, noise, speech floor and speech peak."""
     frames, bands = energies.shape

@@ -1,5 +1,6 @@
 """Where the commands' output goes: results to standard output or a file, all else to standard error."""
 
+import logging
 import os
 import sys
 import warnings
@@ -30,6 +31,19 @@ err = Console(markup=False, emoji=False, highlight=False, stderr=True, soft_wrap
 def tell(message: str, label: str = "", style: str = "") -> None:
     """A message on standard error, not wrapped, so that paths stay whole."""
     err.print(Text.assemble((f"{label}: " if label else "", style), message))
+
+
+class _Notices(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        tell(record.getMessage())
+
+
+def show_notices() -> None:
+    """From now on, print what the package logs, such as that it is compiling."""
+    logger = logging.getLogger("wfst_pv")
+    logger.setLevel(logging.INFO)
+    logger.addHandler(_Notices())
+    logger.propagate = False
 
 
 @contextmanager

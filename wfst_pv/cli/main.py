@@ -11,7 +11,7 @@ import typer
 
 from wfst_pv.cli.align import align
 from wfst_pv.cli.compile import compile_command
-from wfst_pv.cli.console import showing_warnings, tell
+from wfst_pv.cli.console import show_notices, showing_warnings, tell
 from wfst_pv.cli.decode import decode
 from wfst_pv.cli.demo import demo
 from wfst_pv.cli.g2p import g2p
@@ -85,6 +85,9 @@ def main(arguments: list[str] | None = None) -> None:
         except InputError as error:
             tell(str(error), "error", "bold red")
             sys.exit(2)
+        except MemoryError:
+            tell("out of memory\nUse a smaller input, fewer --jobs or a lower --max-states.", "error", "bold red")
+            _leave_now(2)
         except BrokenPipeError:
             _leave_now(_BROKEN_PIPE)
         except OSError as error:
@@ -101,6 +104,7 @@ def main(arguments: list[str] | None = None) -> None:
 def program() -> None:
     """`main` in a process of its own. Imports leave few cycles, and looking for them takes a fifth of a short job."""
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    show_notices()
     try:
         main()
     finally:

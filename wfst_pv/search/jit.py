@@ -11,11 +11,13 @@ from llvmlite import ir
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-kernel: Any = numba.njit(cache=True, nogil=True, _nrt=False, error_model="numpy")
+from wfst_pv.kernel_cache import cached_jit
+
+kernel: Any = cached_jit(_nrt=False, error_model="numpy")
 inlined: Any = numba.njit(nogil=True, _nrt=False, error_model="numpy", forceinline=True)
 
 # For work that is done once an utterance, and cannot know beforehand how much room it needs.
-allocating: Any = numba.njit(cache=True, nogil=True, error_model="numpy")
+allocating: Any = cached_jit(error_model="numpy")
 
 
 @intrinsic

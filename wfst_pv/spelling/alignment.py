@@ -13,8 +13,9 @@ from collections.abc import Iterator, Sequence
 from itertools import islice
 from typing import NamedTuple
 
-import numba
 import numpy as np
+
+from wfst_pv.kernel_cache import cached_jit
 
 Entry = tuple[str, tuple[str, ...]]  # letters and phones; neither is empty
 
@@ -116,7 +117,7 @@ def maximise_likelihood(
         yield likelihood, cost
 
 
-@numba.njit(cache=True, nogil=True)
+@cached_jit()
 def _expect(first: np.ndarray, source: np.ndarray, labels: np.ndarray, cost: np.ndarray, counts: np.ndarray) -> float:
     """Add to `counts` how often each graphone is expected in these lattices. Returns their log likelihood."""
     nodes = len(first) - 1
@@ -144,7 +145,7 @@ def _expect(first: np.ndarray, source: np.ndarray, labels: np.ndarray, cost: np.
     return likelihood
 
 
-@numba.njit(cache=True, nogil=True)
+@cached_jit()
 def _best_paths(first: np.ndarray, source: np.ndarray, labels: np.ndarray, cost: np.ndarray, width: int) -> np.ndarray:
     """[entries, width] the graphones of each cheapest path, padded in front with -1."""
     nodes = len(first) - 1

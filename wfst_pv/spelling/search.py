@@ -12,6 +12,7 @@ import numba
 import numpy as np
 
 from wfst_pv.arcs import Arcs
+from wfst_pv.kernel_cache import cached_jit
 
 _START, _END = 0, 1  # nodes
 
@@ -23,7 +24,7 @@ class Sounds(NamedTuple):
     phones: np.ndarray  # int32
 
 
-@numba.njit(cache=True, nogil=True)
+@cached_jit()
 def best_pronunciations(
     ngram: Arcs, sounds: Sounds, choices: np.ndarray, count: int, beam: float
 ) -> list[tuple[list[int], float]]:
@@ -72,7 +73,7 @@ def best_pronunciations(
     return found
 
 
-@numba.njit(cache=True, nogil=True)
+@cached_jit()
 def _compose(ngram: Arcs, choices: np.ndarray, beam: float) -> tuple[list[tuple[int, int, int, float]], int, float]:
     """The lattice's edges, its number of nodes, and the cost of all its paths together.
 
@@ -124,7 +125,7 @@ def _compose(ngram: Arcs, choices: np.ndarray, beam: float) -> tuple[list[tuple[
     return edges, len(history), forward[_END]
 
 
-@numba.njit(cache=True, nogil=True, inline="always")
+@cached_jit(inline="always")
 def _first_arc(ngram: Arcs, state: int, label: int) -> int:
     """The state's first arc with this label or a higher one."""
     low, high = ngram.first[state], ngram.first[state + 1]
@@ -137,7 +138,7 @@ def _first_arc(ngram: Arcs, state: int, label: int) -> int:
     return low
 
 
-@numba.njit(cache=True, nogil=True, inline="always")
+@cached_jit(inline="always")
 def _back_off(ngram: Arcs, state: int, paid: float) -> tuple[int, float]:
     """The next shorter history, or -1, and `paid` plus the cost of going there."""
     arc = ngram.first[state]
@@ -146,7 +147,7 @@ def _back_off(ngram: Arcs, state: int, paid: float) -> tuple[int, float]:
     return ngram.target[arc], paid + ngram.cost[arc]
 
 
-@numba.njit(cache=True, nogil=True)
+@cached_jit()
 def _either(one: float, other: float) -> float:
     """The cost of the sum of two probabilities, of which one may be 0."""
     return min(one, other) - math.log1p(math.exp(-abs(one - other)))
