@@ -113,14 +113,24 @@ def spans(first: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def symbol_table(names: Iterable[str], title: str) -> pynini.SymbolTable:
-    """Label 0 is epsilon and label `i + 1` is `names[i]`. A name that is taken gets a leading backslash."""
+    """Label 0 is epsilon and label `i + 1` is `names[i]`. A name that is taken gets a leading backslash.
+
+    So does every name that is `<eps>` after any backslashes, which `unescaped` undoes.
+    """
     table = pynini.SymbolTable(title)
     table.add_symbol(EPSILON)
     for name in names:
+        if name.lstrip("\\") == EPSILON:
+            name = f"\\{name}"
         while table.member(name):
             name = f"\\{name}"
         table.add_symbol(name)
     return table
+
+
+def unescaped(symbol: str) -> str:
+    """The name that `symbol_table` wrote as this symbol, if its names were distinct."""
+    return symbol.removeprefix("\\") if symbol.lstrip("\\") == EPSILON else symbol
 
 
 def distinct_rows(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

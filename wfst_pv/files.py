@@ -18,6 +18,9 @@ from typing import IO, Any, TextIO
 from wfst_pv.errors import InputError, Source, warn
 
 MAX_DECOMPRESSED_BYTES = 4 << 30
+MAX_COMPRESSION = 200  # times; n-grams and lexicons shrink less than a tenth as much
+_ANY_COMPRESSION = 64 << 20  # bytes, up to which that is not looked at
+COLOUR = r"\x1b\[[\d;]*m"  # left in text that was captured from a terminal
 
 _DECOMPRESSORS: dict[bytes, Callable[[IO[bytes]], Any]] = {
     b"\x1f\x8b": gzip.open,
@@ -49,18 +52,21 @@ def read_bytes(path: Source) -> bytes:
         raise InputError(cause, "Check the path and its permissions.", path) from None
     for magic, decompressor in _DECOMPRESSORS.items():
         if data.startswith(magic):
-            return _decompress(decompressor(io.BytesIO(data)), path)
+            return _decompress(decompressor, io.BytesIO(data), path)
     return data
 
 
-def _decompress(stream: IO[bytes], path: Source) -> bytes:
-    content = io.BytesIO()
+def _decompress(decompressor: Callable[[IO[bytes]], Any], packed: IO[bytes], path: Source) -> bytes:
+    stream, content = decompressor(packed), io.BytesIO()
     try:
         while chunk := stream.read(1 << 24):
             content.write(chunk)
             if content.tell() > MAX_DECOMPRESSED_BYTES:
                 cause = f"the file decompresses to more than {MAX_DECOMPRESSED_BYTES:,} bytes"
                 raise InputError(cause, "Split or prune it.", path)
+            if content.tell() > max(_ANY_COMPRESSION, MAX_COMPRESSION * packed.tell()):
+                cause = f"the file decompresses to more than {MAX_COMPRESSION} times its size"
+                raise InputError(cause, "If it really is the file that you meant, decompress it first.", path)
     except (OSError, EOFError, lzma.LZMAError, zlib.error) as error:
         cause = f"the compressed file is damaged or cut off ({error})"
         raise InputError(cause, "Copy or compress it again.", path) from None
@@ -68,7 +74,7 @@ def _decompress(stream: IO[bytes], path: Source) -> bytes:
 
 
 def decode_text(data: bytes, path: Source, encoding: str | None = None) -> str:
-    """Bytes as text with composed accents (NFC) and `\\n` line ends.
+    """Bytes as text with composed accents (NFC), `\\n` line ends and no colour codes.
 
     A byte-order mark decides the encoding, then `encoding` (what the file declares), then UTF-8.
     Text that is none of these is read as Windows-1252, with a warning.
@@ -86,6 +92,8 @@ def decode_text(data: bytes, path: Source, encoding: str | None = None) -> str:
         raise InputError("this is a binary file, not text", "Check that it is the file you meant.", path)
     if "\r" in text:
         text = re.sub(r"\r+\n|\r", "\n", text)
+    if "\x1b" in text:
+        text = re.sub(COLOUR, "", text)
     # Joining files leaves byte-order marks in the middle.
     return text if text.isascii() else unicodedata.normalize("NFC", text.replace("\ufeff", ""))
 

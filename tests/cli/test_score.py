@@ -124,3 +124,11 @@ def test_changes_by_utterance_word_and_rule():
 def test_no_table_of_rules_without_rules():
     assert "Rule" not in run("ref", "ref", "hyp")
     assert json.loads(run("ref", "ref", "hyp", "--json"))["comparison"]["by_rule"] is None
+
+
+def test_an_empty_ctm_is_all_deletions(cli):
+    Path("ref").write_text("u1 yes please\n")
+    Path("hyp.ctm").touch()
+    status, out, err = cli("score", "ref", "hyp.ctm", "--json", "--html", "page.html")
+    assert (status, json.loads(out)["deletions"]) == (0, 2) and "no hypothesis for 1 of 1" in err
+    assert "holds no transcripts" in cli("score", "hyp.ctm", "ref").err

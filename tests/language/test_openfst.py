@@ -149,3 +149,12 @@ def test_cut_off_files_are_refused_quietly(tmp_path, capfd, fst_type):
         with pytest.raises(InputError, match=r"cut off|not a binary OpenFst file"):
             load_grammar(path)
     assert capfd.readouterr().err == ""
+
+
+def test_words_spelt_like_epsilon_survive_saving(tmp_path):
+    (tmp_path / "a.gram").write_text(r'#JSGF V1.0; grammar g; public <a> = go "<eps>" | "\\<eps>" "\\go";')
+    grammar = load_grammar(tmp_path / "a.gram")
+    grammar.to_fst().write(tmp_path / "G.fst")
+    again = load_grammar(tmp_path / "G.fst")
+    assert set(again.words) == {"go", "<eps>", r"\<eps>", r"\go"}
+    assert again.cost(["go", "<eps>"]) == pytest.approx(grammar.cost(["go", "<eps>"]))

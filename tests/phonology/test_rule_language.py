@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+import wfst_pv
 from wfst_pv import InputError, InputWarning, variants
 from wfst_pv.files import shipped
 
@@ -138,3 +139,11 @@ def test_a_damaged_file_gives_only_our_error(seed):
         assert "D IH D" in forms(" ".join(fields), "D IH D")
     except InputError as error:
         assert error.line and error.column
+
+
+def test_a_misspelt_word_in_a_condition_is_reported(recwarn):
+    lexicon = {"AND": "AE N D", "end": "EH N D"}
+    wfst_pv.variants(lexicon, ["en", "D -> 0 / _ # ; only and *ing ; except End"])
+    assert not recwarn
+    with pytest.warns(InputWarning, match=r"lacks: adn \(line 2\), edn \(line 3\)"):
+        wfst_pv.variants(lexicon, "phones en\nD -> 0 / _ # ; only adn end\nN -> 0 ; except edn")

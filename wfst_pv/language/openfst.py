@@ -6,7 +6,7 @@ import unicodedata
 import numpy as np
 import scipy
 
-from wfst_pv.arcs import EPSILON, Arcs
+from wfst_pv.arcs import EPSILON, Arcs, unescaped
 from wfst_pv.errors import InputError, some
 from wfst_pv.language.acceptors import adjacency, trim
 from wfst_pv.language.grammar import SENTENCE_END, SENTENCE_START, Grammar
@@ -44,7 +44,7 @@ def _by_spelling(arcs: Arcs, symbols: dict[int, str], source: str) -> tuple[tupl
     words = tuple(sorted(set(names) - _NOT_WORDS))
     labels = {word: label for label, word in enumerate(words, 1)}
     label = np.array([labels.get(name, 0) for name in names], np.int32)[index]
-    return words, arcs._replace(ilabel=label, olabel=label)
+    return tuple(map(unescaped, words)), arcs._replace(ilabel=label, olabel=label)
 
 
 def _has_cycle(origin: np.ndarray, target: np.ndarray, states: int) -> bool:

@@ -16,7 +16,7 @@ from wfst_pv.language.counting import Tokens, encode
 from wfst_pv.phonology.builtin import BUILT_IN, built_in_dictionary
 from wfst_pv.phonology.lexicon import Lexicon, LexiconFile
 from wfst_pv.phonology.multiwords import joiner
-from wfst_pv.scoring.transcripts import COLOUR, normalise, read_transcripts, seem_to_have_ids
+from wfst_pv.scoring.transcripts import normalise, read_transcripts, seem_to_have_ids
 
 Vocabulary = Source | Lexicon | Iterable[str]
 
@@ -121,7 +121,7 @@ def read_vocabulary(source: Vocabulary) -> set[str]:
 
 
 def _listed_words(path: Source) -> Iterable[str]:
-    text = re.sub(COLOUR, "", read_text(path))
+    text = read_text(path)
     lines = enumerate(text.split("\n"), 1)
     rows = {number: fields for number, line in lines if (fields := _COMMENT.sub("", line).split())}
     if not rows:

@@ -13,7 +13,7 @@ Entry = tuple[str, int, tuple[str, ...], float, int]  # word, variant number, ph
 
 _VARIANT = re.compile(r"(.+)\(([0-9]{1,9})\)")
 _COMMENT = re.compile(r"\s(#|;;;).*")
-_NUMBER = re.compile(r"[-+−]?((\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?%?|nan|inf|infinity)", re.IGNORECASE)
+_NUMBER = re.compile(r"[-+−]?((\d+([.,]\d*)?|[.,]\d+)(e[-+]?\d+)?%?|nan|inf|infinity)", re.IGNORECASE)
 _LAYOUT = "Write a word, its probability if it has one, then its phones, separated by spaces or tabs."
 
 

@@ -14,6 +14,9 @@ from wfst_pv.phonology.rules.alphabet import Form
 from wfst_pv.phonology.symbols import APART, JOINED, WORD_MARKS
 from wfst_pv.phonology.variant import Variant, junction_cost, shared_rules
 
+MOST_WORDS = 10  # in a multi-word, which has a pronunciation for every choice of pauses between them
+MOST_WAYS = 20_000  # to choose both those pauses and the pronunciations of its words
+
 
 def joiner(multi_words: Iterable[str]) -> Callable[[Sequence[str]], Sequence[str]]:
     """What puts each multi-word in the place of its words, from left to right and the longest first."""
@@ -41,11 +44,18 @@ def with_multi_words(lexicon: Lexicon, words: Iterable[str]) -> Lexicon:
     entries = {}
     for word in words:
         if APART in word and not lexicon.lookup(word) and all(parts := list(map(lexicon.lookup, word.split(APART)))):
+            _check_size(word, len(parts), math.prod(map(len, parts)))
             entries[word] = tuple(
                 Pronunciation(_in_a_row([p.phones for p in each]), math.prod(p.probability for p in each))
                 for each in product(*parts)
             )
     return Lexicon(lexicon.entries | entries, lexicon.source, files=lexicon.files) if entries else lexicon
+
+
+def _check_size(word: str, words: int, pronunciations: int = 1) -> None:
+    if words > MOST_WORDS or pronunciations << words - 1 > MOST_WAYS:
+        fault = f"{MOST_WORDS} words" if words > MOST_WORDS else f"{MOST_WAYS:,} ways to be said"
+        raise InputError(f"the multi-word '{word[:80]}' has over {fault}", "Write spaces for some of its underscores.")
 
 
 def _in_a_row(parts: Sequence[tuple[str, ...]]) -> tuple[str, ...]:
@@ -64,6 +74,7 @@ def parts_of(word: str, phones: tuple[str, ...], source: str) -> tuple[list[Form
             "Give each word at least one phone, as in `want_to W AA N _ AH`.",
             source,
         )
+    _check_size(word, len(names))
     return [Form(name, part, True) for name, part in zip(names, parts, strict=True)], [phones[at] for at in marks]
 
 

@@ -1,7 +1,7 @@
 """All the ways to say some words: the lexicon's pronunciations, through rules, with learned weights."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from itertools import islice
+from itertools import groupby, islice
 
 from wfst_pv.errors import InputError, some, warn
 from wfst_pv.phonology.lexicon import Lexicon
@@ -15,6 +15,7 @@ from wfst_pv.settings import MAX_VARIANTS
 
 Variants = Mapping[str, tuple[Variant, ...]]
 
+_WILDCARDS = set("*?[")
 _SEARCHED = 64  # times the cap: the combinations of a multi-word's parts that are looked at
 
 
@@ -58,6 +59,7 @@ def _by_rules(
         return {word: tuple(Variant(*each) for each in found) for word, found in entries.items()}
     forms = canonical_forms(entries, lexicon)
     _check_fit(rules, forms, lexicon)
+    _check_listed(rules, lexicon)
     made, variants, capped = apply_rules(rules, forms, most), {}, []
     for word, found in entries.items():
         own: list[Variant] = []
@@ -84,6 +86,15 @@ def _weighted(
     return tuple(
         v._replace(probability=weights[form]) for v, form in zip(variants, forms, strict=True) if form in weights
     )
+
+
+def _check_listed(rules: RuleSet, lexicon: Lexicon) -> None:
+    """A misspelt word in a condition would quietly keep its rule from applying, or from being held back."""
+    unknown = [each for each in rules.listed if not (_WILDCARDS & set(each.word) or lexicon.lookup(each.word))]
+    parts = {part for word in lexicon.entries for part in word.casefold().split(APART)} if unknown else set()
+    for file, own in groupby((each for each in unknown if each.word not in parts), lambda each: each.file):
+        words = some(dict.fromkeys(f"{each.word} (line {each.line})" for each in own), 20)
+        warn(f"the rules name words that {lexicon.source} lacks: {words}", "Check their spelling.", file)
 
 
 def _check_fit(rules: RuleSet, forms: list[Form], lexicon: Lexicon) -> None:

@@ -119,7 +119,7 @@ def _unmatched(
 ) -> tuple[tuple[str, ...], tuple[str, ...]]:
     missing = tuple(name for name in references if name not in hypotheses)
     unscored = tuple(name for name in hypotheses if name not in references)
-    if len(missing) == len(references):
+    if len(missing) == len(references) and (hypotheses or not references):
         raise InputError(
             f"the references ({some(references, 3) or 'none'}) and the hypotheses "
             f"({some(hypotheses, 3) or 'none'}) have no id in common",

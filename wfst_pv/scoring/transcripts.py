@@ -10,12 +10,11 @@ from itertools import islice
 from typing import Any, NamedTuple
 
 from wfst_pv.errors import InputError, Source, warn
-from wfst_pv.files import read_lines
+from wfst_pv.files import COLOUR, read_lines
 
 _TYPOGRAPHY = str.maketrans("’‘ʼ`´‐‑", "'''''--", "\N{SOFT HYPHEN}\N{ZERO WIDTH SPACE}")
 # <s>, [NOISE], ++BREATH++, Kaldi's !SIL, and the number in Sphinx's read(2)
 _MARK = r"<[^<>\s]+>|\[[^\[\]]*\]|\+\+[^+\s]+\+\+|(?<!\S)!SIL\b|(?<=\S)\(\d+\)(?!\S)"
-COLOUR = r"\x1b\[[\d;]*m"  # left in text that was captured from a terminal
 _UNIT = rf"(?:{COLOUR}|\[(?:{COLOUR}|[^\[\]])*\]|\S)+"  # a written word, or the several that [a mark] spans
 _SIGN = r"(?!(?<=\d)[.,:]\d)[^\w\s'&%#@-]"  # spares 3.5, 10:30, and the signs that are read aloud
 _CLITIC = r"(?i)'(?:[tsnkmr]|ns|[st]-.+)"  # Dutch: 't, 's, 's-Hertogenbosch
@@ -70,21 +69,23 @@ def read_table(path: Source) -> dict[str, Entry]:
 
 def read_transcripts(path: Source) -> dict[str, str]:
     """Each utterance's text as written, from a `text`, `trn`, `ctm` or JSON Lines file."""
-    return TranscriptFile(path).texts
+    if not (texts := TranscriptFile(path).texts):
+        raise InputError("the file holds no transcripts", "Give a file of `id word word` lines.", path)
+    return texts
 
 
 class TranscriptFile:
     """A file of transcripts, which is read only once, since it may be a pipe.
 
-    The format is the one that most lines have, so that a damaged line is reported rather than misread.
+    The format is the one that most lines have, so that a damaged line is reported rather than misread. A file
+    with no lines is a `ctm` in which no word was recognised.
     """
 
     def __init__(self, path: Source) -> None:
-        plain = ((number, re.sub(COLOUR, "", line).strip()) for number, line in read_lines(path))
-        lines = [(number, line) for number, line in plain if line and not line.startswith(";;")]
+        lines = [(number, line) for number, line in read_lines(path) if not line.startswith(";;")]
         if not lines:
-            raise InputError("the file holds no transcripts", "Give a file of `id word word` lines.", path)
-        if _is_json(lines):
+            self.format, entries = "ctm", _parse_ctm(lines, path)
+        elif _is_json(lines):
             self.format, entries = "json", _parse_json(lines, path)
         elif _is_trn(lines):
             self.format, entries = "trn", _parse_trn(lines, path)

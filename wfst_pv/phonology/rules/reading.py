@@ -11,7 +11,7 @@ from wfst_pv.errors import InputError, Source, some
 from wfst_pv.files import read_text, shipped
 from wfst_pv.phonology.phoneset import PhoneSet, load_phone_set, phone_set_for
 from wfst_pv.phonology.rules.patterns import PatternReader, Token, anchor, named_sounds, split_tokens
-from wfst_pv.phonology.rules.rule import EVEN, WORD_EDGE, Item, Rule, RuleSet, RuleText, Words
+from wfst_pv.phonology.rules.rule import EVEN, WORD_EDGE, Item, Listed, Rule, RuleSet, RuleText, Words
 from wfst_pv.phonology.symbols import APART
 
 RuleSource = Source | RuleText | RuleSet
@@ -52,9 +52,13 @@ class _Clauses(NamedTuple):
     off: bool = False
 
 
+def _shipped_rules() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(shipped("lexicons").glob(f"*{_SUFFIX}"))}
+
+
 def read_rule_texts(sources: Rules) -> tuple[RuleText, ...]:
     """Each source is a file, the name of a shipped one, or, if it has a line end or an arrow, the rules themselves."""
-    built_in = {path.stem: path for path in sorted(shipped("lexicons").glob(f"*{_SUFFIX}"))}
+    built_in = _shipped_rules()
     texts: list[RuleText] = []
     for source in [sources] if isinstance(sources, str | os.PathLike | RuleText | RuleSet) else sources:
         if isinstance(source, RuleSet | RuleText):
@@ -175,6 +179,7 @@ class _Reader:
         self._word_classes: dict[str, tuple[str, ...]] = {}
         self._rules: list[tuple[int, Rule, _Clauses, _Statement]] = []
         self._multi_words: list[str] = []
+        self._listed: list[Listed] = []
         self._weights: dict[str, dict[tuple[str, ...], float]] = {}
 
     def read(self, statements: Sequence[_Statement]) -> None:
@@ -202,7 +207,11 @@ class _Reader:
                     cause = "a rule after `then` sees one word's phones, but no syllables, stress or spelling"
                     raise statement.error(statement.head[0], cause, "Move it before `then`, or name its neighbours.")
         ordered = tuple(tuple(blocks[block]) for block in sorted(blocks))
-        return RuleSet(self._phone_set, ordered, tuple(dict.fromkeys(self._multi_words)), self._weights, texts)
+        # The shipped rules are for every lexicon of their language, so it is no fault if one lacks their words.
+        general = {read_text(path) for path in _shipped_rules().values()} if self._listed else set()
+        own = {text.name for text in texts if text.text not in general}
+        listed = tuple(each for each in self._listed if each.file in own)
+        return RuleSet(self._phone_set, ordered, tuple(dict.fromkeys(self._multi_words)), self._weights, texts, listed)
 
     def _is_plain(self, item: Item) -> bool:
         whole = sum(len(self._names[phone]) for phone in {sound.phone for sound in item.sounds})
@@ -228,7 +237,8 @@ class _Reader:
         head = statement.head
         name, *_ = _shaped(statement, "words <NAME> = WORD WORD", len(head) > 3 and head[2].text == "=")
         name = name.strip("<>")
-        self._word_classes[name] = self._word_classes.get(name, ()) + self._word_list(statement, head[2:])
+        words = self._word_classes.get(name, ()) + self._word_list(statement, head[2:])
+        self._word_classes[name] = tuple(dict.fromkeys(words))
 
     def _word_list(self, statement: _Statement, clause: Sequence[Token]) -> tuple[str, ...]:
         words: list[str] = []
@@ -239,13 +249,14 @@ class _Reader:
             for word in filter(None, field.text.split(",")):
                 if not re.fullmatch("<.+>", word):
                     words.append(word.strip('"').casefold())
+                    self._listed.append(Listed(words[-1], statement.file, field.line))
                 elif word[1:-1] in self._word_classes:
                     words += self._word_classes[word[1:-1]]
                 else:
                     raise statement.error(field, f"there is no class {word}", f"Put `words {word} = ...` before it.")
         if not words:
             raise statement.error(clause[0], f"no word follows `{clause[0].text}`", "List words, or a <class>.")
-        return tuple(words)
+        return tuple(dict.fromkeys(words))
 
     def _weight(self, statement: _Statement) -> None:
         _shaped(statement, "weight WORD PROBABILITY PHONES", len(statement.head) > 3)
@@ -312,7 +323,7 @@ class _Reader:
 
 
 def _probability(statement: _Statement, field: Token) -> float:
-    value = float(field.text) if re.fullmatch(r"(\d+\.?\d*|\.\d+)(e-?\d+)?", field.text, re.ASCII) else 0.0
+    value = float(field.text) if re.fullmatch(r"(\d+(\.\d*)?|\.\d+)(e-?\d+)?", field.text, re.ASCII) else 0.0
     if not 0 < value <= 1:
         raise statement.error(field, f"'{field.text}' is no probability", "Give a number above 0 and at most 1.")
     return value

@@ -31,6 +31,14 @@ class Words:
         return re.compile(f"(?!{never or '(?!)'})(?:{only})")
 
 
+class Listed(NamedTuple):
+    """A word or pattern in a condition, and where it is written."""
+
+    word: str
+    file: str
+    line: int
+
+
 class Item(NamedTuple):
     """One place in a pattern: any of these sounds, or a word's edge."""
 
@@ -108,6 +116,7 @@ class RuleSet:
     multi_words: tuple[str, ...] = ()
     weights: Mapping[str, Mapping[tuple[str, ...], float]] = field(default_factory=dict)
     texts: tuple[RuleText, ...] = ()  # that it was read from
+    listed: tuple[Listed, ...] = ()  # the words that a lexicon is expected to have
 
     def __repr__(self) -> str:
         return f"<RuleSet from {self.source}: {', '.join(self.names) or 'no rules'}>"
