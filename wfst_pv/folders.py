@@ -11,6 +11,8 @@ import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from tokenize import TokenError
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -20,6 +22,7 @@ from wfst_pv.files import scratch_beside, writing
 
 MANIFEST = "manifest.json"
 _REBUILD = "Copy the folder again, or rebuild it."
+_MISSHAPEN = (OSError, ValueError, LookupError, TypeError, AttributeError, OverflowError, RecursionError)
 
 
 def _fingerprint(path: Path) -> dict[str, int]:
@@ -35,7 +38,7 @@ def kind_of(path: Source) -> str | None:
     try:
         name = json.loads((Path(path) / MANIFEST).read_bytes())["format"]
         return str(name.removeprefix("wfst-pv ")) if name.startswith("wfst-pv ") else None
-    except (OSError, ValueError, LookupError, TypeError, AttributeError):
+    except _MISSHAPEN:
         return None
 
 
@@ -54,7 +57,9 @@ class FolderWriter:
         self.settings: dict[str, Any] = {}
 
     def array(self, name: str, array: np.ndarray) -> None:
-        np.save(self.path / f"{name}.npy", np.ascontiguousarray(array), allow_pickle=False)
+        with open(self.path / f"{name}.npy", "wb") as stream:
+            # Given a real file, NumPy writes through C, and overlooks a failure to write the last block.
+            np.save(SimpleNamespace(write=stream.write), np.ascontiguousarray(array), allow_pickle=False)
 
     def bytes(self, name: str, data: bytes) -> None:
         (self.path / name).write_bytes(data)
@@ -127,7 +132,11 @@ class FolderReader:
 
     def array(self, name: str) -> np.ndarray:
         """Mapped copy-on-write, so that Numba sees the same type as for an array in memory."""
-        return np.asarray(np.load(self.file(f"{name}.npy"), mmap_mode="c", allow_pickle=False))
+        path = self.file(f"{name}.npy")
+        try:
+            return np.asarray(np.lib.format.open_memmap(path, mode="c"))
+        except (*_MISSHAPEN, SyntaxError, TokenError) as error:  # NumPy reads the header as Python
+            raise InputError(f"cannot read the array: {error}", _REBUILD, path) from None
 
 
 @contextmanager
@@ -148,6 +157,6 @@ def read_folder(path: Source, kind: str, version: int) -> Iterator[FolderReader]
             cause = f"format version {settings['version']} is newer than this program's, {version}"
             raise InputError(cause, "Upgrade wfst-pv.", manifest)
         yield FolderReader(Path(path), settings)
-    except (OSError, ValueError, LookupError, TypeError, AttributeError) as error:
+    except _MISSHAPEN as error:
         cause = f"the manifest is damaged or cut off ({type(error).__name__}: {error})"
         raise InputError(cause, _REBUILD, manifest) from None

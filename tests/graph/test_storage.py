@@ -90,7 +90,12 @@ def test_a_wrong_manifest(folder, change, message):
 def test_numbers_that_point_nowhere_never_reach_a_kernel(graph, tmp_path):
     cascade, arcs = graph.cascade, graph.grammar.arcs
     looping = arcs._replace(target=np.where(arcs.ilabel == 0, arcs.source, arcs.target))
+    hcl = cascade.arcs
+    trapped = hcl._replace(target=np.where(hcl.olabel == 0, hcl.source, hcl.target))
+    wrapping = hcl._replace(first=np.concatenate([[0, 2**31 - 1, -(2**31), -1], hcl.first[4:]]))
     broken = [
+        {"cascade": cascade._replace(arcs=trapped)},
+        {"cascade": cascade._replace(arcs=wrapping)},
         {"cascade": cascade._replace(arcs=cascade.arcs._replace(target=cascade.arcs.target + 1))},
         {"cascade": cascade._replace(visits=cascade.visits._replace(pdf=cascade.visits.pdf + 1000))},
         {"grammar": dataclasses.replace(graph.grammar, arcs=looping)},

@@ -19,6 +19,7 @@ from wfst_pv.phonology.phoneset import PhoneSet
 from wfst_pv.phonology.rules.rule import RuleText
 
 FORMAT_VERSION = 1
+MAX_WIDTH = 2  # neighbours on a side; the windows that C must try grow exponentially with it
 _LEXICON, _PHONOLOGY = "lexicon.txt", "phonology.json"
 _TREE_ARRAYS = ("node_key", "node_first", "children")
 _GAUSSIAN_ARRAYS = ("weights", "means", "variances")
@@ -65,6 +66,8 @@ class Model:
             needed = {"state": states, "phone": len(phones) + (key.offset != 0)}
             needed |= {name: len(tag.values) for name, tag in TAGS.items()}
             needed["slot"] = self.syllables.slots if self.syllables else 1
+            if abs(key.offset) > (0 if key.attribute == "state" else MAX_WIDTH):
+                raise ValueError(f"the tree's {key} looks too far")
             if key.attribute not in needed or size < needed[key.attribute]:
                 raise ValueError(f"the tree's {key}, with {size} values, does not fit the model")
         paths = (

@@ -1,6 +1,7 @@
 """The graph folder. `docs/formats.md` describes its files."""
 
 import json
+import os
 from collections.abc import Callable, Mapping
 from functools import partial
 from typing import NamedTuple
@@ -20,6 +21,7 @@ from wfst_pv.graph.origin import Origin, read_origin
 from wfst_pv.graph.pronunciations import FILLER, Pronunciations
 from wfst_pv.language.grammar import Grammar
 from wfst_pv.language.jsgf.rulebook import read_rulebook
+from wfst_pv.language.openfst_files import parse_binary
 from wfst_pv.settings import DEFAULT_BEAMS
 
 VERSION = 1
@@ -109,7 +111,16 @@ def load(path: Source) -> tuple[Parts, Rewrites, Origin | None]:
         parts = Parts(model, grammar, cascade, *weights)
         _check(parts, path)
         stage_p = folder.file("P.fst").read_bytes() if folder.has("P.fst") else None
-        return parts, partial(pynini.Fst.read_from_string, stage_p) if stage_p else None, read_origin(folder, model)
+        return parts, partial(_parse_stage_p, stage_p, path) if stage_p else None, read_origin(folder, model)
+
+
+def _parse_stage_p(content: bytes, path: Source) -> pynini.Fst:
+    """Our own reader goes first, since OpenFst's trusts the sizes and states in a file."""
+    parse_binary(content, os.path.join(path, "P.fst"))
+    try:
+        return pynini.Fst.read_from_string(content)
+    except pynini.FstIOError:
+        raise _damaged("P.fst is no transducer", path) from None
 
 
 def _read_pronunciations(folder: FolderReader, stored: list[list[list[str]]]) -> Pronunciations:
@@ -153,7 +164,8 @@ def _within(values: np.ndarray, low: int, end: int | np.ndarray) -> bool:
 
 
 def _are_offsets(first: np.ndarray, rows: int, total: int, least: int = 0) -> bool:
-    return len(first) == rows + 1 and first[0] == 0 and first[-1] == total and bool((np.diff(first) >= least).all())
+    fits = len(first) == rows + 1 and first[0] == 0 and first[-1] == total
+    return fits and _within(first, 0, total + 1) and bool((np.diff(first) >= least).all())
 
 
 def _is_transducer(arcs: Arcs) -> bool:
@@ -180,6 +192,18 @@ def _backoff_ends(arcs: Arcs) -> bool:
     return bool(single and (lower == states).all())
 
 
+def _has_no_dead_end(hcl: Arcs, fillers: int) -> bool:
+    """Whether every state leads to a word's label or to the end. Otherwise look-ahead has no range of labels."""
+    source, target, leads_on = hcl.source, hcl.target, np.isfinite(hcl.final)
+    found = source[hcl.olabel > fillers]
+    while True:
+        leads_on[found] = True
+        waiting = np.flatnonzero(~leads_on.take(source))
+        source, target = source.take(waiting), target.take(waiting)
+        if not len(found := source[leads_on.take(target)]):
+            return bool(leads_on.all())
+
+
 def _check(parts: Parts, path: Source) -> None:
     """The kernels index without bounds checks, so every number that points somewhere is checked here."""
     model, grammar, (hcl, visits, pronunciations, _), *_ = parts
@@ -187,6 +211,8 @@ def _check(parts: Parts, path: Source) -> None:
         raise _damaged("lm_scale must be positive and word_penalty finite", path)
     if grammar.kind not in DEFAULT_BEAMS:
         raise _damaged(f"G is of the unknown kind {grammar.kind!r}", path)
+    if not all(isinstance(name, str) for name in (grammar.source, *grammar.words)):
+        raise _damaged("a word or a name is not text", path)
     labels, lengths = len(pronunciations.word), np.array([len(t.transitions) for t in model.topologies])
     sound = {
         "G": lambda: (
@@ -221,3 +247,5 @@ def _check(parts: Parts, path: Source) -> None:
     for name, is_sound in sound.items():
         if not is_sound():
             raise _damaged(f"the arrays of {name} do not fit together", path)
+    if not _has_no_dead_end(hcl, pronunciations.fillers):
+        raise _damaged("HCL has a state that leads nowhere", path)

@@ -1,5 +1,7 @@
 """Alignments, and any other tiers of labels, as Praat TextGrids."""
 
+import hashlib
+import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -13,10 +15,20 @@ from wfst_pv.search.result import Alignment
 Intervals = Sequence[tuple[float, float, str]]
 Points = Sequence[tuple[float, str]]
 
+_UNFIT = re.compile(r"[/\\%\x00-\x1f\ud800-\udfff]")
+_LONGEST_NAME = 255  # bytes
+
 
 def file_for(name: str, folder: Path, suffix: str) -> Path:
-    """An utterance's own file. Slashes in its id are escaped, so that it stays in `folder`."""
-    return folder / ("".join(quote(letter, safe="") if letter in "/\\%" else letter for letter in name) + suffix)
+    """An utterance's own file, which stays in `folder` whatever the id, and which no other id shares.
+
+    Slashes and control characters are escaped. An id too long for a file name has its end replaced by a hash.
+    """
+    stem = _UNFIT.sub(lambda found: quote(found[0], safe="", errors="surrogatepass"), name).encode()
+    if len(stem + suffix.encode()) > _LONGEST_NAME:
+        ending = b"%-" + hashlib.sha256(stem).hexdigest()[:16].encode()
+        stem = stem[: _LONGEST_NAME - len(ending + suffix.encode())] + ending
+    return folder / (stem.decode(errors="ignore") + suffix)
 
 
 def write_textgrid(alignment: Alignment, folder: Path) -> None:

@@ -1,0 +1,116 @@
+"""An id cannot lead out of the output folder, and a failure leaves each kind of output as it was."""
+
+import contextlib
+import dataclasses
+import itertools
+import os
+import resource
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from tests.hardening.readers import STORED
+from wfst_pv import Decoder, InputError, SearchSettings, build_lm, load_g2p, load_graph, load_model, write_arpa
+from wfst_pv.audio.envelope import envelope_of
+from wfst_pv.cli.console import results_to
+from wfst_pv.folders import write_folder
+from wfst_pv.graph.drawing import draw, new_picture
+from wfst_pv.search.lattices.writing import lattice_writer
+from wfst_pv.search.textgrid import file_for, write_tiers
+
+pytestmark = pytest.mark.filterwarnings("ignore::wfst_pv.InputWarning")
+
+IDS = [".", "..", "../up", "/root", "a/b", "a%2Fb", "..\\up", "nul\0", "a\nb", "é" * 400, "é" * 400 + "2", "/" * 200]
+
+
+def contents(folder):
+    return {path: path.is_file() and path.read_bytes() for path in folder.rglob("*")}
+
+
+def lattices(folder, form, ids=("u1",)):
+    graph = load_graph(STORED / "n-gram")
+    scores = np.random.default_rng(0).normal(-5, 4, (30, graph.model.num_pdfs))
+    result = Decoder(graph, SearchSettings(nbest=2)).decode(scores)
+    with lattice_writer(folder, form) as write:
+        for name in ids:
+            write(dataclasses.replace(result, id=name))
+
+
+def textgrid(path):
+    write_tiers(path, 1, {"words": [(0, 1, "ann")]})
+
+
+def plot(path):
+    pytest.importorskip("matplotlib")
+    from wfst_pv.variation.syllable_plot import write_plot
+
+    samples = np.zeros(1600, np.float32)
+    write_plot(path, samples, envelope_of(samples, 0.5), [], [])
+
+
+def results(path):
+    with results_to(path) as stream:
+        print("u1 call ann\n" * 10, file=stream)
+
+
+def test_each_id_has_a_file_of_its_own_inside_the_folder(tmp_path):
+    folder = tmp_path / "deep" / "out"
+    lattices(folder, "slf", IDS)
+    for name in IDS:
+        textgrid(file_for(name, folder, ".TextGrid"))
+    assert [path.parent for path in tmp_path.rglob("*") if path.is_file()] == [folder] * 2 * len(IDS)
+    assert file_for("Zoë-1.a b", folder, ".png") == folder / "Zoë-1.a b.png"
+
+
+WRITERS = {
+    "results.txt": results,
+    "u1.TextGrid": textgrid,
+    "u1.png": plot,
+    "slf": lambda path: lattices(path, "slf"),
+    "kaldi": lambda path: lattices(path, "kaldi"),
+    "lm.arpa": lambda path: write_arpa(build_lm(["call ann"]), path),
+    "lm.arpa.xz": lambda path: write_arpa(build_lm(["call ann"]), path),
+    "G.dot": lambda path: draw(new_picture("G"), path),
+    "model": lambda path: load_model(STORED / "model").save(path),
+    "graph": lambda path: load_graph(STORED / "grammar").save(path),
+    "g2p": lambda path: load_g2p(STORED / "g2p").save(path),
+}
+
+
+@contextlib.contextmanager
+def room_for(size):
+    """No file can grow beyond so many bytes."""
+    before = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (size, before[1]))
+    try:
+        yield
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, before)
+
+
+@pytest.mark.parametrize("name", WRITERS)
+def test_a_full_disk_or_an_interruption_keeps_the_earlier_output(name, tmp_path, monkeypatch):
+    write, path = WRITERS[name], tmp_path / name
+    write(path)
+    before = contents(tmp_path)
+    with pytest.raises(InputError, match="cannot write") as error, room_for(20):
+        write(path)
+    assert Path(error.value.file).is_relative_to(path) and contents(tmp_path) == before
+
+    def replace(*paths, real=os.replace):
+        if next(calls) == interrupted:
+            raise KeyboardInterrupt
+        real(*paths)
+
+    monkeypatch.setattr(os, "replace", replace)
+    for interrupted in range(3 if name == "graph" else 2 if name in ("model", "g2p") else 1):  # noqa: B007
+        calls = itertools.count()
+        with pytest.raises(KeyboardInterrupt):
+            write(path)
+        assert contents(tmp_path) == before
+
+
+def test_an_array_whose_end_does_not_fit_is_noticed(tmp_path):
+    with pytest.raises(InputError, match="cannot write"), room_for(1000), write_folder(tmp_path, "model", 1) as folder:
+        folder.array("means", np.zeros(200))
