@@ -213,6 +213,8 @@ def _check(parts: Parts, path: Source) -> None:
         raise _damaged(f"G is of the unknown kind {grammar.kind!r}", path)
     if not all(isinstance(name, str) for name in (grammar.source, *grammar.words)):
         raise _damaged("a word or a name is not text", path)
+    if grammar.rulebook and any(" " in word for word in grammar.words):
+        raise _damaged("a word of its JSGF rules has a space", path)
     labels, lengths = len(pronunciations.word), np.array([len(t.transitions) for t in model.topologies])
     sound = {
         "G": lambda: (
