@@ -155,14 +155,14 @@ def write_atomically(path: Source) -> Iterator[TextIO]:
     """Open a UTF-8 text file that replaces `path` only once the block has ended without an error."""
     with writing(path):
         if Path(path).exists() and not Path(path).is_file():  # a device or pipe cannot be replaced
-            with open(path, "w", encoding="utf-8", newline="\n") as stream:
+            with open(path, "w", encoding="utf-8", errors="backslashreplace", newline="\n") as stream:
                 yield stream
             return
         target = Path(path).resolve()
         target.parent.mkdir(parents=True, exist_ok=True)
         scratch = scratch_beside(target)
         try:
-            with open(scratch, "w", encoding="utf-8", newline="\n") as stream:
+            with open(scratch, "w", encoding="utf-8", errors="backslashreplace", newline="\n") as stream:
                 yield stream
             os.replace(scratch, target)
         finally:

@@ -81,7 +81,8 @@ def write_folder(path: Source, kind: str, version: int) -> Iterator[FolderWriter
             yield folder
             files = {file.name: _fingerprint(file) for file in sorted(scratch.iterdir()) if file.is_file()}
             manifest = {"format": f"wfst-pv {kind}", "version": version, **folder.settings, "files": files}
-            folder.bytes(MANIFEST, json.dumps(manifest, indent=1, ensure_ascii=False).encode())
+            text = json.dumps(manifest, indent=1, ensure_ascii=False)
+            folder.bytes(MANIFEST, text.encode(errors="backslashreplace"))  # a source's path need not be UTF-8
             if target.exists():
                 os.replace(target, previous)
             os.replace(scratch, target)

@@ -94,6 +94,8 @@ def test_numbers_that_point_nowhere_never_reach_a_kernel(graph, tmp_path):
     trapped = hcl._replace(target=np.where(hcl.olabel == 0, hcl.source, hcl.target))
     wrapping = hcl._replace(first=np.concatenate([[0, 2**31 - 1, -(2**31), -1], hcl.first[4:]]))
     broken = [
+        {"grammar": dataclasses.replace(graph.grammar, arcs=arcs._replace(cost=np.full_like(arcs.cost, -3e38)))},
+        {"grammar": dataclasses.replace(graph.grammar, words=(None, *graph.grammar.words[1:]))},
         {"cascade": cascade._replace(arcs=trapped)},
         {"cascade": cascade._replace(arcs=wrapping)},
         {"cascade": cascade._replace(arcs=cascade.arcs._replace(target=cascade.arcs.target + 1))},

@@ -11,7 +11,17 @@ import numpy as np
 import pytest
 
 from tests.hardening.readers import STORED
-from wfst_pv import Decoder, InputError, SearchSettings, build_lm, load_g2p, load_graph, load_model, write_arpa
+from wfst_pv import (
+    Decoder,
+    InputError,
+    SearchSettings,
+    build_lm,
+    compile_graph,
+    load_g2p,
+    load_graph,
+    load_model,
+    write_arpa,
+)
 from wfst_pv.audio.envelope import envelope_of
 from wfst_pv.cli.console import results_to
 from wfst_pv.folders import write_folder
@@ -21,7 +31,21 @@ from wfst_pv.search.textgrid import file_for, write_tiers
 
 pytestmark = pytest.mark.filterwarnings("ignore::wfst_pv.InputWarning")
 
-IDS = [".", "..", "../up", "/root", "a/b", "a%2Fb", "..\\up", "nul\0", "a\nb", "é" * 400, "é" * 400 + "2", "/" * 200]
+IDS = [
+    ".",
+    "..",
+    "../up",
+    "/root",
+    "a/b",
+    "a%2Fb",
+    "..\\up",
+    "nul\0",
+    "\udce9",
+    "a\nb",
+    "é" * 400,
+    "é" * 400 + "2",
+    "/" * 200,
+]
 
 
 def contents(folder):
@@ -114,3 +138,9 @@ def test_a_full_disk_or_an_interruption_keeps_the_earlier_output(name, tmp_path,
 def test_an_array_whose_end_does_not_fit_is_noticed(tmp_path):
     with pytest.raises(InputError, match="cannot write"), room_for(1000), write_folder(tmp_path, "model", 1) as folder:
         folder.array("means", np.zeros(200))
+
+
+def test_a_source_whose_name_is_not_utf_8(tmp_path):
+    (source := tmp_path / os.fsdecode(b"caf\xe9.txt")).write_text("call ann")
+    compile_graph(source, model=STORED / "model").save(tmp_path / "graph")
+    assert load_graph(tmp_path / "graph").grammar.source == str(source)

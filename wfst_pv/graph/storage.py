@@ -25,6 +25,7 @@ from wfst_pv.language.openfst_files import parse_binary
 from wfst_pv.settings import DEFAULT_BEAMS
 
 VERSION = 1
+_LARGEST_COST = 1e33  # so that the sum along a path stays finite in 32 bits
 
 Rewrites = Callable[[], pynini.Fst] | None
 
@@ -159,8 +160,17 @@ def _damaged(cause: str, path: Source) -> InputError:
     return InputError(f"the graph is damaged: {cause}", "Compile it again.", path)
 
 
-def _within(values: np.ndarray, low: int, end: int | np.ndarray) -> bool:
+def _within(values: np.ndarray, low: float, end: float | np.ndarray) -> bool:
     return bool(((low <= values) & (values < end)).all())
+
+
+def _are_text(words: list[str]) -> bool:
+    """JSON can hold other types, and halves of surrogate pairs."""
+    try:
+        "".join(words).encode()
+    except (TypeError, UnicodeError):
+        return False
+    return True
 
 
 def _are_offsets(first: np.ndarray, rows: int, total: int, least: int = 0) -> bool:
@@ -175,7 +185,8 @@ def _is_transducer(arcs: Arcs) -> bool:
         and len(arcs.ilabel) == len(arcs.olabel) == len(arcs.cost) == count
         and _are_offsets(arcs.first, states, count)
         and _within(arcs.target, 0, states)
-        and bool(np.isfinite(arcs.cost).all() and (arcs.final > -np.inf).all())
+        and _within(arcs.cost, -_LARGEST_COST, _LARGEST_COST)
+        and bool((arcs.final >= -_LARGEST_COST).all())
     )
 
 
@@ -211,7 +222,7 @@ def _check(parts: Parts, path: Source) -> None:
         raise _damaged("lm_scale must be positive and word_penalty finite", path)
     if grammar.kind not in DEFAULT_BEAMS:
         raise _damaged(f"G is of the unknown kind {grammar.kind!r}", path)
-    if not all(isinstance(name, str) for name in (grammar.source, *grammar.words)):
+    if not (isinstance(grammar.source, str) and _are_text([*grammar.words, *grammar.spellings.values()])):
         raise _damaged("a word or a name is not text", path)
     if grammar.rulebook and any(" " in word for word in grammar.words):
         raise _damaged("a word of its JSGF rules has a space", path)
@@ -236,7 +247,7 @@ def _check(parts: Parts, path: Source) -> None:
             len(pronunciations.cost) == len(pronunciations.entry) == len(pronunciations.exit) == labels
             and len(pronunciations.rules) == labels
             and len(pronunciations.tags) == len(pronunciations.phones)
-            and bool(np.isfinite(pronunciations.cost).all())
+            and _within(pronunciations.cost, -_LARGEST_COST, _LARGEST_COST)
             and are_valid(pronunciations.tags)
             and _within(slot_of(pronunciations.tags), 0, model.syllables.slots if model.syllables else 1)
             and pronunciations.junctions.ndim == 2
