@@ -7,8 +7,9 @@ import wfst_pv
 from wfst_pv.graph.transcripts import read_transcripts_with
 from wfst_pv.training.clustering import keys_for
 from wfst_pv.training.corpus import read_examples
-from wfst_pv.training.rounds import Rounds, State
+from wfst_pv.training.rounds import Rounds
 from wfst_pv.training.schedule import Round
+from wfst_pv.training.state import State
 
 SYSTEMS = {
     "triphone": ("none", 1, 1),

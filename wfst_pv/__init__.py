@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from wfst_pv.aligner import align as align
     from wfst_pv.audio.corpus import read_corpus as read_corpus
     from wfst_pv.audio.envelope import pseudo_syllables as pseudo_syllables
+    from wfst_pv.cluster import Cluster as Cluster
     from wfst_pv.errors import InputError as InputError
     from wfst_pv.errors import InputWarning as InputWarning
     from wfst_pv.graph.compiler import compile_graph as compile_graph
@@ -59,6 +60,7 @@ if TYPE_CHECKING:
 
 _HOMES = {
     "Alignment": "search.result",
+    "Cluster": "cluster",
     "CompileSettings": "settings",
     "Decoder": "search.decoder",
     "EnvelopeSettings": "settings",

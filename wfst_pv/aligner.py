@@ -14,6 +14,7 @@ from wfst_pv.graph.pronunciations import FILLER
 from wfst_pv.graph.transcripts import read_transcripts_with
 from wfst_pv.graph.vocabulary import Vocabulary, lexicon_for, rules_for
 from wfst_pv.listening import Heard, Listener
+from wfst_pv.parallel import Jobs
 from wfst_pv.phonology.lexicon import LexiconSource
 from wfst_pv.phonology.multiwords import without
 from wfst_pv.phonology.rules.reading import Rules
@@ -34,7 +35,7 @@ def align(
     oov: Oov = "skip",
     max_variants: int = MAX_VARIANTS,
     max_misfit: float | None = None,
-    jobs: int | None = None,
+    jobs: Jobs = None,
 ) -> Iterator[Alignment]:
     """An alignment for each utterance, in order. One that fails has no words, and says why in `error`.
 
@@ -44,20 +45,20 @@ def align(
     if model.syllables:  # with the words known, no path can be taken for another word
         model = replace(model, syllables=replace(model.syllables, confusion=1.0))
     limit = model.max_misfit if max_misfit is None else max_misfit
-    texts = read_transcripts_with(
+    transcripts, problems, _, plain = read_transcripts_with(
         lexicon_for(model, lexicon), rules_for(model, rules), utterances, oov, max_variants, model
     )
-    vocabulary = texts.vocabulary.resyllabified(model) if resyllabify else texts.vocabulary
-    forcer, names = TranscriptForcer(vocabulary, model), texts.vocabulary.phone_names(model.phones)
+    vocabulary = plain.resyllabified(model) if resyllabify else plain
+    forcer, names = TranscriptForcer(vocabulary, model), plain.phone_names(model.phones)
     fillers = forcer.cascade.pronunciations.fillers
     speakers = {utterance.id: utterance.speaker for utterance in utterances}
 
     def force(heard: Heard) -> Forced:
-        if problem := heard.error or texts.problems.get(heard.id):
+        if problem := heard.error or problems.get(heard.id):
             raise InputError(problem, "")
         if not len(heard.cepstra):
             raise InputError("the audio is empty or digital silence", "")
-        return forcer.force_words(texts.words[heard.id], listener.features(heard), heard.scorer)
+        return forcer.force_words(transcripts[heard.id], listener.features(heard), heard.scorer)
 
     def first_pass(heard: Heard) -> Segments | None:
         try:
@@ -72,7 +73,7 @@ def align(
             return Alignment(heard.id, (), heard.duration, error=error.cause)
         if misfit > limit:
             return Alignment(heard.id, (), heard.duration, misfit, does_not_fit(misfit, limit))
-        words = _timed_words(segments, forcer, texts.vocabulary, model, heard.duration)
+        words = _timed_words(segments, forcer, plain, model, heard.duration)
         tokens = spoken_tokens(segments.labels, forcer, names)
         if model.syllables:
             tokens = _with_paths(tokens, words, [forcer.variants[n - 1] for n in segments.labels if n > fillers], model)

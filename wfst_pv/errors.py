@@ -2,9 +2,13 @@
 
 import os
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 Source = str | os.PathLike[str]
+
+_collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
 
 
 def _located(cause: str, remedy: str, file: Source | None, line: int | None, column: int | None) -> str:
@@ -36,7 +40,22 @@ class InputWarning(UserWarning):
 
 def warn(cause: str, remedy: str = "", file: Source | None = None, line: int | None = None) -> None:
     """Issue an `InputWarning`, worded like an `InputError`."""
-    warnings.warn(_located(cause, remedy, file, line, None), InputWarning, stacklevel=3)
+    message, collected = _located(cause, remedy, file, line, None), _collected.get()
+    if collected is None:
+        warnings.warn(message, InputWarning, stacklevel=3)
+    else:
+        collected.append(message)
+
+
+@contextmanager
+def collecting_warnings() -> Iterator[list[str]]:
+    """This thread's go to the list instead. Python's own `catch_warnings` would take those of every thread."""
+    messages: list[str] = []
+    token = _collected.set(messages)
+    try:
+        yield messages
+    finally:
+        _collected.reset(token)
 
 
 def some(items: Iterable[object], most: int = 8) -> str:

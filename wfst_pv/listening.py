@@ -5,9 +5,8 @@ speaker: a first pass with their unadapted mixtures then gives the path from whi
 estimated. An utterance with no known speaker is a speaker of its own.
 """
 
-from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from functools import partial
+from collections import defaultdict, deque
+from collections.abc import Callable, Container, Iterable, Iterator, Sequence
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -18,8 +17,9 @@ from wfst_pv.acoustic.scorer import Scorer
 from wfst_pv.audio.corpus import Utterance
 from wfst_pv.errors import InputError, warn
 from wfst_pv.graph.hmm import Visits
-from wfst_pv.parallel import map_in_order
+from wfst_pv.parallel import Jobs, map_in_order, workers
 from wfst_pv.search.forcing import Occupancy, Segments
+from wfst_pv.training.corpus import audible_cepstra, speaker_totals
 from wfst_pv.training.statistics import Frames
 from wfst_pv.training.transforms import MOST_SPEAKER_FRAMES, adapted, fmllr
 
@@ -58,29 +58,32 @@ class Listener:
         return self._as_speakers([self._of_samples("", "", samples)], map)[0]
 
     def map(
-        self, finish: Callable[[Heard], Value], utterances: Iterable[Utterance], jobs: int | None
+        self, finish: Callable[[Heard], Value], utterances: Iterable[Utterance], jobs: Jobs, done: Container[str] = ()
     ) -> Iterator[Value]:
-        """What `finish` makes of each utterance, in order."""
-        if not self._model.unadapted and self._model.front_end.normalise_by == "utterance":
-            yield from map_in_order(lambda utterance: finish(self._read(utterance)), utterances, jobs)
+        """What `finish` makes of each utterance, in order. Those that are `done` count only for their speakers."""
+        if not works_by_speaker(self._model):
+            rest = (utterance for utterance in utterances if utterance.id not in done)
+            yield from map_in_order(lambda utterance: finish(self._read(utterance)), rest, jobs)
             return
-        utterances, each = list(utterances), partial(map_in_order, jobs=jobs)
+        utterances = list(utterances)
         if len(unknown := [utterance.id for utterance in utterances if not utterance.speaker]) > 1:
             warn(
                 f"this model works by speaker, but {len(unknown):,} utterances have none, so each stands alone",
                 "For better results, give utt2spk, or a folder that has a subfolder for each speaker.",
             )
-        ready, turn = {}, 0
-        for batch in _batches(utterances):
-            heard = self._as_speakers(list(each(self._read, (utterances[at] for at in batch))), each)
-            for at, value in zip(batch, each(finish, heard), strict=True):
-                ready[at] = value
-                while turn in ready:
-                    yield ready.pop(turn)
-                    turn += 1
+        turns, ready = deque(at for at, utterance in enumerate(utterances) if utterance.id not in done), {}
+        unfinished = {speaker_of(utterances[at]) for at in turns}
+        with workers(jobs, self, finish) as each:
+            for batch in _batches(utterances, unfinished):
+                heard = self._as_speakers(list(each(self._read, (utterances[at] for at in batch))), each)
+                left = {at: one for at, one in zip(batch, heard, strict=True) if one.id not in done}
+                for at, value in zip(left, each(finish, left.values()), strict=True):
+                    ready[at] = value
+                    while turns and turns[0] in ready:
+                        yield ready.pop(turns.popleft())
 
     def _read(self, utterance: Utterance) -> Heard:
-        front_end, speaker = self._model.front_end, _speaker_of(utterance)
+        front_end, speaker = self._model.front_end, speaker_of(utterance)
         try:
             return self._of_samples(
                 utterance.id, speaker, utterance.read(front_end.sample_rate, front_end.highest_frequency)
@@ -90,18 +93,13 @@ class Listener:
 
     def _of_samples(self, name: str, speaker: str, samples: np.ndarray) -> Heard:
         front_end = self._model.front_end
-        # Less its mean, a constant signal would look like the average of all speech, not like silence.
-        audible = samples if len(samples) and samples.min() < samples.max() else samples[:0]
-        return Heard(
-            name, speaker, len(samples) / front_end.sample_rate, front_end.cepstra(audible), self._first_scorer
-        )
+        duration = len(samples) / front_end.sample_rate
+        return Heard(name, speaker, duration, audible_cepstra(samples, front_end), self._first_scorer)
 
     def _as_speakers(self, heard: list[Heard], each: Callable[..., Iterable]) -> list[Heard]:
         front_end, speakers = self._model.front_end, defaultdict(list)
         if front_end.normalise_by == "speaker":
-            totals: dict[str, np.ndarray] = {}
-            for one in heard:
-                totals[one.speaker] = totals.get(one.speaker, 0) + front_end.moments(one.cepstra)
+            totals = speaker_totals((one.speaker, front_end.moments(one.cepstra)) for one in heard)
             heard = [one._replace(moments=totals[one.speaker]) for one in heard]
         if not self._model.unadapted:
             return heard
@@ -132,16 +130,22 @@ class Listener:
         return fmllr(mixtures, speech, passes=_FMLLR_PASSES) if isinstance(mixtures, Mixtures) else None
 
 
-def _speaker_of(utterance: Utterance) -> str:
+def works_by_speaker(model: Model) -> bool:
+    """Whether an utterance's result depends on the speaker's other utterances."""
+    return bool(model.unadapted) or model.front_end.normalise_by == "speaker"
+
+
+def speaker_of(utterance: Utterance) -> str:
     """Ids have no blanks, so the two kinds cannot clash."""
     return f"speaker {utterance.speaker}" if utterance.speaker else utterance.id
 
 
-def _batches(utterances: Sequence[Utterance]) -> Iterator[list[int]]:
-    """Places in `utterances`, with all of a speaker's in one batch."""
+def _batches(utterances: Sequence[Utterance], wanted: Container[str]) -> Iterator[list[int]]:
+    """The places in `utterances` of the `wanted` speakers, with all of a speaker's in one batch."""
     speakers, batch = defaultdict(list), []
     for at, utterance in enumerate(utterances):
-        speakers[_speaker_of(utterance)].append(at)
+        if (speaker := speaker_of(utterance)) in wanted:
+            speakers[speaker].append(at)
     for own in speakers.values():
         batch += own
         if len(batch) >= _BATCH:

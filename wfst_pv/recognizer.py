@@ -4,7 +4,7 @@ import dataclasses
 import math
 import os
 import threading
-from collections.abc import Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +17,7 @@ from wfst_pv.graph.compiler import GrammarSource, LmSource
 from wfst_pv.graph.graph import Graph, load_graph
 from wfst_pv.graph.slot_files import SlotSource, SlotSources
 from wfst_pv.listening import Heard, Listener
+from wfst_pv.parallel import Jobs
 from wfst_pv.search import live
 from wfst_pv.search.decoder import BlockDecoder
 from wfst_pv.search.forcing import Segments
@@ -90,8 +91,8 @@ class Recognizer:
         heard = stages.hear(audio, sample_rate)
         return heard.scorer(stages.listener.features(heard))
 
-    def recognize_all(self, utterances: Iterable[Utterance], jobs: int | None = None) -> Iterator[Result]:
-        """Results in order, from `jobs` workers or all cores. Audio that cannot be read has the status `failed`."""
+    def recognize_all(self, utterances: Iterable[Utterance], jobs: Jobs = None) -> Iterator[Result]:
+        """Results in order, from `jobs` threads, all cores or a Cluster. Unreadable audio has the status `failed`."""
         stages = self._stages
         return stages.listener.map(stages.finish, utterances, jobs)
 
@@ -135,3 +136,11 @@ class Recognizer:
         if decoder.graph.model.unadapted:  # only a first pass depends on the graph
             listener = listener_for(decoder.graph, decoder.settings, decoder)
         self._stages = _Stages(listener, decoder)
+
+
+def recognize_rest(
+    recognizer: Recognizer, utterances: Iterable[Utterance], done: Container[str], jobs: Jobs
+) -> Iterator[Result]:
+    """What `recognize_all` gives for those whose ids are not `done`. The others still count for their speakers."""
+    stages = recognizer._stages
+    return stages.listener.map(stages.finish, utterances, jobs, done)

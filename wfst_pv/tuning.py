@@ -8,7 +8,7 @@ from typing import Any
 from wfst_pv.audio.corpus import Utterance
 from wfst_pv.errors import InputError, Source, some, warn
 from wfst_pv.graph.graph import Graph, load_graph
-from wfst_pv.parallel import map_in_order
+from wfst_pv.parallel import Jobs, map_in_order
 from wfst_pv.recognizer import listener_for
 from wfst_pv.scoring.error_rate import score
 from wfst_pv.search.decoder import BlockDecoder
@@ -31,7 +31,7 @@ def tune(
     utterances: Sequence[Utterance],
     settings: SearchSettings = SearchSettings(),
     *,
-    jobs: int | None = None,
+    jobs: Jobs = None,
     log: Callable[[str], None] = lambda line: None,
 ) -> Graph:
     """The graph with the weights that gave the lowest WER. `log` is told of each pair that is tried.

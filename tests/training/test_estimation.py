@@ -93,7 +93,7 @@ def test_lda_whitens_classes_and_puts_their_direction_first():
     pdf, mixing = rng.integers(4, size=8000), rng.normal(size=(5, 5))
     features = ((rng.normal(size=(8000, 5)) + np.outer(pdf, [3, 0, 0, 0, 0])) @ mixing).astype(np.float32)
     parts = [Frames(features[half], pdf[half], np.ones(4000, np.float32)) for half in (slice(4000), slice(4000, None))]
-    projected = features @ transforms.lda(parts, 4, 3).T
+    projected = features @ transforms.lda((transforms.lda_sums(part, 4) for part in parts), 3).T
     centres = np.array([projected[pdf == own].mean(axis=0) for own in range(4)])
     np.testing.assert_allclose(np.cov((projected - centres[pdf]).T), np.eye(3), atol=0.01)
     np.testing.assert_allclose(np.abs(np.diff(centres, axis=0)), [[3, 0, 0]] * 3, atol=0.15)

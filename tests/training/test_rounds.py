@@ -15,8 +15,9 @@ from wfst_pv.phonology.coding import Position
 from wfst_pv.phonology.lexicon import as_lexicon
 from wfst_pv.training import estimation, tying
 from wfst_pv.training.corpus import Example
-from wfst_pv.training.rounds import Rounds, State
+from wfst_pv.training.rounds import Rounds
 from wfst_pv.training.schedule import Round
+from wfst_pv.training.state import State
 
 PHONES = ("SIL", "A", "B", "C", "D")
 FRONT_END = FrontEnd(num_cepstra=6, derivatives="none", normalisation="none")

@@ -28,8 +28,9 @@ from wfst_pv.phonology.lexicon import as_lexicon
 from wfst_pv.phonology.phoneset import load_phone_set
 from wfst_pv.training import estimation
 from wfst_pv.training.corpus import Example
-from wfst_pv.training.rounds import Rounds, State
+from wfst_pv.training.rounds import Rounds
 from wfst_pv.training.schedule import Round, plan
+from wfst_pv.training.state import State
 from wfst_pv.variation.syllable_analyses import path_distances
 
 PHONES = ("SIL", "A", "B", "C", "D")

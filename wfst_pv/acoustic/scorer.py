@@ -5,7 +5,6 @@ take a block of frames and a tile of pdfs at a time: every shape is then fixed, 
 next is still in the cache.
 """
 
-import copy
 from collections.abc import Callable, Iterator
 from functools import cached_property, reduce
 from typing import Any, NamedTuple
@@ -37,7 +36,7 @@ class Scorer:
     """Scores features against mixtures. Threads may share one. A block costs the same however few frames it has."""
 
     def __init__(self, mixtures: Mixtures | TiedMixtures, block_frames: int = BLOCK_FRAMES) -> None:
-        self._block_frames = block_frames
+        self._mixtures, self._block_frames = mixtures, block_frames
         self.num_pdfs, self.dimension = mixtures.num_pdfs, mixtures.dimension
         # Expanding (x - mean)² cancels digits, and the fewer the closer both are to zero.
         self._centre = mixtures.means.reshape(-1, self.dimension).mean(axis=0, dtype=np.float64)
@@ -47,6 +46,10 @@ class Scorer:
             self._score, self._tile = jit(_score_tied), _tied_tiler(mixtures, self._centre)
         else:
             self._score, self._tile = jit(_score_continuous), _continuous_tiler(mixtures, self._centre)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Another process lays it out on its own device."""
+        return Scorer, (self._mixtures, self._block_frames)
 
     @cached_property
     def _all_tiles(self) -> Any:
@@ -64,8 +67,8 @@ class Scorer:
             whole, some = self._all_tiles, self._tile(pdfs, int)
             columns = np.zeros(self.num_pdfs, np.int32)
             columns[pdfs] = some.columns
-            scorer = copy.copy(self)
-            scorer._latest = None, None
+            scorer = object.__new__(Scorer)
+            vars(scorer).update(vars(self), _latest=(None, None))
             scorer._all_tiles = jax.device_put(jax.tree.map(_padded_like, some._replace(columns=columns), whole))
             self._latest = pdfs, scorer
         return scorer

@@ -33,6 +33,11 @@ class Command:
     """A shell command that prints audio, from a `wav.scp` line that ends in `|`."""
 
     text: str
+    folder: str | None = None  # to run it in; by default the current one
+
+    def __reduce__(self) -> tuple[object, ...]:
+        """Another process may be in another folder."""
+        return Command, (self.text, self.folder or os.getcwd())
 
     def __str__(self) -> str:
         return f"{self.text} |"
@@ -56,7 +61,7 @@ class Utterance:
 
     def open(self) -> AbstractContextManager[Recording]:
         if isinstance(self.path, Command):
-            return open_command(self.path.text, self.start, self.end)
+            return open_command(self.path.text, self.start, self.end, self.path.folder)
         return open_audio(self.path, self.start, self.end)
 
 

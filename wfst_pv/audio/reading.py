@@ -66,12 +66,16 @@ def open_audio(path: Source, start: float = 0, end: float | None = None) -> Iter
 
 
 @contextmanager
-def open_command(command: str, start: float = 0, end: float | None = None) -> Iterator[Recording]:
+def open_command(
+    command: str, start: float = 0, end: float | None = None, folder: str | None = None
+) -> Iterator[Recording]:
     """What a shell command prints. The caller must have reason to trust it."""
     source, remedy = f"{command} |", "Run it in a shell to see what is wrong."
     try:
         with tempfile.TemporaryFile(buffering=0) as output:
-            run = subprocess.run(command, shell=True, stdin=subprocess.DEVNULL, stdout=output, stderr=subprocess.PIPE)
+            run = subprocess.run(
+                command, shell=True, cwd=folder, stdin=subprocess.DEVNULL, stdout=output, stderr=subprocess.PIPE
+            )
             if run.returncode:
                 complaint = run.stderr.decode(errors="replace").strip().splitlines()[-1:]
                 cause = ": ".join([f"the command failed with status {run.returncode}", *complaint])

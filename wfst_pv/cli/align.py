@@ -42,6 +42,7 @@ def align(
         ),
     ] = None,
     jobs: options.Jobs = None,
+    cluster: options.Cluster = None,
     allow_pipes: options.AllowPipes = False,
 ) -> None:
     """Find when each word and phone of the transcripts is spoken, and in which pronunciation."""
@@ -55,6 +56,7 @@ def align(
     require_transcripts(utterances, inputs[0])
     failed, counts = 0, VariantCounts()
     with (
+        options.workers(jobs, cluster) as workers,
         nullcontext() if format == "textgrid" else results_to(output, utterances) as stream,
         results_to(rates, utterances) if rates else nullcontext() as table,
     ):
@@ -68,7 +70,7 @@ def align(
                 max_variants=max_variants,
                 oov=oov,
                 max_misfit=max_misfit,
-                jobs=jobs,
+                jobs=workers,
             )
         for alignment in track(alignments, len(utterances), "Aligning"):
             counts.add(alignment)

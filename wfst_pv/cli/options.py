@@ -1,10 +1,12 @@
 """Options that several commands share."""
 
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import Annotated, Literal
 
 from typer import Argument, Option
 
+import wfst_pv
 from wfst_pv.errors import InputError
 from wfst_pv.settings import Context, Oov, SearchSettings
 
@@ -21,6 +23,9 @@ TranscriptOov = Annotated[
     Oov, Option("--oov", help="Words that the lexicon lacks: leave their utterances out, guess them, or stop.")
 ]
 Jobs = Annotated[int | None, Option(min=1, metavar="N", help="Workers. By default, one for each core.")]
+Cluster = Annotated[
+    str | None, Option(metavar="ADDRESS", help="A Dask scheduler, whose workers do the work in place of these cores.")
+]
 AllowPipes = Annotated[bool, Option("--allow-pipes", help="Run the shell commands in a wav.scp.")]
 Words = Annotated[list[str] | None, Argument(metavar="[WORD]...", help="By default all.", show_default=False)]
 OwnLexicons = Annotated[list[str] | None, Option(metavar="F", help="By default `en-us`. Repeat it to merge several.")]
@@ -136,6 +141,15 @@ LatticeFormat = Annotated[Literal["kaldi", "slf"], Option(help="Kaldi's text, or
 LatticeBeam = Annotated[
     float, Option(metavar="X", help="Keep sentences within this cost of the best.", rich_help_panel=_LATTICES)
 ]
+
+
+def workers(jobs: int | None, cluster: str | None) -> AbstractContextManager["int | wfst_pv.Cluster | None"]:
+    """What `--jobs` and `--cluster` say, for `jobs=`."""
+    if cluster is None:
+        return nullcontext(jobs)
+    if jobs is not None:
+        raise InputError("--jobs cannot go with --cluster", "Set a cluster's size with `dask worker --nthreads`.")
+    return wfst_pv.Cluster(cluster)
 
 
 def slot_files(given: list[str] | None) -> dict[str, Path]:

@@ -53,6 +53,7 @@ def train(
         Option(metavar="DIR", help="Keep features and checkpoints here. By default in MODEL.work until done."),
     ] = None,
     jobs: options.Jobs = None,
+    cluster: options.Cluster = None,
     allow_pipes: options.AllowPipes = False,
     stage: Annotated[Stage, Option(help="The last stage.", rich_help_panel=_MODEL)] = TrainSettings.stage,
     method: Annotated[Method, Option(rich_help_panel=_MODEL)] = TrainSettings.method,
@@ -157,7 +158,7 @@ def train(
     )
     utterances = wfst_pv.read_corpus(inputs, allow_pipes=allow_pipes)
     folder = work or target.with_name(f"{target.name}.work")
-    with err.status("Training"):
+    with options.workers(jobs, cluster) as workers, err.status("Training"):
         trained = wfst_pv.train(
             utterances,
             lexicon,
@@ -167,7 +168,7 @@ def train(
             phonetic=phonetic,
             settings=settings,
             work=folder,
-            jobs=jobs,
+            jobs=workers,
             log=tell,
         )
     dataclasses.replace(trained.model, name=target.name).save(output)

@@ -17,13 +17,14 @@ def tune(
     beam: options.Beam = SearchSettings.beam,
     max_active: options.MaxActive = SearchSettings.max_active,
     jobs: options.Jobs = None,
+    cluster: options.Cluster = None,
     allow_pipes: options.AllowPipes = False,
 ) -> None:
     """Choose a graph's LM scale and word penalty on a development set."""
     settings = SearchSettings(beam=beam, max_active=max_active)
     utterances = wfst_pv.read_corpus(inputs, allow_pipes=allow_pipes)
-    with err.status("Tuning"):
-        tuned = wfst_pv.tune(graph, utterances, settings, jobs=jobs, log=tell)
+    with options.workers(jobs, cluster) as workers, err.status("Tuning"):
+        tuned = wfst_pv.tune(graph, utterances, settings, jobs=workers, log=tell)
         # A static graph has the weights built in. It was within some budget before, and stays the same size.
         tuned.save(graph, static=(graph / "HCLG.fst").exists(), max_states=1 << 31)
     print(f"LM scale {tuned.lm_scale:g}, word penalty {tuned.word_penalty:g}")

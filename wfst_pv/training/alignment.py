@@ -1,9 +1,7 @@
 """An alignment of the training corpus: which HMM states account for which frames."""
 
 import itertools
-import tempfile
 from collections.abc import Callable, Iterable, Sequence
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -18,13 +16,15 @@ from wfst_pv.graph.hmm import Visits
 from wfst_pv.graph.pronunciations import Pronunciations
 from wfst_pv.graph.units import tree_inputs
 from wfst_pv.graph.vocabulary import Vocabulary
-from wfst_pv.parallel import map_in_order
+from wfst_pv.mapped import Scratch
+from wfst_pv.parallel import Jobs, map_in_order
 from wfst_pv.phonology.variant import Variant
 from wfst_pv.search.forcing import Forced, Occupancy, Segments, does_not_fit
-from wfst_pv.training.corpus import Example, shards
+from wfst_pv.training.corpus import Example, in_groups, shards
 
 # A transcript is taken to be wrong if its misfit is this many times the median, and not small anyway.
 _MISFIT_FACTOR, _SMALL_MISFIT = 3.5, 0.1
+_TOGETHER = 4  # utterances in a task, since a short one takes no longer than sending it to a worker
 _ENTRY = np.dtype([("frame", "i4"), ("visit", "i4"), ("weight", "f4"), ("stay", "f4")])
 
 
@@ -57,18 +57,8 @@ class Alignment(NamedTuple):
         )
 
 
-def spilled(array: np.ndarray, folder: Path) -> np.ndarray:
-    """The array, moved to a file without a name, which goes when the array does or the process is killed."""
-    if not array.size:
-        return array
-    with tempfile.TemporaryFile(dir=folder) as file:
-        array.tofile(file)
-        file.flush()
-        return np.asarray(np.memmap(file, array.dtype, "r", shape=array.shape))
-
-
 def align(
-    examples: Sequence[Example], force: Callable[[Example], Forced], visits: Visits, work: Path, jobs: int | None
+    examples: Sequence[Example], force: Callable[[Example], Forced], visits: Visits, scratch: Scratch, jobs: Jobs
 ) -> Alignment:
     """Those for which `force` raises an `InputError` are left out."""
 
@@ -79,12 +69,14 @@ def align(
             return error.cause
 
     utterances, left_out = [], dict[str, str]()
+    groups = map_in_order(lambda group: [*map(attempt, group)], in_groups(examples, _TOGETHER), jobs)
+    attempts = itertools.chain.from_iterable(groups)
     for shard in shards(examples):
-        outcomes = list(zip(shard, map_in_order(attempt, shard, jobs), strict=True))
+        outcomes = list(zip(shard, attempts, strict=False))
         left_out |= {example.id: outcome for example, outcome in outcomes if isinstance(outcome, str)}
         forced = [(example, outcome) for example, outcome in outcomes if not isinstance(outcome, str)]
         entries = [np.rec.fromarrays(outcome.occupancy, _ENTRY) for _, outcome in forced]
-        stored = spilled(np.concatenate([np.empty(0, _ENTRY), *entries]), work)
+        stored = scratch.spilled(np.concatenate([np.empty(0, _ENTRY), *entries]))
         for example, outcome in forced:
             own, stored = np.split(stored, [len(outcome.occupancy.frame)])
             utterances.append(
@@ -97,6 +89,7 @@ def align(
                     outcome.uses,
                 )
             )
+    next(attempts, None)  # which lets the workers go
     return Alignment(utterances, visits, left_out)
 
 

@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from functools import reduce
 from itertools import combinations
 from typing import NamedTuple
 
@@ -20,8 +19,9 @@ from wfst_pv.training.multistage import SUBTREE, FirstStage
 from wfst_pv.training.transforms import class_sums
 
 Values = Mapping[Key, np.ndarray]
-# Given keys, the corpus a shard at a time: each frame's values for those, and its features.
-Corpus = Callable[[Sequence[Key]], Iterable[tuple[Values, np.ndarray]]]
+Sums = tuple[np.ndarray, np.ndarray]  # distinct contexts, and the moments of each
+# Given keys and a function, what that makes of each shard: of its frames' values for those keys, and their features.
+Corpus = Callable[[Sequence[Key], Callable[[Values, np.ndarray], Sums]], Iterable[Sums]]
 
 _ONSET, _CODA = (Place.ONSET_INITIAL, Place.ONSET_OTHER), (Place.CODA_ONLY, Place.CODA_INITIAL, Place.CODA_OTHER)
 _PLACE_CLASSES = [
@@ -95,15 +95,24 @@ def _about_tag(name: str) -> np.ndarray:
 def _statistics(corpus: Corpus, keys: Sequence[Key], first: FirstStage | None) -> tying.Contexts:
     columns = (PHONE, STATE, *keys)
 
-    def of_shard(values: Values, features: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def of_shard(values: Values, features: np.ndarray) -> Sums:
         table = np.column_stack([*(values[key] for key in columns), *([first.values(values)] if first else [])])
         return _merged(table, np.hstack([features, features**2, np.ones_like(features[:, :1])]))
 
-    parts = (of_shard(*shard) for shard in corpus([*columns, *(first.tree.keys if first else ())]))
-    seen, moments = reduce(lambda a, b: _merged(np.vstack([a[0], b[0]]), np.vstack([a[1], b[1]])), parts)
+    parts: list[Sums] = []
+    for part in corpus([*columns, *(first.tree.keys if first else ())], of_shard):
+        parts.append(part)
+        # Wide contexts never stop being new, so merging after every shard would take quadratic time.
+        if sum(len(seen) for seen, _ in parts[1:]) >= len(parts[0][0]) / 2:
+            parts = [_joined(parts)]
+    seen, moments = _joined(parts)
     return tying.Contexts(dict(zip((*columns, SUBTREE), seen.T, strict=False)), moments)
 
 
-def _merged(contexts: np.ndarray, moments: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _joined(parts: Sequence[Sums]) -> Sums:
+    return parts[0] if len(parts) == 1 else _merged(*map(np.vstack, zip(*parts, strict=True)))
+
+
+def _merged(contexts: np.ndarray, moments: np.ndarray) -> Sums:
     where, number = distinct_rows(contexts)
     return contexts[where], class_sums(moments, number, np.ones(len(number)), len(where))

@@ -5,10 +5,9 @@ needed, which is cheap, and lets every feature space share one cache.
 """
 
 import dataclasses
-import hashlib
 import os
 import statistics
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple, TypeVar
@@ -19,9 +18,11 @@ import soundfile
 from wfst_pv.arcs import offsets
 from wfst_pv.audio.corpus import Utterance
 from wfst_pv.audio.features import FrontEnd
+from wfst_pv.digests import digest
 from wfst_pv.errors import InputError
 from wfst_pv.folders import read_folder, write_folder
-from wfst_pv.parallel import map_in_order
+from wfst_pv.mapped import read_array
+from wfst_pv.parallel import Jobs, map_in_order
 
 Item = TypeVar("Item")
 
@@ -37,13 +38,30 @@ class Example(NamedTuple):
     moments: np.ndarray  # to normalise by: the utterance's or its speaker's
 
 
+class _Shard(NamedTuple):
+    cepstra: list[np.ndarray]
+    moments: list[np.ndarray]
+    errors: dict[str, str]
+
+
+def in_groups(items: Sequence[Item], size: int) -> Iterator[Sequence[Item]]:
+    return (items[start : start + size] for start in range(0, len(items), size))
+
+
 def shards(items: Sequence[Item]) -> Iterator[Sequence[Item]]:
-    return (items[start : start + SHARD] for start in range(0, len(items), SHARD))
+    return in_groups(items, SHARD)
 
 
-def digest(*things: object) -> str:
-    """A short name for these things, as their `repr` shows them."""
-    return hashlib.sha256(repr(things).encode()).hexdigest()[:16]
+def audible_cepstra(samples: np.ndarray, front_end: FrontEnd) -> np.ndarray:
+    """No frames for a constant signal. Less its mean, it would look like the average of all speech, not silence."""
+    return front_end.cepstra(samples if len(samples) and samples.min() < samples.max() else samples[:0])
+
+
+def speaker_totals(moments: Iterable[tuple[str, np.ndarray]]) -> dict[str, np.ndarray]:
+    totals: dict[str, np.ndarray] = {}
+    for speaker, own in moments:
+        totals[speaker] = totals.get(speaker, 0) + own
+    return totals
 
 
 def identity(utterance: Utterance) -> tuple[object, ...]:
@@ -67,50 +85,48 @@ def usual_sample_rate(utterances: Sequence[Utterance]) -> int:
 
 
 def read_examples(
-    transcribed: Sequence[tuple[Utterance, tuple[str, ...]]], front_end: FrontEnd, cache: Path, jobs: int | None
+    transcribed: Sequence[tuple[Utterance, tuple[str, ...]]], front_end: FrontEnd, cache: Path, jobs: Jobs
 ) -> tuple[list[Example], dict[str, str]]:
     """The utterances whose audio can be read, and what is wrong with the others."""
+    only_cepstra = dataclasses.replace(front_end, derivatives="none", normalisation="none", normalise_by="utterance")
+    parts = [[utterance for utterance, _ in shard] for shard in shards(transcribed)]
+    tasks = ((cache.absolute(), f"cepstra-{digest(only_cepstra, *map(identity, part))}", part) for part in parts)
+    stored = map_in_order(lambda task: _cached_cepstra(task[0] / task[1], task[2], front_end), tasks, jobs)
     examples, left_out = [], dict[str, str]()
-    for shard in shards(transcribed):
-        cepstra, errors = _cached_cepstra([utterance for utterance, _ in shard], front_end, cache, jobs)
+    for shard, (cepstra, moments, errors) in zip(shards(transcribed), stored, strict=True):
         left_out |= errors
         examples += [
-            Example(utterance.id, utterance.speaker or utterance.id, words, own, front_end.moments(own))
-            for (utterance, words), own in zip(shard, cepstra, strict=True)
+            Example(utterance.id, utterance.speaker or utterance.id, words, own, its)
+            for (utterance, words), own, its in zip(shard, cepstra, moments, strict=True)
             if utterance.id not in errors
         ]
     if front_end.normalise_by == "speaker":
-        totals: dict[str, np.ndarray] = {}
-        for example in examples:
-            totals[example.speaker] = totals.get(example.speaker, 0) + example.moments
+        totals = speaker_totals((example.speaker, example.moments) for example in examples)
         examples = [example._replace(moments=totals[example.speaker]) for example in examples]
     return examples, left_out
 
 
-def _cached_cepstra(
-    utterances: Sequence[Utterance], front_end: FrontEnd, cache: Path, jobs: int | None
-) -> tuple[list[np.ndarray], dict[str, str]]:
-    only_cepstra = dataclasses.replace(front_end, derivatives="none", normalisation="none", normalise_by="utterance")
-    path = cache / f"cepstra-{digest(only_cepstra, *map(identity, utterances))}"
+def _cached_cepstra(path: Path, utterances: Sequence[Utterance], front_end: FrontEnd) -> _Shard:
     with suppress(InputError):  # absent or damaged, and so made anew
-        return _read_cepstra(path)
+        return _read_cepstra(path, front_end)
 
     def compute(utterance: Utterance) -> tuple[np.ndarray, str]:
         try:
             samples = utterance.read(front_end.sample_rate, front_end.highest_frequency)
         except InputError as error:
             return front_end.cepstra(np.zeros(0, np.float32)), f"{error.file or utterance.path}: {error.cause}"
-        silent = not len(samples) or samples.min() == samples.max()
-        return front_end.cepstra(samples), "the audio is empty or digital silence" if silent else ""
+        cepstra = audible_cepstra(samples, front_end)
+        return cepstra, "" if len(cepstra) else "the audio is empty or digital silence"
 
-    cepstra, errors = zip(*map_in_order(compute, utterances, jobs), strict=True)
+    cepstra, errors = zip(*map(compute, utterances), strict=True)
     with write_folder(path, "feature cache", 1) as folder:
         folder.settings["errors"] = {u.id: error for u, error in zip(utterances, errors, strict=True) if error}
         folder.array("first", offsets([len(own) for own in cepstra]))
         folder.array("cepstra", np.concatenate(cepstra))
-    return _read_cepstra(path)
+    return _read_cepstra(path, front_end)
 
 
-def _read_cepstra(path: Path) -> tuple[list[np.ndarray], dict[str, str]]:
+def _read_cepstra(path: Path, front_end: FrontEnd) -> _Shard:
     with read_folder(path, "feature cache", 1) as folder:
-        return np.split(folder.array("cepstra"), folder.array("first")[1:-1]), folder.settings["errors"]
+        cepstra = np.split(read_array(folder.file("cepstra.npy")), folder.array("first")[1:-1])
+        return _Shard(cepstra, [*map(front_end.moments, cepstra)], folder.settings["errors"])

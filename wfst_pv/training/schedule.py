@@ -13,12 +13,15 @@ from wfst_pv.acoustic.mixtures import TiedMixtures
 from wfst_pv.acoustic.model import Model
 from wfst_pv.acoustic.tree import LEFT, POSITION, RIGHT, Key
 from wfst_pv.errors import InputError
-from wfst_pv.settings import Stage, SyllableSettings, Tags, TrainSettings
+from wfst_pv.settings import Method, Stage, SyllableSettings, Tags, TrainSettings
 from wfst_pv.training.clustering import first_stage_keys, keys_for
 
 # Monophones only have to align well, which they learn from the shortest utterances, up to this many frames.
 BOOTSTRAP_FRAMES = 250_000
 _BOOTSTRAP_GAUSSIANS = 1000
+
+Update = Literal["lda", "mllt", "fmllr"] | None
+_UPDATES: dict[Stage, Update] = {"monophones": None, "triphones": None, "lda": "mllt", "sat": "fmllr"}
 
 
 @dataclass(frozen=True)
@@ -29,7 +32,7 @@ class Round:
     gaussians: tuple[int, ...]  # how many to split to before each re-estimation; 0 leaves them as they are
     alignment: Literal["even", "viterbi", "baum-welch"] = "viterbi"
     bootstrap: bool = False  # on a subset, and too early to tell a wrong transcript from a poor model
-    update: Literal["lda", "mllt", "fmllr"] | None = None
+    update: Update = None
     pdfs: int = 0  # grow a new tree with this many
     keys: tuple[Key, ...] = (LEFT, RIGHT, POSITION)  # that it may ask about
     tree_stages: int = 1
@@ -89,53 +92,55 @@ def _growth(start: int, end: int, rounds: int, iterations: int) -> list[tuple[in
 
 def plan(settings: TrainSettings, frames: int, model: Model, flat: bool) -> list[Round]:
     """From `model`, which is untrained if `flat`, to the stage that the settings ask for."""
-    stages, method, rounds = get_args(Stage), settings.method, []
-    gaussians = settings.gaussians or default_gaussians(frames)
-    pdfs = settings.pdfs or default_pdfs(gaussians)
-    if flat:
-        few = min(_BOOTSTRAP_GAUSSIANS, gaussians)
-        rounds.append(Round("monophones", (0,), "even", bootstrap=True))
-        rounds += [Round("monophones", sizes, method, True) for sizes in _growth(model.num_pdfs, few, 14, 2)]
-    reached = stage_of(model)
-    if settings.stage == reached and flat:
-        rounds += [Round(reached, sizes, method, last=not any(sizes)) for sizes in _growth(few, gaussians, 4, 4)]
-    elif keeps_tree(settings, model) and not settings.syllables:
-        have = model.mixtures.num_gaussians
-        count = settings.rounds
-        growth = _growth(have, gaussians, max(count, 2), 4) if (settings.gaussians or 0) > have else [(0,) * 4] * count
-        adapt: Literal["fmllr"] | None = "fmllr" if reached == "sat" else None
-        rounds += [
-            Round(
-                reached,
-                sizes,
-                method,
-                update=adapt,
-                last=at == len(growth),
-                **_holding(settings.prior, 4 * len(growth)),
-            )
-            for at, sizes in enumerate(growth, 1)
-        ]
+    gaussians, reached, stages = settings.gaussians or default_gaussians(frames), stage_of(model), get_args(Stage)
+    tying = _tying(settings, model, settings.pdfs or default_pdfs(gaussians))
+    rounds = _flat_start(settings, model, gaussians) if flat else []
+    if later := stages[stages.index(reached) + 1 : stages.index(settings.stage) + 1]:
+        for stage in later:
+            rounds += _new_tree(stage, "lda" if stage == "lda" else _UPDATES[stage], tying, gaussians, settings.method)
+    elif not keeps_tree(settings, model):
+        rounds += _new_tree(reached, _UPDATES[reached], tying, gaussians, settings.method)
+    elif not flat and not settings.syllables:
+        rounds += _refinement(settings, model, gaussians)
+    return rounds + _syllable_rounds(settings.stage, settings.syllables) if settings.syllables else rounds
+
+
+def _flat_start(settings: TrainSettings, model: Model, gaussians: int) -> list[Round]:
+    """Small monophones from a subset. If they are the goal, they then grow on the whole corpus."""
+    few, method = min(_BOOTSTRAP_GAUSSIANS, gaussians), settings.method
+    rounds = [Round("monophones", (0,), "even", bootstrap=True)]
+    rounds += [Round("monophones", sizes, method, bootstrap=True) for sizes in _growth(model.num_pdfs, few, 14, 2)]
+    if settings.stage == "monophones":
+        rounds += [Round("monophones", sizes, method, last=not any(sizes)) for sizes in _growth(few, gaussians, 4, 4)]
+    return rounds
+
+
+def _tying(settings: TrainSettings, model: Model, pdfs: int) -> Round:
+    """What the rounds that grow a tree have in common. What the settings leave open is as in the model."""
     cross_word = settings.context == "cross-word" if settings.context else model.cross_word or not model.tree.width
     keys = keys_for(settings.tags or _tags_of(model), settings.width or max(model.tree.width, 1))
     if settings.tree_stages > 1 and not first_stage_keys(keys):
         raise InputError("a plain triphone leaves nothing for a first stage", "Give --width 2, or more --tags.")
-    later = stages[stages.index(reached) + 1 : stages.index(settings.stage) + 1]
-    for stage in later or ([] if rounds or keeps_tree(settings, model) else [reached]):
-        first, *others = _growth(pdfs, gaussians, 5, 6)
-        update = "lda" if stage == "lda" != reached else _UPDATES[stage]
-        rounds.append(
-            Round(
-                stage,
-                first,
-                update=update,
-                pdfs=pdfs,
-                keys=keys,
-                tree_stages=settings.tree_stages,
-                cross_word=cross_word,
-            )
-        )
-        rounds += [Round(stage, sizes, method, update=_UPDATES[stage], last=not any(sizes)) for sizes in others]
-    return rounds + _syllable_rounds(settings.stage, settings.syllables) if settings.syllables else rounds
+    return Round(settings.stage, (), pdfs=pdfs, keys=keys, tree_stages=settings.tree_stages, cross_word=cross_word)
+
+
+def _new_tree(stage: Stage, update: Update, tying: Round, gaussians: int, method: Method) -> list[Round]:
+    """A whole stage, whose first round has this `update`."""
+    first, *others = _growth(tying.pdfs, gaussians, 5, 6)
+    growing = (Round(stage, sizes, method, update=_UPDATES[stage], last=not any(sizes)) for sizes in others)
+    return [replace(tying, stage=stage, gaussians=first, update=update), *growing]
+
+
+def _refinement(settings: TrainSettings, model: Model, gaussians: int) -> list[Round]:
+    """More rounds with the model's own tree. Its mixtures grow only if the settings ask for more."""
+    have, stage, count = model.mixtures.num_gaussians, settings.stage, settings.rounds
+    growth = _growth(have, gaussians, max(count, 2), 4) if (settings.gaussians or 0) > have else [(0,) * 4] * count
+    each = Round(stage, (), settings.method, update=_adaptation(stage), **_holding(settings.prior, 4 * len(growth)))
+    return [replace(each, gaussians=sizes, last=at == len(growth)) for at, sizes in enumerate(growth, 1)]
+
+
+def _adaptation(stage: Stage) -> Update:
+    return "fmllr" if stage == "sat" else None
 
 
 def _holding(prior: float, steps: int) -> dict[str, Any]:
@@ -149,14 +154,5 @@ def _syllable_rounds(stage: Stage, settings: SyllableSettings) -> list[Round]:
     rounds = [
         Round(stage, (), syllables=step) for step in (("find", listening), ("count", listening), ("untie", shaping))
     ]
-    adapt: Literal["fmllr"] | None = "fmllr" if stage == "sat" else None
-    each = Round(stage, (0,), "baum-welch", update=adapt, last=True, **_holding(settings.prior, 1))
+    each = Round(stage, (0,), "baum-welch", update=_adaptation(stage), last=True, **_holding(settings.prior, 1))
     return rounds + [each] * settings.passes
-
-
-_UPDATES: dict[Stage, Literal["mllt", "fmllr"] | None] = {
-    "monophones": None,
-    "triphones": None,
-    "lda": "mllt",
-    "sat": "fmllr",
-}

@@ -23,11 +23,13 @@ from wfst_pv.acoustic.topology import load_topologies
 from wfst_pv.acoustic.tree import Tree
 from wfst_pv.audio.corpus import Utterance
 from wfst_pv.audio.features import FrontEnd
+from wfst_pv.digests import digest
 from wfst_pv.errors import InputError, Source, some, warn
 from wfst_pv.files import writing
 from wfst_pv.folders import read_folder, write_folder
 from wfst_pv.graph.transcripts import read_transcripts_with
 from wfst_pv.graph.vocabulary import Vocabulary, rules_for, turns_off
+from wfst_pv.parallel import Jobs
 from wfst_pv.phonology.lexicon import LexiconFile, LexiconSource, as_lexicon
 from wfst_pv.phonology.phoneset import PhoneSet, load_phone_set, phone_set_for
 from wfst_pv.phonology.rules.reading import Rules, load_rules
@@ -38,10 +40,11 @@ from wfst_pv.scoring.transcripts import read_transcripts
 from wfst_pv.settings import Stage, TrainSettings
 from wfst_pv.training import estimation
 from wfst_pv.training.clustering import Effort
-from wfst_pv.training.corpus import Example, digest, identity, read_examples, usual_sample_rate
+from wfst_pv.training.corpus import Example, identity, read_examples, usual_sample_rate
 from wfst_pv.training.estimation import variance_floor
-from wfst_pv.training.rounds import Rounds, State
+from wfst_pv.training.rounds import Rounds
 from wfst_pv.training.schedule import keeps_tree, plan, stage_of
+from wfst_pv.training.state import State
 
 SILENCE = "SIL"
 _NOISE = r"(?i)spn|nsn|\+.+\+"
@@ -71,7 +74,7 @@ def train(
     phonetic: Source | Mapping[str, str] | None = None,
     settings: TrainSettings = TrainSettings(),
     work: Source | None = None,
-    jobs: int | None = None,
+    jobs: Jobs = None,
     log: Callable[[str], None] = lambda line: None,
 ) -> Trained:
     """Train from a flat start, or go on from the model `start`, whose lexicon and rules are then the default.
@@ -79,7 +82,7 @@ def train(
     `phones` is a phone set, by name or file. With `rules`, each round picks the variant that was spoken.
     `phonetic` gives the phones that were spoken, by id or as a file of transcripts, for syllable models.
     `work` is a folder for features and checkpoints, from which a later call resumes; without it they are temporary.
-    `log` is told of each round.
+    A cluster, as `jobs`, must see that folder. `log` is told of each round.
     """
     model = None if start is None else _checked_start(load_model(start), settings)
     known = as_lexicon(lexicon) if lexicon is not None else model.lexicon if model else None

@@ -25,13 +25,20 @@ def class_sums(values: np.ndarray, classes: np.ndarray, weight: np.ndarray, size
     return np.asarray(scipy.sparse.csc_array(membership, (size, len(classes))) @ values)
 
 
-def lda(parts: Iterable[Frames], pdfs: int, dimension: int) -> np.ndarray:
-    """[dimension, features] the directions that tell pdfs apart best, with unit variance within a pdf."""
-    counts, sums, scatter = np.zeros(pdfs), np.zeros(()), np.zeros(())
-    for features, pdf, weight in parts:
-        counts = counts + np.bincount(pdf, weight, pdfs)
-        sums = sums + class_sums(features, pdf, weight, pdfs)
-        scatter = scatter + (features.T * weight) @ features
+def lda_sums(frames: Frames, pdfs: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each pdf's weight and sum of features, and the scatter of them all."""
+    features, pdf, weight = frames
+    return np.bincount(pdf, weight, pdfs), class_sums(features, pdf, weight, pdfs), (features.T * weight) @ features
+
+
+def lda(parts: Iterable[tuple[np.ndarray, np.ndarray, np.ndarray]], dimension: int) -> np.ndarray:
+    """[dimension, features] the directions that tell pdfs apart best, with unit variance within a pdf.
+
+    `parts` are from `lda_sums`.
+    """
+    counts, sums, scatter = np.zeros(1), np.zeros(1), np.zeros(1)
+    for part in parts:
+        counts, sums, scatter = counts + part[0], sums + part[1], scatter + part[2]
     of_means = (sums.T / np.maximum(counts, 1e-30)) @ sums / counts.sum()
     mean = sums.sum(axis=0) / counts.sum()
     _, directions = scipy.linalg.eigh(of_means - np.outer(mean, mean), _regular(scatter / counts.sum() - of_means))

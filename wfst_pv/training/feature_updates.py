@@ -1,0 +1,66 @@
+"""The steps of a round that change the features: LDA, MLLT and each speaker's fMLLR."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from wfst_pv.errors import InputError
+from wfst_pv.training import transforms
+from wfst_pv.training.alignment import Aligned
+from wfst_pv.training.corpus import shards
+from wfst_pv.training.estimation import unit_gaussians
+from wfst_pv.training.gathering import Gatherer
+from wfst_pv.training.state import State
+from wfst_pv.training.statistics import Frames
+
+LDA_DIMENSION = 40
+_MLLT_FRAMES = 400_000
+
+
+def with_lda(state: State, corpus: Gatherer) -> State:
+    """The mixtures that this leaves are placeholders, for the new tree to replace."""
+    front_end, pdfs = replace(state.model.front_end, derivatives="splice"), state.model.num_pdfs
+    size = min(LDA_DIMENSION, front_end.dimension)
+    spliced = state.with_model(front_end=front_end, transform=None, mixtures=unit_gaussians(pdfs, front_end.dimension))
+    parts = corpus.of_speech(
+        spliced, lambda _, frames: transforms.lda_sums(frames, pdfs), shards(corpus.alignment.utterances)
+    )
+    transform = transforms.lda(parts, size)
+    return state.with_model(front_end=front_end, transform=transform, mixtures=unit_gaussians(pdfs, size))
+
+
+def with_mllt(state: State, corpus: Gatherer) -> State:
+    sample, mixtures = shards(_thinned(corpus.alignment.utterances, _MLLT_FRAMES)), state.mixtures
+    rotation = transforms.mllt(mixtures, corpus.of_speech(state, lambda _, frames: frames, sample)).astype(np.float32)
+    rotated = replace(mixtures, means=mixtures.means @ rotation.T)
+    before = state.model.transform
+    return state.with_model(transform=rotation if before is None else rotation @ before, mixtures=rotated)
+
+
+def with_fmllr(state: State, corpus: Gatherer) -> State:
+    speakers = defaultdict(list)
+    for aligned in corpus.alignment.utterances:
+        speakers[aligned.example.speaker].append(aligned)
+
+    def estimate(own: Sequence[Aligned], frames: Frames) -> np.ndarray | None:
+        return transforms.fmllr(state.mixtures, frames, state.speakers.get(own[0].example.speaker))
+
+    samples = (_thinned(own, transforms.MOST_SPEAKER_FRAMES) for own in speakers.values())
+    estimates = zip(speakers, corpus.of_speech(replace(state, speakers={}), estimate, samples), strict=True)
+    found = {speaker: transform for speaker, transform in estimates if transform is not None}
+    if not found:
+        raise InputError(
+            f"no speaker has the {transforms.LEAST_SPEAKER_FRAMES} frames of speech that adaptation needs",
+            "Say who speaks each utterance, with utt2spk or a folder for each speaker; or stop at --stage lda.",
+        )
+    return replace(state, speakers=found)
+
+
+def _thinned(utterances: Sequence[Aligned], frames: int) -> Sequence[Aligned]:
+    """Every so many, to leave about these frames at most."""
+    return utterances[:: -(-sum(len(aligned.occupancy.frame) for aligned in utterances) // frames)]
+
+
+UPDATES = {"lda": with_lda, "mllt": with_mllt, "fmllr": with_fmllr}

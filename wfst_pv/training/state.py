@@ -1,0 +1,36 @@
+"""What one round of training hands to the next."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from wfst_pv.acoustic.mixtures import Mixtures
+from wfst_pv.acoustic.model import Model
+from wfst_pv.errors import InputError
+from wfst_pv.training.clustering import Effort
+from wfst_pv.training.corpus import Example
+from wfst_pv.training.transforms import adapted
+
+
+@dataclass(frozen=True)
+class State:
+    model: Model
+    speakers: Mapping[str, np.ndarray] = field(default_factory=dict)  # their transforms
+    left_out: Mapping[str, str] = field(default_factory=dict)  # of the last alignment
+    frames: np.ndarray = field(default_factory=lambda: np.zeros(0))  # that each pdf had in it
+    log_likelihood: float = np.nan  # for each frame of the last alignment
+    clustering: Effort | None = None  # of the last tree
+
+    def features(self, example: Example) -> np.ndarray:
+        plain = self.model.features_from(example.cepstra, example.moments)
+        return adapted(plain, self.speakers.get(example.speaker))
+
+    def with_model(self, **changes: object) -> "State":
+        return replace(self, model=replace(self.model, **changes))  # type: ignore[arg-type]
+
+    @property
+    def mixtures(self) -> Mixtures:
+        if not isinstance(self.model.mixtures, Mixtures):
+            raise InputError("tied mixtures cannot be trained", "Train triphones or a later stage from this model.")
+        return self.model.mixtures
