@@ -2,8 +2,8 @@
 
 import sys
 from collections import deque
-from contextlib import ExitStack
-from functools import partial
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, nullcontext
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -49,6 +49,7 @@ def decode(
         Literal["text", "trn", "ctm", "json", "srt", "vtt"], typer.Option(help="Of the results.")
     ] = "text",
     jobs: options.Jobs = None,
+    cluster: options.Cluster = None,
     allow_pipes: options.AllowPipes = False,
     grammar: options.Grammar = None,
     lm: options.Lm = None,
@@ -98,6 +99,8 @@ def decode(
     slots = options.slot_files(slot)
     check_outputs([output], [*(rules or []), *(lexicon or []), *slots.values(), grammar, lm, rescore])
     piped = _is_piped(inputs, split, rate, channels)
+    if piped and cluster is not None:
+        raise InputError("audio from - cannot go to a cluster", "Leave out --cluster.")
     utterances = [] if piped else wfst_pv.read_corpus(inputs, allow_pipes=allow_pipes)
     if format in SUBTITLE_FORMATS and len(utterances) > 1:
         raise InputError(f"subtitles are for one recording, not {len(utterances):,}", "Decode each by itself.")
@@ -106,13 +109,30 @@ def decode(
     if pause is not None and split is False:
         raise InputError("--pause has no effect on recordings that are decoded whole", "Add --split.")
     endpoints = wfst_pv.StreamSettings() if pause is None else wfst_pv.StreamSettings(pause=pause)
+    from wfst_pv.cli.journal import Journal, journal_for
     from wfst_pv.cli.pipe import decode_pipe
-    from wfst_pv.cli.recordings import Job, Output
+    from wfst_pv.cli.recordings import Job, Output, in_order
+    from wfst_pv.language.load import load_lm
     from wfst_pv.search.lattices.rescoring import check_rescorable
-    from wfst_pv.search.lattices.writing import lattice_writer
+    from wfst_pv.search.lattices.writing import lattice_writer, make_lattice_folder
 
-    with results_to(output, utterances) as stream, ExitStack() as stack:
-        write_lattice = stack.enter_context(lattice_writer(lattices, lattice_format)) if lattices else None
+    results = results_to(output, utterances)
+
+    @contextmanager
+    def outputs() -> Iterator[Output]:
+        with results as stream, lattice_writer(lattices, lattice_format) if lattices else nullcontext() as write:
+            yield Output(format, stream, write)
+
+    with ExitStack() as stack:
+        # With a journal, the outputs are opened only at the end, so that a kill leaves no piece of them behind.
+        target: Journal | Output
+        if output and _can_resume(output, piped):
+            target = stack.enter_context(journal_for(output))
+        else:
+            target = stack.enter_context(outputs())
+        if lattices:
+            make_lattice_folder(lattices)
+        workers = stack.enter_context(options.workers(jobs, cluster))
         with err.status("Loading" if graph else "Compiling"):
             source = graph or wfst_pv.compile_graph(
                 grammar,
@@ -129,18 +149,30 @@ def decode(
                 recognizer.fill(name, phrases)
             if rescore:
                 check_rescorable(recognizer.graph.grammar)
-            refine = wfst_pv.Rescorer(rescore) if rescore else lambda result: result
-        job = Job(recognizer, endpoints, refine, Output(format, stream, write_lattice), jobs)
+            larger = load_lm(rescore) if rescore else None
+        refine = wfst_pv.Rescorer(larger) if larger else lambda result: result
+        job = Job(recognizer, endpoints, refine, split, all_long=pause is not None, wants_meaning=format == "json")
         tally = Tally(utterances, oracle=bool(lattices) and not split)
-        if piped:
-            status = decode_pipe(job, rate, channels)
+        if isinstance(target, Journal):
+            how = (endpoints, split, job.all_long, larger and (larger.words, larger.arcs))
+            done = target.resume(utterances, recognizer.decoder, how, lattices=bool(lattices))
+            for name in done:
+                tally.add(target.last(name))
+            deque(tally.count(map(target.end, job.results(utterances, workers, target.part, done))), 0)
+            with outputs() as writer:
+                target.replay(writer, whole=not split)
+        elif piped:
+            status = decode_pipe(job, target, rate, channels)
         else:
-            by_length = partial(job.by_length, all_long=pause is not None)
-            way = by_length if split is None else job.split if split else job.whole
-            deque(tally.count(way(utterances)), 0)
+            ordered = in_order(job.results(utterances, workers, target.part), utterances)
+            deque(tally.count(ordered if split else map(target.whole, ordered)), 0)
     if piped:  # only now, so that an interruption keeps the output
         raise typer.Exit(status)
     tally.report()
+
+
+def _can_resume(output: Path, piped: bool) -> bool:
+    return not piped and str(output) != "-" and (output.is_file() or not output.exists())
 
 
 def _is_piped(inputs: list[Path], split: bool | None, rate: int | None, channels: int | None) -> bool:

@@ -14,14 +14,14 @@ from rich.text import Text
 
 from wfst_pv.audio.pipe import Pipe
 from wfst_pv.cli.console import err, tell
-from wfst_pv.cli.recordings import Job
+from wfst_pv.cli.recordings import Job, Output
 from wfst_pv.search.result import Result
 from wfst_pv.streaming import Stream
 
 _SOURCE, _ID = "standard input", "stdin"
 
 
-def decode_pipe(job: Job, rate: int | None, channels: int | None) -> int:
+def decode_pipe(job: Job, output: Output, rate: int | None, channels: int | None) -> int:
     """Returns the exit status. However it ends, the utterance under way is finished and written."""
     usual_rate = job.recognizer.graph.model.front_end.sample_rate
     pipe = Pipe(cast(io.BufferedIOBase, sys.stdin.buffer), _SOURCE, rate, channels, usual_rate)
@@ -32,7 +32,7 @@ def decode_pipe(job: Job, rate: int | None, channels: int | None) -> int:
         nonlocal count
         for result in results:
             count += 1
-            job.output.part(job.refine(replace(result, id=_ID)))
+            output.part(job.refine(replace(result, id=_ID)))
 
     with _Stop() as stop, _guess_line() as line:
         tell(f"Listening at {pipe.rate:,} Hz")

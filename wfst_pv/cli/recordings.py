@@ -1,14 +1,16 @@
 """How `decode` goes through recordings, whole or in parts, and writes what it finds."""
 
-from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections import Counter, deque
+from collections.abc import Callable, Container, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import TextIO
 
 from wfst_pv.audio.corpus import Utterance
+from wfst_pv.cluster import Cluster
 from wfst_pv.errors import warn
-from wfst_pv.parallel import map_in_order
-from wfst_pv.recognizer import Recognizer
+from wfst_pv.listening import speaker_of, works_by_speaker
+from wfst_pv.parallel import Jobs, map_in_order
+from wfst_pv.recognizer import Recognizer, recognize_rest
 from wfst_pv.search.formats import WRITERS
 from wfst_pv.search.result import Result
 from wfst_pv.search.subtitles import SUBTITLE_FORMATS, Subtitles
@@ -48,38 +50,44 @@ class Output:
 
 @dataclass(frozen=True)
 class Job:
-    """Each way of going through recordings writes to `output`, and yields a result for each recording, in order."""
+    """What is done with a recording. It is `split` into parts, or decoded whole, or for None parted and joined again
+    if it is long.
+    """
 
     recognizer: Recognizer
     settings: StreamSettings
     refine: Callable[[Result], Result]  # each utterance's result, before it is written or joined
-    output: Output
-    jobs: int | None
+    split: bool | None
+    all_long: bool
+    wants_meaning: bool
 
-    def whole(self, recordings: Sequence[Utterance]) -> Iterator[Result]:
-        return map(self.output.whole, self._whole(recordings))
-
-    def by_length(self, recordings: Sequence[Utterance], all_long: bool = False) -> Iterator[Result]:
-        """Long ones are parted and joined again. They go first, so that no two sets of workers run at once."""
-        long = [recording for recording in recordings if all_long or is_long(recording)]
-        done = {result.id: result for result in map_in_order(self._joined, long, self.jobs)} if long else {}
-        others = self._whole([recording for recording in recordings if recording.id not in done])
-        for recording in recordings:
-            yield self.output.whole(done.pop(recording.id) if recording.id in done else next(others))
-
-    def split(self, recordings: Sequence[Utterance]) -> Iterator[Result]:
-        """The parts are written. Those of a single worker need not wait for the end of their recording."""
-        if len(recordings) == 1 or self.jobs == 1:
-            for recording in recordings:
-                yield self._closed(self._parts(recording).joined(lambda part: self.output.part(self.refine(part))))
+    def results(
+        self, recordings: Sequence[Utterance], jobs: Jobs, part: Callable[[Result], Result], done: Container[str] = ()
+    ) -> Iterator[Result]:
+        """One for each recording that is not `done`, as soon as it can be had. Parts go to `part`, in order."""
+        if self.split:
+            yield from self._split([recording for recording in recordings if recording.id not in done], jobs, part)
             return
-        for parts, joined in map_in_order(self._collected, recordings, self.jobs, backlog=2):
-            for part in parts:
-                self.output.part(part)
-            yield self._closed(joined)
+        long = {one.id: one for one in recordings if self.split is None and (self.all_long or is_long(one))}
+        if rest := [recording for recording in long.values() if recording.id not in done]:
+            yield from map_in_order(self._joined, rest, jobs)
+        short = [recording for recording in recordings if recording.id not in long]
+        if works_by_speaker(self.recognizer.graph.model):  # or a speaker's results would wait for the others'
+            turns = {speaker: turn for turn, speaker in enumerate(dict.fromkeys(map(speaker_of, short)))}
+            short.sort(key=lambda recording: turns[speaker_of(recording)])
+        if short:
+            yield from map(self.refine, recognize_rest(self.recognizer, short, done, jobs))
 
-    def _whole(self, recordings: Sequence[Utterance]) -> Iterator[Result]:
-        return map(self.refine, self.recognizer.recognize_all(recordings, self.jobs))
+    def _split(self, recordings: Sequence[Utterance], jobs: Jobs, part: Callable[[Result], Result]) -> Iterator[Result]:
+        """The parts of a single worker need not wait for the end of their recording."""
+        if jobs == 1 or (len(recordings) == 1 and not isinstance(jobs, Cluster)):
+            for recording in recordings:
+                yield _closed(self._parts(recording).joined(lambda found: part(self.refine(found))), part)
+            return
+        for parts, joined in map_in_order(self._collected, recordings, jobs, backlog=2):
+            for found in parts:
+                part(found)
+            yield _closed(joined, part)
 
     def _parts(self, recording: Utterance) -> Parts:
         return Parts(self.recognizer, recording, self.settings)
@@ -98,7 +106,7 @@ class Job:
             warn(cause, "Add --split to see which.")
         if len(meanings) == 1:
             return replace(joined, meaning=meanings[0])
-        if self.output.format == "json" and any(meanings):
+        if self.wants_meaning and any(meanings):
             cause = f"{recording.id} has {len(meanings):,} utterances, so no one meaning"
             warn(cause, "Add --split for a result for each.")
         return joined
@@ -112,8 +120,17 @@ class Job:
 
         return parts, self._parts(recording).joined(kept)
 
-    def _closed(self, joined: Result) -> Result:
-        """A failure is a last part, with no words."""
-        if joined.error:
-            self.output.part(replace(joined, words=()))
-        return joined
+
+def _closed(joined: Result, part: Callable[[Result], Result]) -> Result:
+    """A failure is a last part, with no words."""
+    if joined.error:
+        part(replace(joined, words=()))
+    return joined
+
+
+def in_order(results: Iterable[Result], recordings: Iterable[Utterance]) -> Iterator[Result]:
+    turns, ready = deque(recording.id for recording in recordings), {}
+    for result in results:
+        ready[result.id] = result
+        while turns and turns[0] in ready:
+            yield ready.pop(turns.popleft())

@@ -35,14 +35,18 @@ class Tally:
         self._began = time.monotonic()
 
     def count(self, results: Iterable[Result]) -> Iterator[Result]:
-        for result in track(results, len(self._utterances), "Decoding"):
-            self._texts[result.id], self._statuses[result.id] = result.text, result.status
+        for result in track(results, len(self._utterances) - len(self._texts), "Decoding"):
             self._seconds += result.duration
-            if self._oracles is not None and (reference := self._references.get(result.id)) is not None:
-                self._oracles[result.id] = result.lattice.oracle(reference) if result.lattice else result.text
-            if result.error:
-                tell(result.error, f"{result.id} failed", "red")
+            self.add(result)
             yield result
+
+    def add(self, result: Result) -> None:
+        """Without `count`, for a result that an earlier run took the time for."""
+        self._texts[result.id], self._statuses[result.id] = result.text, result.status
+        if self._oracles is not None and (reference := self._references.get(result.id)) is not None:
+            self._oracles[result.id] = result.lattice.oracle(reference) if result.lattice else result.text
+        if result.error:
+            tell(result.error, f"{result.id} failed", "red")
 
     def report(self) -> None:
         """Exits with status 1 if an utterance failed."""
@@ -55,7 +59,7 @@ class Tally:
         )
         for status, explanation in _EXPLANATIONS.items():
             if counts[status]:
-                names = some(name for name, its in self._statuses.items() if its == status)
+                names = some(one.id for one in self._utterances if self._statuses[one.id] == status)
                 tell(f"{names}: {explanation}", status, "yellow")
         if any((references := self._references).values()):
             speakers = {u.id: u.speaker for u in self._utterances if u.speaker}

@@ -13,13 +13,17 @@ from wfst_pv.search.textgrid import file_for
 Writer = Callable[[Result], None]
 
 
-@contextmanager
-def lattice_writer(folder: Path, format: str) -> Iterator[Writer]:
-    """For `slf`, a file `ID.slf` each. For `kaldi`, the archive `lattices.txt`, and `words.txt` for its labels."""
+def make_lattice_folder(folder: Path) -> None:
     if str(folder) == "-" or folder.is_file():
         raise InputError("lattices need a folder", "Give a folder.", folder)
     with writing(folder):
         folder.mkdir(parents=True, exist_ok=True)
+
+
+@contextmanager
+def lattice_writer(folder: Path, format: str) -> Iterator[Writer]:
+    """For `slf`, a file `ID.slf` each. For `kaldi`, the archive `lattices.txt`, and `words.txt` for its labels."""
+    make_lattice_folder(folder)
     words: Sequence[str] = ()
 
     def write_slf(result: Result) -> None:

@@ -1,0 +1,200 @@
+"""The finished work of a `decode -o F`, kept in `F.unfinished` until F is written.
+
+After a header, each line is a result: a checksum, its kind, its recording's key, and JSON. A key is a digest of
+all that the result depends on, so work of another graph, other settings or other audio is simply never found.
+"""
+
+import base64
+import dataclasses
+import errno
+import fcntl
+import json
+import os
+import zlib
+from collections import defaultdict, deque
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+
+from wfst_pv.audio.corpus import Utterance
+from wfst_pv.cli.console import tell
+from wfst_pv.cli.recordings import Output
+from wfst_pv.digests import deep_digest, digest, program_version
+from wfst_pv.errors import InputError
+from wfst_pv.files import writing
+from wfst_pv.listening import speaker_of, works_by_speaker
+from wfst_pv.search.decoder import BlockDecoder
+from wfst_pv.search.lattices.lattice import LINK, Lattice
+from wfst_pv.search.result import Hypothesis, Result, Word
+from wfst_pv.training.corpus import identity
+
+_HEADER = b"wfst-pv: finished work of a decode. Run it again to resume, or delete this file.\n"
+
+
+@contextmanager
+def journal_for(output: Path) -> Iterator["Journal"]:
+    """It goes when the block ends well, or if it holds nothing. While it is open, no other run can have it."""
+    target = output.resolve()
+    path = target.with_name(f"{os.fsdecode(os.fsencode(target.name)[:240])}.unfinished")
+    with writing(output):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        file = open(path, "a+b")  # noqa: SIM115
+    try:
+        _lock(file, output)
+        journal = Journal(file, path)
+        try:
+            yield journal
+        except BaseException:
+            if journal.is_empty:
+                path.unlink(missing_ok=True)
+            else:
+                tell(f"What was finished is kept in {path}. Run the same command again to resume.")
+            raise
+        path.unlink(missing_ok=True)
+    finally:
+        with suppress(OSError):  # a full disk, which has been reported
+            file.close()
+
+
+def _lock(file: IO[bytes], output: Path) -> None:
+    try:
+        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except OSError as error:
+        if error.errno in (errno.EAGAIN, errno.EACCES):  # otherwise the file system has no locks
+            raise InputError(
+                "another decode is writing this", "Wait for it, or choose another output.", output
+            ) from None
+
+
+class Journal:
+    """After `resume`, takes each recording's parts, if any, and then its `end`. Recordings come in any order."""
+
+    def __init__(self, file: IO[bytes], path: Path) -> None:
+        self._file, self._path = file, path
+        self._places: dict[bytes, int] = {}  # where each key's lines begin
+        self._failed: set[bytes] = set()
+        self._keys: dict[str, bytes] = {}
+        file.seek(0)
+        if not _HEADER.startswith(header := file.read(len(_HEADER))):
+            raise InputError("this is in the way, and is no decode's unfinished work", "Move or delete it.", path)
+        self._end = self._scan() if header == _HEADER else 0
+        with writing(path):
+            file.truncate(self._end)
+            if not self._end:
+                self._end = file.write(_HEADER)
+                file.flush()
+
+    @property
+    def is_empty(self) -> bool:
+        return not self._places
+
+    def resume(
+        self, recordings: Sequence[Utterance], decoder: BlockDecoder, *settings: object, lattices: bool
+    ) -> set[str]:
+        """The ids that are done. `settings` are all that matters besides the decoder. What failed is tried again."""
+        self._decoder, self._lattices = decoder, lattices
+        graph, grammar = decoder.graph, decoder.graph.grammar
+        model = dataclasses.replace(graph.model, name="", lexicon_file=None)
+        language = (grammar.words, grammar.arcs, grammar.kind, grammar.exact_backoff, grammar.spellings)
+        search = (decoder.settings, decoder.lm_scale, decoder.word_penalty, lattices, *settings)
+        task = deep_digest(program_version(), model, graph.cascade, language, search)
+        audio = _audio_digests(recordings, works_by_speaker(graph.model))
+        self._keys = {one.id: digest(task, one.id, audio[one.id]).encode() for one in recordings}
+        done = {name for name, key in self._keys.items() if key in self._places and key not in self._failed}
+        if done:
+            tell(f"Resuming from {self._path}: {len(done):,} of {len(recordings):,} recordings are done.")
+        elif self._places:
+            tell(f"Starting afresh: nothing in {self._path} was decoded from this audio with this graph and settings.")
+        return done
+
+    def part(self, result: Result) -> Result:
+        self._write(b"part", result)
+        return result
+
+    def end(self, result: Result) -> Result:
+        self._write(b"fail" if result.error else b"end", result)
+        self._places[self._keys[result.id]], self._end = self._end, self._file.seek(0, os.SEEK_END)
+        return result
+
+    def last(self, name: str) -> Result:
+        """What a recording ended with."""
+        return deque(self._read(name), 1)[0][0]
+
+    def replay(self, output: Output, whole: bool) -> None:
+        """In the order of the recordings: their parts, or if they are `whole` their ends."""
+        for name in self._keys:
+            for result, is_part in self._read(name):
+                if is_part:
+                    output.part(result)
+                elif whole:
+                    output.whole(result)
+
+    def _read(self, name: str) -> Iterator[tuple[Result, bool]]:
+        """A recording's results, each with whether it is a part."""
+        self._file.seek(self._places[self._keys[name]])
+        for line in self._file:
+            _, kind, _, text = line.split(b" ", 3)
+            yield self._result(json.loads(text)), kind == b"part"
+            if kind != b"part":
+                return
+
+    def _scan(self) -> int:
+        """Where the last whole recording ends. A kill may have cut a line short."""
+        begin = at = len(_HEADER)
+        for line in self._file:
+            checksum, _, rest = line.partition(b" ")
+            if checksum != b"%08x" % zlib.crc32(rest) or rest.count(b" ") < 2:
+                break
+            at += len(line)
+            kind, key, _ = rest.split(b" ", 2)
+            if kind != b"part":
+                self._places[key], begin = begin, at
+                (self._failed.add if kind == b"fail" else self._failed.discard)(key)
+        return begin
+
+    def _write(self, kind: bytes, result: Result) -> None:
+        """Lattices are kept only if they are to be written, and meanings follow from the words."""
+        lattice = result.lattice if self._lattices else None
+        record = vars(result) | {
+            "words": [list(vars(word).values()) for word in result.words],
+            "lattice": lattice and base64.b64encode(lattice.links.astype(LINK).tobytes()).decode(),
+            "meaning": result.meaning is not None,
+        }
+        rest = b"%s %s %s\n" % (kind, self._keys[result.id], json.dumps(record, default=float).encode())
+        with writing(self._path):
+            self._file.write(b"%08x %s" % (zlib.crc32(rest), rest))
+            self._file.flush()
+
+    def _result(self, record: dict[str, Any]) -> Result:
+        decoder, lattice = self._decoder, None
+        words = tuple(
+            Word(word, start, end, tuple(phones), tuple(rules), confidence)
+            for word, start, end, phones, rules, confidence in record["words"]
+        )
+        if record["lattice"] and decoder.spelling:
+            links = np.frombuffer(bytearray(base64.b64decode(record["lattice"])), LINK)
+            lattice = Lattice(links, decoder.lm_scale, decoder.word_penalty, decoder.spelling)
+        meaning = decoder.graph.grammar.meaning([word.word for word in words]) if record["meaning"] else None
+        nbest = tuple(Hypothesis(*one) for one in record["nbest"])
+        return dataclasses.replace(Result(**record), words=words, lattice=lattice, meaning=meaning, nbest=nbest)
+
+
+def _audio_digests(recordings: Sequence[Utterance], by_speaker: bool) -> dict[str, str]:
+    """By id, of all the audio that its result depends on."""
+    groups = defaultdict(list)
+    for recording in recordings:
+        groups[speaker_of(recording) if by_speaker else recording.id].append(recording)
+    digests: dict[str, str] = {}
+    for group in groups.values():
+        digests |= dict.fromkeys((one.id for one in group), digest(*map(_state_of, group)))
+    return digests
+
+
+def _state_of(recording: Utterance) -> tuple[object, ...]:
+    """A copy can keep a file's size and date, but not its ctime. Pipes and commands may say anything next time."""
+    if not isinstance(recording.path, Path) or (os.path.exists(recording.path) and not os.path.isfile(recording.path)):
+        return (os.urandom(8),)
+    return *identity(recording), os.path.isfile(recording.path) and os.stat(recording.path).st_ctime_ns
