@@ -29,7 +29,7 @@ def corpus_of(keys, effect, frames=30_000):
     values |= {PHONE: rng.integers(6, size=frames), STATE: rng.integers(2, size=frames)}
     features = (rng.normal(size=(frames, 3)) + effect(values)[:, None]).astype(np.float32)
     halves = (slice(frames // 2), slice(frames // 2, None))
-    return lambda asked: [({key: values[key][half] for key in asked}, features[half]) for half in halves]
+    return lambda asked, sums: [sums({key: values[key][half] for key in asked}, features[half]) for half in halves]
 
 
 def test_the_tree_finds_a_planted_effect_of_a_tag():
@@ -64,6 +64,6 @@ def test_a_question_is_about_a_subtree_of_at_least_five_leaves():
     keys = keys_for("none", 2)[2:]
     corpus = corpus_of(keys, lambda values: values[FAR_LEFT] * (values[FAR_RIGHT] % 3) / 3)
     first = multistage.FirstStage(cluster(corpus, keys, 1, 150, MODEL, []).tree)
-    ((values, _), _) = corpus([PHONE, STATE, *keys])
+    values, _ = corpus([PHONE, STATE, *keys], lambda values, _: values)
     pdfs, inside = first.tree.lookup(values), first.questions[:, first.values(values)]
     assert len(inside) and min(len(set(pdfs[row])) for row in inside) == 5
