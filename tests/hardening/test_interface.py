@@ -11,6 +11,14 @@ import wfst_pv
 from wfst_pv.cli.main import app
 
 PINNED = Path(__file__).with_name("interface.txt")
+# The docs leave these out: the package's modules share them, and they are free to change.
+INTERNAL = {
+    *("Alignment()", "Graph()", "Lattice()", "Meaning()", "Model()", "Model.features()", "Model.features_from()"),
+    *("PhoneRecognizer.decode()", "Lattice.until()", "PhoneRecognizer decode", "Recognizer decoder"),
+    *(f"Graph {name}" for name in ("cascade", "origin", "rewrites")),
+    *(f"Lattice {name}" for name in ("lm", "spelling", "until")),
+}
+PUBLIC_OF_MODEL = ("name", "num_pdfs", "phones", "save")
 
 
 def parameters(function):
@@ -56,6 +64,18 @@ def flags(command, name):
 
 def interface():
     lists = [*python_names(), *flags(typer.main.get_command(app), "wfst-pv")]
+    lists = [
+        (
+            owner,
+            [
+                item
+                for item in items
+                if f"{owner} {item}" not in INTERNAL and (owner != "Model" or item in PUBLIC_OF_MODEL)
+            ],
+        )
+        for owner, items in lists
+        if owner not in INTERNAL
+    ]
     return "".join(f"{owner}: {' '.join(items)}\n" for owner, items in lists if items)
 
 

@@ -7,10 +7,10 @@ cost ahead, so it drops a path frames before that falls behind, and keeps one th
 
 from typing import NamedTuple
 
-import numba
 import numpy as np
 
 from wfst_pv.arcs import offsets, spans
+from wfst_pv.kernel_cache import cached_jit
 from wfst_pv.search.tables import Network
 
 WINDOW = 128  # frames
@@ -47,7 +47,7 @@ def successors_of(network: Network) -> Successors:
     return Successors(pdfs[order].astype(np.uint32), first.astype(np.uint32), groups.astype(np.uint32))
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy", fastmath={"nnan", "nsz", "reassoc"})
+@cached_jit(error_model="numpy", fastmath={"nnan", "nsz", "reassoc"})
 def foresee(successors: Successors, scores: np.ndarray, scale: np.float32, ahead: np.ndarray) -> None:
     """Fills row `t + 1` of `ahead` [frames + 1, pdfs] with the cost of the frames after `t`, less the least.
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numba
 import numpy as np
 
+from wfst_pv.kernel_cache import cached_jit
 from wfst_pv.search.composition import Cache
 from wfst_pv.search.unfolding import Unfolded
 
@@ -39,7 +40,7 @@ def _either(a: float, b: float) -> float:
     return low if not high - low < 40 else low - np.log1p(np.exp(low - high))
 
 
-@numba.njit(cache=True, nogil=True)
+@cached_jit()
 def _forward(cache: Cache, size: int, scores: np.ndarray, beam: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """After t frames, `states[first[t]:first[t + 1]]` are in the beam, at the costs in `forward`."""
     first = np.zeros(len(scores) + 2, np.int64)
@@ -72,7 +73,7 @@ def _forward(cache: Cache, size: int, scores: np.ndarray, beam: float) -> tuple[
     return first, states[: first[-1]], forward[: first[-1]]
 
 
-@numba.njit(cache=True, nogil=True)
+@cached_jit()
 def _backward(
     cache: Cache,
     final: np.ndarray,

@@ -43,3 +43,4 @@ def lattice_writer(folder: Path, format: str) -> Iterator[Writer]:
     with write_atomically(folder / "words.txt") as table, write_atomically(folder / "lattices.txt") as archive:
         yield write_kaldi
         table.write(kaldi_words(words))
+        table.flush()  # so that a full disk shows before either file is replaced
