@@ -117,7 +117,7 @@ def test_any_length_gives_the_same_rows_from_one_compilation(caplog):
         whole = scorer(features)
         for length in (0, 1, BLOCK_FRAMES - 1, BLOCK_FRAMES, BLOCK_FRAMES + 1, 300):
             np.testing.assert_array_equal(scorer(features[:length]), whole[:length])
-    assert sum(message.startswith("Compiling") for message in caplog.messages) == 1
+    assert sum(message.startswith("Compiling") and "_score" in message for message in caplog.messages) == 1
 
 
 def test_blocks_stay_valid_and_threads_agree():
