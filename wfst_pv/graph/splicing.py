@@ -104,10 +104,22 @@ def _detour(large: Cascade, small: Cascade, words: int, phones: int) -> Arcs:
     target = np.concatenate([number[after[staying]], np.full(len(ending), large.arcs.start), seams[seam]])
     cost = (arcs.cost[arc] + paid)[taken] + np.pad(arcs.final[after[ending]], (len(staying), len(way)))
 
-    order = np.argsort(origin[taken], kind="stable")
-    arc, label = arc[taken[order]], arcs.olabel[arc[taken[order]]]
+    arc, label = arc[taken], arcs.olabel[arc[taken]]
     ilabel, olabel = arcs.ilabel[arc] + len(large.visits.pdf), (label + len(large.pronunciations.word)) * (label > 0)
-    return _with_arcs(large.arcs, int(inner.sum()), origin[taken[order]], ilabel, olabel, cost[order], target[order])
+    return _with_live_arcs(large.arcs, int(inner.sum()), origin[taken], target, ilabel, olabel, cost)
+
+
+def _with_live_arcs(arcs: Arcs, states: int, source: np.ndarray, target: np.ndarray, *values: np.ndarray) -> Arcs:
+    """Without the new states that never lead back to an old one: those of a context in which no old word begins."""
+    old = len(arcs.final)
+    own_source, own_target = (source - old + 1).clip(0), (target - old + 1).clip(0)  # 0 stands for all old states
+    alive = reachable(np.zeros(1, int), own_target, own_source, states + 1)
+    lost = np.cumsum(~alive)
+    kept = np.flatnonzero(alive[own_target])
+    kept = kept[np.argsort(source[kept], kind="stable")]
+    source, target = (source - lost[own_source])[kept], (target - lost[own_target])[kept]
+    ilabel, olabel, cost = (column[kept] for column in values)
+    return _with_arcs(arcs, states - int(lost[-1]), source, ilabel, olabel, cost, target)
 
 
 def _seams(cascade: Cascade, phones: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
