@@ -14,7 +14,14 @@ PINNED = Path(__file__).with_name("interface.txt")
 # The docs leave these out: the package's modules share them, and they are free to change.
 INTERNAL = {
     *("Alignment()", "Graph()", "Lattice()", "Meaning()", "Model()", "Model.features()", "Model.features_from()"),
-    *("PhoneRecognizer.decode()", "Lattice.until()", "PhoneRecognizer decode", "Recognizer decoder"),
+    *(
+        "PhoneRecognizer.decode()",
+        "Lattice.until()",
+        "PhoneRecognizer decode",
+        "Alignment tokens",
+        "SearchSettings needs_lattice",
+        "Recognizer decoder",
+    ),
     *(f"Graph {name}" for name in ("cascade", "origin", "rewrites")),
     *(f"Lattice {name}" for name in ("lm", "spelling", "until")),
 }
