@@ -164,6 +164,10 @@ class Study:
         prefix, test = f"{self.language}/", self.baseline.test
         for name, own, against in ((f"{rival}-whole", rivals[rival], None), ("best", graph, f"{prefix}{rival}-whole")):
             self.experiment.decode(prefix + name, test, own, self.tuned(name, own, weights), against)
+        for name, own in rivals.items():
+            if name != rival and self.step == 1:  # a small dev set hardly tells them apart
+                settings = self.tuned(f"{name}-whole", own, weights)
+                self.experiment.decode(f"{prefix}{name}-whole", test, own, settings, f"{prefix}best")
 
     def analyse(self) -> dict[str, Any]:
         """Of MP, before and after retraining."""

@@ -7,6 +7,7 @@ estimated. An utterance with no known speaker is a speaker of its own.
 
 from collections import defaultdict, deque
 from collections.abc import Callable, Container, Iterable, Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -19,6 +20,7 @@ from wfst_pv.errors import InputError, warn
 from wfst_pv.graph.hmm import Visits
 from wfst_pv.parallel import Jobs, map_in_order, workers
 from wfst_pv.search.forcing import Occupancy, Segments
+from wfst_pv.search.result import Result
 from wfst_pv.training.corpus import audible_cepstra, speaker_totals
 from wfst_pv.training.statistics import Frames
 from wfst_pv.training.transforms import MOST_SPEAKER_FRAMES, adapted, fmllr
@@ -52,6 +54,15 @@ class Listener:
 
     def features(self, heard: Heard) -> np.ndarray:
         return adapted(self._model.features_from(heard.cepstra, heard.moments), heard.transform)
+
+    def result(
+        self, heard: Heard, decode: Callable[[Iterable[np.ndarray]], Result], pdfs: np.ndarray | None = None
+    ) -> Result:
+        """What `decode` makes of the blocks of its scores, of which it needs only these `pdfs`."""
+        if not len(heard.cepstra):
+            return Result((), "failed" if heard.error else "empty", np.inf, heard.duration, heard.id, heard.error)
+        result = decode(heard.scorer.only(pdfs).blocks(self.features(heard)))
+        return replace(result, duration=heard.duration, id=heard.id)
 
     def hear(self, samples: np.ndarray) -> Heard:
         """One recording alone, at the model's rate."""

@@ -1,7 +1,6 @@
 """The short way in from Python: audio in, words out."""
 
 import dataclasses
-import math
 import os
 import threading
 from collections.abc import Container, Iterable, Iterator
@@ -55,10 +54,7 @@ class _Stages(NamedTuple):
         return self.listener.hear(to_mono(audio, sample_rate, front_end.sample_rate, front_end.highest_frequency))
 
     def finish(self, heard: Heard) -> Result:
-        if not len(heard.cepstra):
-            return Result((), "failed" if heard.error else "empty", math.inf, heard.duration, heard.id, heard.error)
-        result = self.decoder.decode(heard.scorer.only(self.decoder.pdfs).blocks(self.listener.features(heard)))
-        return dataclasses.replace(result, duration=heard.duration, id=heard.id)
+        return self.listener.result(heard, self.decoder.decode, self.decoder.pdfs)
 
 
 class Recognizer:

@@ -110,19 +110,21 @@ def test_a_speaker_is_normalised_by_all_their_utterances(decode, home, recording
     assert "3 of 5" in decode(graph="by-speaker")[0]
 
 
-def test_after_kill_9(decode, recordings):
+@pytest.mark.parametrize(("signal", "status"), [("SIGKILL", -9), ("SIGINT", 130)])
+def test_after_a_kill_or_ctrl_c(decode, recordings, signal, status):
     decode("--grammar", "home", graph=None)
     expected = Path("hyp").read_text()
-    killed_in_the_fourth = """
-import os, signal
+    killed_in_the_fourth = f"""
+import signal
+signal.signal(signal.SIGINT, signal.default_int_handler)
 from wfst_pv.cli import journal, main
 end, left = journal.Journal.end, iter(range(3, -1, -1))
-journal.Journal.end = lambda *both: end(*both) if next(left) else os.kill(os.getpid(), signal.SIGKILL)
+journal.Journal.end = lambda *both: end(*both) if next(left) else signal.raise_signal(signal.{signal})
 main.program()
 """
     command = [sys.executable, "-c", killed_in_the_fourth, "decode", "--grammar", "home", recordings, "-o", "hyp"]
     environment = os.environ | {"PYTHONPATH": str(Path(wfst_pv.__file__).parent.parent)}
-    assert subprocess.run(command, env=environment).returncode == -9
+    assert subprocess.run(command, env=environment).returncode == status
     assert Path("hyp").read_text() == expected and sorted(os.listdir()) == ["hyp", "hyp.unfinished", "recordings"]
     assert decode("--grammar", "home", graph=None)[1] == 3 and Path("hyp").read_text() == expected
 

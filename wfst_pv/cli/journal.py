@@ -7,9 +7,9 @@ all that the result depends on, so work of another graph, other settings or othe
 import base64
 import dataclasses
 import errno
-import fcntl
 import json
 import os
+import sys
 import zlib
 from collections import defaultdict, deque
 from collections.abc import Iterator, Sequence
@@ -49,17 +49,27 @@ def journal_for(output: Path) -> Iterator["Journal"]:
             yield journal
         except BaseException:
             if journal.is_empty:
-                path.unlink(missing_ok=True)
+                _remove(file, path)
             else:
                 tell(f"What was finished is kept in {path}. Run the same command again to resume.")
             raise
-        path.unlink(missing_ok=True)
+        _remove(file, path)
     finally:
         with suppress(OSError):  # a full disk, which has been reported
             file.close()
 
 
+def _remove(file: IO[bytes], path: Path) -> None:
+    if sys.platform == "win32":  # which cannot remove an open file
+        file.close()
+    path.unlink(missing_ok=True)
+
+
 def _lock(file: IO[bytes], output: Path) -> None:
+    if sys.platform == "win32":
+        return
+    import fcntl
+
     try:
         fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
     except OSError as error:

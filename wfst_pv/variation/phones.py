@@ -74,10 +74,7 @@ class PhoneRecognizer:
         return Result(tuple(Word(p.phone, p.start, p.end, (p.phone,)) for p in phones), status, path.cost, times[-1])
 
     def _finish(self, heard: Heard) -> Result:
-        if not len(heard.cepstra):
-            return Result((), "failed" if heard.error else "empty", math.inf, heard.duration, heard.id, heard.error)
-        result = self.decode(heard.scorer.blocks(self._listener.features(heard)))
-        return replace(result, duration=heard.duration, id=heard.id)
+        return self._listener.result(heard, self.decode)
 
 
 def phones_of(result: Alignment | Result) -> list[Phone]:
