@@ -2,7 +2,7 @@
 
 import mmap
 import os
-import resource
+import sys
 import tempfile
 import threading
 import weakref
@@ -76,12 +76,20 @@ def _array_at(path: str, offset: int, shape: tuple[int, ...], dtype: np.dtype, s
     return np.ndarray(shape, dtype, whole, offset, strides)
 
 
-def _map(file: IO[bytes], path: str | None) -> _Map:
+def _allow_more_files(descriptor: int) -> None:
     """Each map keeps a file open, and a large corpus needs more of those than a process gets unasked."""
+    if sys.platform == "win32":
+        return
+    import resource
+
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
-    if 2 * file.fileno() > soft > 0:
+    if 2 * descriptor > soft > 0:
         with suppress(ValueError, OSError):
             resource.setrlimit(resource.RLIMIT_NOFILE, (2 * soft if hard < 0 else min(2 * soft, hard), hard))
+
+
+def _map(file: IO[bytes], path: str | None) -> _Map:
+    _allow_more_files(file.fileno())
     whole = _Map(file.fileno(), 0, access=mmap.ACCESS_READ)
     whole.path = path and os.path.abspath(path)
     return whole
