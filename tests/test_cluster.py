@@ -15,6 +15,7 @@ import pytest
 import soundfile
 
 import wfst_pv
+from tests.voices import by_voice
 from wfst_pv import Cluster, InputError, InputWarning, Recognizer, SearchSettings, TrainSettings
 from wfst_pv.audio.corpus import Command, Utterance
 from wfst_pv.errors import warn
@@ -86,12 +87,7 @@ def cluster(machines):
 @pytest.fixture
 def recordings(cli, clips):
     """A folder for each voice, under a relative path."""
-    for path in clips:
-        folder = Path("recordings", path.stem.partition("-")[0])
-        folder.mkdir(parents=True, exist_ok=True)
-        for file in (path, path.with_suffix(".txt")):
-            shutil.copy(file, folder)
-    return Path("recordings")
+    return by_voice(clips)
 
 
 def test_what_is_wrong_with_a_cluster_is_told_at_once(machines, cli, home, clips, monkeypatch, tmp_path):

@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 
 import wfst_pv
+from tests.voices import by_voice
 from wfst_pv.cli.journal import Journal, journal_for
 
 JOURNAL = Path("hyp.unfinished")
@@ -18,12 +19,7 @@ JOURNAL = Path("hyp.unfinished")
 @pytest.fixture
 def recordings(cli, clips):
     """Two speakers with three clips each."""
-    for path in list(clips)[:6]:
-        folder = Path("recordings", path.stem.partition("-")[0])
-        folder.mkdir(parents=True, exist_ok=True)
-        for file in (path, path.with_suffix(".txt")):
-            shutil.copy(file, folder)
-    return Path("recordings")
+    return by_voice(list(clips)[:6])
 
 
 @pytest.fixture

@@ -1,5 +1,4 @@
 import json
-import shutil
 import signal
 import subprocess
 import sys
@@ -11,16 +10,13 @@ import soundfile
 import soxr
 
 import wfst_pv
+from tests.voices import by_voice
 
 
 @pytest.fixture
 def recordings(cli, clips):
     """The demo's clips in a folder for each voice, and a lexicon for them with stress."""
-    for path in clips:
-        folder = Path("recordings", path.stem.partition("-")[0])
-        folder.mkdir(parents=True, exist_ok=True)
-        for file in (path, path.with_suffix(".txt")):
-            shutil.copy(file, folder)
+    by_voice(clips)
     entries = wfst_pv.load_model().lexicon.entries
     words = sorted({word for text in clips.values() for word in text.split()})
     Path("words.dict").write_text(
