@@ -1,7 +1,9 @@
 """The folder for what is slow to make and safe to delete."""
 
 import os
+import re
 import tempfile
+from contextlib import suppress
 from pathlib import Path
 
 
@@ -19,6 +21,18 @@ def cache_folder(name: str = "") -> Path | None:
     except (OSError, RuntimeError):  # the second when the user has no home
         return None
     return folder if is_writable(folder) else None
+
+
+def drop_damaged_entry(warning: str) -> None:
+    """If this is JAX's warning about an entry in our folder, delete that.
+
+    JAX writes an entry in place and never again, so one that a full disk has cut off would stay for ever.
+    """
+    named = re.match(r"Error \w+ persistent compilation cache entry for '(\w+)'", warning)
+    if named and (folder := cache_folder("jax")):
+        for entry in folder.glob(f"{named[1]}-*"):
+            with suppress(OSError):
+                entry.unlink()
 
 
 def is_writable(folder: Path) -> bool:

@@ -13,6 +13,7 @@ from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 from rich.text import Text
 
+from wfst_pv.cache import drop_damaged_entry
 from wfst_pv.errors import InputError, InputWarning
 from wfst_pv.files import write_atomically
 
@@ -54,6 +55,7 @@ def showing_warnings() -> Iterator[None]:
     def show(message: Warning | str, *_: Any, **__: Any) -> None:
         nonlocal count
         count += 1
+        drop_damaged_entry(str(message))
         if count <= MAX_WARNINGS:
             tell(str(message), "warning", "yellow")
 
