@@ -25,7 +25,6 @@ def baseline(experiment: Experiment) -> Baseline:
         lm=etc / "an4.lm",
         phones=None,
         training=wfst_pv.TrainSettings(normalise_by="speaker", context="word-internal"),
-        compiling=wfst_pv.CompileSettings(silence_probability=0.5),
     )
 
 
@@ -35,15 +34,12 @@ def recipe(experiment: Experiment) -> None:
     everyone = held_out if experiment.small else replace(held_out, train=[*held_out.train, *held_out.dev])
 
     def graph(stage: str) -> wfst_pv.Graph:
-        tuned = experiment.tuned_graph(f"{stage}/held-out", held_out, partial(experiment.train, held_out, stage))
-        final = wfst_pv.compile_graph(
-            lm=everyone.lm, model=experiment.train(everyone, stage), settings=everyone.compiling
-        )
-        replace(final, lm_scale=tuned.lm_scale, word_penalty=tuned.word_penalty).save(experiment.work / stage / "graph")
-        return wfst_pv.load_graph(experiment.work / stage / "graph")
+        tuned = experiment.tuned_graph(f"{stage}/held-out", held_out, stage)
+        final = everyone.graph(experiment.train(everyone, stage))
+        return replace(final, lm_scale=tuned.lm_scale, word_penalty=tuned.word_penalty)
 
     for stage in STAGES:
-        experiment.decode(stage, everyone.test, partial(graph, stage))
+        experiment.decode(stage, everyone.test, partial(experiment.graph, stage, partial(graph, stage)))
 
 
 if __name__ == "__main__":

@@ -23,7 +23,6 @@ def baseline(experiment: Experiment) -> Baseline:
         lexicon=dutch_lexicon(experiment.corpora / "lexicons/wikipron-nl.tsv.gz"),
         lm=experiment.language_model(text, wfst_pv.LmSettings(order=2)),
         phones="nl",
-        training=wfst_pv.TrainSettings(normalise_by="speaker", oov="guess"),
         compiling=wfst_pv.CompileSettings(oov="guess", silence_probability=0.5),
     )
 
@@ -48,7 +47,7 @@ def closed_baseline(experiment: Experiment) -> Baseline:
 def recipe(experiment: Experiment) -> None:
     experiment.run_stages(baseline(experiment))
     unseen = experiment.corpus("dutch/eval-unseen")
-    experiment.decode("sat-unseen", unseen, lambda: wfst_pv.load_graph(experiment.work / "sat" / "graph"))
+    experiment.decode("sat-unseen", unseen, lambda: wfst_pv.load_graph(experiment.path("sat/graph")))
 
 
 if __name__ == "__main__":

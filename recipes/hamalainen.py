@@ -8,12 +8,12 @@ three cross-word triphone systems, of which two have as many Gaussians as it.
 import json
 import statistics
 from dataclasses import asdict, replace
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 from typing import Any
 
 import dutch
 import librispeech
-from protocol import Baseline, Experiment
+from protocol import Baseline, Experiment, MakeGraph, MakeModel
 
 import wfst_pv
 from wfst_pv import SyllableSettings, TrainSettings
@@ -61,16 +61,15 @@ class Study:
     """One language. The tables are of every `step`-th test utterance; the last comparison is of all."""
 
     def __init__(self, experiment: Experiment, language: str, baseline: Baseline, step: int) -> None:
-        self.experiment, self.language, self.baseline, self.step = experiment, language, baseline, step
+        self.experiment, self.language, self.baseline, self.step = experiment.part(language), language, baseline, step
 
     def _train(self, name: str, start: wfst_pv.Model, **settings: Any) -> wfst_pv.Model:
         train = partial(self.experiment.train, self.baseline, start=start, settings=TrainSettings(**settings))
-        return self.experiment.model(f"{self.language}/{name}", train)
+        return self.experiment.model(name, train)
 
     @cached_property
     def cross_word(self) -> wfst_pv.Model:
-        train = partial(self.experiment.train, self.baseline, "triphones")
-        return self.experiment.model(f"{self.language}/cross-word", train)
+        return self.experiment.triphones("cross-word", self.baseline)
 
     @cached_property
     def word_internal(self) -> wfst_pv.Model:
@@ -84,7 +83,7 @@ class Study:
     def larger(self, name: str, start: wfst_pv.Model, gaussians: int) -> wfst_pv.Model:
         return self._train(name, start, gaussians=gaussians, rounds=2, prior=0)
 
-    def graph(self, model: Any, over_variants: bool = False) -> Any:
+    def graph(self, model: MakeModel, over_variants: bool = False) -> MakeGraph:
         """What makes a graph of `model()`, with the paths in its bigram if asked."""
 
         def compile_graph() -> wfst_pv.Graph:
@@ -92,12 +91,14 @@ class Study:
             if over_variants:
                 counts = wfst_pv.count_variants(wfst_pv.align(self.baseline.train, own))
                 lm = wfst_pv.learn(counts, own, lm=lm, settings=wfst_pv.LearnSettings(variant_lm=True)).lm
-            return wfst_pv.compile_graph(lm=lm, model=own, settings=self.baseline.compiling)
+            return self.baseline.graph(own, lm=lm)
 
-        return self.experiment.once(compile_graph)
+        return cache(compile_graph)
 
-    def tuned(self, name: str, graph: Any, start: wfst_pv.SearchSettings, step: int = 1) -> wfst_pv.SearchSettings:
-        return self.experiment.tuned(f"{self.language}/{name}", graph, self.baseline.dev[::step], start)
+    def tuned(
+        self, name: str, graph: MakeGraph, start: wfst_pv.SearchSettings, step: int = 1
+    ) -> wfst_pv.SearchSettings:
+        return self.experiment.tuned(name, graph, self.baseline.dev[::step], start)
 
     @cached_property
     def default(self) -> wfst_pv.SearchSettings:
@@ -105,41 +106,45 @@ class Study:
         start = wfst_pv.SearchSettings(lm_scale=12, word_penalty=0.75)
         return self.tuned("TR", self.graph(lambda: self.word_internal), start)
 
-    def test(self, name: str, graph: Any, against: str | None = "TR", tuned: bool = False) -> None:
-        prefix, test = f"{self.language}/", self.baseline.test[:: self.step]
-        self.experiment.decode(prefix + name, test, graph, self.default, against and prefix + against)
+    def test(self, name: str, graph: MakeGraph, against: str | None = "TR", tuned: bool = False) -> None:
+        test = self.baseline.test[:: self.step]
+        self.experiment.decode(name, test, graph, self.default, against)
         if tuned:
             weights = self.tuned(name, graph, self.default, step=3)
-            same = prefix + name if weights == self.default else None
-            self.experiment.decode(f"{prefix}{name}-tuned", test, graph, weights, f"{prefix}TR", same_as=same)
+            same = name if weights == self.default else None
+            self.experiment.decode(f"{name}-tuned", test, graph, weights, "TR", same_as=same)
+
+    def test_syllables(self, name: str, settings: SyllableSettings, against: str = "TR", tuned: bool = False) -> None:
+        """They are added to the triphones of the condition that they are tested `against`."""
+        self.test(name, self.graph(partial(self.model, name, settings, against == "cross-word")), against, tuned)
 
     def papers(self) -> None:
         """Before retraining SPM is TR, and SPP and SP are ITR, to the last digit; so those are not decoded again."""
         self.test("TR", self.graph(lambda: self.word_internal), against=None)
-        impaired = replace(RECOGNISERS["SP"], min_frames=None, passes=0)
-        self.test("ITR", self.graph(partial(self.model, "ITR", impaired)), tuned=True)
+        self.test_syllables("ITR", replace(RECOGNISERS["SP"], min_frames=None, passes=0), tuned=True)
         for name, settings in RECOGNISERS.items():
             if settings.paths > 1:
-                untrained = partial(self.model, f"{name}-untrained", replace(settings, passes=0))
-                self.test(f"{name}-untrained", self.graph(untrained), tuned=True)
-            self.test(name, self.graph(partial(self.model, name, settings)), tuned=True)
-        self.test("MP-pruned", self.graph(partial(self.model, "MP-pruned", replace(PAPER, min_share=0.05))))
+                self.test_syllables(f"{name}-untrained", replace(settings, passes=0), tuned=True)
+            self.test_syllables(name, settings, tuned=True)
+        self.test_syllables("MP-pruned", replace(PAPER, min_share=0.05))
         twice = 2 * self.word_internal.mixtures.num_gaussians
         self.test("TR-doubled", self.graph(partial(self.larger, "TR-doubled", self.word_internal, twice)))
 
     def switches(self) -> None:
         self.test("cross-word", self.graph(lambda: self.cross_word))
-        for name, change in SWITCHES.items():
-            self.test(f"MP+{name}", self.graph(partial(self.model, f"MP+{name}", replace(PAPER, **change))), "MP")
-        self.test("MP+weight", self.graph(partial(self.model, "MP+weight", replace(PAPER, weight=1))), "MP")
-        self.test("MP+all", self.graph(partial(self.model, "MP+all", TOGETHER)), "MP")
-        self.test("cross-word+all", self.graph(partial(self.model, "cross-word+all", TOGETHER, True)), "cross-word")
+        for name, change in (SWITCHES | {"weight": {"weight": 1}}).items():
+            self.test_syllables(f"MP+{name}", replace(PAPER, **change), "MP")
+        self.test_syllables("MP+all", TOGETHER, "MP")
+        self.test_syllables("cross-word+all", TOGETHER, "cross-word")
 
     def best(self) -> None:
         weights = self.tuned("cross-word-whole", self.graph(lambda: self.cross_word), self.default)
 
-        def on_dev(name: str, graph: Any) -> float:
-            return self.experiment.try_out(f"{self.language}/{name}", self.baseline.dev, graph, weights)
+        def on_dev(name: str, graph: MakeGraph) -> float:
+            return self.experiment.try_out(name, self.baseline.dev, graph, weights)
+
+        def test(name: str, graph: MakeGraph, against: str | None) -> None:
+            self.experiment.decode(name, self.baseline.test, graph, self.tuned(name, graph, weights), against)
 
         best, model = TOGETHER, partial(self.model, "cross-word+all", TOGETHER, True)
         least = on_dev("cross-word+all", graph := self.graph(model))
@@ -161,33 +166,23 @@ class Study:
         }
         rivals = {name: self.graph(own) for name, own in triphones.items()}
         rival = min(rivals, key=lambda name: on_dev(name, rivals[name]))
-        prefix, test = f"{self.language}/", self.baseline.test
-        for name, own, against in ((f"{rival}-whole", rivals[rival], None), ("best", graph, f"{prefix}{rival}-whole")):
-            self.experiment.decode(prefix + name, test, own, self.tuned(name, own, weights), against)
+        test(f"{rival}-whole", rivals[rival], None)
+        test("best", graph, f"{rival}-whole")
         for name, own in rivals.items():
             if name != rival and self.step == 1:  # a small dev set hardly tells them apart
-                settings = self.tuned(f"{name}-whole", own, weights)
-                self.experiment.decode(f"{prefix}{name}-whole", test, own, settings, f"{prefix}best")
+                test(f"{name}-whole", own, "best")
 
     def analyse(self) -> dict[str, Any]:
         """Of MP, before and after retraining."""
         before, after = self.model("MP-untrained", replace(PAPER, passes=0)), self.model("MP", PAPER)
         models, usage = after.syllables.models, analyses.path_usage(wfst_pv.align(self.baseline.train[::4], after))
         totals = [sum(usage.tokens[at, path] for path in range(len(one.paths))) for at, one in enumerate(models)]
-        facts: dict[str, Any] = {"paths": sum(len(one.paths) for one in models), "syllables": len(models)}
-        facts["paths under 5%"] = sum(
-            usage.tokens[at, path] < 0.05 * totals[at]
-            for at, one in enumerate(models)
-            for path in range(len(one.paths))
-        )
+        paths = [(at, path) for at, one in enumerate(models) for path in range(len(one.paths))]
+        facts: dict[str, Any] = {"paths": len(paths), "syllables": len(models)}
+        facts["paths under 5%"] = sum(usage.tokens[at, path] < 0.05 * totals[at] for at, path in paths)
         distances = analyses.path_distances(before, after)
         for kind in ("canonical", "shorter", "other"):
-            own = [
-                (at, n)
-                for at, one in enumerate(models)
-                for n in range(len(one.paths))
-                if analyses.kind_of(one, n) == kind
-            ]
+            own = [(at, path) for at, path in paths if analyses.kind_of(models[at], path) == kind]
             seconds = [each for key in own for each in usage.seconds.get(key, ())]
             facts[kind] = {
                 "paths": len(own),
@@ -196,25 +191,20 @@ class Study:
                 "KL distance": round(statistics.median([distances[key] for key in own if key in distances] or [0]), 2),
             }
         for name in ("ITR", "SPP", "MP-untrained", "MP"):
-            reports = [self.experiment.reports[f"{self.language}/{each}"] for each in ("TR", name)]
-            phones = [self.experiment.phones(f"{self.language}/{each}") for each in ("TR", name)]
-            substitutions, states = (
-                analyses.substitutions_by_length(reports[1], after),
-                analyses.states_against(*reports, phones, after),
-            )
-            facts[f"{name}: substitutions by syllables, and whether any has a model"] = sorted(substitutions.items())
-            facts[f"{name}: utterances by states visited, whether TR is right, and whether it is"] = sorted(
-                states.items()
-            )
+            reports, phones = ([of("TR"), of(name)] for of in (self.experiment.report, self.experiment.phones))
+            substitutions = sorted(analyses.substitutions_by_length(reports[1], after).items())
+            states = sorted(analyses.states_against(*reports, phones, after).items())
+            facts[f"{name}: substitutions by syllables, and whether any has a model"] = substitutions
+            facts[f"{name}: utterances by states visited, whether TR is right, and whether it is"] = states
         return facts
 
     def run(self) -> None:
         self.papers()
         self.switches()
         self.best()
-        for name, value in self.experiment.remembered(f"{self.language}/analyses", self.analyse).items():
+        for name, value in self.experiment.remembered("analyses", self.analyse).items():
             out.print(f"{self.language}, {name}: {value}")
-        for folder in sorted((self.experiment.work / self.language).glob("*/model")):
+        for folder in sorted(self.experiment.path("").glob("*/model")):
             out.print(f"{self.language}/{folder.parent.name}: {wfst_pv.load_model(folder)}")
 
 

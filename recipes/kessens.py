@@ -6,11 +6,11 @@ helps on dev; on Dutch, those steps are then repeated with cross-word triphones.
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 
 import dutch
 import librispeech
-from protocol import Baseline, Experiment
+from protocol import Baseline, Experiment, MakeGraph
 
 import wfst_pv
 from wfst_pv import LearnSettings
@@ -81,11 +81,11 @@ class Study:
     """One language with one kind of acoustic model. What it makes is kept in the work folder."""
 
     def __init__(self, experiment: Experiment, language: Language, acoustics: str) -> None:
-        self.experiment, self.language, self.baseline = experiment, language, language.baseline
-        self.prefix, self.training = (
-            f"{language.name}/{acoustics}",
-            replace(self.baseline.training, **ACOUSTICS[acoustics]),
-        )
+        self.language, self.baseline = language, language.baseline
+        self.of_language = experiment.part(language.name)
+        self.experiment = self.of_language.part(acoustics)
+        self.training = replace(self.baseline.training, **ACOUSTICS[acoustics])
+        self._optional = language.within + language.clitics + language.across
         self._counts: dict[str, VariantCounts] = {}
 
     @cached_property
@@ -102,15 +102,11 @@ class Study:
         lines += [f"multi-words {' '.join(self.multi_words)}"] if system.multi_words else []
         return [*language.files, "\n".join(lines)]
 
-    @property
-    def _optional(self) -> tuple[str, ...]:
-        return self.language.within + self.language.clitics + self.language.across
-
     def lm(self, system: System) -> NGram:
         if not system.multi_words:
             return self.experiment.ngram(self.baseline.lm)
         make = partial(self.baseline.estimate_lm, multi_words=self.multi_words)
-        return self.experiment.ngram(self.experiment.lm(f"{self.language.name}/multi-words", make))
+        return self.experiment.ngram(self.of_language.lm("multi-words", make))
 
     def _name(self, system: System) -> str:
         kinds = (kind for kind in ("within", "clitics", "across") if getattr(self.language, kind)[0] in system.rules)
@@ -124,16 +120,16 @@ class Study:
         again = wfst_pv.TrainSettings(stage=self.training.stage, rounds=2, prior=0, oov="guess")
 
         def retrain() -> wfst_pv.Model:
-            start = self.experiment.model(f"{self.prefix}/first", first)
+            start = self.experiment.model("first", first)
             return train(settings=again, start=start, rules=self.rules(system))
 
-        return self.experiment.model(f"{self.prefix}/{self._name(system)}", retrain)
+        return self.experiment.model(self._name(system), retrain)
 
     def counts(self, system: System) -> VariantCounts:
         """Forced recognition of the training set."""
         if (name := self._name(system)) not in self._counts:
             self._counts[name] = wfst_pv.count_variants(wfst_pv.align(self.baseline.train, self.model(system)))
-            with write_atomically(self.experiment.work / self.prefix / name / "rates.csv") as stream:
+            with write_atomically(self.experiment.path(name) / "rates.csv") as stream:
                 self._counts[name].write_csv(stream)
         return self._counts[name]
 
@@ -142,10 +138,10 @@ class Study:
         if system.rule_probabilities or system.learned:
             learned = wfst_pv.learn(self.counts(system), model, lm=lm, settings=system.learned or UNPRUNED)
             rules, lm = [*rules, learned.rules if system.learned else learned.probabilities], learned.lm or lm
-        return wfst_pv.compile_graph(lm=lm, model=model, rules=rules, settings=self.baseline.compiling)
+        return self.baseline.graph(model, lm=lm, rules=rules)
 
     def weights(self, name: str, system: System, start: wfst_pv.SearchSettings) -> wfst_pv.SearchSettings:
-        return self.experiment.tuned(f"{self.prefix}/{name}", partial(self.graph, system), self.baseline.dev, start)
+        return self.experiment.tuned(name, partial(self.graph, system), self.baseline.dev, start)
 
     @cached_property
     def searching(self) -> wfst_pv.SearchSettings:
@@ -153,11 +149,9 @@ class Study:
         scale = 8.0 if self.training.stage == "monophones" else 12.0
         return self.weights("SSS", System(), wfst_pv.SearchSettings(lm_scale=scale, word_penalty=0))
 
-    def test(self, name: str, system: System, against: str | None = "SSS") -> None:
-        test, graph = self.baseline.test[:: self.language.step], partial(self.graph, system)
-        self.experiment.decode(
-            f"{self.prefix}/{name}", test, graph, self.searching, against and f"{self.prefix}/{against}"
-        )
+    def test(self, name: str, system: System, against: str | None = "SSS", graph: MakeGraph | None = None) -> None:
+        test, graph = self.baseline.test[:: self.language.step], graph or partial(self.graph, system)
+        self.experiment.decode(name, test, graph, self.searching, against)
 
     def table_4(self) -> None:
         within, clitics = self.language.within, self.language.clitics
@@ -176,7 +170,7 @@ class Study:
             self.test(f"{name}-MMM", replace(system, learned=replace(UNPRUNED, variant_lm=True)))
         for rule in within:
             self.test(f"{rule}-MSS", System((rule,)))
-        self.experiment.tell_sum(f"{self.prefix}/within-MSS", [f"{self.prefix}/{rule}-MSS" for rule in within])
+        self.experiment.tell_sum("within-MSS", [f"{rule}-MSS" for rule in within])
 
     def additions(self) -> System:
         """Each step changes the best system so far, and is kept if it does better on dev."""
@@ -203,11 +197,10 @@ class Study:
         best, least = System(self._optional, retrained=True), float("inf")
         for name, step in steps.items():
             system = step()
-            graph = self.experiment.once(partial(self.graph, system))
-            wer = self.experiment.try_out(f"{self.prefix}/{name}", self.baseline.dev, graph, self.searching)
+            graph = cache(partial(self.graph, system))
+            wer = self.experiment.try_out(name, self.baseline.dev, graph, self.searching)
             if self.training.stage == "monophones":
-                test = self.baseline.test[:: self.language.step]
-                self.experiment.decode(f"{self.prefix}/{name}", test, graph, self.searching, f"{self.prefix}/SSS")
+                self.test(name, system, graph=graph)
             best, least = (system, wer) if wer < least else (best, least)
         return best
 
@@ -217,11 +210,11 @@ class Study:
             self.table_4()
         else:
             self.test("within-MSS", System(self.language.within))
-        best, test, baseline = self.additions(), self.baseline.test, f"{self.prefix}/SSS"
+        best, test, baseline = self.additions(), self.baseline.test, "SSS"
         if self.language.step > 1:
-            self.experiment.decode(baseline := f"{baseline}-whole", test, partial(self.graph, System()), self.searching)
+            self.experiment.decode(baseline := "SSS-whole", test, partial(self.graph, System()), self.searching)
         tuned = self.weights("best", best, self.searching)
-        self.experiment.decode(f"{self.prefix}/best", test, partial(self.graph, best), tuned, baseline)
+        self.experiment.decode("best", test, partial(self.graph, best), tuned, baseline)
 
 
 def recipe(experiment: Experiment) -> None:

@@ -12,16 +12,15 @@ from wfst_pv.phonology.lexicon import read_lexicon
 from wfst_pv.scoring.transcripts import normalise
 
 
-def baseline(experiment: Experiment, order: int = 3) -> Baseline:
+def baseline(experiment: Experiment) -> Baseline:
     """Words that CMUdict lacks are guessed, in the transcripts and in the language model."""
     return Baseline(
         train=experiment.corpus("librispeech/train", 150),
         dev=experiment.corpus("librispeech/dev", 20),
         test=experiment.corpus("librispeech/eval"),
         lexicon=experiment.corpora / "lexicons/cmudict.dict.gz",
-        lm=experiment.language_model(_novels(experiment), wfst_pv.LmSettings(order=order, min_count=2, prune=1e-8)),
+        lm=experiment.language_model(_novels(experiment), wfst_pv.LmSettings(order=3, min_count=2, prune=1e-8)),
         phones="en",
-        training=wfst_pv.TrainSettings(normalise_by="speaker", oov="guess"),
         compiling=wfst_pv.CompileSettings(oov="guess", silence_probability=0.5),
         searching=wfst_pv.SearchSettings(max_active=1000),
     )
@@ -46,8 +45,6 @@ def bigram_baseline(experiment: Experiment) -> Baseline:
         lexicon=one_pronunciation(cmudict, words),
         lm=lm,
         phones="en",
-        training=wfst_pv.TrainSettings(normalise_by="speaker", oov="guess"),
-        compiling=wfst_pv.CompileSettings(silence_probability=0.5),
         estimate_lm=estimate,
     )
 

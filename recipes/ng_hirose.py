@@ -4,10 +4,9 @@ Reference phones come from forced alignment. Nuclei are scored on all of eval. P
 training utterance and every eighth of eval. A condition that uses the test's references is named `upper-bound`.
 """
 
-import json
 from collections.abc import Callable, Sequence
 from dataclasses import astuple, replace
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 from itertools import product
 
 import librispeech
@@ -20,10 +19,10 @@ from wfst_pv.audio.corpus import Utterance
 from wfst_pv.audio.envelope import PseudoSyllable, envelope_of, hills, read_samples
 from wfst_pv.cli.console import out, tell, track
 from wfst_pv.files import write_atomically
+from wfst_pv.phonology.distance import Phones
 from wfst_pv.phonology.phoneset import load_phone_set
 from wfst_pv.search.result import Phone
 from wfst_pv.variation.confusions import Confusions, count_pairs
-from wfst_pv.variation.counts import Phones
 from wfst_pv.variation.phone_errors import (
     Recognition,
     Share,
@@ -43,6 +42,8 @@ SEARCHING = SearchSettings(max_active=300)
 OCCURRENCES = (20, 5, 3, 2, 1)
 TABLE_3 = 41  # patterns, as many as the paper lists
 
+MakeLm = Callable[[], PhoneLm]
+
 
 class PhoneExperiment(Experiment):
     @cached_property
@@ -60,8 +61,7 @@ class PhoneExperiment(Experiment):
             heads = dict.fromkeys(key for c, own in self.results.items() if c.startswith(f"{group}/") for key in own)
             table = tables.setdefault(group, Table(Column(group, overflow="fold"), *heads, box=None))
             table.add_row(name, *(str(row.get(head, "")) for head in heads))
-        with write_atomically(self.work / "results.json") as stream:
-            json.dump(stored, stream, indent=1)
+        self.write_results(stored)
         for table in tables.values():
             out.print(table, "")
 
@@ -69,7 +69,7 @@ class PhoneExperiment(Experiment):
 class Study:
     def __init__(self, experiment: PhoneExperiment) -> None:
         self.experiment, baseline = experiment, librispeech.bigram_baseline(experiment)
-        self.model = experiment.model("first", lambda: experiment.train(baseline, "triphones"))
+        self.model = experiment.triphones("first", baseline)
         speech = {"train": baseline.train[:: STEPS["train"]], "dev": baseline.dev, "test": baseline.test}
         self.references = {name: phones for part, own in speech.items() for name, phones in self.aligned(part, own)}
         self.whole = {part: [u for u in own if self.references[u.id]] for part, own in speech.items()}
@@ -123,14 +123,14 @@ class Study:
             self.results[f"nuclei/{name}"] = self.nucleus_errors("test", found)
             self.results[f"nuclei/{name}-strict"] = self.nucleus_errors("test", found, strict=True)
 
-    def recognise(self, name: str, part: str, lm: Callable[[], PhoneLm], settings: SearchSettings) -> list[Recognition]:
+    def recognise(self, name: str, part: str, lm: MakeLm, settings: SearchSettings) -> list[Recognition]:
         speech = self.speech[part]
         found = self.timed(name, speech, lambda: PhoneRecognizer(self.model, lm(), settings).recognize_all(speech))
         return [Recognition(self.references[key], phones).parted(self.syllables[key]) for key, phones in found]
 
-    def tuned(self, name: str, make: Callable[[], PhoneLm]) -> SearchSettings:
+    def tuned(self, name: str, make: MakeLm) -> SearchSettings:
         """With the weights that give the best accuracy on dev."""
-        accuracy, lm = {}, self.experiment.once(make)
+        accuracy, lm = {}, cache(make)
         for scale, penalty in product(SCALES, PENALTIES):
             settings = replace(SEARCHING, lm_scale=scale, word_penalty=penalty)
             found = self.recognise(f"{name}/dev/{scale:g},{penalty:g}", "dev", lm, settings)
@@ -146,17 +146,10 @@ class Study:
         scores = phone_scores(zip((names(self.references[utterance.id]) for utterance in test), found, strict=True))
         gain = {"gain": scores["accuracy"] - self.results[against]["accuracy"]} if against else {}
         self.results[condition] = {"patterns": patterns, **scores, **gain}
-        with write_atomically(self.experiment.work / condition / "hyp.txt") as stream:
+        with write_atomically(self.experiment.path(condition) / "hyp.txt") as stream:
             stream.writelines(f"{u.id} {' '.join(phones)}\n" for u, phones in zip(test, found, strict=True))
 
-    def test(
-        self,
-        condition: str,
-        lm: Callable[[], PhoneLm],
-        settings: SearchSettings,
-        against: str | None,
-        patterns: int = 0,
-    ) -> None:
+    def test(self, condition: str, lm: MakeLm, settings: SearchSettings, against: str, patterns: int = 0) -> None:
         found = self.recognise(f"{condition}/hyp", "test", lm, settings)
         self.report(condition, [names(one.recognised) for one in found], against, patterns)
 
@@ -180,13 +173,13 @@ class Study:
             self.results[f"table-2/snapped-to-{name}"] = correctness_by_place(recognitions)
 
     def table_3(self) -> None:
-        counts = count_pairs(self.loop["train"])
-        commonest = Confusions(counts, 1).patterns[:TABLE_3]
+        confusions = Confusions(count_pairs(self.loop["train"]), 1)
+        commonest = confusions.patterns[:TABLE_3]
         out.print("table-3:", ", ".join(f"{pattern} ({pattern.times})" for pattern in commonest), "\n")
         shorter = sum(len(pattern.heard) < len(pattern.said) for pattern in commonest)
         self.results["table-3/commonest"] = {"patterns": len(commonest), "deletions": shorter}
-        with write_atomically(self.experiment.work / "confusions.rules") as stream:
-            stream.write(Confusions(counts, 1).rules())
+        with write_atomically(self.experiment.path("confusions.rules")) as stream:
+            stream.write(confusions.rules())
 
     def table_4(self) -> None:
         """The dictionary has the syllables of the training set, or of the test set; or each syllable is given."""

@@ -7,14 +7,15 @@ what is in the work folder already, so remove a condition's folder to run it aga
 """
 
 import argparse
+import copy
 import dataclasses
 import json
 import shutil
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from functools import cache, lru_cache, partial
+from functools import lru_cache, partial
 from pathlib import Path
-from typing import Any, Self, TypeVar
+from typing import Any, Self
 
 from rich.table import Column, Table
 
@@ -34,7 +35,8 @@ from wfst_pv.training.trainer import Trained
 
 STAGES = ("triphones", "lda", "sat")
 
-Value = TypeVar("Value")
+MakeModel = Callable[[], wfst_pv.Model]
+MakeGraph = Callable[[], wfst_pv.Graph]
 
 
 @dataclass(frozen=True)
@@ -47,10 +49,14 @@ class Baseline:
     lexicon: LexiconSource
     lm: Path
     phones: str | None
-    training: wfst_pv.TrainSettings
-    compiling: wfst_pv.CompileSettings
-    searching: wfst_pv.SearchSettings = dataclasses.field(default_factory=wfst_pv.SearchSettings)  # for `test`
+    training: wfst_pv.TrainSettings = wfst_pv.TrainSettings(normalise_by="speaker", oov="guess")
+    compiling: wfst_pv.CompileSettings = wfst_pv.CompileSettings(silence_probability=0.5)
+    searching: wfst_pv.SearchSettings = wfst_pv.SearchSettings()  # for `test`
     estimate_lm: Callable[..., NGram] | None = None  # makes `lm` again, given further arguments of `build_lm`
+
+    def graph(self, model: wfst_pv.Model, **changes: Any) -> wfst_pv.Graph:
+        """`changes` are arguments of `compile_graph`."""
+        return wfst_pv.compile_graph(**{"lm": self.lm, "model": model, "settings": self.compiling} | changes)
 
 
 def one_pronunciation(lexicon: Lexicon, words: Iterable[str]) -> Lexicon:
@@ -61,9 +67,11 @@ def one_pronunciation(lexicon: Lexicon, words: Iterable[str]) -> Lexicon:
 
 
 class Experiment:
+    """What it makes is kept in the work folder under a name, and made only if it is not there."""
+
     def __init__(self, corpora: Path, work: Path, small: bool) -> None:
-        self.corpora, self.small = corpora, small
-        self.work, self.reports, self.comparisons = work, dict[str, Report](), dict[str, tuple[str, Comparison]]()
+        self.corpora, self.work, self.small, self._prefix = corpora, work, small, ""
+        self._reports, self._comparisons = dict[str, Report](), dict[str, tuple[str, Comparison]]()
         self.ngram = lru_cache(2)(read_ngram)
         # The two sizes share no models or results.
         marker, size = work / "size.txt", "small" if small else "full"
@@ -86,6 +94,15 @@ class Experiment:
                 parser.exit(2, f"error: {error}\n")
         experiment.print_table()
 
+    def part(self, name: str) -> Self:
+        """The same experiment, with `name/` before all the names that it is given."""
+        part = copy.copy(self)
+        part._prefix += f"{name}/"
+        return part
+
+    def path(self, name: str) -> Path:
+        return self.work / (self._prefix + name)
+
     def corpus(self, name: str, small_size: int = 40) -> list[Utterance]:
         return self.subset(wfst_pv.read_corpus([self.corpora / name]), small_size)
 
@@ -93,7 +110,7 @@ class Experiment:
         return utterances[:: max(1, len(utterances) // small_size)] if self.small else utterances
 
     def lm(self, name: str, make: Callable[[], NGram]) -> Path:
-        path = self.work / f"{name}.arpa"
+        path = self.path(f"{name}.arpa")
         if not path.exists():
             wfst_pv.write_arpa(make(), path)
         return path
@@ -101,24 +118,26 @@ class Experiment:
     def language_model(self, sentences: Iterable[str], settings: wfst_pv.LmSettings) -> Path:
         return self.lm(f"{settings.order}-gram", partial(wfst_pv.build_lm, sentences, settings))
 
-    def model(self, name: str, make: Callable[[], wfst_pv.Model]) -> wfst_pv.Model:
-        folder = self.work / name / "model"
+    def model(self, name: str, make: MakeModel) -> wfst_pv.Model:
+        folder = self.path(name) / "model"
         if not folder.exists():
             make().save(folder)
         return wfst_pv.load_model(folder)
 
+    def graph(self, name: str, make: MakeGraph) -> wfst_pv.Graph:
+        folder = self.path(name) / "graph"
+        if not folder.exists():
+            make().save(folder)
+        return wfst_pv.load_graph(folder)
+
     def remembered(self, name: str, compute: Callable[[], Any]) -> Any:
         """JSON data."""
-        path = self.work / f"{name}.json"
+        path = self.path(f"{name}.json")
         if not path.exists():
             value = compute()
             with write_atomically(path) as stream:
                 json.dump(value, stream, indent=1)
         return json.loads(path.read_text(encoding="utf-8"))
-
-    @staticmethod
-    def once(make: Callable[[], Value]) -> Callable[[], Value]:
-        return cache(make)
 
     def train(self, baseline: Baseline, stage: str | None = None, **arguments: Any) -> wfst_pv.Model:
         return self.trained(baseline, stage, **arguments).model
@@ -135,15 +154,17 @@ class Experiment:
             tell(reason, f"{name} left out")
         return trained
 
-    def tuned_graph(self, condition: str, baseline: Baseline, model: Callable[[], wfst_pv.Model]) -> wfst_pv.Graph:
-        folder = self.work / condition / "graph"
-        if not folder.exists():
-            graph = wfst_pv.compile_graph(lm=baseline.lm, model=model(), settings=baseline.compiling)
-            wfst_pv.tune(graph, baseline.dev, log=tell).save(folder)
-        return wfst_pv.load_graph(folder)
+    def triphones(self, name: str, baseline: Baseline) -> wfst_pv.Model:
+        return self.model(name, partial(self.train, baseline, "triphones"))
+
+    def tuned_graph(self, name: str, baseline: Baseline, stage: str) -> wfst_pv.Graph:
+        """Of the baseline's model of that stage, with the weights that are best on dev."""
+        return self.graph(
+            name, lambda: wfst_pv.tune(baseline.graph(self.train(baseline, stage)), baseline.dev, log=tell)
+        )
 
     def tuned(
-        self, name: str, graph: Callable[[], wfst_pv.Graph], dev: Sequence[Utterance], start: wfst_pv.SearchSettings
+        self, name: str, graph: MakeGraph, dev: Sequence[Utterance], start: wfst_pv.SearchSettings
     ) -> wfst_pv.SearchSettings:
         """The settings with the weights that are best on `dev`."""
 
@@ -153,19 +174,17 @@ class Experiment:
 
         return dataclasses.replace(start, **self.remembered(f"{name}/weights", tune))
 
-    def try_out(
-        self, name: str, dev: Sequence[Utterance], graph: Callable[[], wfst_pv.Graph], settings: wfst_pv.SearchSettings
-    ) -> float:
+    def try_out(self, name: str, dev: Sequence[Utterance], graph: MakeGraph, settings: wfst_pv.SearchSettings) -> float:
         """The WER on `dev`, by which to choose. It is no result."""
-        report = self._recognise(self.work / name / "dev.txt", dev, graph, settings)
-        tell(repr(report), f"{name} on dev")
+        report = self._recognise(self.path(name) / "dev.txt", dev, graph, settings)
+        tell(repr(report), f"{self._prefix}{name} on dev")
         return report.wer
 
     def decode(
         self,
         condition: str,
         test: Sequence[Utterance],
-        graph: Callable[[], wfst_pv.Graph],
+        graph: MakeGraph,
         settings: wfst_pv.SearchSettings = wfst_pv.SearchSettings(),
         against: str | None = None,
         same_as: str | None = None,
@@ -174,27 +193,30 @@ class Experiment:
 
         `against` is an earlier condition to compare with, and `same_as` one that has the same graph and settings.
         """
+        folder, condition = self.path(condition), self._prefix + condition
         if same_as:
-            (self.work / condition).mkdir(exist_ok=True)
+            folder.mkdir(exist_ok=True)
             for name in ("hyp.json", "hyp.txt"):
-                shutil.copy(self.work / same_as / name, self.work / condition)
-        report = self.reports[condition] = self._recognise(self.work / condition / "hyp.txt", test, graph, settings)
+                shutil.copy(self.path(same_as) / name, folder)
+        report = self._reports[condition] = self._recognise(folder / "hyp.txt", test, graph, settings)
         tell(repr(report), condition)
         if against:
-            self.comparisons[condition] = against, wfst_pv.compare(self.reports[against], report)
-        results = {name: report.to_json() for name, report in self.reports.items()}
-        for name, (other, comparison) in self.comparisons.items():
+            self._comparisons[condition] = self._prefix + against, wfst_pv.compare(self.report(against), report)
+        results = {name: report.to_json() for name, report in self._reports.items()}
+        for name, (other, comparison) in self._comparisons.items():
             change = {"relative": comparison.relative, "relative_interval": comparison.relative_interval}
             results[name] |= {"against": other, "p": comparison.matched_pairs.p, **change}
+        self.write_results(results)
+
+    def write_results(self, results: dict[str, Any]) -> None:
         with write_atomically(self.work / "results.json") as stream:
             json.dump(results, stream, indent=1)
 
+    def report(self, condition: str) -> Report:
+        return self._reports[self._prefix + condition]
+
     def _recognise(
-        self,
-        path: Path,
-        speech: Sequence[Utterance],
-        graph: Callable[[], wfst_pv.Graph],
-        settings: wfst_pv.SearchSettings,
+        self, path: Path, speech: Sequence[Utterance], graph: MakeGraph, settings: wfst_pv.SearchSettings
     ) -> Report:
         if not path.exists():
             results = list(
@@ -208,26 +230,26 @@ class Experiment:
 
     def phones(self, condition: str) -> dict[str, list[str]]:
         """Those of each utterance's recognised words."""
-        results = map(json.loads, (self.work / condition / "hyp.json").read_text(encoding="utf-8").splitlines())
+        results = map(json.loads, (self.path(condition) / "hyp.json").read_text(encoding="utf-8").splitlines())
         return {result["id"]: [phone for word in result["words"] for phone in word["phones"]] for result in results}
 
     def tell_sum(self, together: str, apart: Sequence[str]) -> None:
         """Whether the changes that several conditions bring add up to that of their combination."""
-        total, combined = (sum(self.comparisons[name][1].difference for name in own) for own in (apart, [together]))
-        tell(f"{combined:+.2f} points together, {total:+.2f} as the sum of its parts", together)
+        parts = (self._comparisons[self._prefix + name][1].difference for name in (together, *apart))
+        combined, total = next(parts), sum(parts)
+        tell(f"{combined:+.2f} points together, {total:+.2f} as the sum of its parts", self._prefix + together)
 
     def run_stages(self, baseline: Baseline) -> None:
         """Train each stage, tune its weights on dev, and test it."""
         for stage in STAGES:
-            graph = partial(self.tuned_graph, stage, baseline, partial(self.train, baseline, stage))
-            self.decode(stage, baseline.test, graph, baseline.searching)
+            self.decode(stage, baseline.test, partial(self.tuned_graph, stage, baseline, stage), baseline.searching)
 
     def print_table(self) -> None:
-        compared = ["Relative change %", "95% interval"] if self.comparisons else []
+        compared = ["Relative change %", "95% interval"] if self._comparisons else []
         table = Table(Column("Condition", overflow="fold"), "WER %", "95% interval", "Words", *compared, box=None)
-        for name, report in self.reports.items():
+        for name, report in self._reports.items():
             cells = [f"{report.wer:.2f}", "{:.1f} to {:.1f}".format(*report.interval), f"{report.words:,}"]
-            if name in self.comparisons and (change := self.comparisons[name][1]).relative_interval:
+            if name in self._comparisons and (change := self._comparisons[name][1]).relative_interval:
                 cells += [f"{change.relative:+.1f}", "{:+.1f} to {:+.1f}".format(*change.relative_interval)]
             table.add_row(name, *cells)
         out.print(table)

@@ -5,7 +5,7 @@ others, and decodes in one cross-word pass with the plain triphones' weights. be
 """
 
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import librispeech
@@ -15,6 +15,7 @@ from rich.table import Table
 import wfst_pv
 from wfst_pv.acoustic.questions import question_usage
 from wfst_pv.cli.console import out
+from wfst_pv.settings import DEFAULT_BEAMS
 
 SYSTEMS = {
     "triphone": {"tags": "none"},
@@ -24,7 +25,8 @@ SYSTEMS = {
     "syllable": {"tags": "syllable"},
     "resyllabification": {"tags": "syllable"},
 }
-NARROW_BEAMS = (7, 9)  # on every fourth utterance; the default one is tested on all
+AGAINST = {"triphone": None, "pentaphone-two-stages": "pentaphone", "resyllabification": "syllable"}  # else triphone
+BEAMS = (7, 9, 14)  # on every fourth utterance
 
 
 def model_of(experiment: Experiment, baseline: Baseline, name: str) -> wfst_pv.Model:
@@ -32,7 +34,7 @@ def model_of(experiment: Experiment, baseline: Baseline, name: str) -> wfst_pv.M
     name = "syllable" if name == "resyllabification" else name
 
     def cluster() -> wfst_pv.Model:
-        first = experiment.model("first", partial(experiment.train, baseline, "triphones"))
+        first = experiment.triphones("first", baseline)
         settings = wfst_pv.TrainSettings(oov="guess", **SYSTEMS[name])
         trained = experiment.trained(baseline, settings=settings, start=first)
         experiment.remembered(f"{name}/clustering", trained.clustering._asdict)
@@ -42,12 +44,8 @@ def model_of(experiment: Experiment, baseline: Baseline, name: str) -> wfst_pv.M
 
 
 def graph_of(experiment: Experiment, baseline: Baseline, name: str) -> wfst_pv.Graph:
-    if not (folder := experiment.work / name / "graph").exists():
-        settings = replace(baseline.compiling, resyllabify=name == "resyllabification")
-        wfst_pv.compile_graph(lm=baseline.lm, model=model_of(experiment, baseline, name), settings=settings).save(
-            folder
-        )
-    return wfst_pv.load_graph(folder)
+    settings = replace(baseline.compiling, resyllabify=name == "resyllabification")
+    return experiment.graph(name, lambda: baseline.graph(model_of(experiment, baseline, name), settings=settings))
 
 
 def held_out(experiment: Experiment, baseline: Baseline, name: str) -> dict[str, Any]:
@@ -66,18 +64,12 @@ def recipe(experiment: Experiment) -> None:
     columns = ("Pdfs", "Gaussians", "Dev log-likelihood", "Contexts", "MB of statistics", "Clustering s")
     table = Table("System", *columns, box=None)
     for name in SYSTEMS:
-        graph = experiment.once(partial(graph_of, experiment, baseline, name))
-        against = {"triphone": None, "pentaphone-two-stages": "pentaphone", "resyllabification": "syllable"}.get(
-            name, "triphone"
-        )
+        graph, against = cache(partial(graph_of, experiment, baseline, name)), AGAINST.get(name, "triphone")
         experiment.decode(name, baseline.test, graph, weights, against)
-        for beam in NARROW_BEAMS:
-            narrow = replace(weights, beam=beam)
-            experiment.decode(
-                f"{name}/beam-{beam}", baseline.test[::4], graph, narrow, against and f"{against}/beam-{beam}"
-            )
-        fourth = f"{name}/beam-14", baseline.test[::4], graph, weights, against and f"{against}/beam-14"
-        experiment.decode(*fourth, same_as=name)
+        for beam in BEAMS:
+            condition, other = f"{name}/beam-{beam}", against and f"{against}/beam-{beam}"
+            same = name if beam == DEFAULT_BEAMS["n-gram"] else None
+            experiment.decode(condition, baseline.test[::4], graph, replace(weights, beam=beam), other, same)
         model = model_of(experiment, baseline, name)
         fit = experiment.remembered(f"{name}/held-out", partial(held_out, experiment, baseline, name))
         effort = experiment.remembered(f"{name.replace('resyllabification', 'syllable')}/clustering", dict)
