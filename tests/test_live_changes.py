@@ -139,24 +139,13 @@ def test_a_change_that_fails_changes_nothing(small, ngram, change, cause):
         assert not recognizer.graph.origin.lexicon.lookup("good")
 
 
-def without_origin(graph, folder):
-    graph.save(folder)
-    manifest = json.loads((folder / "manifest.json").read_text())
+def test_a_folder_that_does_not_tell_its_origin_loads_but_cannot_change(model, tmp_path):
+    compile_graph(["ab"], model=model, lexicon=LEXICON).save(tmp_path)
+    manifest = json.loads((tmp_path / "manifest.json").read_text())
     del manifest["files"]["origin.json"]
-    (folder / "manifest.json").write_text(json.dumps(manifest))
-    return Recognizer(folder)
-
-
-def test_a_folder_that_does_not_tell_its_origin(model, tmp_path):
-    lexicon = wfst_pv.phonology.lexicon
-    model = replace(model, lexicon_file=lexicon.LexiconFile.of(lexicon.as_lexicon(LEXICON)))
-    recognizer = without_origin(compile_graph(["ab"], model=model, settings=SETTINGS), tmp_path / "a")
-    with pytest.warns(InputWarning, match="does not record"):
-        recognizer.set_grammar(["cab dad"])
-    assert_same(recognizer.graph, compile_graph(["cab dad"], model=model, settings=SETTINGS))
-
-    recognizer = without_origin(compile_graph(["ab"], model=model, lexicon={"ab": "A D"}), tmp_path / "b")
-    with pytest.raises(InputError, match="not the model's"):
+    (tmp_path / "manifest.json").write_text(json.dumps(manifest))
+    recognizer = Recognizer(tmp_path)
+    with pytest.raises(InputError, match="does not record"):
         recognizer.set_grammar(["cab dad"])
 
 

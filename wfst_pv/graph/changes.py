@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from wfst_pv.errors import InputError, some, warn
-from wfst_pv.graph.compiler import compile_words, pronunciations_for, stage_p
+from wfst_pv.graph.compiler import compile_words, stage_p
 from wfst_pv.graph.graph import Graph
 from wfst_pv.graph.origin import Origin
 from wfst_pv.graph.pronunciations import number_pronunciations
@@ -19,7 +19,6 @@ from wfst_pv.graph.vocabulary import lexicon_for, plain_words
 from wfst_pv.language.grammar import SENTENCE_END, SENTENCE_START, Grammar
 from wfst_pv.phonology.lexicon import Lexicon, Pronunciation, as_lexicon
 from wfst_pv.phonology.symbols import APART
-from wfst_pv.settings import CompileSettings
 
 NewWords = Mapping[str, str | Sequence[str] | None] | Iterable[str] | os.PathLike[str]
 
@@ -147,30 +146,7 @@ def _spliced(
 
 
 def origin_of(graph: Graph) -> Origin:
-    """If a stored graph does not tell, it is the model's lexicon and rules, provided that they give its words."""
-    if graph.origin:
-        return graph.origin
-    model, table, source = graph.model, graph.cascade.pronunciations, graph.grammar.source
-    cause = "the graph does not record the lexicon, rules and settings that it was compiled with"
-    if model.lexicon_file:
-        chances = {
-            model.phones[phone]: math.exp(-cost)
-            for phone, cost in zip(table.phones, table.cost[: table.fillers], strict=False)
-        }
-        settings = CompileSettings(
-            context="cross-word" if graph.cascade.cross_word else "word-internal",
-            silence_probability=chances.pop(model.silence, 0),
-            noise_probability=max(chances.values(), default=0),
-        )
-        origin, words = Origin.of(model, None, None, settings), graph.grammar.words
-        vocabulary = origin.vocabulary(words, model)
-        if len(vocabulary.variants) == len(words):
-            again = pronunciations_for(words, vocabulary, model, settings)
-            if all(map(np.array_equal, again[:-1], table[:-1])):
-                warn(
-                    f"{cause}, so the model's and the defaults are used, which fit its words",
-                    "Compile it again.",
-                    source,
-                )
-                return origin
-    raise InputError(f"{cause}, and they are not the model's", "Compile it again.", source)
+    if graph.origin is None:
+        cause = "the graph does not record the lexicon, rules and settings that it was compiled with"
+        raise InputError(cause, "Compile it again.", graph.grammar.source)
+    return graph.origin

@@ -13,7 +13,7 @@ from wfst_pv.errors import InputError, Source, some, warn
 from wfst_pv.graph.cascade import build_cascade
 from wfst_pv.graph.graph import Graph
 from wfst_pv.graph.origin import Origin
-from wfst_pv.graph.pronunciations import Pronunciations, filler_probabilities, number_pronunciations
+from wfst_pv.graph.pronunciations import filler_probabilities, number_pronunciations
 from wfst_pv.graph.slot_files import SlotSources, with_slot_files
 from wfst_pv.graph.vocabulary import Vocabulary, plain_words, vocabulary_for
 from wfst_pv.language.grammar import Grammar
@@ -89,18 +89,12 @@ def compile_words(words: Grammar, model: Model, origin: Origin, remedy: str = _O
         cause = f"G has no multi-words, so {some(rules.confined)} cannot apply"
         warn(cause, "Estimate the n-gram with `lm --rules`, or write want_to in the grammar.", words.source)
 
-    pronunciations = pronunciations_for(words.words, vocabulary, model, settings)
+    fillers = filler_probabilities(model, settings.silence_probability, settings.noise_probability)
+    pronunciations, _ = number_pronunciations(words.words, vocabulary, fillers, model)
     cross_word = model.cross_word if settings.context is None else settings.context == "cross-word"
     cascade = build_cascade(pronunciations, model, cross_word, settings.max_states)
     rewrites = stage_p(words.words, model, origin)
     return Graph(model, words, cascade, model.lm_scale, model.word_penalty, rewrites, origin)
-
-
-def pronunciations_for(
-    words: Sequence[str], vocabulary: Vocabulary, model: Model, settings: CompileSettings
-) -> Pronunciations:
-    fillers = filler_probabilities(model, settings.silence_probability, settings.noise_probability)
-    return number_pronunciations(words, vocabulary, fillers, model)[0]
 
 
 def stage_p(words: Sequence[str], model: Model, origin: Origin) -> Callable[[], pynini.Fst] | None:
