@@ -112,7 +112,7 @@ def train(
 ) -> None:
     """Train an acoustic model on transcribed speech. Run the same command again to resume."""
     from wfst_pv.folders import check_replaceable
-    from wfst_pv.training.trainer import clear_work
+    from wfst_pv.training.checkpoints import clear_work
 
     began, target = time.monotonic(), output.resolve()
     check_replaceable(output, "model")

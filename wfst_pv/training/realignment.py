@@ -52,18 +52,14 @@ class Realigner:
         def force(example: Example) -> Forced:
             return forcer.force_words(example.words, state.features(example), scorer, step.alignment == "baum-welch")
 
-        alignment, table = (
-            align(examples, force, forcer.cascade.visits, scratch, self._jobs),
-            forcer.cascade.pronunciations,
-        )
+        alignment = align(examples, force, forcer.cascade.visits, scratch, self._jobs)
+        table = forcer.cascade.pronunciations
         words = [forcer.words[word - 1] if word else "" for word in table.word.tolist()]
         return alignment._replace(pronunciations=table, rows=list(zip(words, forcer.variants, strict=True)))
 
 
 def _as_trained(model: Model) -> Model:
     """Training takes the probabilities of paths as they are."""
-    return (
-        replace(model, syllables=replace(model.syllables, weight=1.0, confusion=1.0, min_probability=0.0))
-        if model.syllables
-        else model
-    )
+    if not model.syllables:
+        return model
+    return replace(model, syllables=replace(model.syllables, weight=1.0, confusion=1.0, min_probability=0.0))

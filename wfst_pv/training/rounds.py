@@ -78,9 +78,8 @@ class Rounds:
         steps = SyllableSteps(
             self._examples, self._vocabulary, self._phonetic, state.model.phone_set or PhoneSet("", ())
         )
-        model = getattr(steps, name)(
-            state.model, settings, lambda model: self._align(replace(state, model=model), step, scratch)
-        )
+        shape = {"find": steps.find, "count": steps.count, "untie": steps.untie}[name]
+        model = shape(state.model, settings, lambda model: self._align(replace(state, model=model), step, scratch))
         return replace(state, model=model, frames=np.zeros(0))
 
     def _tie(self, state: State, corpus: Gatherer, step: Round) -> tuple[State, Gatherer]:

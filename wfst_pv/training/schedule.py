@@ -64,15 +64,9 @@ def _tags_of(model: Model) -> Tags:
     keys = model.tree.keys
     if stage_of(model) == "monophones":
         return "position"
-    return (
-        "syllable"
-        if model.tree.asks_syllables
-        else "word"
-        if Key("position", 1) in keys
-        else "position"
-        if POSITION in keys
-        else "none"
-    )
+    if model.tree.asks_syllables:
+        return "syllable"
+    return "word" if Key("position", 1) in keys else "position" if POSITION in keys else "none"
 
 
 def keeps_tree(settings: TrainSettings, model: Model) -> bool:

@@ -1,0 +1,67 @@
+"""A checkpoint after every round, named after everything that led to it.
+
+So a run finds where an earlier one stopped, also one that aimed for an earlier stage, and never picks up a checkpoint
+of other data or settings.
+"""
+
+import dataclasses
+import shutil
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+
+from wfst_pv.acoustic.load import load_model
+from wfst_pv.acoustic.model import Model
+from wfst_pv.digests import digest
+from wfst_pv.errors import InputError
+from wfst_pv.folders import read_folder, write_folder
+from wfst_pv.training.clustering import Effort
+from wfst_pv.training.schedule import Round
+from wfst_pv.training.state import State
+
+
+def checkpoints_for(steps: Sequence[Round], start: Model, data: Sequence[object], folder: Path) -> list[Path]:
+    """One for each step. `data` is all that the rounds learn from."""
+    origin = digest(*data, _fingerprint(start))
+    return [folder / f"round-{n:02}-{digest(origin, steps[:n])}" for n in range(1, len(steps) + 1)]
+
+
+def _fingerprint(model: Model) -> tuple[object, ...]:
+    hmms = [(topology.transitions.tolist(), topology.pdf_classes) for topology in model.topologies]
+    context = (
+        model.cross_word,
+        model.tree.keys,
+        model.tree.children.tobytes(),
+        model.syllables and model.syllables.to_json(),
+    )
+    return model.phones, model.front_end, hmms, model.mixtures.means.tobytes(), context
+
+
+def save_checkpoint(state: State, path: Path) -> None:
+    with write_folder(path, "checkpoint", 1) as folder:
+        folder.settings = {"speakers": list(state.speakers), "left_out": state.left_out, "clustering": state.clustering}
+        folder.array("speakers", np.array(list(state.speakers.values()), np.float32))
+        folder.array("frames", state.frames)
+        dataclasses.replace(state.model, lexicon_file=None).save(folder.path / "model")
+
+
+def resume(checkpoints: Sequence[Path], state: State) -> tuple[int, State]:
+    """The number of rounds up to the last whole checkpoint, and the state there."""
+    for done in range(len(checkpoints), 0, -1):
+        with suppress(InputError), read_folder(checkpoints[done - 1], "checkpoint", 1) as folder:
+            speakers = dict(zip(folder.settings["speakers"], folder.array("speakers"), strict=True))
+            model, effort = load_model(folder.path / "model"), folder.settings["clustering"]
+            state = State(model, speakers, folder.settings["left_out"], folder.array("frames"))
+            return done, dataclasses.replace(state, clustering=effort and Effort(tuple(effort[0]), *effort[1:]))
+    return 0, state
+
+
+def clear_work(folder: Path) -> None:
+    """Remove what training wrote there, and the folder too if that is all it had."""
+    for pattern in ("cepstra-*", "round-*", ".cepstra-*.tmp", ".round-*.tmp"):
+        for path in folder.glob(pattern):
+            shutil.rmtree(path, ignore_errors=True)
+    with suppress(OSError):
+        folder.rmdir()
