@@ -7,7 +7,7 @@ import pytest
 
 from tests.random_models import random_model
 from wfst_pv import CompileSettings, InputError, compile_graph
-from wfst_pv.graph.syllable_stage import model_sequences, syllable_diagram
+from wfst_pv.inspection.models import model_sequences, syllable_diagram
 from wfst_pv.phonology.lexicon import LexiconFile, as_lexicon
 from wfst_pv.phonology.paths import SyllableModel, SyllableModels
 from wfst_pv.phonology.phoneset import load_phone_set

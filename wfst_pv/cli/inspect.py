@@ -200,7 +200,7 @@ def _look_into(
     model: "Model", word: str | None, picture: Path | None, phone: str | None, state: int | None, syllable: str | None
 ) -> None:
     from wfst_pv.graph.drawing import draw
-    from wfst_pv.graph.syllable_stage import model_sequences, syllable_diagram
+    from wfst_pv.inspection.models import model_sequences, syllable_diagram
     from wfst_pv.inspection.tree import tree_diagram
 
     for sequence, weight in model_sequences(model, word) if word else ():

@@ -11,6 +11,7 @@ import typer
 
 from wfst_pv.cli.align import align
 from wfst_pv.cli.compile import compile_command
+from wfst_pv.cli.confusions import confusions
 from wfst_pv.cli.console import show_notices, showing_warnings, tell
 from wfst_pv.cli.decode import decode
 from wfst_pv.cli.demo import demo
@@ -19,7 +20,8 @@ from wfst_pv.cli.inspect import inspect
 from wfst_pv.cli.learn import learn
 from wfst_pv.cli.lm import lm
 from wfst_pv.cli.multiwords import multi_words
-from wfst_pv.cli.phones import confusions, phone_lm, phones
+from wfst_pv.cli.phone_lm import phone_lm
+from wfst_pv.cli.phones import phones
 from wfst_pv.cli.pseudo_syllables import pseudo_syllables
 from wfst_pv.cli.score import score
 from wfst_pv.cli.syllabify import syllabify

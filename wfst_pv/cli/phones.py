@@ -1,4 +1,4 @@
-"""`wfst-pv phones`, `phone-lm` and `confusions`."""
+"""`wfst-pv phones`, and what the other commands on phones share with it."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ from wfst_pv.cli.console import check_outputs, err, results_to, tell, track
 from wfst_pv.errors import InputError, some
 from wfst_pv.search.formats import WRITERS
 from wfst_pv.search.result import Phone, Result
-from wfst_pv.settings import LmSettings, Oov, SearchSettings
+from wfst_pv.settings import Oov, SearchSettings
 
 if TYPE_CHECKING:
     from wfst_pv.acoustic.model import Model
@@ -67,77 +67,9 @@ def phones(
             results[result.id] = result
             print(WRITERS[format](result), end="", file=stream, flush=stream is None)
     if references:
-        _print_scores(_compared(utterances, references, results, analyse), analyse)
+        print_scores(compare_phones(utterances, references, results, analyse), analyse)
     if any(result.error for result in results.values()):
         raise Exit(1)
-
-
-def phone_lm(
-    inputs: options.Inputs,
-    output: Annotated[Path, Option("-o", "--output", metavar="F", help="The ARPA file to write.")],
-    order: Annotated[int, Option(min=1, metavar="N", help="The length of the longest n-grams.")] = LmSettings.order,
-    model: options.Model = None,
-    lexicon: options.Lexicons = None,
-    oov: options.TranscriptOov = "skip",
-    jobs: options.Jobs = None,
-    allow_pipes: options.AllowPipes = False,
-) -> None:
-    """Estimate an n-gram over phones, from the forced alignment of transcribed speech."""
-    from wfst_pv.variation.phones import phone_lm
-
-    check_outputs([output], lexicon or [])
-    utterances = wfst_pv.read_corpus(inputs, allow_pipes=allow_pipes)
-    references = aligned_phones(utterances, wfst_pv.load_model(model or "en-us"), lexicon, oov, jobs, needed=True)
-    wfst_pv.write_arpa(ngram := phone_lm(references.values(), order), output)
-    tell(f"Wrote {output}: {ngram.sizes}.")
-
-
-def confusions(
-    inputs: options.Inputs,
-    output: Annotated[Path, Option("-o", "--output", metavar="F", help="The rule file to write.")],
-    min_count: Annotated[int, Option(min=1, metavar="N", help="Keep the patterns that occur this often.")] = 20,
-    dictionary: Annotated[
-        Path | None, Option(metavar="F", help="Also write the syllables and their alternatives, for `phones`.")
-    ] = None,
-    repeat: Annotated[bool, Option("--repeat", help="Let an alternative there have several patterns.")] = False,
-    model: options.Model = None,
-    lm: PhoneLm = None,
-    lexicon: options.Lexicons = None,
-    oov: options.TranscriptOov = "skip",
-    lm_scale: LmScale = None,
-    phone_penalty: Penalty = 0.0,
-    jobs: options.Jobs = None,
-    allow_pipes: options.AllowPipes = False,
-) -> None:
-    """Learn from transcribed speech what pairs of phones in a pseudo-syllable are taken for, and save that as rules."""
-    from wfst_pv.phonology.lexicon import LexiconFile
-    from wfst_pv.variation.confusions import Confusions, count_pairs
-    from wfst_pv.variation.syllable_dictionary import SyllableDictionary
-
-    if repeat and not dictionary:
-        raise InputError("--repeat is about the dictionary; rules always combine", "Add --dictionary, or leave it out.")
-    settings = SearchSettings(lm_scale=lm_scale, word_penalty=phone_penalty)
-    check_outputs([output, dictionary], [lm, *(lexicon or [])])
-    utterances = wfst_pv.read_corpus(inputs, allow_pipes=allow_pipes)
-    with results_to(output, utterances) as stream:
-        with err.status("Compiling"):
-            recognizer = wfst_pv.PhoneRecognizer(acoustic := wfst_pv.load_model(model or "en-us"), lm, settings)
-        references = aligned_phones(utterances, acoustic, lexicon, oov, jobs, needed=True)
-        results = recognised(recognizer, [utterance for utterance in utterances if utterance.id in references], jobs)
-        compared = _compared(utterances, references, {result.id: result for result in results}, parted=True)
-        counts = count_pairs(compared)
-        found = Confusions(counts, min_count, repeat)
-        if not found.patterns:
-            most = max((pattern.times for pattern in Confusions(counts, 1).patterns), default=0)
-            cause = f"no confusion occurs {min_count:,} times: the commonest has {most:,}"
-            raise InputError(cause, "Give more speech, or lower --min-count.", inputs[0])
-        print(found.rules(), end="", file=stream)
-        if dictionary:
-            with results_to(dictionary, utterances) as entries:
-                lexicon_file = LexiconFile.of(SyllableDictionary.of(compared, found).lexicon)
-                print(lexicon_file.content.decode(), end="", file=entries)
-    _print_scores(compared, analyse=False)
-    tell(f"Wrote {output}: {len(found.patterns):,} patterns.")
 
 
 def aligned_phones(
@@ -178,7 +110,7 @@ def recognised(recognizer: PhoneRecognizer, utterances: Sequence[Utterance], job
         yield result
 
 
-def _compared(
+def compare_phones(
     utterances: Sequence[Utterance], references: dict[str, list[Phone]], results: dict[str, Result], parted: bool
 ) -> list[Recognition]:
     from wfst_pv.variation.phone_errors import Recognition
@@ -193,7 +125,7 @@ def _compared(
     ]
 
 
-def _print_scores(compared: Sequence[Recognition], analyse: bool) -> None:
+def print_scores(compared: Sequence[Recognition], analyse: bool) -> None:
     from wfst_pv.variation.phone_errors import boundary_mismatch, correctness_by_place, names, phone_scores
 
     scores = phone_scores((names(one.reference), names(one.recognised)) for one in compared)

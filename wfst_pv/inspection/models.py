@@ -1,0 +1,63 @@
+"""Acoustic models for people: a picture of a syllable's, and those that a word is made of."""
+
+import math
+
+import graphviz
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from wfst_pv.acoustic.model import Model
+from wfst_pv.acoustic.tags import ALONE
+from wfst_pv.acoustic.tree import LEFT, PHONE, RIGHT, SLOT
+from wfst_pv.errors import InputError, some
+from wfst_pv.graph.drawing import literal, new_picture
+from wfst_pv.graph.pronunciations import number_pronunciations
+from wfst_pv.graph.syllable_stage import syllables_in
+from wfst_pv.graph.units import tree_inputs
+from wfst_pv.graph.vocabulary import lexicon_for, rules_for, vocabulary_for
+
+
+def syllable_diagram(model: Model, syllable: str) -> graphviz.Digraph:
+    """The syllable's model, or its two: each path with its probability, and the HMM states of each phone."""
+    models, phones = syllables_in(model).models, tuple(syllable.split())
+    if not (own := [one for one in models if one.phones == phones]):
+        known = some(dict.fromkeys(f"'{' '.join(one.phones)}'" for one in models), 30)
+        raise InputError(f"the model has no syllable '{syllable}'", f"It has {known}.")
+    picture = new_picture()
+    for number, one in enumerate(own):
+        entry, exit = f"entry{number}", f"exit{number}"
+        picture.node(entry, literal(one.name, f"{one.tokens:,.0f} tokens"), shape="plaintext")
+        picture.node(exit, "", shape="point")
+        for row, (path, probability) in enumerate(zip(one.paths, one.probabilities, strict=True)):
+            previous, label = entry, f"{probability:.2f}"
+            for at, phone in enumerate(path):
+                with picture.subgraph(name=f"cluster{number}-{row}-{at}") as box:
+                    box.attr(label=literal(phone), style="rounded", color="grey")
+                    for state in range(model.topologies[model.phones.index(phone)].num_states):
+                        box.node(
+                            node := f"{number}-{row}-{at}-{state}", "", shape="circle", width="0.2", style="filled"
+                        )
+                        picture.edge(previous, node, label)
+                        previous, label = node, ""
+            picture.edge(previous, exit)
+    return picture
+
+
+def model_sequences(model: Model, word: str) -> list[tuple[str, float]]:
+    """Each way to say a word on its own, with its weight: triphones as `#-w+e`, and syllable models as `/w e/`."""
+    vocabulary = vocabulary_for([word], lexicon_for(model, None), rules_for(model, None), model=model)
+    if not vocabulary.variants:
+        raise InputError(f"the model's lexicon lacks {word}", "Check its spelling.")
+    table, variants = number_pronunciations([word], vocabulary, {}, model)
+    names, found = ["#" if phone == model.silence else phone for phone in (*model.phones, "#")], []
+    for row, variant in enumerate(variants):
+        span = slice(table.first[row], table.first[row + 1])
+        edges = ((table.phones, model.phones.index(model.silence)), (table.tags, ALONE))
+        phones, tags = (sliding_window_view(np.pad(own[span], 1, constant_values=edge), 3) for own, edge in edges)
+        around = tree_inputs(phones, tags, [LEFT, PHONE, RIGHT], model, model.cross_word).values()
+        pieces = ["{}-{}+{}".format(*(names[phone] for phone in each)) for each in zip(*around, strict=True)]
+        for use in reversed(variant.paths) if SLOT in model.tree.keys else ():
+            path = syllables_in(model).models[use.model].paths[use.path]
+            pieces[use.start : use.start + len(path)] = [f"/{' '.join(path)}/"]
+        found.append((" ".join(pieces), math.exp(-table.cost[row])))
+    return sorted(found, key=lambda each: -each[1])
