@@ -10,6 +10,7 @@ from wfst_pv.acoustic.load import load_model
 from wfst_pv.acoustic.model import Model
 from wfst_pv.audio.corpus import Utterance
 from wfst_pv.errors import InputError, Source
+from wfst_pv.graph.hmm import Visits
 from wfst_pv.graph.pronunciations import FILLER
 from wfst_pv.graph.transcripts import read_transcripts_with
 from wfst_pv.graph.vocabulary import Vocabulary, lexicon_for, rules_for
@@ -83,14 +84,20 @@ def align(
     return listener.map(finish, utterances, jobs)
 
 
+def timed_phones(segments: Segments, visits: Visits, model: Model) -> tuple[list[Phone], np.ndarray]:
+    """The phones of a path, with its fillers and any that is unfinished, and the first visit of each."""
+    begins = np.flatnonzero(np.append(True, visits.ends_phone(model)[segments.visit])[:-1])
+    times = (np.append(segments.first[begins], segments.first[-1]) / model.front_end.frame_rate).tolist()
+    entered = segments.visit[begins]
+    return list(map(Phone, (model.phones[phone] for phone in visits.phone[entered]), times, times[1:])), entered
+
+
 def _timed_words(
     segments: Segments, forcer: TranscriptForcer, vocabulary: Vocabulary, model: Model, duration: float
 ) -> tuple[AlignedWord, ...]:
     _, visits, pronunciations, _ = forcer.cascade
-    begins = np.flatnonzero(np.append(True, visits.ends_phone(model)[segments.visit]))
-    times = np.minimum(segments.first[begins] / model.front_end.frame_rate, duration).tolist()
-    entered = segments.visit[begins[:-1]]
-    phones = list(map(Phone, (model.phones[phone] for phone in visits.phone[entered]), times, times[1:]))
+    phones, entered = timed_phones(segments, visits, model)
+    phones = [Phone(phone.phone, min(phone.start, duration), min(phone.end, duration)) for phone in phones]
     first = np.flatnonzero(np.append(visits.starts_word[entered], 1))
     spoken = (
         said
@@ -99,7 +106,7 @@ def _timed_words(
         for said in pronunciations.words_of(label, vocabulary.spellings.get(token, token), model)
     )
     return tuple(
-        AlignedWord(word, times[start], times[end], tuple(phones[start:end]), rules)
+        AlignedWord(word, phones[start].start, phones[end - 1].end, tuple(phones[start:end]), rules)
         for (word, _, rules), (start, end) in zip(spoken, pairwise(first), strict=True)
         if word is not None
     )

@@ -116,29 +116,30 @@ def number_pronunciations(
             for way, chance in _with_pauses(parts, marks, *pause) if marks else [((parts[0],), 1.0)]:
                 # Variants that differ only in what the model does not hear, such as stress, are one.
                 key, row = (way, variant.entry, variant.exit), _Row(way, label, chance * variant.probability, variant)
-                rows[key] = (
-                    rows[key]._replace(probability=merge((rows[key].probability, row.probability)))
-                    if key in rows
-                    else row
-                )
+                if key in rows:
+                    row = rows[key]._replace(probability=merge((rows[key].probability, row.probability)))
+                rows[key] = row
         spoken += rows.values()
     ordered = [_Row((filler[phone],), FILLER, chance, Variant((phone,))) for phone, chance in fillers.items()]
     ordered += sorted(spoken, key=lambda row: sum((part.phones for part in row.parts), ()))
-    parts = [part for row in ordered for part in row.parts]
+    return _table(ordered, coded=bool(phone_set), slotted=bool(model.syllables)), [row.variant for row in ordered]
+
+
+def _table(rows: Sequence[_Row], coded: bool, slotted: bool) -> Pronunciations:
+    parts = [part for row in rows for part in row.parts]
     tags = np.array([tags for part in parts for tags in part.tags], np.int32)
-    tags = tags if phone_set else positions(offsets([len(part.phones) for part in parts]))
-    if model.syllables:
+    tags = tags if coded else positions(offsets([len(part.phones) for part in parts]))
+    if slotted:
         tags |= np.array([own for part in parts for own in part.slots or [0] * len(part.phones)], np.int32)
-    table = Pronunciations(
-        np.array([row.word for row in ordered], np.int32),
-        np.array([-math.log(min(row.probability, 1)) for row in ordered], np.float32),
-        offsets([sum(len(part.phones) for part in row.parts) for row in ordered]),
+    return Pronunciations(
+        np.array([row.word for row in rows], np.int32),
+        np.array([-math.log(min(row.probability, 1)) for row in rows], np.float32),
+        offsets([sum(len(part.phones) for part in row.parts) for row in rows]),
         np.array([phone for part in parts for phone in part.phones], np.int32),
         tags,
-        *_junctions([row.variant for row in ordered]),
-        [row.variant.rules_by_word or (row.variant.rules,) for row in ordered],
+        *_junctions([row.variant for row in rows]),
+        [row.variant.rules_by_word or (row.variant.rules,) for row in rows],
     )
-    return table, [row.variant for row in ordered]
 
 
 def _with_slots(parts: Sequence[_Part], variant: Variant, syllables: SyllableModels) -> list[_Part]:

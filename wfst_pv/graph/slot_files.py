@@ -33,8 +33,8 @@ def _read(path: Source, places: dict[str, Place]) -> dict[str, str]:
         if not (words := phrase_words(phrase)) or (equals and not value):
             cause = f"{line!r} has no {'value after its =' if words else 'words'}"
             raise InputError(cause, "Write `mary ann`, or `mary ann = 17`.", path, number)
-        _, first, where = found.setdefault(words, (" ".join(phrase.split()), value, number))
-        if first != value:
+        _, earlier, where = found.setdefault(words, (" ".join(phrase.split()), value, number))
+        if earlier != value:
             cause = f"{phrase!r} has another value on line {where}"
             raise InputError(cause, "Keep one, or give them different words.", path, number)
         for word in words:

@@ -48,9 +48,8 @@ class Vocabulary:
 
     def through_syllables(self, model: Model, most: int) -> "Vocabulary":
         """For training, on one that was made without a model. Candidates are many, so the cap is no news."""
-        if not (model.syllables and model.phone_set):
-            return self
-        return replace(self, variants=model.syllables.variants(self.variants, model.phone_set, most, report=False))
+        stage = _stage_s(model, most, report=False)
+        return replace(self, variants=stage(self.variants)) if stage else self
 
     def resyllabified(self, model: Model) -> "Vocabulary":
         """With the variants whose last consonants may go to a vowel that starts the next word."""
@@ -122,7 +121,7 @@ def vocabulary_for(
     meant = {token: _word_and_phones(token, lexicon) for token in tokens}
     words = list(dict.fromkeys(word for word, _ in meant.values()))
     lexicon = with_multi_words(lexicon, words)
-    of_words = pronounce(words, lexicon, rules, most, _stage_s(model, most) if model else None)
+    of_words = pronounce(words, lexicon, rules, most, _stage_s(model, most, report=True))
     variants, spellings = {}, {}
     for token, (word, phones) in meant.items():
         own = of_words.get(word, ())
@@ -137,9 +136,11 @@ def vocabulary_for(
     return Vocabulary(variants, spellings, used, rules)
 
 
-def _stage_s(model: Model, most: int) -> Callable[[Variants], dict[str, tuple[Variant, ...]]] | None:
-    if model.syllables and model.phone_set:
-        return partial(model.syllables.variants, phone_set=model.phone_set, most=most)
+def _stage_s(
+    model: Model | None, most: int, report: bool
+) -> Callable[[Variants], dict[str, tuple[Variant, ...]]] | None:
+    if model and model.syllables and model.phone_set:
+        return partial(model.syllables.variants, phone_set=model.phone_set, most=most, report=report)
     return None
 
 

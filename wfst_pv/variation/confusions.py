@@ -10,8 +10,8 @@ from collections.abc import Iterable
 from functools import cache, cached_property
 from typing import NamedTuple
 
+from wfst_pv.phonology.distance import Phones
 from wfst_pv.settings import MAX_VARIANTS
-from wfst_pv.variation.counts import Phones
 from wfst_pv.variation.phone_errors import Recognition
 
 PAIR = 2

@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import Literal, NamedTuple, TextIO
 
+from wfst_pv.phonology.distance import Phones
 from wfst_pv.search.result import Alignment
 from wfst_pv.spreadsheets import text_cell
 
-Phones = tuple[str, ...]
 Spoken = tuple[str, Phones]  # a word in lower case, and one of its variants
 
 _Z = 1.96

@@ -7,10 +7,10 @@ from functools import cached_property
 from typing import Any
 
 from wfst_pv.audio.envelope import PseudoSyllable
+from wfst_pv.phonology.distance import Phones
 from wfst_pv.scoring.alignment import align
 from wfst_pv.scoring.error_rate import bootstrap_interval
 from wfst_pv.search.result import Phone
-from wfst_pv.variation.counts import Phones
 from wfst_pv.variation.snapping import members, snapped, stretches
 
 TOLERANCE = 0.02  # seconds, within which two boundaries match

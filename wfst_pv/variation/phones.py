@@ -14,6 +14,7 @@ import numpy as np
 
 from wfst_pv.acoustic.load import load_model
 from wfst_pv.acoustic.model import Model
+from wfst_pv.aligner import timed_phones
 from wfst_pv.audio.corpus import Utterance
 from wfst_pv.errors import InputError, Source, some
 from wfst_pv.graph.cascade import build_cascade
@@ -60,18 +61,13 @@ class PhoneRecognizer:
 
     def decode(self, blocks: Iterable[np.ndarray]) -> Result:
         """From scores, as C-contiguous float32 blocks [frames, pdfs]."""
-        path, model, visits = self._decoder.best_path(blocks), self.graph.model, self.graph.cascade.visits
-        segments, fillers = Segments.of(path), model.fillers
-        begins = np.flatnonzero(np.append(True, visits.ends_phone(model)[segments.visit[:-1]]))[: len(segments.visit)]
-        times = (np.append(segments.first[begins], path.frames) / model.front_end.frame_rate).tolist()
-        phones = [
-            Phone(model.phones[phone], times[at], times[at + 1])
-            for at, phone in enumerate(visits.phone[segments.visit[begins]].tolist())
-            if phone not in fillers
-        ]
+        path, model = self._decoder.best_path(blocks), self.graph.model
+        phones, _ = timed_phones(Segments.of(path), self.graph.cascade.visits, model)
+        phones = [phone for phone in phones if phone.phone not in (model.silence, *model.noises)]
         phones = self._dictionary.restore(phones) if self._dictionary else phones
         status: Status = "empty" if not phones else "ok" if path.complete else "partial"
-        return Result(tuple(Word(p.phone, p.start, p.end, (p.phone,)) for p in phones), status, path.cost, times[-1])
+        words = tuple(Word(phone.phone, phone.start, phone.end, (phone.phone,)) for phone in phones)
+        return Result(words, status, path.cost, path.frames / model.front_end.frame_rate)
 
     def _finish(self, heard: Heard) -> Result:
         return self._listener.result(heard, self.decode)

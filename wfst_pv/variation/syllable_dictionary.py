@@ -15,10 +15,10 @@ import numpy as np
 from wfst_pv.errors import Source
 from wfst_pv.language.acceptors import acceptor
 from wfst_pv.language.grammar import Grammar
+from wfst_pv.phonology.distance import Phones
 from wfst_pv.phonology.lexicon import Lexicon, Pronunciation, read_lexicon
 from wfst_pv.search.result import Phone
 from wfst_pv.variation.confusions import Confusions
-from wfst_pv.variation.counts import Phones
 from wfst_pv.variation.phone_errors import Recognition, names
 
 JOINER = "-"  # between the phones in a syllable's name

@@ -4,11 +4,12 @@ from collections import Counter
 from collections.abc import Mapping
 from typing import TypeVar
 
+from wfst_pv.phonology.distance import Phones
 from wfst_pv.phonology.pronouncing import Variants
 from wfst_pv.phonology.rules.rule import RuleSet
 from wfst_pv.phonology.symbols import APART, renamed
 from wfst_pv.settings import LearnSettings
-from wfst_pv.variation.counts import Phones, VariantCounts
+from wfst_pv.variation.counts import VariantCounts
 
 # By word, each variant's share of it. The canonical forms come first.
 Shares = dict[str, dict[Phones, float]]
