@@ -149,6 +149,8 @@ def test_random_grammars_agree_with_brute_force():
         ("public <s> = (a", "ends in the middle"),
         ('public <s> = "a;', "Close the quotation"),
         ("public <s> = a; /* b", "Close the comment"),
+        ("public <s> = a; # b", "A comment starts with //"),
+        ("import <wfst_pv.number.*>; public <s> = a;", "The built-in ones are wfst_pv.dates, "),
         ("public <NULL> = a;", "cannot be named"),
         ("<s> = a;", "stage G is empty.*no public rule"),
         ("public <s> = a <VOID>;", "stage G is empty"),
@@ -176,6 +178,13 @@ def test_rule_picks_one_public_rule():
 def test_tags_stay_in_the_syntax_tree():
     tagged = syntax.parse(HEAD + r"<s> = a {x\}} {y};", "g").rules["s"].expansion
     assert (tagged.tag, tagged.item.tag, tagged.item.item.words) == ("y", "x}", ("a",))
+
+
+def test_a_tag_that_is_left_open_is_reported(recwarn):
+    jsgf(r"public <s> = on { if (x) {y\} };")
+    assert not recwarn
+    with pytest.warns(InputWarning, match=r":4: the tag \{state=on \| off \{state=off\} has a \{"):
+        assert jsgf("public <s> =\n on {state=on\n | off {state=off};").words == ("on",)
 
 
 def test_imports_resolve_beside_the_importing_file(tmp_path, monkeypatch):

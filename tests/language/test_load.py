@@ -12,7 +12,8 @@ import pywrapfst
 
 from wfst_pv.errors import InputError
 from wfst_pv.files import shipped
-from wfst_pv.language.load import load_grammar, load_lm, shipped_grammars
+from wfst_pv.language.jsgf.imports import shipped_grammars
+from wfst_pv.language.load import load_grammar, load_lm
 from wfst_pv.language.phrases import phrase_words
 
 JSGF = '#JSGF V1.0 UTF-8;\ngrammar g;\npublic <s> = /1/ café <t> | /1/ "no way" {n};\n<t> = y* [x <t>];\n'

@@ -9,7 +9,8 @@ import pytest
 
 from wfst_pv import CompileSettings, InputWarning, Recognizer, SearchSettings, compile_graph, load_graph
 from wfst_pv.errors import InputError
-from wfst_pv.language.load import load_grammar, shipped_grammars
+from wfst_pv.language.jsgf.imports import shipped_grammars
+from wfst_pv.language.load import load_grammar
 from wfst_pv.search.formats import WRITERS
 
 HEAD = "#JSGF V1.0;\ngrammar g;\n"
@@ -53,6 +54,11 @@ def test_tags_and_rules_are_listed():
         "rules": ["s", "t", "t", "digits.digits", "digits.digit"],
     }
     assert repr(found) == "<Meaning s(digits='6')>" and len({found, meaning(rules, "a a six")}) == 1
+
+
+def test_punctuation_around_a_word_that_has_its_own():
+    grammar = load_grammar(HEAD + 'public <s> = "c++" {course} at six a.m. please;')
+    assert grammar.meaning(grammar.split("C++: at six a.m., please!")).slots == {"course": "c++"}
 
 
 def test_no_meaning_without_jsgf_or_a_parse():

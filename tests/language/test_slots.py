@@ -113,3 +113,9 @@ def test_damaged_rules_are_refused_or_work():
         for words in sentences:
             assert (again.meaning(words) is None) == math.isinf(again.cost(words))
     assert refused > 150
+
+
+def test_a_list_may_have_the_name_of_the_slot_that_it_gathers():
+    rules = "public <s> = call <contact> {contact[]} (and <contact> {contact[]})*; <contact> = <VOID>;"
+    grammar = load_grammar(HEAD + rules, slots={"contact": {"ann": 1, "bob": 2}})
+    assert grammar.meaning(["call", "bob", "and", "ann", "and", "bob"]).slots == {"contact": [2, 1, 2]}

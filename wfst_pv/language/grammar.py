@@ -25,6 +25,7 @@ LONG_SENTENCE = 50  # words, after which a random sentence heads for the nearest
 
 Place = tuple[str, int]  # file and line
 
+_AROUND_WORDS = ',;:!?"“”()'
 _WALKS_PER_SENTENCE = 100
 _END = 0  # among the choices at a state, ending the sentence takes the label that no word has
 
@@ -136,7 +137,12 @@ class Grammar:
 
     def split(self, sentence: str) -> list[str]:
         """The words of a sentence, without the punctuation that is not part of this grammar's words."""
-        return [part for word in sentence.split() for part in ([word] if self.has(word) else tokenise(word))]
+        words = []
+        for token in sentence.split():
+            bare = token.strip(_AROUND_WORDS)  # `a.m.,` and `c++!` have punctuation of both kinds
+            whole = next(filter(self.has, (token, bare, bare.removesuffix("."))), None)
+            words += [whole] if whole else tokenise(token)
+        return words
 
     def sample(self, count: int, seed: int = 0) -> list[list[str]]:
         """Random accepted sentences, each step drawn in proportion to its probability."""

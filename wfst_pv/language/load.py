@@ -3,27 +3,24 @@
 import os
 import re
 from collections.abc import Sequence
-from pathlib import Path
 
 import pynini
 
 from wfst_pv.errors import InputError, Source, some
-from wfst_pv.files import decode_text, read_bytes, shipped
+from wfst_pv.files import decode_text, read_bytes
 from wfst_pv.language import arpa, openfst_files, sphinx
 from wfst_pv.language.backoff import compile_ngram
 from wfst_pv.language.grammar import Grammar
 from wfst_pv.language.jsgf import syntax
 from wfst_pv.language.jsgf.flattening import flatten
-from wfst_pv.language.jsgf.imports import SUFFIXES
+from wfst_pv.language.jsgf.imports import SUFFIXES, shipped_grammars
 from wfst_pv.language.jsgf.rulebook import Rulebook
 from wfst_pv.language.jsgf.slots import Slots
 from wfst_pv.language.ngram import NGram
 from wfst_pv.language.openfst import compile_fst
 from wfst_pv.language.phrases import compile_phrases
-from wfst_pv.phonology.builtin import built_in_file
+from wfst_pv.phonology.builtin import BUILT_IN, built_in_file
 from wfst_pv.settings import CompileSettings
-
-BUILT_IN_LM = "en-us"
 
 _OTHER_GRAMMAR_FORMAT = re.compile(r'\s*(<\?xml|<grammar\s|#ABNF|FSG_BEGIN|[\[{]\s*")')
 _DMP_MAGIC = b"Darpa Trigram LM"
@@ -65,7 +62,7 @@ def load_lm(source: Source | NGram | Grammar) -> Grammar:
 def read_ngram(source: Source) -> NGram:
     """The tables of an ARPA or Sphinx `.lm.bin` file, or of the built-in `en-us`."""
     name = os.fspath(source)
-    data = read_bytes(built_in_file("en-us.lm.bin") if name == BUILT_IN_LM and not os.path.isfile(name) else name)
+    data = read_bytes(built_in_file("en-us.lm.bin") if name == BUILT_IN and not os.path.isfile(name) else name)
     if data.startswith(sphinx.MAGIC):
         return sphinx.parse_sphinx(data, name)
     if data[4:].startswith(_DMP_MAGIC):
@@ -77,18 +74,13 @@ def read_ngram(source: Source) -> NGram:
     return arpa.parse_arpa(text, name)
 
 
-def shipped_grammars() -> dict[str, Path]:
-    """The grammars that come with the package, by name."""
-    return {path.stem: path for path in sorted(shipped("grammars").glob("*.gram"))}
-
-
 def _grammar_path(name: str) -> str:
     if os.path.exists(name) and not os.path.isdir(name):
         return name
     known = shipped_grammars()
     if name in known:
         return str(known[name])
-    if name == BUILT_IN_LM:
+    if name == BUILT_IN:
         raise _not_a_grammar(name)
     if "\n" in name or "\0" in name:
         raise InputError("this is neither a path nor JSGF text", "Begin with #JSGF V1.0; or give a list.")

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from wfst_pv.errors import InputError, some
+from wfst_pv.errors import InputError, some, warn
 from wfst_pv.language.grammar import SENTENCE_END, SENTENCE_START, Place
 from wfst_pv.language.jsgf.imports import Library, nearest
 from wfst_pv.language.jsgf.syntax import Choice, Expansion, GrammarFile, Reference, Repeat, Rule, Series, Tagged, Words
@@ -56,6 +56,13 @@ def _entries(file: GrammarFile, name: str | None) -> list[Rule]:
         remedy = f"The public rules are: {some(public, 20)}. {nearest(name, public)}"
         raise InputError(cause, remedy.strip(), file.source)
     return [public[name]]
+
+
+def _check_closed(tag: str, source: str, line: int) -> None:
+    """A tag that lacks its } is legal JSGF: it swallows the grammar up to the end of the next tag."""
+    if tag.count("{") > tag.count("}"):
+        shown = " ".join(f"{{{tag}}}".split())[:60]
+        warn(f"the tag {shown} has a {{ inside it", "If those are two tags, close the first with }.", source, line)
 
 
 class _Flattener:
@@ -118,11 +125,17 @@ class _Flattener:
                     symbols.append(_VOID)
                 case Reference():
                     symbols.append(self._rule(*self._library.resolve(node, file)))
+                case Tagged(item, tag, line):
+                    _check_closed(tag, file.source, line)
+                    symbols.append(self._part(item, owner, file, tag))
                 case _:
-                    body, tag = (node.item, node.tag) if isinstance(node, Tagged) else (node, None)
-                    symbols.append(head := self._add(Nonterminal([], owner, tag)))
-                    self._pending.append((body, head, file))
+                    symbols.append(self._part(node, owner, file))
         return tuple(symbols)
+
+    def _part(self, node: Expansion, owner: int, file: GrammarFile, tag: str | None = None) -> int:
+        head = self._add(Nonterminal([], owner, tag))
+        self._pending.append((node, head, file))
+        return head
 
     def _note(self, word: str, source: str, line: int) -> None:
         known_source, known_line = self.rules.places.setdefault(word, (source, line))

@@ -68,15 +68,24 @@ class Library:
             path = next(filter(os.path.isfile, tried), None)
             if path is None:
                 cause = f"cannot find the grammar {grammar}; tried {some(tried, len(tried))}"
-                remedy = "Put it beside the file that imports it."
-                if os.path.isfile(shipped("grammars") / f"{grammar}.gram"):
-                    remedy += f" The built-in one is {SHIPPED_PACKAGE}.{grammar}."
-                raise _error(cause, remedy, reference, user)
+                raise _error(cause, _how_to_find(grammar), reference, user)
             real = os.path.realpath(path)
             if real not in self._by_path:
                 self._by_path[real] = parse(decode(read_bytes(path), path), path)
             self._by_name[user, grammar] = self._by_path[real]
         return self._by_name[user, grammar]
+
+
+def shipped_grammars() -> dict[str, Path]:
+    """The grammars that come with the package, by name."""
+    return {path.stem: path for path in sorted(shipped("grammars").glob("*.gram"))}
+
+
+def _how_to_find(grammar: str) -> str:
+    if grammar.rpartition(".")[0] == SHIPPED_PACKAGE:
+        return f"The built-in ones are {some(f'{SHIPPED_PACKAGE}.{name}' for name in shipped_grammars())}."
+    built_in = f" The built-in one is {SHIPPED_PACKAGE}.{grammar}." if grammar in shipped_grammars() else ""
+    return f"Put it beside the file that imports it.{built_in}"
 
 
 def nearest(name: str, names: Iterable[str]) -> str:

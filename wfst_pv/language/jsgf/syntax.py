@@ -55,6 +55,7 @@ class Repeat:
 class Tagged:
     item: "Expansion"
     tag: str
+    line: int
 
 
 Expansion = Words | Reference | Series | Choice | Repeat | Tagged
@@ -112,6 +113,7 @@ _HINTS = {
     '"': "Close the quotation on the same line.",
     "{": "A tag follows the item that it belongs to, and ends with }.",
     "/": "Close the comment with */, or write a weight as /2.5/ at the start of an alternative.",
+    "#": "A comment starts with //, or is between /* and */.",
     "<": "A rule is written <name> = ...; with no blanks in its name.",
 }
 _GENERAL_HINT = "Check that brackets match, that no alternative is empty and that each rule ends with ;."
@@ -215,7 +217,7 @@ class _Builder(lark.Transformer):
         return Repeat(item, operator == "+")
 
     def tagged(self, item: Expansion, tag: lark.Token) -> Tagged:
-        return Tagged(item, re.sub(r"\\([}\\])", r"\1", tag[1:-1]))
+        return Tagged(item, re.sub(r"\\([}\\])", r"\1", tag[1:-1]), tag.line or 0)
 
     def alternative(self, weight: lark.Token | None, *items: Expansion) -> tuple[lark.Token | None, Expansion]:
         return weight, items[0] if len(items) == 1 else Series(items)

@@ -44,7 +44,9 @@ def meaning_of(tree: Tree, rules: FlatRules, values: Values, spellings: Mapping[
             pending += [_End(node, len(pieces)), *reversed(node.children)]
         elif (head := node.tree.head) in values:
             value = values[head][tuple(map(str, node.tree.children))]
-            slots[rules.headings[head].name.rpartition(".")[2]] = value
+            name = rules.headings[head].name.rpartition(".")[2]
+            if not isinstance(slots.get(name), list):  # as in `<contact> {contact[]}`, which is about to gather it
+                slots[name] = value
             pieces[node.first :] = [_Piece(value)]
         elif (tag := rules.nonterminals[head].tag) is not None:
             tags.append(tag := tag.strip())
