@@ -31,6 +31,7 @@ def forms(rules, phones, **arguments):
         ("d: T -> 0 ; only w x\nset d ; only x", "AE T", {"AE T"}),
         ("AH -> X / _ []* X ; for X in IY IH EH AE UW OW AA", "AH T K UW", {"AH T K UW", "UW T K UW"}),
         ("0 -> AH / vowel consonant* _ #", "AE T", {"AE T", "AE T AH"}),
+        ("fields -> 0 ; for fields in T K", "K AE T", {"K AE T", "K AE", "AE T", "AE"}),
         ("a: -> A / _ r", "n a: r", {"n a: r", "n A r"}),
         ("q -> 0 / x _", "q x q", {"q x q", "q x"}),  # phones of no known set
         ("T -> 0 / AE _", "ae t", {"ae t", "ae"}),
@@ -93,6 +94,8 @@ def test_what_cannot_apply_is_reported():
         ("T -> 0 ; before you", 1, "does not cross"),
         ("class V = vowel", 7, "a phone, a feature or a class already"),
         ("set flap ; off", 5, "no earlier rule"),
+        ("T -> 0 ; for X", 10, "`for` is malformed"),
+        ("then more", 1, "malformed\nWrite `then`.$"),
         ("multi-words want", 13, "no multi-word"),
         ("phones xx", 8, "no such file or phone set"),
         ("phones nl", 8, "only rules of one language"),
@@ -147,3 +150,19 @@ def test_a_misspelt_word_in_a_condition_is_reported(recwarn):
     assert not recwarn
     with pytest.warns(InputWarning, match=r"lacks: adn \(line 2\), edn \(line 3\)"):
         wfst_pv.variants(lexicon, "phones en\nD -> 0 / _ # ; only adn end\nN -> 0 ; except edn")
+
+
+def test_rules_in_a_string_are_read_as_a_file_is():
+    found = variants({"caf\u00e9": "K AE F EY"}, "\ufeff# a remark\rF -> V ; only cafe\u0301\r")
+    assert [" ".join(variant.phones) for variant in found["caf\u00e9"]] == ["K AE F EY", "K AE V EY"]
+
+
+def test_a_loop_cannot_be_set():
+    with pytest.raises(InputError, match=":2:9: `set` cannot change a `for`"):
+        forms("a: X -> 0 ; for X in T\nset a ; for X in K", "K AE T")
+
+
+def test_an_empty_file_is_noticed(tmp_path):
+    (tmp_path / "my.rules").write_text("\n")
+    with pytest.warns(InputWarning, match="my.rules: the file of rules is empty"):
+        assert forms(tmp_path / "my.rules", "K AE T") == {"K AE T": 1}

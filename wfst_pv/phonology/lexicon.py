@@ -138,8 +138,9 @@ class Lexicon:
     def for_phones(self, phones: Sequence[str], words: Iterable[str] | None = None, owner: str = "model") -> "Lexicon":
         """These words (by default all), spelt as asked for and pronounced in a model's `phones`.
 
-        Unknown words are left out. Stress digits, case and syllable marks that the {owner} lacks are dropped;
-        variants that thereby become equal add their probabilities, up to 1. Other phones are an error.
+        Unknown words are left out. Stress digits, case and syllable marks that `phones` lacks are dropped;
+        variants that thereby become equal add their probabilities, up to 1. Other phones are an error, in which
+        `owner` says whose the `phones` are.
         """
         entries = {w: found for w in (self.entries if words is None else words) if (found := self.lookup(w))}
         used = {phone for variants in entries.values() for variant in variants for phone in variant.phones}
