@@ -63,6 +63,7 @@ def test_the_default_model_is_that_of_the_built_in_lexicon(cli, monkeypatch):
         ("apply --g2p model", "no words were given"),
         ("apply --g2p model --words small.dict", "small.dict:1: this line has more than one word"),
         ("apply --g2p model --words absent", "absent: cannot read"),
+        ("apply --g2p model --words small.dict -o small.dict", "would replace"),
         ("apply --g2p small.dict sob", "not a g2p folder"),
         ("train --lexicon small.dict -o small.dict", "is not a g2p folder"),
         ("train --lexicon small.dict --order 99 -o model", "the order is 99"),

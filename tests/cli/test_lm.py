@@ -49,6 +49,7 @@ def test_a_model_of_a_corpus_decodes_it(cli, clips):
         ("train.txt -o - --test dev.txt", "standard output"),
         ("train.txt -o .", "a folder"),
         ("train.txt -o ./train.txt", "would replace"),
+        ("--lm train.txt --prune 1e-3 -o train.txt", "would replace"),
         ("train.txt absent.txt -o m.arpa", "absent.txt: cannot read"),
         ("train.txt -o m.arpa --test absent.txt", "absent.txt: cannot read"),
         ("train.txt -o m.arpa --vocabulary absent.txt", "absent.txt: cannot read"),

@@ -102,3 +102,11 @@ def test_on_real_text_kneser_ney_is_best_and_pruning_costs_a_little(corpora):
     best, pruned, witten_bell, unigram = (perplexity(build_lm(train, LmSettings(**c)), dev).perplexity for c in choices)
     assert best < pruned < unigram
     assert best < witten_bell < unigram
+
+
+@pytest.mark.filterwarnings("ignore::wfst_pv.InputWarning")
+def test_words_and_sentences_given_in_python():
+    assert build_lm(["caf\u00e9 open"], vocabulary=["cafe\u0301", "open"]).words[2:] == ("caf\u00e9", "open")
+    assert "want_to" in build_lm(["i want to go"], multi_words="want_to").words
+    with pytest.raises(InputError, match=r"the sentence \['i', 'go'\] is not a string"):
+        build_lm([["i", "go"]])

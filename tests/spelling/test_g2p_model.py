@@ -7,7 +7,7 @@ import numpy as np
 import pynini
 import pytest
 
-from wfst_pv.errors import InputError, InputWarning
+from wfst_pv.errors import InputError, InputWarning, collecting_warnings
 from wfst_pv.folders import write_folder
 from wfst_pv.language.grammar import Grammar
 from wfst_pv.phonology.lexicon import Lexicon
@@ -226,3 +226,9 @@ def test_a_damaged_model_is_refused(small, tmp_path, name, change):
     rewrite(tmp_path / "g2p", name, change)
     with pytest.raises(InputError, match=r"damaged|newer"):
         load_g2p(tmp_path / "g2p")
+
+
+def test_training_says_nothing_of_its_smoothing():
+    with collecting_warnings() as said:
+        train_g2p({"ab": "A B", "ba": "B A"})
+    assert said == []

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from wfst_pv.cli.console import err, results_to, tell, track
+from wfst_pv.cli.console import check_outputs, err, results_to, tell, track
 from wfst_pv.errors import InputError, warn
 from wfst_pv.files import read_lines
 
@@ -60,6 +60,7 @@ def apply(
 
     if not words and word_list is None:
         raise InputError("no words were given", "Name them, or a file of them with --words.")
+    check_outputs([output], [word_list])
     wanted = dict.fromkeys([*(words or ()), *(_read_words(word_list) if word_list else ())])
     model = load_g2p(folder) if folder else g2p_for(as_lexicon(BUILT_IN))
     failed = []

@@ -69,7 +69,7 @@ def lm(
             "--order, --smoothing, --vocabulary, --max-words, --min-count and --rules cannot change an existing model"
         )
         raise InputError(cause, "Leave them out, or give TEXT in place of --lm.")
-    _check_results(output, test, as_json, [*texts, test, vocabulary, *(rules or [])])
+    _check_results(output, test, as_json, [*texts, existing, test, vocabulary, *(rules or [])])
     multi_words = multi_words_in(rules) if rules else ()
 
     held_out = list(read_sentences(test, ids)) if test else []  # a wrong name shows before the long work

@@ -39,7 +39,7 @@ def build_lm(
         words = _most_frequent(tokens, words, settings, source)
     if words is not None:
         tokens = tokens.within(words)
-    if multi_words := list(multi_words):
+    if multi_words := [multi_words] if isinstance(multi_words, str) else list(multi_words):
         tokens = joined(tokens, multi_words)
     model = estimate_tokens(tokens, settings, source)
     return pruning.prune(model, settings.prune) if settings.prune else model

@@ -2,6 +2,7 @@
 
 import os
 import re
+import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, islice
 from pathlib import Path
@@ -82,6 +83,8 @@ class _Normalised(dict[str, list[str]]):
         return self[written]
 
     def line(self, text: str) -> list[str]:
+        if not isinstance(text, str):
+            raise InputError(f"the sentence {text!r:.60} is not a string", "Join its words with blanks.")
         if "[" in text:  # [door slams] is the only mark that spans blanks
             return normalise(text)
         return list(chain.from_iterable(map(self.__getitem__, text.split())))
@@ -117,7 +120,7 @@ def read_vocabulary(source: Vocabulary) -> set[str]:
     if isinstance(source, str | os.PathLike):
         source = _listed_words(built_in_dictionary() if source == BUILT_IN else source)
     words = source.entries if isinstance(source, Lexicon) else source
-    return {word.lower() for word in words if normalise(word)}
+    return {unicodedata.normalize("NFC", word).lower() for word in words if normalise(word)}
 
 
 def _listed_words(path: Source) -> Iterable[str]:

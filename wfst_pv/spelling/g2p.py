@@ -7,7 +7,6 @@ Minematsu and Hirose's Phonetisaurus.
 
 import math
 import sys
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -17,7 +16,7 @@ import numpy as np
 import pynini
 
 from wfst_pv.arcs import Arcs, offsets, spans, symbol_table
-from wfst_pv.errors import InputError, InputWarning, Source, some, warn
+from wfst_pv.errors import InputError, Source, collecting_warnings, some, warn
 from wfst_pv.language.backoff import compile_ngram
 from wfst_pv.language.estimation import estimate
 from wfst_pv.phonology.lexicon import Lexicon, LexiconSource, Pronunciation, as_lexicon
@@ -154,9 +153,7 @@ def train_g2p(lexicon: LexiconSource | Sequence[LexiconSource], order: int = ORD
     graphones = sorted({graphone for path in paths for graphone in path})
     # With names that sort as the graphones do, the arcs for a letter lie side by side in each state.
     names = {graphone: f"{number:09}" for number, graphone in enumerate(graphones)}
-    with warnings.catch_warnings():
-        # Witten-Bell at the orders that have too few counts is as intended here, and no choice of the user's.
-        warnings.filterwarnings("ignore", ".*Witten-Bell smoothing", InputWarning)
+    with collecting_warnings():  # Witten-Bell where the counts are few is intended, and no choice of the user's
         model = estimate(([names[graphone] for graphone in path] for path in paths), order)
     return G2P(tuple(graphones), compile_ngram(model).arcs, model.order)
 
