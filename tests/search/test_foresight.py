@@ -7,8 +7,10 @@ import pytest
 
 import wfst_pv
 from tests.random_graphs import random_graph, random_scores
+from wfst_pv.arcs import offsets
 from wfst_pv.search import foresight
 from wfst_pv.search.decoder import BlockDecoder
+from wfst_pv.search.lanes import LANES
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -36,6 +38,29 @@ def test_the_cost_ahead_is_that_of_the_best_way_on(seed):
     gaps = [foresight.STEP * ahead[1, p] - min(map(cost, ways([p]))) for p in used.tolist()]
     assert np.ptp(gaps) <= foresight.STEP + 1e-3 < np.ptp(foresight.STEP * ahead[1, used])
     assert not ahead[0].any() and not ahead[4].any()
+
+
+@pytest.mark.parametrize(("frames", "width"), [(1, 3), (7, 8), (16, 5), (41, 19), (128, 24)])
+def test_each_lane_gives_what_a_plain_pass_gives_from_the_end_of_its_run_up(frames, width):
+    rng = np.random.default_rng(frames)
+    follows = rng.random((width, width)) < 0.2
+    successors = foresight.Successors(
+        *(np.uint32(column) for column in (np.arange(width), offsets(follows.sum(axis=1)), follows.nonzero()[1]))
+    )
+    scores = rng.normal(0, 20, (frames, width)).astype(np.float32)
+    scores[:, 1:][rng.random((frames, width - 1)) < 0.05] = -np.inf
+    ahead = np.full((frames + 2, width), 77, np.uint8)
+    foresight.foresee(successors, scores, np.float32(0.3), ahead[:-1])
+
+    stretch = -(-frames // LANES)
+    for frame in range(1, frames):
+        best = np.zeros(width)
+        for row in scores[frame : (frame // stretch + 1) * stretch + foresight._RUN_UP][::-1]:
+            through = best - 0.3 * row
+            best = np.minimum(through, np.where(follows, through, np.inf).min(axis=1) + foresight._TOLL)
+            best = np.minimum(foresight._DISCOUNT * (best - through.min()), foresight._MOST)
+        assert ahead[frame] + 0.5 == pytest.approx(best / foresight.STEP, abs=0.501)
+    assert not ahead[0].any() and not ahead[frames].any() and (ahead[-1] == 77).all()
 
 
 @pytest.mark.filterwarnings("ignore::wfst_pv.InputWarning")

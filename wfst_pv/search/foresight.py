@@ -5,30 +5,32 @@ That graph is small, yet knows which sounds may follow which. The search prunes 
 cost ahead, so it drops a path frames before that falls behind, and keeps one that is about to recover.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from wfst_pv.arcs import offsets, spans
-from wfst_pv.kernel_cache import cached_jit
+from wfst_pv.search.jit import allocating, inlined
+from wfst_pv.search.lanes import LANES, lesser, load, spread, store, transpose
 from wfst_pv.search.tables import Network
 
 WINDOW = 128  # frames
 STEP = np.float32(1 / 8)  # costs ahead are kept as bytes, in this unit
 
 _MOST = np.float32(255 * STEP)
-_GROUP = 4
+_RULED_OUT = np.float32(1e30)  # in place of an infinite cost, which could not be subtracted
+_RUN_UP = 8  # frames; on dev, seeing further ahead than this changes next to nothing
 # The merged graph has paths that the true one lacks, and no G. So later frames count for less, and moves have a toll.
 _DISCOUNT = np.float32(0.97)
 _TOLL = np.float32(0.75)
 
 
 class Successors(NamedTuple):
-    """For each pdf that has any, those that can come next. Short lists are first, so that loops end predictably."""
+    """For each pdf, those that can come next. Short lists are first, so that loops end predictably."""
 
     pdfs: np.ndarray  # uint32
-    first: np.ndarray  # [len(pdfs) + 1] uint32, into `groups`
-    groups: np.ndarray  # [groups * _GROUP] uint32; a list is padded to whole groups by repeating its last
+    first: np.ndarray  # [len(pdfs) + 1] uint32, into `following`
+    following: np.ndarray  # uint32
 
 
 def successors_of(network: Network) -> Successors:
@@ -39,40 +41,76 @@ def successors_of(network: Network) -> Successors:
     )
     keys = np.sort(nodes["pdf"].astype(np.int64)[node] * size + np.ascontiguousarray(arcs["pdf"])[arc])
     source, target = np.divmod(keys[np.diff(keys, prepend=-1) > 0], size)
-    pdfs, begin, count = np.unique(source, return_index=True, return_counts=True)
-    order = np.argsort(-(-count // _GROUP), kind="stable")
-    first = offsets(-(-count[order] // _GROUP) * _GROUP).astype(np.int64)
-    owner, place = spans(first, np.arange(len(order)))
-    groups = target[begin[order][owner] + np.minimum(place - first[owner], count[order][owner] - 1)]
-    return Successors(pdfs[order].astype(np.uint32), first.astype(np.uint32), groups.astype(np.uint32))
+    count = np.bincount(source, minlength=size)
+    pdfs = np.argsort(count, kind="stable")
+    _, place = spans(offsets(count), pdfs)
+    return Successors(*(column.astype(np.uint32) for column in (pdfs, offsets(count[pdfs]), target[place])))
 
 
-@cached_jit(error_model="numpy", fastmath={"nnan", "nsz", "reassoc"})
+@inlined
+def _pay(scores: np.ndarray, frames: np.ndarray, scale: Any, best: np.ndarray, through: np.ndarray) -> Any:
+    """Fills `through` with `best` plus the cost of each lane's frame, and returns each lane's least."""
+    squares = len(best) // LANES
+    for square in range(squares):
+        for lane in range(LANES):
+            store(through, square * LANES + lane, load(scores[frames[lane]], square))
+        transpose(through, square * LANES)
+    for pdf in range(squares * LANES, len(best)):
+        for lane in range(LANES):
+            through[pdf, lane] = scores[frames[lane], pdf]
+    least = spread(np.inf)
+    for pdf in range(len(best)):
+        cost = load(best, pdf) + scale * lesser(spread(0) - load(through, pdf), spread(_RULED_OUT))
+        store(through, pdf, cost)
+        least = lesser(least, cost)
+    return least
+
+
+@inlined
+def _move(successors: Successors, through: np.ndarray, least: Any, best: np.ndarray) -> None:
+    """Fills `best` with the cost of staying or of moving on, whichever is less."""
+    at = np.uint64(0)
+    for number, pdf in enumerate(successors.pdfs):
+        next_, end = spread(np.inf), np.uint64(successors.first[number + 1])
+        while at < end:
+            next_, at = lesser(next_, load(through, successors.following[at])), at + np.uint64(1)
+        cost = lesser(load(through, pdf), next_ + spread(_TOLL)) - least
+        store(best, pdf, lesser(spread(_DISCOUNT) * cost, spread(_MOST)))
+
+
+@inlined
+def _note(best: np.ndarray, frames: np.ndarray, ahead: np.ndarray, spare: np.ndarray) -> None:
+    """Copies each lane of `best` to its frame's row."""
+    squares = len(best) // LANES
+    for square in range(squares):
+        for at in range(LANES):
+            store(spare, at, load(best, square * LANES + at) * spread(1 / STEP))
+        transpose(spare, 0)
+        for lane in range(LANES):
+            store(ahead[frames[lane]], square, load(spare, lane))
+    for pdf in range(squares * LANES, len(best)):
+        for lane in range(LANES):
+            ahead[frames[lane], pdf] = np.int32(best[pdf, lane] / STEP)
+
+
+@allocating
 def foresee(successors: Successors, scores: np.ndarray, scale: np.float32, ahead: np.ndarray) -> None:
     """Fills row `t + 1` of `ahead` [frames + 1, pdfs] with the cost of the frames after `t`, less the least.
 
     The last row is 0, so that at the end of a window tokens have their true costs again. So is the first.
+    Each lane has a stretch of the frames, and takes a run-up through the beginning of the next.
     """
-    frames, width = scores.shape
-    through, best = np.empty(width, np.float32), np.zeros(width, np.float32)
-    groups, ahead[0], ahead[frames] = successors.groups, 0, 0
-    for frame in range(frames - 1, 0, -1):
-        row, out = scores[frame], ahead[frame]
-        for pdf in range(width):
-            through[pdf] = min(best[pdf] - scale * row[pdf], np.float32(1e30))
-            best[pdf] = through[pdf]
-        least = through[0]
-        for pdf in range(width):
-            least = min(least, through[pdf])
-        at = np.uint64(0)
-        for number in range(len(successors.pdfs)):
-            end, next_ = np.uint64(successors.first[number + 1]), np.float32(np.inf)
-            while at < end:
-                one = min(through[groups[at]], through[groups[at + np.uint64(1)]])
-                other = min(through[groups[at + np.uint64(2)]], through[groups[at + np.uint64(3)]])
-                next_, at = min(next_, min(one, other)), at + np.uint64(_GROUP)
-            own = successors.pdfs[number]
-            best[own] = min(through[own], next_ + _TOLL)
-        for pdf in range(width):
-            best[pdf] = min(_DISCOUNT * (best[pdf] - least), _MOST)
-            out[pdf] = np.uint8(np.int32(best[pdf] * (np.float32(1) / STEP)))
+    count, width = scores.shape
+    stretch = -(-count // LANES)
+    through, best = np.empty((width, LANES), np.float32), np.zeros((width, LANES), np.float32)
+    frames, scales = np.empty(LANES, np.int64), np.empty(LANES, np.float32)
+    for step in range(min(stretch + _RUN_UP, count) - 1, -1, -1):
+        for lane in range(LANES):  # past the end, the last frame is read and costs nothing
+            frames[lane] = min(lane * stretch + step, count - 1)
+            scales[lane] = scale if lane * stretch + step < count else 0
+        _move(successors, through, _pay(scores, frames, load(scales, 0), best, through), best)
+        if step < stretch:
+            for lane in range(LANES):
+                frames[lane] = min(lane * stretch + step, count)
+            _note(best, frames, ahead, through)
+    ahead[0], ahead[count] = 0, 0
