@@ -23,9 +23,9 @@ from wfst_pv.acoustic.tree import LEFT, POSITION, RIGHT, Key
 from wfst_pv.language.ngram import NGram, Order
 from wfst_pv.phonology.lexicon import Lexicon
 from wfst_pv.search.decoder import BlockDecoder
+from wfst_pv.search.histories import lay_out_grammar
 from wfst_pv.search.live import with_more_words
 from wfst_pv.search.lookahead import look_ahead
-from wfst_pv.search.tables import lay_out_grammar
 
 
 def spelt(lexicon, words):

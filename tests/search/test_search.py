@@ -9,9 +9,10 @@ import pytest
 from tests.random_graphs import NO_PRUNING, random_graph, random_scores
 from wfst_pv import Decoder, InputError, SearchSettings
 from wfst_pv.search.beam import Pruning
+from wfst_pv.search.histories import lay_out_grammar
 from wfst_pv.search.lookahead import look_ahead
+from wfst_pv.search.network import lay_out_network
 from wfst_pv.search.search import Search
-from wfst_pv.search.tables import lay_out_grammar, lay_out_network
 
 
 def search_of(graph, size):

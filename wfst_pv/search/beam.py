@@ -20,9 +20,10 @@ from wfst_pv.search.composition import (
     slot_of,
 )
 from wfst_pv.search.foresight import STEP
+from wfst_pv.search.histories import NONE, Histories
 from wfst_pv.search.jit import inlined, kernel, prefetch
 from wfst_pv.search.lookahead import INFINITY
-from wfst_pv.search.tables import NONE, Histories, Network
+from wfst_pv.search.network import Network
 from wfst_pv.search.trace import MERGE
 
 # A token's cost is counted from the best token of the frame before, so float32 lasts for any length of audio.

@@ -13,13 +13,14 @@ from wfst_pv.errors import InputError
 from wfst_pv.graph.graph import Graph
 from wfst_pv.search.beam import Pruning
 from wfst_pv.search.foresight import successors_of
+from wfst_pv.search.histories import Histories, lay_out_grammar
 from wfst_pv.search.lattices.building import build_lattice
 from wfst_pv.search.lattices.lattice import with_confidences
 from wfst_pv.search.lattices.spelling import Spelling
+from wfst_pv.search.network import Network, lay_out_network
 from wfst_pv.search.rejection import bounds_of, misfit_of
 from wfst_pv.search.result import Result, Status, Word
 from wfst_pv.search.search import Path, Search
-from wfst_pv.search.tables import Histories, Network, lay_out_grammar, lay_out_network
 from wfst_pv.settings import DEFAULT_BEAMS, SearchSettings
 
 # A grammar can finish almost any audio by squeezing in a last word. That path ends far behind the best unfinished

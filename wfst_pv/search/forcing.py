@@ -15,8 +15,9 @@ from wfst_pv.graph.vocabulary import Vocabulary
 from wfst_pv.phonology.variant import Variant
 from wfst_pv.search.beam import Pruning
 from wfst_pv.search.forward_backward import forward_backward
+from wfst_pv.search.histories import Histories, lay_out_grammar
+from wfst_pv.search.network import lay_out_network
 from wfst_pv.search.search import Path, Search
-from wfst_pv.search.tables import Histories, lay_out_grammar, lay_out_network
 from wfst_pv.search.unfolding import Unfolded, unfold
 from wfst_pv.settings import CompileSettings
 

@@ -12,7 +12,7 @@ import numpy as np
 from wfst_pv.arcs import offsets, spans
 from wfst_pv.search.jit import allocating, inlined
 from wfst_pv.search.lanes import LANES, lesser, load, spread, store, transpose
-from wfst_pv.search.tables import Network
+from wfst_pv.search.network import Network
 
 WINDOW = 128  # frames
 STEP = np.float32(1 / 8)  # costs ahead are kept as bytes, in this unit

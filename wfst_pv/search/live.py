@@ -11,7 +11,7 @@ from wfst_pv.graph.compiler import GrammarSource, LmSource, load_words
 from wfst_pv.graph.graph import Graph
 from wfst_pv.graph.slot_files import SlotSources
 from wfst_pv.search.decoder import BlockDecoder
-from wfst_pv.search.tables import extend_grammar
+from wfst_pv.search.histories import extend_grammar
 
 
 def swapped(

@@ -6,8 +6,8 @@ Loops run over a whole BLOCK of arcs and mask the surplus, which is cheaper than
 
 import numpy as np
 
+from wfst_pv.search.histories import BLOCK, NONE, Histories
 from wfst_pv.search.jit import inlined
-from wfst_pv.search.tables import BLOCK, NONE, Histories
 
 INFINITY = np.float32(np.inf)
 

@@ -7,7 +7,8 @@ import numpy as np
 from wfst_pv.search import beam, trace
 from wfst_pv.search.composition import STATE, Cache, empty_cache
 from wfst_pv.search.foresight import WINDOW, Successors, foresee
-from wfst_pv.search.tables import NONE, Histories, Network
+from wfst_pv.search.histories import NONE, Histories
+from wfst_pv.search.network import Network
 
 
 class Path(NamedTuple):

@@ -8,8 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from wfst_pv.search.composition import UNLINKED, Cache, empty_cache, expand, final_cost, find_state, price
+from wfst_pv.search.histories import Histories
 from wfst_pv.search.jit import kernel
-from wfst_pv.search.tables import Histories, Network
+from wfst_pv.search.network import Network
 
 _NEVER = 1 << 30
 
