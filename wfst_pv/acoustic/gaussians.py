@@ -3,6 +3,7 @@
 The log density of a diagonal Gaussian is linear in [x, x², 1], so one matrix product gives many of them.
 """
 
+import os
 from collections.abc import Callable
 from functools import cache
 from typing import Any
@@ -16,6 +17,9 @@ from wfst_pv.acoustic.mixtures import Mixtures
 from wfst_pv.cache import cache_folder
 
 LOG_ZERO = -1e35  # keeps single precision finite
+
+if os.environ.get("PJRT_NPROC") == "1":  # JAX is to use one thread, so let that be the caller's
+    jax.config.update("jax_cpu_enable_async_dispatch", False)
 
 
 @cache

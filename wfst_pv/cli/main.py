@@ -104,8 +104,11 @@ def main(arguments: list[str] | None = None) -> None:
 
 
 def program() -> None:
-    """`main` in a process of its own. Imports leave few cycles, and looking for them takes a fifth of a short job."""
-    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    """`main` in a process of its own, whose settings are ours to choose."""
+    os.environ.setdefault("PJRT_NPROC", "1")  # the workers fill the cores, and JAX's threads only make them wait
+    gc.set_threshold(
+        _OBJECTS_BETWEEN_COLLECTIONS
+    )  # imports leave few cycles, and the hunt takes a fifth of a short job
     show_notices()
     try:
         main()
