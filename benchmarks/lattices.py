@@ -15,8 +15,18 @@ from pathlib import Path
 
 import numpy as np
 from bigram import small_bigram
-from measuring import PEERS, arguments, error_rate, machine, pin_to_one_core, seconds, speech, with_interval
-from search import Point, fastest_within
+from measuring import (
+    PEERS,
+    Point,
+    arguments,
+    error_rate,
+    fastest_within,
+    machine,
+    pin_to_one_core,
+    seconds,
+    speech,
+    with_interval,
+)
 
 import wfst_pv
 from wfst_pv.audio.corpus import Utterance

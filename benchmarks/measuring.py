@@ -35,6 +35,16 @@ class Usage(NamedTuple):
     megabytes: float
 
 
+class Point(NamedTuple):
+    report: Report
+    speed: float  # CPU seconds for each second of audio
+
+
+def fastest_within(curve: list[Point], wer: float) -> int:
+    """If no setting is that good, the best one."""
+    return min(range(len(curve)), key=lambda s: (max(curve[s].report.wer, wer), curve[s].speed))
+
+
 def arguments(description: str | None, every: int | None = None) -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("--corpora", type=Path, required=True, help="the folder of corpora")
@@ -72,7 +82,7 @@ def as_wav(utterances: Sequence[Utterance], folder: Path) -> list[Path]:
     folder.mkdir(exist_ok=True)
     paths = [folder / f"{utterance.id}.wav" for utterance in utterances]
     for utterance, path in zip(utterances, paths, strict=True):
-        soundfile.write(path, *soundfile.read(utterance.path, dtype="int16"))
+        soundfile.write(path, *soundfile.read(utterance.path), subtype="PCM_16")
     return paths
 
 

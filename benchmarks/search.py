@@ -11,17 +11,26 @@ import time
 from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 from bigram import small_bigram
 from matplotlib.figure import Figure
-from measuring import PEERS, arguments, error_rate, machine, pin_to_one_core, seconds, speech, with_interval
+from measuring import (
+    PEERS,
+    Point,
+    arguments,
+    error_rate,
+    fastest_within,
+    machine,
+    pin_to_one_core,
+    seconds,
+    speech,
+    with_interval,
+)
 
 import wfst_pv
 from wfst_pv.audio.corpus import Utterance
 from wfst_pv.language.load import load_lm
-from wfst_pv.scoring.error_rate import Report
 from wfst_pv.settings import DEFAULT_BEAMS
 
 OURS, KALDI = "wfst-pv", "Kaldi FasterDecoder"
@@ -30,11 +39,6 @@ PRUNING = {  # beam, max_active
     OURS: [(12, 100), (13, 200), (14, 300), DEFAULT, (15, 1500)],
     KALDI: [(10, 500), (11, 1000), (12, 1500), (13, 2500), (15, 7000)],
 }
-
-
-class Point(NamedTuple):
-    report: Report
-    speed: float  # CPU seconds for each second of audio
 
 
 Curves = dict[str, list[Point]]
@@ -67,11 +71,6 @@ def sweep(folder: Path, utterances: Sequence[Utterance]) -> Curves:
         name: [Point(error_rate(utterances, texts[name, s]), spent[name, s] / audio) for s in range(len(own))]
         for name, own in PRUNING.items()
     }
-
-
-def fastest_within(curve: list[Point], wer: float) -> int:
-    """If no setting is that good, the best one."""
-    return min(range(len(curve)), key=lambda s: (max(curve[s].report.wer, wer), curve[s].speed))
 
 
 def plot(curves: Curves, chosen: dict[str, int], path: Path) -> None:

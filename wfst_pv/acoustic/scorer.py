@@ -67,7 +67,7 @@ class Scorer:
             whole, some = self._all_tiles, self._tile(pdfs, int)
             columns = np.zeros(self.num_pdfs, np.int32)
             columns[pdfs] = some.columns
-            scorer = object.__new__(Scorer)
+            scorer = object.__new__(Scorer)  # `copy` would go through `__reduce__`, and lay it out again
             vars(scorer).update(vars(self), _latest=(None, None))
             scorer._all_tiles = jax.device_put(jax.tree.map(_padded_like, some._replace(columns=columns), whole))
             self._latest = pdfs, scorer

@@ -1,9 +1,6 @@
 """`wfst-pv decode`."""
 
 import sys
-from collections import deque
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, nullcontext
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -11,8 +8,7 @@ import typer
 
 import wfst_pv
 from wfst_pv.cli import options
-from wfst_pv.cli.console import check_outputs, err, results_to
-from wfst_pv.cli.tally import Tally
+from wfst_pv.cli.console import check_outputs, err
 from wfst_pv.errors import InputError
 from wfst_pv.search.subtitles import SUBTITLE_FORMATS
 from wfst_pv.settings import CompileSettings, SearchSettings
@@ -102,37 +98,14 @@ def decode(
     if piped and cluster is not None:
         raise InputError("audio from - cannot go to a cluster", "Leave out --cluster.")
     utterances = [] if piped else wfst_pv.read_corpus(inputs, allow_pipes=allow_pipes)
-    if format in SUBTITLE_FORMATS and len(utterances) > 1:
-        raise InputError(f"subtitles are for one recording, not {len(utterances):,}", "Decode each by itself.")
-    if split is None:  # A lattice or an n-best list cannot be joined to another.
-        split = True if format in SUBTITLE_FORMATS else False if nbest or lattices else None
-    if pause is not None and split is False:
-        raise InputError("--pause has no effect on recordings that are decoded whole", "Add --split.")
+    split = _splitting(split, pause, format, len(utterances), joinable=not (nbest or lattices))
     endpoints = wfst_pv.StreamSettings() if pause is None else wfst_pv.StreamSettings(pause=pause)
-    from wfst_pv.cli.journal import Journal, journal_for
+    from wfst_pv.cli.batch import decode_batch
+    from wfst_pv.cli.outputs import Destination
     from wfst_pv.cli.pipe import decode_pipe
-    from wfst_pv.cli.recordings import Job, Output, in_order
-    from wfst_pv.language.load import load_lm
-    from wfst_pv.search.lattices.rescoring import check_rescorable
-    from wfst_pv.search.lattices.writing import lattice_writer, make_lattice_folder
+    from wfst_pv.cli.recordings import Job
 
-    results = results_to(output, utterances)
-
-    @contextmanager
-    def outputs() -> Iterator[Output]:
-        with results as stream, lattice_writer(lattices, lattice_format) if lattices else nullcontext() as write:
-            yield Output(format, stream, write)
-
-    with ExitStack() as stack:
-        # With a journal, the outputs are opened only at the end, so that a kill leaves no piece of them behind.
-        target: Journal | Output
-        if output and _can_resume(output, piped):
-            target = stack.enter_context(journal_for(output))
-        else:
-            target = stack.enter_context(outputs())
-        if lattices:
-            make_lattice_folder(lattices)
-        workers = stack.enter_context(options.workers(jobs, cluster))
+    def prepare() -> Job:
         with err.status("Loading" if graph else "Compiling"):
             source = graph or wfst_pv.compile_graph(
                 grammar,
@@ -147,32 +120,25 @@ def decode(
             recognizer = wfst_pv.Recognizer(source, settings)
             for name, phrases in slots.items() if graph else ():
                 recognizer.fill(name, phrases)
-            if rescore:
-                check_rescorable(recognizer.graph.grammar)
-            larger = load_lm(rescore) if rescore else None
-        refine = wfst_pv.Rescorer(larger) if larger else lambda result: result
-        job = Job(recognizer, endpoints, refine, split, all_long=pause is not None, wants_meaning=format == "json")
-        tally = Tally(utterances, oracle=bool(lattices) and not split)
-        if isinstance(target, Journal):
-            how = (endpoints, split, job.all_long, larger and (larger.words, larger.arcs))
-            done = target.resume(utterances, recognizer.decoder, how, lattices=bool(lattices))
-            for name in done:
-                tally.add(target.last(name))
-            deque(tally.count(map(target.end, job.results(utterances, workers, target.part, done))), 0)
-            with outputs() as writer:
-                target.replay(writer, whole=not split)
-        elif piped:
-            status = decode_pipe(job, target, rate, channels)
-        else:
-            ordered = in_order(job.results(utterances, workers, target.part), utterances)
-            deque(tally.count(ordered if split else map(target.whole, ordered)), 0)
-    if piped:  # only now, so that an interruption keeps the output
-        raise typer.Exit(status)
-    tally.report()
+            return Job(recognizer, endpoints, rescore, split, pause is not None, wants_meaning=format == "json")
+
+    destination = Destination(output, format, lattices, lattice_format, utterances)
+    if piped:
+        with destination.open() as writer:
+            status = decode_pipe(prepare(), writer, rate, channels)
+        raise typer.Exit(status)  # only now, so that an interruption keeps the output
+    decode_batch(prepare, utterances, destination, jobs, cluster)
 
 
-def _can_resume(output: Path, piped: bool) -> bool:
-    return not piped and str(output) != "-" and (output.is_file() or not output.exists())
+def _splitting(split: bool | None, pause: float | None, format: str, recordings: int, joinable: bool) -> bool | None:
+    """What `--split` is by default. A lattice or an n-best list is not `joinable` to another."""
+    if format in SUBTITLE_FORMATS and recordings > 1:
+        raise InputError(f"subtitles are for one recording, not {recordings:,}", "Decode each by itself.")
+    if split is None:
+        split = True if format in SUBTITLE_FORMATS else None if joinable else False
+    if pause is not None and split is False:
+        raise InputError("--pause has no effect on recordings that are decoded whole", "Add --split.")
+    return split
 
 
 def _is_piped(inputs: list[Path], split: bool | None, rate: int | None, channels: int | None) -> bool:

@@ -21,7 +21,7 @@ import numpy as np
 
 from wfst_pv.audio.corpus import Utterance
 from wfst_pv.cli.console import tell
-from wfst_pv.cli.recordings import Output
+from wfst_pv.cli.outputs import Output
 from wfst_pv.digests import deep_digest, digest, program_version
 from wfst_pv.errors import InputError
 from wfst_pv.files import writing
@@ -102,14 +102,14 @@ class Journal:
         return not self._places
 
     def resume(
-        self, recordings: Sequence[Utterance], decoder: BlockDecoder, *settings: object, lattices: bool
+        self, recordings: Sequence[Utterance], decoder: BlockDecoder, manner: object, lattices: bool
     ) -> set[str]:
-        """The ids that are done. `settings` are all that matters besides the decoder. What failed is tried again."""
+        """The ids that are done. `manner` is all that matters besides the decoder. What failed is tried again."""
         self._decoder, self._lattices = decoder, lattices
         graph, grammar = decoder.graph, decoder.graph.grammar
         model = dataclasses.replace(graph.model, name="", lexicon_file=None)
         language = (grammar.words, grammar.arcs, grammar.kind, grammar.exact_backoff, grammar.spellings)
-        search = (decoder.settings, decoder.lm_scale, decoder.word_penalty, lattices, *settings)
+        search = (decoder.settings, decoder.lm_scale, decoder.word_penalty, lattices, manner)
         task = deep_digest(program_version(), model, graph.cascade, language, search)
         audio = _audio_digests(recordings, works_by_speaker(graph.model))
         self._keys = {one.id: digest(task, one.id, audio[one.id]).encode() for one in recordings}

@@ -14,7 +14,8 @@ from rich.text import Text
 
 from wfst_pv.audio.pipe import Pipe
 from wfst_pv.cli.console import err, tell
-from wfst_pv.cli.recordings import Job, Output
+from wfst_pv.cli.outputs import Output
+from wfst_pv.cli.recordings import Job
 from wfst_pv.search.result import Result
 from wfst_pv.streaming import Stream
 

@@ -1,65 +1,48 @@
-"""How `decode` goes through recordings, whole or in parts, and writes what it finds."""
+"""How `decode` goes through recordings: whole, or in parts."""
 
-from collections import Counter, deque
-from collections.abc import Callable, Container, Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
-from typing import TextIO
+from collections import Counter
+from collections.abc import Callable, Container, Iterator, Sequence
+from dataclasses import replace
 
 from wfst_pv.audio.corpus import Utterance
 from wfst_pv.cluster import Cluster
 from wfst_pv.errors import warn
+from wfst_pv.language.load import load_lm
 from wfst_pv.listening import speaker_of, works_by_speaker
 from wfst_pv.parallel import Jobs, map_in_order
 from wfst_pv.recognizer import Recognizer, recognize_rest
-from wfst_pv.search.formats import WRITERS
+from wfst_pv.search.lattices.rescoring import Rescorer, check_rescorable
 from wfst_pv.search.result import Result
-from wfst_pv.search.subtitles import SUBTITLE_FORMATS, Subtitles
 from wfst_pv.segmenting import Parts, is_long
 from wfst_pv.streaming import StreamSettings
 
 
-class Output:
-    """Writes and flushes each result as it comes. A `file` of None is standard output."""
-
-    def __init__(self, format: str, file: TextIO | None, write_lattice: Callable[[Result], None] | None) -> None:
-        self.format, self._file, self._write_lattice = format, file, write_lattice
-        self._parts = Counter[str]()
-        self._text: Callable[[Result], str]
-        if format in SUBTITLE_FORMATS:
-            self._text = subtitles = Subtitles(format)
-            print(subtitles.header, end="", file=file, flush=True)
-        else:
-            self._text = WRITERS[format]
-
-    def whole(self, result: Result) -> Result:
-        self._write(result, result)
-        return result
-
-    def part(self, result: Result) -> Result:
-        """Parts are numbered, except in CTM, whose lines name the recording that their times are in."""
-        self._parts[result.id] += 1
-        numbered = replace(result, id=f"{result.id}-{self._parts[result.id]:04}")
-        self._write(result if self.format == "ctm" else numbered, numbered)
-        return result
-
-    def _write(self, result: Result, for_lattice: Result) -> None:
-        print(self._text(result), end="", file=self._file, flush=True)
-        if self._write_lattice:
-            self._write_lattice(for_lattice)
-
-
-@dataclass(frozen=True)
 class Job:
     """What is done with a recording. It is `split` into parts, or decoded whole, or for None parted and joined again
-    if it is long.
+    if it is long, as all are with `all_long`. Lattices are rescored with the n-gram `rescore`, if there is one.
     """
 
-    recognizer: Recognizer
-    settings: StreamSettings
-    refine: Callable[[Result], Result]  # each utterance's result, before it is written or joined
-    split: bool | None
-    all_long: bool
-    wants_meaning: bool
+    def __init__(
+        self,
+        recognizer: Recognizer,
+        settings: StreamSettings,
+        rescore: str | None,
+        split: bool | None,
+        all_long: bool,
+        wants_meaning: bool,
+    ) -> None:
+        self.recognizer, self.settings, self.split = recognizer, settings, split
+        self._all_long, self._wants_meaning = all_long, wants_meaning
+        if rescore:
+            check_rescorable(recognizer.graph.grammar)
+        larger = load_lm(rescore) if rescore else None
+        self._rescorer = Rescorer(larger) if larger else None
+        # All that its results depend on, besides the decoder and the audio.
+        self.manner = (settings, split, all_long, larger and (larger.words, larger.arcs))
+
+    def refine(self, result: Result) -> Result:
+        """For each utterance's result, before it is written or joined."""
+        return self._rescorer(result) if self._rescorer else result
 
     def results(
         self, recordings: Sequence[Utterance], jobs: Jobs, part: Callable[[Result], Result], done: Container[str] = ()
@@ -68,7 +51,7 @@ class Job:
         if self.split:
             yield from self._split([recording for recording in recordings if recording.id not in done], jobs, part)
             return
-        long = {one.id: one for one in recordings if self.split is None and (self.all_long or is_long(one))}
+        long = {one.id: one for one in recordings if self.split is None and (self._all_long or is_long(one))}
         if rest := [recording for recording in long.values() if recording.id not in done]:
             yield from map_in_order(self._joined, rest, jobs)
         short = [recording for recording in recordings if recording.id not in long]
@@ -106,7 +89,7 @@ class Job:
             warn(cause, "Add --split to see which.")
         if len(meanings) == 1:
             return replace(joined, meaning=meanings[0])
-        if self.wants_meaning and any(meanings):
+        if self._wants_meaning and any(meanings):
             cause = f"{recording.id} has {len(meanings):,} utterances, so no one meaning"
             warn(cause, "Add --split for a result for each.")
         return joined
@@ -126,11 +109,3 @@ def _closed(joined: Result, part: Callable[[Result], Result]) -> Result:
     if joined.error:
         part(replace(joined, words=()))
     return joined
-
-
-def in_order(results: Iterable[Result], recordings: Iterable[Utterance]) -> Iterator[Result]:
-    turns, ready = deque(recording.id for recording in recordings), {}
-    for result in results:
-        ready[result.id] = result
-        while turns and turns[0] in ready:
-            yield ready.pop(turns.popleft())

@@ -4,8 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
-from wfst_pv.errors import InputError
-from wfst_pv.files import write_atomically, writing
+from wfst_pv.files import write_atomically
 from wfst_pv.search.lattices.texts import kaldi_words
 from wfst_pv.search.result import Result
 from wfst_pv.search.textgrid import file_for
@@ -13,17 +12,9 @@ from wfst_pv.search.textgrid import file_for
 Writer = Callable[[Result], None]
 
 
-def make_lattice_folder(folder: Path) -> None:
-    if str(folder) == "-" or folder.is_file():
-        raise InputError("lattices need a folder", "Give a folder.", folder)
-    with writing(folder):
-        folder.mkdir(parents=True, exist_ok=True)
-
-
 @contextmanager
 def lattice_writer(folder: Path, format: str) -> Iterator[Writer]:
     """For `slf`, a file `ID.slf` each. For `kaldi`, the archive `lattices.txt`, and `words.txt` for its labels."""
-    make_lattice_folder(folder)
     words: Sequence[str] = ()
 
     def write_slf(result: Result) -> None:
