@@ -34,7 +34,7 @@ def tune(
     jobs: Jobs = None,
     log: Callable[[str], None] = lambda line: None,
 ) -> Graph:
-    """The graph with the weights that gave the lowest WER. `log` is told of each pair that is tried.
+    """The graph with the weights that gave the lowest WER. `log` is told of the pairs that were tried last.
 
     The search walks over a grid from the graph's weights, or those in `settings`, while a neighbour is better.
     It reads each pair's best sentences from lattices, in place of decoding again.
@@ -50,7 +50,8 @@ def tune(
     if failed := [one.error for one in heard if one.error]:
         if len(failed) == len(heard):
             raise InputError("none of the audio can be read", failed[0])
-        warn(f"{len(failed):,} recordings cannot be read, and count as errors: {some(failed, 3)}")
+        causes = some((error.splitlines()[0] for error in failed), 3)
+        warn(f"{len(failed):,} of {len(heard):,} recordings cannot be read, and count as errors: {causes}")
 
     def weights(point: Point) -> dict[str, Any]:
         scale = round(origin.lm_scale * _SCALE_STEP ** point[0], 2)

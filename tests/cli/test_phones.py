@@ -81,3 +81,34 @@ def test_refusals(cli, folder, monkeypatch, arguments, message):
     status, _, err = cli(*arguments.split())
     assert status == 2 and message in err
     assert sorted(path.name for path in Path().iterdir()) == ["in", "words.dict"]
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        "align kaldi --format ctm -o kaldi/text",
+        "align kaldi/wav.scp -o grids --rates kaldi/text",
+        "learn in --lm words.arpa --variant-lm in/dim.txt -o a.rules",
+        "phones kaldi -o kaldi/text",
+        "phone-lm in -o in/dim.txt",
+        "confusions kaldi --min-count 1 -o kaldi/wav.scp",
+    ],
+)
+def test_no_result_replaces_a_file_of_the_corpus(cli, folder, arguments):
+    Path("kaldi").mkdir()
+    Path("kaldi/wav.scp").write_text("dim in/dim.flac\n")
+    Path("kaldi/text").write_text(f"dim {(folder / 'dim.txt').read_text()}\n")
+    cli("lm", folder, "-o", "words.arpa")
+    before = {path: path.read_bytes() for path in Path().rglob("*") if path.is_file()}
+    assert "would replace" in cli(*arguments.split(), *OWN).err
+    assert {path: path.read_bytes() for path in Path().rglob("*") if path.is_file()} == before
+
+
+def test_n_grams_go_to_standard_output_and_failures_take_one_line(cli, folder):
+    (folder / "corrupt.wav").write_bytes(b"RIFF nonsense")
+    (folder / "corrupt.txt").write_text("dim")
+    cli("lm", folder, "-o", "words.arpa")
+    for arguments in ("phone-lm in -o -", "learn in --lm words.arpa --variant-lm - -o a.rules"):
+        status, out, err = cli(*arguments.split(), *OWN)
+        assert status == 0 and "\\2-grams:" in out and not Path("-").exists()
+        assert re.search(r"corrupt \(.*damaged\)$", err, re.MULTILINE)

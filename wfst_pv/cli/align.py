@@ -11,6 +11,7 @@ import wfst_pv
 from wfst_pv.cli import options
 from wfst_pv.cli.checks import require_textgrid_folder, require_transcripts
 from wfst_pv.cli.console import check_outputs, err, results_to, tell, track
+from wfst_pv.cli.speech import read_speech
 from wfst_pv.search.formats import ALIGNMENT_WRITERS
 from wfst_pv.settings import MAX_VARIANTS
 from wfst_pv.variation.counts import VariantCounts
@@ -52,7 +53,7 @@ def align(
     if format == "textgrid":
         require_textgrid_folder(output, "Give a folder, or another --format.")
     check_outputs([output, rates], [*(rules or []), *(lexicon or [])])
-    utterances = wfst_pv.read_corpus(inputs, allow_pipes=allow_pipes)
+    utterances = read_speech(inputs, allow_pipes, [output, rates])
     require_transcripts(utterances, inputs[0])
     failed, counts = 0, VariantCounts()
     with (

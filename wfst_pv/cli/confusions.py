@@ -9,6 +9,7 @@ import wfst_pv
 from wfst_pv.cli import options
 from wfst_pv.cli.console import check_outputs, err, results_to, tell
 from wfst_pv.cli.phones import LmScale, Penalty, PhoneLm, aligned_phones, compare_phones, print_scores, recognised
+from wfst_pv.cli.speech import read_speech
 from wfst_pv.errors import InputError
 from wfst_pv.settings import SearchSettings
 
@@ -39,7 +40,7 @@ def confusions(
         raise InputError("--repeat is about the dictionary; rules always combine", "Add --dictionary, or leave it out.")
     settings = SearchSettings(lm_scale=lm_scale, word_penalty=phone_penalty)
     check_outputs([output, dictionary], [lm, *(lexicon or [])])
-    utterances = wfst_pv.read_corpus(inputs, allow_pipes=allow_pipes)
+    utterances = read_speech(inputs, allow_pipes, [output, dictionary])
     with results_to(output, utterances) as stream:
         with err.status("Compiling"):
             recognizer = wfst_pv.PhoneRecognizer(acoustic := wfst_pv.load_model(model or "en-us"), lm, settings)

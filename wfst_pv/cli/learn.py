@@ -7,8 +7,10 @@ from typer import Option
 
 import wfst_pv
 from wfst_pv.cli import options
+from wfst_pv.cli.checks import require_transcripts
 from wfst_pv.cli.console import check_outputs, err, results_to, tell, track
-from wfst_pv.errors import InputError, some
+from wfst_pv.cli.speech import read_speech, some_failures, write_ngram
+from wfst_pv.errors import InputError
 from wfst_pv.settings import LearnSettings
 
 _PRUNING = "Pruning"
@@ -59,7 +61,8 @@ def learn(
     if variant_lm and not lm:
         raise InputError("--variant-lm is made from an n-gram over words", "Give that with --lm.")
     check_outputs([output, variant_lm], [*(rules or []), *(lexicon or []), lm])
-    utterances = wfst_pv.read_corpus(inputs, allow_pipes=allow_pipes)
+    utterances = read_speech(inputs, allow_pipes, [output, variant_lm])
+    require_transcripts(utterances, inputs[0])
     with results_to(output, utterances) as stream:
         with err.status("Compiling"):
             acoustic, ngram = wfst_pv.load_model(model or "en-us"), read_ngram(lm) if lm else None
@@ -68,12 +71,12 @@ def learn(
                 utterances, acoustic, known, rules=rules, oov=oov, max_variants=max_variants, jobs=jobs
             )
         alignments = list(track(aligning, len(utterances), "Aligning"))
-        if failed := [f"{alignment.id} ({alignment.error})" for alignment in alignments if alignment.error]:
-            tell(some(failed, 3), f"{len(failed):,} utterances left out", "yellow")
+        if failed := {alignment.id: alignment.error for alignment in alignments if alignment.error}:
+            tell(some_failures(failed), f"left out {len(failed):,} of {len(utterances):,}", "yellow")
         counts = wfst_pv.count_variants(alignments)
         learned = wfst_pv.learn(counts, acoustic, known, rules=rules, lm=ngram, settings=settings)
         print(learned.rules, end="", file=stream)
         if variant_lm and learned.lm:
-            wfst_pv.write_arpa(learned.lm, variant_lm)
+            write_ngram(learned.lm, variant_lm)
     print_rates(counts, err)
     tell(f"Wrote {output}: {learned.variants:,} variants kept, {learned.dropped:,} dropped.")

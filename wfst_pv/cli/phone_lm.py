@@ -9,6 +9,7 @@ import wfst_pv
 from wfst_pv.cli import options
 from wfst_pv.cli.console import check_outputs, tell
 from wfst_pv.cli.phones import aligned_phones
+from wfst_pv.cli.speech import read_speech, write_ngram
 from wfst_pv.settings import LmSettings
 
 
@@ -26,7 +27,7 @@ def phone_lm(
     from wfst_pv.variation.phones import phone_lm
 
     check_outputs([output], lexicon or [])
-    utterances = wfst_pv.read_corpus(inputs, allow_pipes=allow_pipes)
+    utterances = read_speech(inputs, allow_pipes, [output])
     references = aligned_phones(utterances, wfst_pv.load_model(model or "en-us"), lexicon, oov, jobs, needed=True)
-    wfst_pv.write_arpa(ngram := phone_lm(references.values(), order), output)
+    write_ngram(ngram := phone_lm(references.values(), order), output)
     tell(f"Wrote {output}: {ngram.sizes}.")

@@ -14,7 +14,8 @@ import wfst_pv
 from wfst_pv.cli import options
 from wfst_pv.cli.checks import require_transcripts
 from wfst_pv.cli.console import check_outputs, err, results_to, tell, track
-from wfst_pv.errors import InputError, some
+from wfst_pv.cli.speech import read_speech, some_failures
+from wfst_pv.errors import InputError
 from wfst_pv.search.formats import WRITERS
 from wfst_pv.search.result import Phone, Result
 from wfst_pv.settings import Oov, SearchSettings
@@ -54,7 +55,7 @@ def phones(
         raise InputError("a dictionary takes the place of the n-gram", "Give one of --lm and --dictionary.")
     settings = SearchSettings(lm_scale=lm_scale, word_penalty=phone_penalty, beam=beam, max_active=max_active)
     check_outputs([output], [lm, dictionary, *(lexicon or [])])
-    utterances = wfst_pv.read_corpus(inputs, allow_pipes=allow_pipes)
+    utterances = read_speech(inputs, allow_pipes, [output])
     results = {}
     with results_to(output, utterances) as stream:
         with err.status("Compiling"):
@@ -90,16 +91,17 @@ def aligned_phones(
         return {}
     with err.status("Compiling"):
         aligning = wfst_pv.align(transcribed, model, lexicon, oov=oov, jobs=jobs)
-    found, failed = {}, [f"{utterance.id} (no transcript)" for utterance in utterances if utterance.text is None]
+    found, failed = {}, {utterance.id: "no transcript" for utterance in utterances if utterance.text is None}
     for alignment in track(aligning, len(transcribed), "Aligning"):
         if own := phones_of(alignment):
             found[alignment.id] = own
         else:
-            failed.append(f"{alignment.id} ({alignment.error or 'no words'})")
+            failed[alignment.id] = alignment.error or "no words"
     if needed and not found:
-        raise InputError(f"no transcript can be aligned: {some(failed, 3)}", "Check --model, --lexicon and --oov.")
+        cause = f"no transcript can be aligned: {some_failures(failed)}"
+        raise InputError(cause, "Check --model, --lexicon and --oov.")
     if failed:
-        tell(some(failed, 3), f"no reference phones for {len(failed):,} of {len(utterances):,}", "yellow")
+        tell(some_failures(failed), f"no reference phones for {len(failed):,} of {len(utterances):,}", "yellow")
     return found
 
 

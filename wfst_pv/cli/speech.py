@@ -1,0 +1,42 @@
+"""What the commands that align transcribed speech share: reading it, naming its failures, writing an n-gram from it."""
+
+import sys
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import wfst_pv
+from wfst_pv.cli.console import check_outputs
+from wfst_pv.errors import some
+
+if TYPE_CHECKING:
+    from wfst_pv.audio.corpus import Utterance
+    from wfst_pv.language.ngram import NGram
+
+_KALDI_FILES = ("wav.scp", "text", "segments", "utt2spk")
+
+
+def read_speech(inputs: Sequence[Path], allow_pipes: bool, outputs: Sequence[Path | None]) -> list["Utterance"]:
+    """The corpus, unless one of the `outputs` would replace a file of it."""
+    utterances, stems = wfst_pv.read_corpus(inputs, allow_pipes=allow_pipes), {path.stem for path in outputs if path}
+    folders = [path.parent if path.name == "wav.scp" else path for path in inputs]
+    tables = [folder / name for folder in folders if (folder / "wav.scp").exists() for name in _KALDI_FILES]
+    audio = [one.path for one in utterances if isinstance(one.path, Path) and one.path.stem in stems]
+    texts = [path.with_suffix(suffix) for path in audio for suffix in (".txt", ".lab")]
+    check_outputs(outputs, [path for path in (*inputs, *tables, *audio, *texts) if path.is_file()])
+    return utterances
+
+
+def some_failures(reasons: Mapping[str, str]) -> str:
+    """A few ids with their reasons, on one line: a remedy, which has a line of its own, is left out."""
+    return some((f"{name} ({reason.splitlines()[0]})" for name, reason in reasons.items()), 3)
+
+
+def write_ngram(ngram: "NGram", output: Path) -> None:
+    """As ARPA, to a file or to `-`."""
+    from wfst_pv.language.arpa_writing import arpa_blocks, write_arpa
+
+    if str(output) == "-":
+        sys.stdout.writelines(block.decode() for block in arpa_blocks(ngram))
+    else:
+        write_arpa(ngram, output)
