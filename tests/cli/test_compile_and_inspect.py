@@ -90,6 +90,19 @@ def test_confusable_words_of_a_graph_and_of_a_lexicon(cli, home):
     assert cli("inspect", "my.dict", "--confusable", "--rules", "en").out == "and\tan\tAE N\tweak-forms\t\n"
 
 
+def test_a_word_is_listed_as_the_graph_has_it(cli):
+    lexicon = {"zorblat": "Z AO T", "tea": "T IY"}
+    compile_graph(["zorblat tea"], lexicon=lexicon, rules="T -> 0 / _ # T\n").save("graph")
+    assert cli("inspect", "graph", "--word", "Zorblat")[:2] == (0, "1.000\t#-Z+AO Z-AO+T AO-T+#\n")
+    assert cli("inspect", "graph", "--word", "coffee").status == 2
+
+
+def test_a_saved_stage_does_not_replace_a_file_of_the_graph(cli):
+    compile_graph(["yes"], lexicon={"yes": "Y EH S"}).save("graph", static=True)
+    for name, status in (("HCLG.fst", 2), ("manifest.json", 2), ("mine.fst", 0), ("mine.fst", 0)):
+        assert cli("inspect", "graph", "--save", f"graph/{name}").status == status
+
+
 def test_a_result_is_explained(cli, home, clips):
     clip = next(clip for clip, text in clips.items() if text == "play the next song")
     assert "The result is right." in cli("inspect", home, "--explain", clip).out
@@ -105,6 +118,8 @@ def test_a_result_is_explained(cli, home, clips):
         ["--rules", "en"],
         ["--confusable", "--rules", "en"],
         ["--trace", "yes", "--stage", "L"],
+        ["--word", "jazz", "--accepts", "lights lights"],
+        ["--phone", "T", "--stage", "L", "--draw", "a.dot"],
         ["--around", "zorblat"],
         ["--explain", "missing.wav", "--reference", "yes"],
     ],

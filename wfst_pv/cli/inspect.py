@@ -102,12 +102,14 @@ def inspect(
         raise InputError("--reference, --lexicon and the search's options are for --explain", "Add --explain AUDIO.")
     if not confusable and _given(rules, phones):
         raise InputError("--rules and --phones are for --confusable", "Add that, or compile a graph with them.")
-    others = of_stage or of_model or _given(accepts, sample, None if confusable else word)
-    if sum([_given(trace), _given(explain), confusable, others]) > 1:
+    of_grammar, of_acoustics = of_stage or _given(accepts, sample), of_model or (_given(word) and not confusable)
+    if sum([_given(trace), _given(explain), confusable, of_grammar, of_acoustics]) > 1 or (
+        syllable and _given(phone, state)
+    ):
         raise InputError("these options ask for different things", "Run `inspect` once for each.")
     if folder != "en-us" and not Path(folder).exists():
         raise InputError("no such graph or model", "Give a folder from `wfst-pv compile` or `train`, or en-us.", folder)
-    check_outputs([draw, save], [explain, folder])
+    check_outputs([draw, save], [explain, folder, *_own_files(Path(folder))])
 
     is_graph = kind_of(folder) == "graph" or (Path(folder) / "words.json").exists()
     if confusable:
@@ -119,7 +121,7 @@ def inspect(
         return _look_into(model, word, draw, phone, state, syllable) if draw or word else describe_model(model)
     graph = wfst_pv.load_graph(folder)
     if of_model or word:
-        return _look_into(graph.model, word, draw, phone, state, syllable)
+        return _look_into(graph, word, draw, phone, state, syllable)
     if trace is not None:
         _present(traced := tracing.trace(graph, trace), draw)
         if traced.refusal:
@@ -138,6 +140,16 @@ def inspect(
 
 def _given(*values: object) -> bool:
     return any(value is not None for value in values)
+
+
+def _own_files(folder: Path) -> list[Path]:
+    """Those that a stored graph or model consists of."""
+    from wfst_pv.folders import MANIFEST, kind_of, read_folder
+
+    if not (kind := kind_of(folder)):
+        return []
+    with read_folder(folder, kind, sys.maxsize) as stored:
+        return [folder / name for name in (MANIFEST, *stored.settings["files"])]
 
 
 def _present(figure: "Figure", picture: Path | None) -> None:
@@ -197,15 +209,21 @@ def _list_confusable(
 
 
 def _look_into(
-    model: "Model", word: str | None, picture: Path | None, phone: str | None, state: int | None, syllable: str | None
+    source: "Graph | Model",
+    word: str | None,
+    picture: Path | None,
+    phone: str | None,
+    state: int | None,
+    syllable: str | None,
 ) -> None:
     from wfst_pv.graph.drawing import draw
     from wfst_pv.inspection.models import model_sequences, syllable_diagram
     from wfst_pv.inspection.tree import tree_diagram
 
-    for sequence, weight in model_sequences(model, word) if word else ():
+    for sequence, weight in model_sequences(source, word) if word else ():
         print(f"{weight:.3f}\t{sequence}")
     if picture:
+        model = source.model if isinstance(source, wfst_pv.Graph) else source
         diagram = tree_diagram(model, phone, state) if syllable is None else syllable_diagram(model, syllable)
         tell(f"Wrote {draw(diagram, picture)}")
 

@@ -10,11 +10,14 @@ from wfst_pv.acoustic.model import Model
 from wfst_pv.acoustic.tags import ALONE
 from wfst_pv.acoustic.tree import LEFT, PHONE, RIGHT, SLOT
 from wfst_pv.errors import InputError, some
+from wfst_pv.graph.changes import origin_of
 from wfst_pv.graph.drawing import literal, new_picture
+from wfst_pv.graph.graph import Graph
+from wfst_pv.graph.origin import Origin
 from wfst_pv.graph.pronunciations import number_pronunciations
 from wfst_pv.graph.syllable_stage import syllables_in
 from wfst_pv.graph.units import tree_inputs
-from wfst_pv.graph.vocabulary import lexicon_for, rules_for, vocabulary_for
+from wfst_pv.settings import CompileSettings
 
 
 def syllable_diagram(model: Model, syllable: str) -> graphviz.Digraph:
@@ -43,18 +46,24 @@ def syllable_diagram(model: Model, syllable: str) -> graphviz.Digraph:
     return picture
 
 
-def model_sequences(model: Model, word: str) -> list[tuple[str, float]]:
+def model_sequences(source: Graph | Model, word: str) -> list[tuple[str, float]]:
     """Each way to say a word on its own, with its weight: triphones as `#-w+e`, and syllable models as `/w e/`."""
-    vocabulary = vocabulary_for([word], lexicon_for(model, None), rules_for(model, None), model=model)
+    if isinstance(source, Graph):
+        model, origin, cross_word = source.model, origin_of(source), source.cascade.cross_word
+    else:
+        model, origin, cross_word = source, Origin.of(source, None, None, CompileSettings()), source.cross_word
+    vocabulary = origin.vocabulary([word], model)
     if not vocabulary.variants:
-        raise InputError(f"the model's lexicon lacks {word}", "Check its spelling.")
+        raise InputError(f"the lexicon {origin.lexicon.source} lacks {word}", "Check its spelling.")
     table, variants = number_pronunciations([word], vocabulary, {}, model)
     names, found = ["#" if phone == model.silence else phone for phone in (*model.phones, "#")], []
     for row, variant in enumerate(variants):
+        if variant.needs_neighbour:
+            continue
         span = slice(table.first[row], table.first[row + 1])
         edges = ((table.phones, model.phones.index(model.silence)), (table.tags, ALONE))
         phones, tags = (sliding_window_view(np.pad(own[span], 1, constant_values=edge), 3) for own, edge in edges)
-        around = tree_inputs(phones, tags, [LEFT, PHONE, RIGHT], model, model.cross_word).values()
+        around = tree_inputs(phones, tags, [LEFT, PHONE, RIGHT], model, cross_word).values()
         pieces = ["{}-{}+{}".format(*(names[phone] for phone in each)) for each in zip(*around, strict=True)]
         for use in reversed(variant.paths) if SLOT in model.tree.keys else ():
             path = syllables_in(model).models[use.model].paths[use.path]
