@@ -119,6 +119,21 @@ def test_bad_input(cli, recordings, options, message):
     assert status == 2 and message in err and not Path("model").exists()
 
 
+@pytest.mark.parametrize(("line", "message"), [("slt-dim D QQ M", "has QQ"), ("other D IH M", "training utterance")])
+def test_phonetic_transcriptions_are_checked_before_the_first_round(cli, recordings, line, message):
+    Path("spoken.txt").write_text(line)
+    options = ("--lexicon", "words.dict", "--syllables", 1, "--syllable-tokens", 1, "--phonetic", "spoken.txt")
+    status, _, err = cli("train", next(recordings.rglob("slt-dim.flac")), *options, "-o", "model")
+    assert status == 2 and "error: spoken.txt: " in err and message in err and "Round" not in err
+
+
+def test_empty_transcripts_are_named_as_the_cause(cli, recordings):
+    clip = next(recordings.rglob("*.flac"))
+    clip.with_suffix(".txt").write_text("")
+    status, _, err = cli("train", clip, "--lexicon", "words.dict", "-o", "model")
+    assert status == 2 and "transcripts have no words" in err
+
+
 @pytest.mark.filterwarnings("ignore:.*not in the lexicon")
 def test_real_speech_with_bad_utterances_up_to_speaker_adaptation(cli, corpora):
     etc = corpora / "an4" / "etc"

@@ -31,6 +31,7 @@ from wfst_pv.training.corpus import Example
 from wfst_pv.training.rounds import Rounds
 from wfst_pv.training.schedule import Round, plan
 from wfst_pv.training.state import State
+from wfst_pv.training.syllable_steps import spoken_phones
 from wfst_pv.variation.syllable_analyses import path_distances
 
 PHONES = ("SIL", "A", "B", "C", "D")
@@ -80,6 +81,7 @@ def train(speech, tmp_path_factory):
     )
 
     def run(model, steps, examples, lexicon, phonetic=None):
+        phonetic = phonetic and spoken_phones(phonetic, examples, model)
         rounds, state = (
             Rounds(examples, vocabulary_for(lexicon, as_lexicon(lexicon)), [], work, 1, phonetic),
             State(model),

@@ -14,6 +14,7 @@ from wfst_pv.cluster import Cluster
 from wfst_pv.graph.vocabulary import Vocabulary
 from wfst_pv.mapped import Scratch
 from wfst_pv.parallel import Jobs
+from wfst_pv.phonology.distance import Phones
 from wfst_pv.phonology.phoneset import PhoneSet
 from wfst_pv.settings import SyllableSettings
 from wfst_pv.training import estimation
@@ -32,7 +33,7 @@ from wfst_pv.training.syllable_steps import SyllableSteps, reestimated_paths
 class Rounds:
     """`vocabulary` has the examples' words. `classes` are sets of phones to ask about.
 
-    `phonetic` has any phonetic transcriptions, by id.
+    `phonetic` has the phones that were spoken, by id, of any of the examples.
     """
 
     def __init__(
@@ -42,7 +43,7 @@ class Rounds:
         classes: Sequence[frozenset[str]],
         work: Path,
         jobs: Jobs,
-        phonetic: Mapping[str, str] | None = None,
+        phonetic: Mapping[str, Phones] | None = None,
     ) -> None:
         self._phonetic = phonetic or {}
         self._examples, self._vocabulary, self._classes = examples, vocabulary, classes

@@ -15,7 +15,7 @@ from wfst_pv.acoustic.mixtures import Mixtures
 from wfst_pv.acoustic.model import Model
 from wfst_pv.acoustic.tree import SLOT, Tree
 from wfst_pv.arcs import distinct_rows, offsets, spans
-from wfst_pv.errors import InputError, some, warn
+from wfst_pv.errors import InputError, Source, some, warn
 from wfst_pv.files import shipped
 from wfst_pv.graph.vocabulary import Vocabulary
 from wfst_pv.phonology.distance import Phones
@@ -77,11 +77,29 @@ def _shares(counts: np.ndarray) -> tuple[float, ...]:
     return tuple((counts / counts.sum()).tolist())
 
 
+def spoken_phones(
+    texts: Mapping[str, str], examples: Sequence[Example], model: Model, source: Source | None = None
+) -> dict[str, Phones]:
+    """The examples' phonetic transcriptions, by id, in the model's phones and without pauses."""
+    found = {}
+    for name in (example.id for example in examples if example.id in texts and example.words):
+        spoken = (model.phone_set or PhoneSet("", ())).plain(texts[name].split())
+        pauses = {*fillers_among(spoken), "_"}
+        if unknown := sorted(set(spoken) - pauses - set(model.phones)):
+            cause = f"the phonetic transcription of {name} has {some(unknown)}, which the model lacks"
+            raise InputError(cause, f"Use its phones: {' '.join(model.phones)}", source)
+        found[name] = tuple(phone for phone in spoken if phone not in pauses)
+    if not found:
+        cause = f"none of the phonetic transcriptions ({some(texts, 3)}) is of a training utterance"
+        raise InputError(cause, "Start each line with an utterance's id.", source)
+    return found
+
+
 class SyllableSteps:
-    """`phonetic` has the phones that were spoken, by id, for any of the examples."""
+    """`phonetic` is from `spoken_phones`, or empty."""
 
     def __init__(
-        self, examples: Sequence[Example], vocabulary: Vocabulary, phonetic: Mapping[str, str], phone_set: PhoneSet
+        self, examples: Sequence[Example], vocabulary: Vocabulary, phonetic: Mapping[str, Phones], phone_set: PhoneSet
     ) -> None:
         self._examples, self._vocabulary, self._phonetic, self._phone_set = examples, vocabulary, phonetic, phone_set
 
@@ -102,7 +120,7 @@ class SyllableSteps:
 
         heard: path_choice.Heard = {}
         if settings.paths > 1 and self._phonetic:
-            heard = path_choice.variants_heard(self._transcribed(model), phone_set)
+            heard = path_choice.variants_heard(self._transcribed(), phone_set)
         elif settings.paths > 1:
             by_rules = path_choice.variants_heard(self._by_rules(model), phone_set)
             speech = [phone for phone in phone_set.phones if phone in model.phones]
@@ -154,18 +172,9 @@ class SyllableSteps:
         forms = ((word, self._vocabulary.variants[word][0].phones) for word in words)
         return [self._phone_set.plain(s) for form in forms for s, _, _ in syllables_of(*form, self._phone_set)]
 
-    def _transcribed(self, model: Model) -> Iterator[tuple[list[Phones], Phones]]:
-        examples = [example for example in self._examples if example.id in self._phonetic and example.words]
-        if not examples:
-            cause = f"none of the phonetic transcriptions ({some(self._phonetic, 3)}) is of a training utterance"
-            raise InputError(cause, "Start each line with an utterance's id.")
-        for example in examples:
-            spoken = self._phone_set.plain(self._phonetic[example.id].split())
-            pauses = {*fillers_among(spoken), "_"}
-            if unknown := sorted(set(spoken) - pauses - set(model.phones)):
-                cause = f"the phonetic transcription of {example.id} has {some(unknown)}, which the model lacks"
-                raise InputError(cause, f"Use its phones: {' '.join(model.phones)}")
-            yield self._canonical(example.words), tuple(phone for phone in spoken if phone not in pauses)
+    def _transcribed(self) -> Iterator[tuple[list[Phones], Phones]]:
+        examples = (example for example in self._examples if example.id in self._phonetic)
+        return ((self._canonical(example.words), self._phonetic[example.id]) for example in examples)
 
     def _by_rules(self, model: Model) -> Iterator[tuple[list[Phones], Phones]]:
         """What the shipped rules for the phone set, if there are any, make of each word."""

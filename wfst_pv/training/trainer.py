@@ -30,6 +30,7 @@ from wfst_pv.training.rounds import Rounds
 from wfst_pv.training.schedule import keeps_tree, plan
 from wfst_pv.training.starting import checked_start, flat_model, front_end_for, phone_inventory, phonology_for
 from wfst_pv.training.state import State
+from wfst_pv.training.syllable_steps import spoken_phones
 
 # What suits mixtures of this kind. `tune` finds better weights.
 _DEFAULTS = {"lm_scale": 14.0, "word_penalty": 0.75, "max_misfit": 0.2}
@@ -73,7 +74,9 @@ def train(
         raise InputError("training needs a lexicon", "Give one with --lexicon.")
     if phonetic is not None and not (settings.syllables and settings.syllables.paths > 1):
         raise InputError("phonetic transcriptions are for finding paths", "Add --syllables, with more than one path.")
-    spoken = dict(read_transcripts(phonetic) if isinstance(phonetic, str | os.PathLike) else phonetic or {})
+    file, written = (
+        (phonetic, read_transcripts(phonetic)) if isinstance(phonetic, str | os.PathLike) else (None, phonetic)
+    )
     symbols = set(known.symbols())
     listed, phone_set, rule_set = phonology_for(symbols, phones, rules, model, settings)
     if settings.tags == "syllable" and phone_set and not phone_set.marks_stress(symbols):
@@ -92,12 +95,15 @@ def train(
         if not examples:
             reasons = some((f"{name}: {reason}" for name, reason in left_out.items()), 3)
             raise InputError(f"no utterance can be trained on ({reasons})", "Check the audio, transcripts and lexicon.")
+        if not any(example.words for example in examples):
+            raise InputError("the transcripts have no words", "Write in each what its recording says.")
         frames = sum(len(example.cepstra) for example in examples)
         hours = frames / front_end.frame_rate / 3600
         log(f"{len(examples):,} utterances, {hours:.2f} hours at {front_end.sample_rate:,} Hz")
 
         state = State(model or flat_model(inventory, front_end, examples, settings))
         state = state.with_model(phone_set=phone_set, rules=rule_set.texts if rule_set else (), frames=None)
+        spoken = {} if written is None else spoken_phones(written, examples, state.model, file)
         steps = plan(settings, frames, state.model, flat=model is None)
         classes = list(phone_set.classes().values()) if phone_set else []
         speech = [(identity(u), u.speaker, words) for u, words in transcribed]
