@@ -23,7 +23,7 @@ from wfst_pv.phonology.symbols import SYLLABLE_MARKS, WORD_MARKS, renamed
 from wfst_pv.phonology.variant import Variant, shared_rules
 from wfst_pv.search.forcing import Forced, Segments, TranscriptForcer, does_not_fit
 from wfst_pv.search.result import AlignedWord, Alignment, Phone, Token
-from wfst_pv.settings import MAX_VARIANTS, Oov
+from wfst_pv.settings import MAX_VARIANTS, CompileSettings, Oov
 
 
 def align(
@@ -42,6 +42,9 @@ def align(
 
     With `rules`, by default the model's own, this is forced recognition: each word takes the variant that fits best.
     """
+    CompileSettings(oov=oov, max_variants=max_variants)  # which checks them
+    if max_misfit is not None and not max_misfit >= 0:
+        raise InputError(f"max_misfit is {max_misfit!r}", "It must be 0 or more.")
     model = load_model(model)
     if model.syllables:  # with the words known, no path can be taken for another word
         model = replace(model, syllables=replace(model.syllables, confusion=1.0))

@@ -107,3 +107,9 @@ def test_tune_needs_transcripts(cli, home, clips):
     shutil.copy(next(iter(clips)), "a.flac")
     status, _, err = cli("tune", "--graph", home, "a.flac")
     assert status == 2 and "needs transcripts" in err
+
+
+@pytest.mark.parametrize("setting", [{"oov": "Guess"}, {"max_variants": 0}, {"max_misfit": float("nan")}])
+def test_align_refuses_a_bad_setting(setting):
+    with pytest.raises(wfst_pv.InputError, match=f"{next(iter(setting))} is"):
+        wfst_pv.align([], lexicon={"a": "AH"}, **setting)

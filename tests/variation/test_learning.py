@@ -127,3 +127,8 @@ def test_a_language_model_joins_the_longest_first():
     lm = build_lm(["a b c a b", "b c"], multi_words=["a_b", "a_b_c"])
     listed = {tuple(lm.words[word] for word in pair) for pair in lm.orders[1].ids}
     assert {("a_b_c", "a_b"), ("b", "c")} < listed and "a" in lm.words
+
+
+@pytest.mark.parametrize("containing", ["Straße", ["STRASSE"], ["straße"]])
+def test_a_word_that_multi_words_must_have_is_found_in_any_case(containing):
+    assert choose_multi_words(["die Straße", "die Stadt"], containing=containing) == {"die_straße": 1}

@@ -28,6 +28,8 @@ def choose_multi_words(
         times = np.where(usable[ids].all(axis=1) & (ids.shape[1] > 1), counts.times, 0)
         best = (row for row in np.argsort(-times, kind="stable")[:top] if times[row])
         found += [(int(times[row]), [tokens.words[word] for word in ids[row]]) for row in best]
+    containing = [containing] if isinstance(containing, str) else containing
     wanted = None if containing is None else {word.casefold() for word in containing}
     ranked = sorted(found, key=lambda each: (-each[0], each[1]))[:top]
-    return {APART.join(words): count for count, words in ranked if wanted is None or wanted.intersection(words)}
+    kept = (each for each in ranked if wanted is None or wanted.intersection(map(str.casefold, each[1])))
+    return {APART.join(words): count for count, words in kept}
