@@ -16,7 +16,7 @@ import numpy as np
 
 from wfst_pv.acoustic.mixtures import Mixtures, TiedMixtures
 from wfst_pv.acoustic.scorer import Scorer
-from wfst_pv.audio.features import REACH
+from wfst_pv.audio.derivatives import REACH
 from wfst_pv.audio.running import STEP_FRAMES, Background, Chunk, RunningCepstra
 from wfst_pv.errors import InputError, Source, warn
 from wfst_pv.recognizer import Recognizer

@@ -14,20 +14,17 @@ from typing import Any, Literal, Self, get_args
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from wfst_pv.audio.derivatives import Derivatives, dimension_with, with_derivatives
 from wfst_pv.audio.noise import NoiseSuppressor
 
 Transform = Literal["orthonormal", "uniform", "averaging"]
 Normalisation = Literal["none", "mean", "mean-variance"]
-Derivatives = Literal["none", "slope", "regression", "differences", "four-streams", "splice"]
-
-REACH = 4  # frames on each side that derivatives may depend on
 
 _FULL_SCALE = 32768  # energies are those of 16-bit samples, which gives the floors their meaning
 _ENERGY_FLOOR = 1e-4
 _DEVIATION_FLOOR = 1e-3
 _BLOCK_FRAMES = 256  # few enough for a block's spectra to stay in the processor's cache
 _MAX_FFT_SIZE = 1 << 15
-_SPLICED = range(-3, 4)
 _SPEECH_BAND = 7600.0  # hertz: filters above it would be taken from where phones differ
 
 
@@ -55,7 +52,7 @@ class FrontEnd:
     lifter: int = 22  # 0 is none
     normalisation: Normalisation = "mean"
     normalise_by: Literal["utterance", "speaker"] = "utterance"  # whose `moments` to give to `normalise`
-    derivatives: Derivatives = "differences"  # see `add_derivatives`
+    derivatives: Derivatives = "differences"  # see `with_derivatives`
 
     def __post_init__(self) -> None:
         _check_types(self)
@@ -96,10 +93,7 @@ class FrontEnd:
     @property
     def dimension(self) -> int:
         """The length of a feature vector."""
-        if self.derivatives == "four-streams":
-            return 4 * self.num_cepstra - 1
-        blocks = {"none": 1, "slope": 2, "regression": 3, "differences": 3, "splice": len(_SPLICED)}
-        return blocks[self.derivatives] * self.num_cepstra
+        return dimension_with(self.derivatives, self.num_cepstra)
 
     def compute(self, samples: np.ndarray) -> np.ndarray:
         """Float32 [frames, dimension] for `samples`, float32 [n] in -1..1 at `sample_rate`.
@@ -178,36 +172,8 @@ class FrontEnd:
         return centred
 
     def add_derivatives(self, cepstra: np.ndarray) -> np.ndarray:
-        """Float32 [frames, dimension] from cepstra c [frames, num_cepstra], whose edge frames repeat.
-
-        With r the slope of a line fitted to c[t-2] .. c[t+2], and rr that of r, `slope` is c, r and
-        `regression` is c, r, rr. `splice` is c[t-3] .. c[t+3], for a transform to reduce.
-        With d[t] = c[t+2] - c[t-2] and dd[t] = d[t+1] - d[t-1], `differences` is c, d, dd.
-        `four-streams` is c; d and c[t+4] - c[t-4]; c0 with its d and dd; dd. Only its third has c0.
-        """
-        if self.derivatives == "none":
-            return cepstra
-        if not len(cepstra):
-            return np.empty((0, self.dimension), np.float32)
-        padded = np.pad(cepstra, ((REACH, REACH), (0, 0)), mode="edge")
-
-        def shifted(step: int) -> np.ndarray:
-            return padded[REACH + step :][: len(cepstra)]
-
-        def change(earlier: int, later: int) -> np.ndarray:
-            return shifted(later) - shifted(earlier)
-
-        if self.derivatives == "splice":
-            return np.hstack([shifted(step) for step in _SPLICED])
-        if self.derivatives in ("slope", "regression"):
-            slope = _regression(padded)
-            curvature = [_regression(slope)] if self.derivatives == "regression" else []
-            return np.hstack([cepstra, slope[2:-2], *curvature])
-        d, dd = change(-2, 2), change(-1, 3) - change(-3, 1)
-        if self.derivatives == "differences":
-            return np.hstack([cepstra, d, dd])
-        power = [cepstra[:, :1], d[:, :1], dd[:, :1]]
-        return np.hstack([cepstra[:, 1:], d[:, 1:], change(-4, 4)[:, 1:], *power, dd[:, 1:]])
+        """Float32 [frames, dimension] from cepstra [frames, num_cepstra]."""
+        return with_derivatives(self.derivatives, cepstra)
 
     def to_json(self) -> dict[str, Any]:
         return asdict(self)
@@ -302,11 +268,6 @@ class FrontEnd:
         if self.energy:
             return math.log(2 * self._frame_floor)
         return float(np.log(2 * self._band_floors) @ self._cosines[:, 0])
-
-
-def _regression(rows: np.ndarray) -> np.ndarray:
-    """The least-squares slope over each five rows: [n, columns] to [n - 4, columns]."""
-    return (rows[3:-1] - rows[1:-3] + 2 * (rows[4:] - rows[:-4])) / 10
 
 
 def _cosine_transform(kind: Transform, bands: int, cepstra: int) -> np.ndarray:

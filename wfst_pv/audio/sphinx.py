@@ -4,7 +4,8 @@ import math
 from collections.abc import Mapping
 from typing import TypeVar
 
-from wfst_pv.audio.features import Derivatives, FrontEnd, Normalisation, Transform
+from wfst_pv.audio.derivatives import Derivatives
+from wfst_pv.audio.features import FrontEnd, Normalisation, Transform
 from wfst_pv.errors import InputError, Source, some
 
 _Choice = TypeVar("_Choice")
