@@ -1,4 +1,6 @@
+import gc
 import tracemalloc
+import weakref
 
 import numpy as np
 import pytest
@@ -106,3 +108,21 @@ def test_a_last_word_that_was_cut_off_is_not_made_up(home, clips, beam):
     end = recognizer.recognize(path).words[-1].start
     result = recognizer.recognize(soundfile.read(path)[0][: int(16000 * end)], 16000)
     assert (result.status, result.text) == ("partial", "turn the volume")
+
+
+def test_a_graph_is_freed_as_soon_as_it_is_swapped_out_or_its_recognizer_is_dropped(home, clips):
+    """Without the garbage collector, which may not run for a long time."""
+    recognizer = wfst_pv.Recognizer(home)
+    gc.disable()
+    try:
+        recognizer.recognize(min(clips))
+        first = weakref.ref(recognizer.decoder)
+        recognizer.set_grammar(["yes", "no"])
+        assert first() is None
+        recognizer = wfst_pv.Recognizer(home)
+        recognizer.recognize(min(clips))
+        graph = weakref.ref(recognizer.graph)
+        del recognizer
+        assert graph() is None
+    finally:
+        gc.enable()

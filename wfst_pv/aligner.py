@@ -14,7 +14,7 @@ from wfst_pv.graph.hmm import Visits
 from wfst_pv.graph.pronunciations import FILLER
 from wfst_pv.graph.transcripts import read_transcripts_with
 from wfst_pv.graph.vocabulary import Vocabulary, lexicon_for, rules_for
-from wfst_pv.listening import Heard, Listener
+from wfst_pv.listening import FirstPass, Heard, Listener
 from wfst_pv.parallel import Jobs
 from wfst_pv.phonology.lexicon import LexiconSource
 from wfst_pv.phonology.multiwords import without
@@ -57,22 +57,22 @@ def align(
     fillers = forcer.cascade.pronunciations.fillers
     speakers = {utterance.id: utterance.speaker for utterance in utterances}
 
-    def force(heard: Heard) -> Forced:
+    def force(heard: Heard, features: np.ndarray) -> Forced:
         if problem := heard.error or problems.get(heard.id):
             raise InputError(problem, "")
         if not len(heard.cepstra):
             raise InputError("the audio is empty or digital silence", "")
-        return forcer.force_words(transcripts[heard.id], listener.features(heard), heard.scorer)
+        return forcer.force_words(transcripts[heard.id], features, heard.scorer)
 
-    def first_pass(heard: Heard) -> Segments | None:
+    def first_pass(heard: Heard, features: np.ndarray) -> Segments | None:
         try:
-            return force(heard).segments
+            return force(heard, features).segments
         except InputError:  # the second pass will say so
             return None
 
     def finish(heard: Heard) -> Alignment:
         try:
-            segments, _, cost, misfit, _ = force(heard)
+            segments, _, cost, misfit, _ = force(heard, listener.features(heard))
         except InputError as error:
             return Alignment(heard.id, (), heard.duration, error=error.cause)
         if misfit > limit:
@@ -83,7 +83,7 @@ def align(
             tokens = _with_paths(tokens, words, [forcer.variants[n - 1] for n in segments.labels if n > fillers], model)
         return Alignment(heard.id, words, heard.duration, misfit, tokens=tokens, cost=cost, speaker=speakers[heard.id])
 
-    listener = Listener(model, forcer.cascade.visits, first_pass)
+    listener = Listener(model, FirstPass(forcer.cascade.visits, first_pass))
     return listener.map(finish, utterances, jobs)
 
 

@@ -44,11 +44,18 @@ class Heard(NamedTuple):
     transform: np.ndarray | None = None  # the speaker's
 
 
-class Listener:
-    """`first_pass` gives an utterance's best path through `visits`, or None if there is none."""
+class FirstPass(NamedTuple):
+    """`path_of` an utterance and its features is the best path through `visits`, or None if there is none."""
 
-    def __init__(self, model: Model, visits: Visits, first_pass: Callable[[Heard], Segments | None]) -> None:
-        self._model, self._visits, self._first_pass = model, visits, first_pass
+    visits: Visits
+    path_of: Callable[[Heard, np.ndarray], Segments | None]
+
+
+class Listener:
+    """A model that adapts to speakers needs a `first_pass`."""
+
+    def __init__(self, model: Model, first_pass: FirstPass | None = None) -> None:
+        self._model, self._first_pass = model, first_pass
         self._scorer = Scorer(model.mixtures)
         self._first_scorer = Scorer(model.unadapted) if model.unadapted else self._scorer
 
@@ -130,10 +137,12 @@ class Listener:
         ]
 
     def _speech_frames(self, heard: Heard) -> Frames:
-        segments = self._first_pass(heard)
+        assert self._first_pass
+        visits, features = self._first_pass.visits, self.features(heard)
+        segments = self._first_pass.path_of(heard, features)
         visit = Occupancy.of(segments).visit if segments and len(segments.visit) else np.zeros(0, int)
-        speech = np.flatnonzero(~np.isin(self._visits.phone[visit], self._model.fillers))
-        return Frames(self.features(heard)[speech], self._visits.pdf[visit[speech]], np.ones(len(speech), np.float32))
+        speech = np.flatnonzero(~np.isin(visits.phone[visit], self._model.fillers))
+        return Frames(features[speech], visits.pdf[visit[speech]], np.ones(len(speech), np.float32))
 
     def _transform(self, parts: Sequence[Frames]) -> np.ndarray | None:
         mixtures = self._model.mixtures

@@ -15,7 +15,7 @@ from wfst_pv.graph.changes import NewWords, with_slots
 from wfst_pv.graph.compiler import GrammarSource, LmSource
 from wfst_pv.graph.graph import Graph, load_graph
 from wfst_pv.graph.slot_files import SlotSource, SlotSources
-from wfst_pv.listening import Heard, Listener
+from wfst_pv.listening import FirstPass, Heard, Listener
 from wfst_pv.parallel import Jobs
 from wfst_pv.search import live
 from wfst_pv.search.decoder import BlockDecoder
@@ -29,14 +29,15 @@ _FIRST_PASS_ACTIVE = 250
 
 def listener_for(graph: Graph, settings: SearchSettings, decoder: BlockDecoder) -> Listener:
     """One whose first pass, if the model needs any, decodes with this graph."""
+    if not graph.model.unadapted:  # then it holds no decoder, and serves the next graph too
+        return Listener(graph.model)
     rough = dataclasses.replace(settings, max_active=min(settings.max_active, _FIRST_PASS_ACTIVE))
-    first = BlockDecoder(graph, rough, detailed=True, tables=decoder.tables) if graph.model.unadapted else decoder
+    first, pdfs = BlockDecoder(graph, rough, detailed=True, tables=decoder.tables), decoder.pdfs
 
-    def first_pass(heard: Heard) -> Segments:
-        return Segments.of(first.best_path(heard.scorer.blocks(listener.features(heard))))
+    def path_of(heard: Heard, features: np.ndarray) -> Segments:
+        return Segments.of(first.best_path(heard.scorer.only(pdfs).blocks(features)))
 
-    listener = Listener(graph.model, graph.cascade.visits, first_pass)
-    return listener
+    return Listener(graph.model, FirstPass(graph.cascade.visits, path_of))
 
 
 class _Stages(NamedTuple):

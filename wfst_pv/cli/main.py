@@ -31,7 +31,7 @@ from wfst_pv.cli.variants import variants
 from wfst_pv.errors import InputError
 
 _INTERRUPTED, _BROKEN_PIPE = 130, 141  # as a shell reports these signals
-_OBJECTS_BETWEEN_COLLECTIONS = 200_000
+_OBJECTS_BETWEEN_COLLECTIONS = 500_000
 
 app = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode="markdown"
