@@ -61,3 +61,18 @@ def test_an_interrupted_write_keeps_the_old_file(tmp_path):
         stream.write("new")
         raise KeyboardInterrupt
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
+
+
+def test_a_replaced_file_stays_private(tmp_path):
+    (tmp_path / "f").touch(0o600)
+    with files.write_atomically(tmp_path / "f") as stream:
+        stream.write("new")
+    assert (tmp_path / "f").stat().st_mode & 0o777 == 0o600
+
+
+def test_a_descriptor_that_appends_to_a_file_loses_nothing(tmp_path):
+    """As in `-o /dev/stdout >> all.txt`."""
+    (tmp_path / "all").write_text("old ")
+    with open(tmp_path / "all", "a") as shell, files.write_atomically(f"/dev/fd/{shell.fileno()}") as stream:
+        stream.write("new")
+    assert (tmp_path / "all").read_text() == "old new"

@@ -7,13 +7,14 @@ import io
 import lzma
 import os
 import re
+import shutil
 import unicodedata
 import uuid
 import zlib
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import IO, Any, TextIO
+from typing import IO, Any, Literal, TextIO
 
 from wfst_pv.errors import InputError, Source, warn
 
@@ -154,16 +155,28 @@ def writing(path: Source) -> Iterator[None]:
 def write_atomically(path: Source) -> Iterator[TextIO]:
     """Open a UTF-8 text file that replaces `path` only once the block has ended without an error."""
     with writing(path):
-        if Path(path).exists() and not Path(path).is_file():  # a device or pipe cannot be replaced
-            with open(path, "w", encoding="utf-8", errors="backslashreplace", newline="\n") as stream:
+        if _is_stream(Path(path)):
+            with _open_text(path, "a") as stream:
                 yield stream
             return
         target = Path(path).resolve()
         target.parent.mkdir(parents=True, exist_ok=True)
         scratch = scratch_beside(target)
         try:
-            with open(scratch, "w", encoding="utf-8", errors="backslashreplace", newline="\n") as stream:
+            with _open_text(scratch, "w") as stream:
+                with suppress(OSError):  # there is no earlier file, or the file system has no permissions
+                    shutil.copymode(target, scratch)
                 yield stream
             os.replace(scratch, target)
         finally:
             scratch.unlink(missing_ok=True)
+
+
+def _is_stream(path: Path) -> bool:
+    """A device or pipe cannot be replaced, and a file that the shell has opened must not be."""
+    descriptor = re.fullmatch(r"/dev/std(out|err)|/(dev|proc/self)/fd/\d+", str(path))
+    return bool(descriptor) or (path.exists() and not path.is_file())
+
+
+def _open_text(path: Source, mode: Literal["w", "a"]) -> TextIO:
+    return open(path, mode, encoding="utf-8", errors="backslashreplace", newline="\n")

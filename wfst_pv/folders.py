@@ -21,7 +21,7 @@ from wfst_pv.errors import InputError, Source
 from wfst_pv.files import scratch_beside, writing
 
 MANIFEST = "manifest.json"
-_REBUILD = "Copy the folder again, or rebuild it."
+REBUILD = "Copy the folder again, or rebuild it."
 _MISSHAPEN = (OSError, ValueError, LookupError, TypeError, AttributeError, OverflowError, RecursionError)
 
 
@@ -47,6 +47,10 @@ def check_replaceable(path: Source, kind: str) -> None:
     target = Path(path)
     if target.exists() and kind_of(target) != kind and (not target.is_dir() or any(target.iterdir())):
         raise InputError(f"this exists and is not a {kind} folder", "Choose another output path, or remove it.", path)
+    if os.path.ismount(target.resolve()):
+        raise InputError(
+            "this is a mount point, which cannot be replaced", f"Give a folder in it: {target / kind}.", path
+        )
 
 
 class FolderWriter:
@@ -123,12 +127,12 @@ class FolderReader:
         try:
             found = _fingerprint(path)
         except OSError as error:
-            raise InputError(f"cannot read the file: {error.strerror}", _REBUILD, path) from None
+            raise InputError(f"cannot read the file: {error.strerror}", REBUILD, path) from None
         if found["bytes"] < expected["bytes"]:
             cause = f"the file is cut off: it has {found['bytes']:,} of {expected['bytes']:,} bytes"
-            raise InputError(cause, _REBUILD, path)
+            raise InputError(cause, REBUILD, path)
         if found != expected:
-            raise InputError("the file has changed since it was written", _REBUILD, path)
+            raise InputError("the file has changed since it was written", REBUILD, path)
         return path
 
     def array(self, name: str) -> np.ndarray:
@@ -137,7 +141,7 @@ class FolderReader:
         try:
             return np.asarray(np.lib.format.open_memmap(path, mode="c"))
         except (*_MISSHAPEN, SyntaxError, TokenError) as error:  # NumPy reads the header as Python
-            raise InputError(f"cannot read the array: {error}", _REBUILD, path) from None
+            raise InputError(f"cannot read the array: {error}", REBUILD, path) from None
 
 
 @contextmanager
@@ -160,4 +164,4 @@ def read_folder(path: Source, kind: str, version: int) -> Iterator[FolderReader]
         yield FolderReader(Path(path), settings)
     except _MISSHAPEN as error:
         cause = f"the manifest is damaged or cut off ({type(error).__name__}: {error})"
-        raise InputError(cause, _REBUILD, manifest) from None
+        raise InputError(cause, REBUILD, manifest) from None

@@ -24,7 +24,7 @@ from wfst_pv import (
 )
 from wfst_pv.audio.envelope import envelope_of
 from wfst_pv.cli.console import results_to
-from wfst_pv.folders import write_folder
+from wfst_pv.folders import check_replaceable, write_folder
 from wfst_pv.graph.drawing import draw, new_picture
 from wfst_pv.search.lattices.writing import lattice_writer
 from wfst_pv.search.textgrid import file_for, write_tiers
@@ -138,6 +138,13 @@ def test_a_full_disk_or_an_interruption_keeps_the_earlier_output(name, tmp_path,
 def test_an_array_whose_end_does_not_fit_is_noticed(tmp_path):
     with pytest.raises(InputError, match="cannot write"), room_for(1000), write_folder(tmp_path, "model", 1) as folder:
         folder.array("means", np.zeros(200))
+
+
+def test_a_mount_point_is_refused_before_the_work(tmp_path, monkeypatch):
+    monkeypatch.setattr(os.path, "ismount", lambda path: Path(path) == tmp_path.resolve())
+    with pytest.raises(InputError, match="mount point"):
+        check_replaceable(tmp_path, "model")
+    check_replaceable(tmp_path / "model", "model")
 
 
 def test_a_source_whose_name_is_not_utf_8(tmp_path):
