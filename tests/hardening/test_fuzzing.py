@@ -1,9 +1,11 @@
 """Whatever the damage, a reader gives a result or an `InputError`. `WFST_PV_FUZZ=100` runs 100 times as many cases."""
 
 import contextlib
+import dataclasses
 import faulthandler
 import io
 import itertools
+import json
 import os
 import random
 import shutil
@@ -14,11 +16,12 @@ import numpy as np
 import pytest
 import soundfile
 
-from tests.hardening.mutation import mutated_bytes, mutated_file, mutated_text, replace_file
+from tests.hardening.mutation import mutated_bytes, mutated_file, mutated_json, mutated_text, replace_file
 from tests.hardening.readers import READERS, SAMPLES, STORED, described, grammar
-from wfst_pv import Decoder, InputError, SearchSettings, compile_graph, load_g2p, load_graph, load_model
+from wfst_pv import Decoder, InputError, SearchSettings, compile_graph, load_g2p, load_graph, load_model, read_corpus
 from wfst_pv.audio.pipe import Pipe
 from wfst_pv.language.load import load_grammar, load_lm
+from wfst_pv.phonology.paths import SyllableModel, SyllableModels
 
 SCALE = float(os.environ.get("WFST_PV_FUZZ", 1))
 SPHINX = Path("/usr/share/pocketsphinx/test/data")
@@ -100,6 +103,31 @@ def restored(*paths):
             path.write_bytes(content)
 
 
+KALDI = {
+    "wav.scp": "r1 café.wav\nr2 b.wav\n",
+    "segments": "u1 r1 0.0 0.1\nu2 r2 0.05 -1\n",
+    "text": "u1 call ann\nu2 café\n",
+    "utt2spk": "u1 ann\nu2 bob\n",
+}
+SPHINXTRAIN = {"a.fileids": "café\nb\n", "a.transcription": "<s> call ann </s> (café)\n<s> café </s> (b)\n"}
+
+
+@pytest.mark.parametrize("texts", [KALDI, SPHINXTRAIN], ids=["Kaldi", "SphinxTrain"])
+def test_corpora(texts, tmp_path):
+    for name in ("café.wav", "b.wav"):
+        soundfile.write(tmp_path / name, np.zeros(3200), 16000)
+    for name, text in texts.items():
+        (tmp_path / name).write_text(text)
+
+    def attempt(rng):
+        with restored(path := tmp_path / rng.choice(list(texts))):
+            path.write_bytes(mutated_text(rng, texts[path.name]))
+            for utterance in read_corpus([tmp_path / next(iter(texts))]):
+                utterance.read(16000)
+
+    fuzz(100, attempt)
+
+
 def decode(graph):
     scores = np.random.default_rng(0).normal(-5, 4, (40, graph.model.num_pdfs))
     return [
@@ -143,3 +171,16 @@ def test_stored_folders(name, use, tmp_path):
             use(folder)
 
     fuzz(100, attempt)
+
+
+def test_stored_syllable_models(tmp_path):
+    call = SyllableModel(("K", "AA", "L"), "all", (("K", "AA", "L"), ("K", "AA")), (0.7, 0.3), 100)
+    syllables = SyllableModels((call,), {"call": {0: (0.2, 0.8)}})
+    dataclasses.replace(load_model(STORED / "model"), syllables=syllables).save(tmp_path)
+    whole = json.loads((path := tmp_path / "phonology.json").read_bytes())
+
+    def attempt(rng):
+        replace_file(path, json.dumps(whole | {"syllables": mutated_json(rng, whole["syllables"])}).encode())
+        use_model(tmp_path)
+
+    fuzz(60, attempt)

@@ -3,6 +3,7 @@
 import json
 from dataclasses import dataclass
 from functools import cached_property
+from typing import get_args
 
 import numpy as np
 
@@ -12,11 +13,12 @@ from wfst_pv.acoustic.topology import Topology
 from wfst_pv.acoustic.tree import Key, Tree
 from wfst_pv.audio.features import FrontEnd
 from wfst_pv.errors import InputError, Source
-from wfst_pv.folders import FolderReader, read_folder, write_folder
+from wfst_pv.folders import REBUILD, FolderReader, read_folder, write_folder
 from wfst_pv.phonology.lexicon import Lexicon, LexiconFile
 from wfst_pv.phonology.paths import SyllableModels
 from wfst_pv.phonology.phoneset import PhoneSet
 from wfst_pv.phonology.rules.rule import RuleText
+from wfst_pv.settings import WordKind
 
 FORMAT_VERSION = 1
 MAX_WIDTH = 2  # neighbours on a side; the windows that C must try grow exponentially with it
@@ -54,6 +56,14 @@ class Model:
     frames: np.ndarray | None = None  # [pdfs] that each was trained on
 
     def __post_init__(self) -> None:
+        self._check_phones()
+        self._check_tree()
+        self._check_syllables()
+        self._check_mixtures()
+        if not (0 < self.lm_scale < np.inf and np.isfinite(self.word_penalty)):
+            raise ValueError("lm_scale must be positive and word_penalty finite")
+
+    def _check_phones(self) -> None:
         phones = self.phones
         if len(set(phones)) != len(phones) or not all(isinstance(p, str) and p.split() == [p] for p in phones):
             raise ValueError("phones need distinct names without spaces")
@@ -61,34 +71,35 @@ class Model:
             raise ValueError("silence and the noises must be different phones of the model")
         if len(self.topologies) != len(phones):
             raise ValueError(f"there are {len(phones)} phones, but {len(self.topologies)} topologies")
+
+    def _check_tree(self) -> None:
         states = 1 + max(max(topology.pdf_classes) for topology in self.topologies)
         for key, size in zip(self.tree.keys, self.tree.sizes, strict=True):
-            needed = {"state": states, "phone": len(phones) + (key.offset != 0)}
+            needed = {"state": states, "phone": len(self.phones) + (key.offset != 0)}
             needed |= {name: len(tag.values) for name, tag in TAGS.items()}
             needed["slot"] = self.syllables.slots if self.syllables else 1
             if abs(key.offset) > (0 if key.attribute == "state" else MAX_WIDTH):
                 raise ValueError(f"the tree's {key} looks too far")
             if key.attribute not in needed or size < needed[key.attribute]:
                 raise ValueError(f"the tree's {key}, with {size} values, does not fit the model")
-        paths = (
-            (path for model in self.syllables.models for path in (model.phones, *model.paths)) if self.syllables else ()
-        )
-        if not set(phones).issuperset(phone for path in paths for phone in path):
-            raise ValueError("a syllable model has a phone that the model lacks")
+
+    def _check_syllables(self) -> None:
+        for syllable in self.syllables.models if self.syllables else ():
+            if not set(self.phones) >= set(syllable.phones).union(*syllable.paths):
+                raise ValueError("a syllable model has a phone that the model lacks")
+            if syllable.words not in get_args(WordKind):
+                raise ValueError(f"a syllable model is for the unknown kind of words {syllable.words!r}")
         if (self.tree.asks_syllables or self.syllables) and not (self.phone_set and self.phone_set.nuclei):
             raise ValueError("the model is about syllables, but there is no phone set to find them with")
+
+    def _check_mixtures(self) -> None:
+        wanted, given = self.mixtures.dimension, self.front_end.dimension
         if self.frames is not None and self.frames.shape != (self.num_pdfs,):
             raise ValueError("the counts of frames do not match the pdfs")
         if self.tree.num_pdfs > self.num_pdfs:
             raise ValueError(f"the tree has {self.tree.num_pdfs} pdfs, but the mixtures {self.num_pdfs}")
-        if self.unadapted and (self.unadapted.num_pdfs, self.unadapted.dimension) != (
-            self.num_pdfs,
-            self.mixtures.dimension,
-        ):
+        if self.unadapted and (self.unadapted.num_pdfs, self.unadapted.dimension) != (self.num_pdfs, wanted):
             raise ValueError("the unadapted mixtures do not match the adapted ones")
-        if not (0 < self.lm_scale < np.inf and np.isfinite(self.word_penalty)):
-            raise ValueError("lm_scale must be positive and word_penalty finite")
-        wanted, given = self.mixtures.dimension, self.front_end.dimension
         if self.transform is None:
             if wanted != given:
                 raise ValueError(f"the front end gives {given} features, but the mixtures take {wanted}")
@@ -176,8 +187,7 @@ def read_model(path: Source) -> Model:
         try:
             return _stored_model(folder)
         except (ValueError, OverflowError, EOFError) as error:
-            remedy = "Copy the folder again, or rebuild it."
-            raise InputError(f"the model is damaged: {error}", remedy, path) from None
+            raise InputError(f"the model is damaged: {error}", REBUILD, path) from None
 
 
 def _stored_model(folder: FolderReader) -> Model:
