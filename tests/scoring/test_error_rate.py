@@ -36,7 +36,7 @@ def test_an_hour_in_one_utterance():
     report = score({"a": " ".join(reference)}, {"a": " ".join(hypothesis)})
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert peak < 50e6
+    assert peak < 12e6  # the whole table would take 25 MB
     assert_agrees_with_kaldi(report, reference, hypothesis)
 
 
