@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 import soundfile
 
+from wfst_pv.audio.reading import UNKNOWN_LENGTH
 from wfst_pv.audio.samples import check_layout
 from wfst_pv.errors import InputError, Source, warn
 
 _READ_BYTES = 1 << 14
-_UNKNOWN_SIZE = 0x7FFF0000  # a header written to a pipe claims this much or more, or else nothing
 _MOST_TRAILING_BYTES = 1 << 13  # of tags after the samples
 _EXTENSIBLE = 0xFFFE
 # libsndfile's names, by WAV's format tag and the bytes in a sample
@@ -109,7 +109,7 @@ class Pipe:
                 layout = self._layout(body)
         if layout is None:
             raise InputError("the WAV header does not describe its samples", _CONVERT, self._source)
-        return layout, size if 0 < size < _UNKNOWN_SIZE else math.inf
+        return layout, size if 0 < size < UNKNOWN_LENGTH else math.inf
 
     def _layout(self, description: bytes) -> _Layout:
         tag, channels, rate, _, _, bits = struct.unpack_from("<HHIIHH", description)

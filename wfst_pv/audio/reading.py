@@ -20,9 +20,9 @@ import soundfile
 from wfst_pv.audio.samples import BLOCK_SAMPLES, conform
 from wfst_pv.errors import InputError, Source, warn
 
+UNKNOWN_LENGTH = 0x7E000000  # a header written to a pipe claims this much or more, or else nothing
 _LENGTH_TOLERANCE = 0.5  # seconds: a segment's end is rounded, and an MP3's length may be an estimate
 _RUN_UP = 1.0  # seconds for a lossy decoder to settle after a seek
-_UNKNOWN_LENGTH = 0x7FFF0000  # a header written to a pipe claims this much or more
 _MAX_HEADER_BYTES = 8192
 _CONVERT = "Convert it to WAV or FLAC, for example with `ffmpeg -i FILE out.wav`."
 
@@ -155,7 +155,7 @@ def _recording(stream: IO[bytes], source: Source, start: float, end: float | Non
         reached = position
 
     yield Recording(rate, channels, (last - first) / rate, blocks, source)
-    if reached is not None and (cut_off or reached + _LENGTH_TOLERANCE * rate < last < _UNKNOWN_LENGTH):
+    if reached is not None and (cut_off or reached + _LENGTH_TOLERANCE * rate < last < UNKNOWN_LENGTH):
         warn("the file seems cut off, so only what is there was read", "Copy or export it again.", source)
 
 
@@ -189,7 +189,7 @@ def _is_cut_off(sound: _Sound, head: bytes) -> bool:
     if sound.format == "NIST" and (count := re.search(rb"sample_count -i (\d+)", head)):
         return sound.frames < int(count[1])
     if sizes := re.search(r"(?:data|SSND) : (\d+) \(should be (\d+)\)", sound.extra_info):
-        return int(sizes[2]) < int(sizes[1]) < _UNKNOWN_LENGTH
+        return int(sizes[2]) < int(sizes[1]) < UNKNOWN_LENGTH
     return "lacks an end-of-stream bit" in sound.extra_info
 
 
