@@ -8,7 +8,7 @@ import numpy as np
 
 from wfst_pv.acoustic.mixtures import Mixtures, TiedMixtures
 from wfst_pv.acoustic.model import Model
-from wfst_pv.acoustic.sphinx_arrays import read_gaussians, read_matrices, read_sendump
+from wfst_pv.acoustic.sphinx_arrays import ONE_TRAINING, read_gaussians, read_matrices, read_sendump
 from wfst_pv.acoustic.sphinx_mdef import Definition, read_mdef, triphone_tree
 from wfst_pv.acoustic.topology import Topology
 from wfst_pv.audio.sphinx import sphinx_front_end
@@ -21,7 +21,6 @@ VARIANCE_FLOOR = 1e-4
 WEIGHT_FLOOR = 1e-7
 TRANSITION_FLOOR = 1e-4
 
-_ONE_TRAINING = "Copy the Sphinx model again, with all its files from one training."
 _RANGE = re.compile(r"([0-9]{1,4})(?:-([0-9]{1,4}))?")
 
 
@@ -46,7 +45,7 @@ def import_sphinx(folder: Path) -> Model:
             lexicon_file=_find_lexicon(folder.resolve()),
         )
     except ValueError as error:
-        raise InputError(f"the model's files do not fit together: {error}", _ONE_TRAINING, folder) from None
+        raise InputError(f"the model's files do not fit together: {error}", ONE_TRAINING, folder) from None
 
 
 def _read_params(path: Path) -> dict[str, str]:
@@ -84,7 +83,7 @@ def _fillers(folder: Path, mdef: Definition) -> tuple[str, tuple[str, ...]]:
 def _probabilities(counts: np.ndarray, floor: float | np.ndarray, path: Path) -> np.ndarray:
     """Normalise the last axis, raise it to the floor, and normalise again."""
     if counts.min() < 0:
-        raise InputError("the file holds a negative probability", _ONE_TRAINING, path)
+        raise InputError("the file holds a negative probability", ONE_TRAINING, path)
     totals = counts.sum(axis=-1, keepdims=True, dtype=np.float64)
     floored = np.maximum(counts / np.where(totals > 0, totals, 1), floor)
     totals = floored.sum(axis=-1, keepdims=True)
@@ -95,12 +94,12 @@ def _topologies(path: Path, mdef: Definition) -> tuple[Topology, ...]:
     counts, states = read_matrices(path), mdef.pdfs.shape[1]
     if counts.shape[1] != states or not 0 <= mdef.matrices.min() <= mdef.matrices.max() < len(counts):
         cause = f"its {len(counts)} matrices of {counts.shape[1]} states are not those that mdef refers to"
-        raise InputError(cause, _ONE_TRAINING, path)
+        raise InputError(cause, ONE_TRAINING, path)
     matrices = _probabilities(counts, TRANSITION_FLOOR * (counts > 0), path)
     try:
         return tuple(Topology(matrices[number]) for number in mdef.matrices[: len(mdef.phones)])
     except ValueError as error:
-        raise InputError(str(error), _ONE_TRAINING, path) from None
+        raise InputError(str(error), ONE_TRAINING, path) from None
 
 
 def _mixtures(folder: Path, mdef: Definition) -> tuple[tuple[int, ...], Mixtures | TiedMixtures]:
@@ -137,10 +136,10 @@ def _weights(folder: Path, shape: tuple[int, int, int]) -> np.ndarray:
     if (folder / "sendump").exists():
         return read_sendump(folder / "sendump", *shape)
     if not path.exists():
-        raise InputError("the model has neither sendump nor mixture_weights", _ONE_TRAINING, folder)
+        raise InputError("the model has neither sendump nor mixture_weights", ONE_TRAINING, folder)
     counts = read_matrices(path)
     if counts.shape != shape:
-        raise InputError(f"it has {counts.shape} weights, but the model needs {shape}", _ONE_TRAINING, path)
+        raise InputError(f"it has {counts.shape} weights, but the model needs {shape}", ONE_TRAINING, path)
     return _probabilities(counts, WEIGHT_FLOOR, path).astype(np.float32)
 
 
@@ -157,7 +156,7 @@ def _transform(folder: Path, params: Mapping[str, str], dimension: int, streams:
         columns = _stream_columns(params["svspec"], len(matrix), settings)
         if tuple(map(len, columns)) != streams:
             cause = f"-svspec {params['svspec']} does not give the streams of the means, {some(streams)} wide"
-            raise InputError(cause, _ONE_TRAINING, settings)
+            raise InputError(cause, ONE_TRAINING, settings)
         matrix = matrix[np.concatenate(columns)]
     return None if np.array_equal(matrix, identity) else matrix
 

@@ -8,6 +8,7 @@ import numpy as np
 from wfst_pv.errors import InputError
 from wfst_pv.files import read_bytes
 
+ONE_TRAINING = "Copy the Sphinx model again, with all its files from one training."
 _BYTE_ORDERS = {b"\x44\x33\x22\x11": "<", b"\x11\x22\x33\x44": ">"}
 
 
@@ -21,7 +22,7 @@ class BinaryFile:
         self.order = "<"
 
     def damaged(self, cause: str) -> InputError:
-        return InputError(cause, "Copy the Sphinx model again, with all its files from one training.", self.path)
+        return InputError(cause, ONE_TRAINING, self.path)
 
     def array(self, kind: str, *shape: int) -> np.ndarray:
         """The next array of this NumPy type, in the machine's byte order."""

@@ -15,7 +15,7 @@ CLIPS = Path(__file__).parent.parent / "data" / "demo"
 def demo() -> None:
     """Compile a grammar of home commands and decode a dozen synthetic clips."""
     grammar = shipped("grammars") / "home.gram"
-    tell(f"Compiling {grammar} with CMU's en-us model. A first run also compiles the decoder, once.")
+    tell(f"Compiling {grammar} with CMU's en-us model.")
     with err.status("Compiling"):
         recognizer = wfst_pv.Recognizer(wfst_pv.compile_graph(grammar))
     clips = wfst_pv.read_corpus([CLIPS])

@@ -8,9 +8,10 @@ from typer import Argument, Option
 
 import wfst_pv
 from wfst_pv.errors import InputError
-from wfst_pv.settings import Context, Oov, SearchSettings
+from wfst_pv.settings import DEFAULT_BEAMS, Context, Oov, SearchSettings
 
 _GRAPH, _SEARCH, _LATTICES = "What to compile", "Search", "Lattices, confidence and rejection"
+_BEAMS = f"{DEFAULT_BEAMS['n-gram']:g} for an n-gram, {DEFAULT_BEAMS['grammar']:g} for a grammar"
 
 Inputs = Annotated[
     list[Path],
@@ -108,7 +109,7 @@ Beam = Annotated[
     float | None,
     Option(
         metavar="X",
-        help="Wider is slower and safer. By default 14 for an n-gram, 30 for a grammar.",
+        help=f"Wider is slower and safer. By default {_BEAMS}.",
         rich_help_panel=_SEARCH,
     ),
 ]

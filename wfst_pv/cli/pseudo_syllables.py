@@ -94,7 +94,7 @@ def _write(
 
     try:
         if not len(samples := read_samples(utterance)):
-            raise InputError("the audio is empty", "")
+            raise InputError("the audio is empty", "Record or copy it again.", str(utterance.path))
     except InputError as error:
         tell(str(error), f"{utterance.id} failed", "red")
         return None

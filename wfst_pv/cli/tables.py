@@ -1,4 +1,4 @@
-"""Error reports as tables. Users' words and ids go in as `Text`, so that rich never reads them as markup."""
+"""Error reports and the rates of rules, as tables. Users' words and ids go in as `Text`, which is never markup."""
 
 from __future__ import annotations
 
