@@ -94,3 +94,11 @@ def test_syllable_paths():
     }
     assert haar.canonical == (("h", "a:", "r"),) and haar.hmms[-1].context == ("a:", "r", "#")
     assert "/a: r/" in str(found)
+
+
+def test_words_that_differ_only_in_case_stay_apart():
+    lexicon = {"Polish": "P OW L IH SH", "polish": "P AA L IH SH", "it": "IH T"}
+    graph = compile_graph(["Polish", "polish", "polish it"], lexicon=lexicon)
+    for sentence, first in (("Polish", "Polish"), ("polish", "polish"), ("Polish IT.", "polish")):
+        word = trace(graph, sentence).words[0]
+        assert (word.word, " ".join(word.taken.phones)) == (first, lexicon[first])

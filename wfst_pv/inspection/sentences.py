@@ -47,8 +47,18 @@ class Walk:
 
     @classmethod
     def of_words(cls, grammar: Grammar, words: Sequence[str]) -> "Walk":
-        """Words as they are printed, in any case."""
-        return cls(grammar, len(words), lambda at: grammar.starting(words, at, any_case=True))
+        """Words as they are printed, in any case. Where G has one in several, the given case is tried first."""
+
+        def in_any_case(at: int) -> list[tuple[int, int]]:
+            return list(grammar.starting(words, at, any_case=True))
+
+        def as_given(at: int) -> list[tuple[int, int]]:
+            found = in_any_case(at)
+            exact = [(label, n) for label, n in found if grammar.spelling(label) == " ".join(words[at : at + n])]
+            return exact + [(label, n) for label, n in found if all(n != length for _, length in exact)]
+
+        walk = cls(grammar, len(words), as_given)
+        return walk if walk.accepted else cls(grammar, len(words), in_any_case)
 
     @classmethod
     def of_labels(cls, grammar: Grammar, labels: Sequence[int]) -> "Walk":
