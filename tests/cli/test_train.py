@@ -117,6 +117,7 @@ def test_bad_input(cli, recordings, options, message):
     Path("few.dict").write_text("the DH AH\n")
     status, _, err = cli("train", *sorted(recordings.rglob("*.flac")), "-o", "model", *options)
     assert status == 2 and message in err and not Path("model").exists()
+    assert all(any(folder.iterdir()) for folder in Path().glob("model.work"))
 
 
 @pytest.mark.parametrize(("line", "message"), [("slt-dim D QQ M", "has QQ"), ("other D IH M", "training utterance")])

@@ -85,6 +85,8 @@ def train(
     inventory = model.phones if model else phone_inventory(symbols, listed, rule_set, texts.vocabulary)
     names = texts.vocabulary.phone_names(inventory)
     front_end = model.front_end if model else front_end_for(utterances, settings)
+    if not texts.words:
+        raise _nothing_left(texts.problems)
 
     with nullcontext(work) if work else tempfile.TemporaryDirectory(prefix="wfst-pv-") as folder:
         with writing(folder):
@@ -93,8 +95,7 @@ def train(
         examples, unreadable = read_examples(transcribed, front_end, Path(folder), jobs)
         left_out = {**texts.problems, **unreadable}
         if not examples:
-            reasons = some((f"{name}: {reason}" for name, reason in left_out.items()), 3)
-            raise InputError(f"no utterance can be trained on ({reasons})", "Check the audio, transcripts and lexicon.")
+            raise _nothing_left(left_out)
         if not any(example.words for example in examples):
             raise InputError("the transcripts have no words", "Write in each what its recording says.")
         frames = sum(len(example.cepstra) for example in examples)
@@ -125,6 +126,11 @@ def train(
     rule_texts, lexicon_file = rule_set.texts if rule_set else (), LexiconFile.of(texts.lexicon)
     final = dataclasses.replace(final, phone_set=phone_set, rules=rule_texts, lexicon_file=lexicon_file)
     return Trained(final, {u.id: left_out[u.id] for u in utterances if u.id in left_out}, state.clustering)
+
+
+def _nothing_left(left_out: Mapping[str, str]) -> InputError:
+    reasons = some((f"{name}: {reason}" for name, reason in left_out.items()), 3)
+    return InputError(f"no utterance can be trained on ({reasons})", "Check the audio, transcripts and lexicon.")
 
 
 def _finished(state: State, settings: TrainSettings, refining: bool) -> Model:
