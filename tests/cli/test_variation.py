@@ -69,3 +69,9 @@ def test_the_three_steps_with_multi_words(cli, clips, demo, tmp_path):
     texts = dict(line.split(" ", 1) for line in out.splitlines())
     assert status == 0 and "_" not in out and "(" not in out
     assert wfst_pv.score({path.stem: text for path, text in clips.items()}, texts).wer < 10
+
+
+def test_multi_words_with_signs_of_the_rule_language_are_read_back(cli, tmp_path):
+    (tmp_path / "text.txt").write_text("a->b c\n")
+    assert cli("multi-words", "text.txt", "-o", "multi.rules").status == 0
+    assert "\ta->b_c" in cli("lm", "text.txt", "--rules", "multi.rules", "-o", "-").out

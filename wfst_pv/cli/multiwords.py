@@ -7,6 +7,7 @@ from typer import Argument, Option
 
 import wfst_pv
 from wfst_pv.cli.console import check_outputs, results_to, tell
+from wfst_pv.variation.quoting import quoted_field
 
 
 def multi_words(
@@ -23,5 +24,5 @@ def multi_words(
     chosen = wfst_pv.choose_multi_words(wfst_pv.read_sentences(texts), top, longest=longest, containing=containing)
     with results_to(output) as stream:
         for name, count in chosen.items():
-            print(f"multi-words {name}  // {count:,} times", file=stream)
+            print(f"multi-words {quoted_field(name)}  // {count:,} times", file=stream)
     tell(f"Chose {len(chosen):,} multi-words.")

@@ -4,7 +4,6 @@ A pattern `X -> Y` is weighed by its odds: how often the pair X came out as Y, a
 """
 
 import heapq
-import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable
 from functools import cache, cached_property
@@ -13,6 +12,7 @@ from typing import NamedTuple
 from wfst_pv.phonology.distance import Phones
 from wfst_pv.settings import MAX_VARIANTS
 from wfst_pv.variation.phone_errors import Recognition
+from wfst_pv.variation.quoting import quoted_phone
 
 PAIR = 2
 
@@ -25,12 +25,8 @@ class Pattern(NamedTuple):
 
     def __str__(self) -> str:
         """In the rule language."""
-        said, heard = (" ".join(map(_quoted, phones)) or "∅" for phones in (self.said, self.heard))
+        said, heard = (" ".join(map(quoted_phone, phones)) or "∅" for phones in (self.said, self.heard))
         return f"{said} -> {heard}"
-
-
-def _quoted(phone: str) -> str:
-    return phone if re.fullmatch(r"[^\W_]+", phone) else f'"{phone}"'
 
 
 def count_pairs(recognitions: Iterable[Recognition]) -> Counter[tuple[Phones, Phones]]:

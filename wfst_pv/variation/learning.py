@@ -16,6 +16,7 @@ from wfst_pv.phonology.rules.reading import Rules, load_rules
 from wfst_pv.phonology.rules.rule import RuleText
 from wfst_pv.settings import LearnSettings
 from wfst_pv.variation.counts import VariantCounts
+from wfst_pv.variation.quoting import quoted_field
 from wfst_pv.variation.variant_lm import lm_over_variants
 from wfst_pv.variation.weights import Shares, expected_shares, heard_shares, pruned, rule_probabilities, sharpened
 
@@ -101,8 +102,7 @@ def _weight_lines(shares: Shares) -> Iterator[str]:
     """A decoder takes the best variant and not the sum of all, so a word's likeliest one costs nothing."""
     for word, own in shares.items():
         for form, share in own.items():
-            yield " ".join(["weight", _quoted(word), f"{share / max(own.values()):.3g}", *map(_quoted, form)]) + "\n"
-
-
-def _quoted(field: str) -> str:
-    return f'"{field}"' if any(sign in field for sign in (";", "->", "→", "//")) else field
+            yield (
+                " ".join(["weight", quoted_field(word), f"{share / max(own.values()):.3g}", *map(quoted_field, form)])
+                + "\n"
+            )
