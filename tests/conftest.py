@@ -1,5 +1,4 @@
 import os
-import zlib
 from pathlib import Path
 from typing import NamedTuple
 
@@ -8,12 +7,6 @@ import pytest
 from wfst_pv.cli.main import main
 
 PACKAGE = Path(__file__).parent.parent / "wfst_pv"
-
-
-def pytest_configure(config):
-    """Numba does not notice a change in a function that a cached kernel calls, so key its cache on them all."""
-    sources = b"".join(path.read_bytes() for path in sorted((PACKAGE / "search").rglob("*.py")))
-    os.environ["NUMBA_CACHE_DIR"] = str(PACKAGE.parent / ".pytest_cache" / f"numba-{zlib.crc32(sources):x}")
 
 
 @pytest.fixture(scope="session")

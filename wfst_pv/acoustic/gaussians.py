@@ -18,7 +18,8 @@ from wfst_pv.cache import cache_folder
 
 LOG_ZERO = -1e35  # keeps single precision finite
 
-if os.environ.get("PJRT_NPROC") == "1":  # JAX is to use one thread, so let that be the caller's
+# If JAX is to use one thread, let that be the caller's.
+if os.environ.get("PJRT_NPROC") == "1" and "jax_cpu_enable_async_dispatch" in jax.config.values:
     jax.config.update("jax_cpu_enable_async_dispatch", False)
 
 

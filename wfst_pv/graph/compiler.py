@@ -131,7 +131,7 @@ def _without_unknown_words(grammar: Grammar, vocabulary: Vocabulary, oov: str | 
         stage = "LG is empty: every sentence has an unknown word" if vocabulary.variants else "L is empty"
         raise InputError(f"stage {stage}; {count}: {listing}", "Give a lexicon that has them.", grammar.source)
     if missing:
-        warn(f"{count}, and paths through them are left out: {listing}", file=grammar.source)
+        warn(f"{count}, and paths through such words are left out: {listing}", file=grammar.source)
     return remaining
 
 
