@@ -8,7 +8,7 @@ from typing import get_args
 import numpy as np
 
 from wfst_pv.acoustic.model import Model
-from wfst_pv.acoustic.topology import load_topologies
+from wfst_pv.acoustic.topology import Topologies
 from wfst_pv.acoustic.tree import Tree
 from wfst_pv.audio.corpus import Utterance
 from wfst_pv.audio.features import FrontEnd
@@ -96,11 +96,8 @@ def front_end_for(utterances: Sequence[Utterance], settings: TrainSettings) -> F
     return dataclasses.replace(front_end, normalise_by=settings.normalise_by or "utterance")
 
 
-def flat_model(
-    phones: tuple[str, ...], front_end: FrontEnd, examples: Sequence[Example], settings: TrainSettings
-) -> Model:
+def flat_model(phones: tuple[str, ...], front_end: FrontEnd, examples: Sequence[Example], hmms: Topologies) -> Model:
     """Monophones that all have the mean and variance of the corpus."""
-    hmms = load_topologies(settings.topology)
     noises = tuple(phone for phone in phones if re.fullmatch(_NOISE, phone))
     topologies = tuple(hmms.silence if phone in (phones[0], *noises) else hmms.phone for phone in phones)
     tree = Tree.monophone([1 + max(topology.pdf_classes) for topology in topologies])

@@ -12,6 +12,7 @@ import numpy as np
 
 from wfst_pv.acoustic.load import load_model
 from wfst_pv.acoustic.model import Model
+from wfst_pv.acoustic.topology import load_topologies
 from wfst_pv.audio.corpus import Utterance
 from wfst_pv.errors import InputError, Source, some, warn
 from wfst_pv.files import writing
@@ -85,6 +86,7 @@ def train(
     inventory = model.phones if model else phone_inventory(symbols, listed, rule_set, texts.vocabulary)
     names = texts.vocabulary.phone_names(inventory)
     front_end = model.front_end if model else front_end_for(utterances, settings)
+    hmms = load_topologies(settings.topology)
     if not texts.words:
         raise _nothing_left(texts.problems)
 
@@ -102,7 +104,7 @@ def train(
         hours = frames / front_end.frame_rate / 3600
         log(f"{len(examples):,} utterances, {hours:.2f} hours at {front_end.sample_rate:,} Hz")
 
-        state = State(model or flat_model(inventory, front_end, examples, settings))
+        state = State(model or flat_model(inventory, front_end, examples, hmms))
         state = state.with_model(phone_set=phone_set, rules=rule_set.texts if rule_set else (), frames=None)
         spoken = {} if written is None else spoken_phones(written, examples, state.model, file)
         steps = plan(settings, frames, state.model, flat=model is None)
