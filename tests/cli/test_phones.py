@@ -92,6 +92,7 @@ def test_refusals(cli, folder, monkeypatch, arguments, message):
         "phones kaldi -o kaldi/text",
         "phone-lm in -o in/dim.txt",
         "confusions kaldi --min-count 1 -o kaldi/wav.scp",
+        "decode kaldi --lm words.arpa -o kaldi/text",
     ],
 )
 def test_no_result_replaces_a_file_of_the_corpus(cli, folder, arguments):
@@ -101,6 +102,7 @@ def test_no_result_replaces_a_file_of_the_corpus(cli, folder, arguments):
     cli("lm", folder, "-o", "words.arpa")
     before = {path: path.read_bytes() for path in Path().rglob("*") if path.is_file()}
     assert "would replace" in cli(*arguments.split(), *OWN).err
+    assert "would replace" in cli("lm", "kaldi", "-o", "kaldi/text").err
     assert {path: path.read_bytes() for path in Path().rglob("*") if path.is_file()} == before
 
 

@@ -69,7 +69,7 @@ def test_a_pipe_runs_only_when_allowed(cli):
     ("options", "message"),
     [
         ("--html hyp", "would replace"),
-        ("--html in/u.wav", "place of the recording"),
+        ("--html in/u.wav", "replace the recording"),
         ("--html hyp/r.html", "cannot write"),
         ("--html -", "needs a file"),
         ("--audio in", "only for the page"),

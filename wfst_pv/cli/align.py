@@ -58,8 +58,8 @@ def align(
     failed, counts = 0, VariantCounts()
     with (
         options.workers(jobs, cluster) as workers,
-        nullcontext() if format == "textgrid" else results_to(output, utterances) as stream,
-        results_to(rates, utterances) if rates else nullcontext() as table,
+        nullcontext() if format == "textgrid" else results_to(output) as stream,
+        results_to(rates) if rates else nullcontext() as table,
     ):
         with err.status("Compiling"):
             alignments = wfst_pv.align(

@@ -41,7 +41,7 @@ def confusions(
     settings = SearchSettings(lm_scale=lm_scale, word_penalty=phone_penalty)
     check_outputs([output, dictionary], [lm, *(lexicon or [])])
     utterances = read_speech(inputs, allow_pipes, [output, dictionary])
-    with results_to(output, utterances) as stream:
+    with results_to(output) as stream:
         with err.status("Compiling"):
             recognizer = wfst_pv.PhoneRecognizer(acoustic := wfst_pv.load_model(model or "en-us"), lm, settings)
         references = aligned_phones(utterances, acoustic, lexicon, oov, jobs, needed=True)
@@ -55,7 +55,7 @@ def confusions(
             raise InputError(cause, "Give more speech, or lower --min-count.", inputs[0])
         print(found.rules(), end="", file=stream)
         if dictionary:
-            with results_to(dictionary, utterances) as entries:
+            with results_to(dictionary) as entries:
                 lexicon_file = LexiconFile.of(SyllableDictionary.of(compared, found).lexicon)
                 print(lexicon_file.content.decode(), end="", file=entries)
     print_scores(compared, analyse=False)

@@ -82,20 +82,21 @@ def track(items: Iterable[Item], total: int, description: str) -> Iterator[Item]
         yield from progress.track(items, total, description=description)
 
 
-def results_to(path: Path | None, inputs: Iterable["Utterance"] = ()) -> AbstractContextManager[TextIO | None]:
+def results_to(path: Path | None) -> AbstractContextManager[TextIO | None]:
     """What to `print(file=...)` to: the file, written atomically, or None for standard output."""
-    if path is None or str(path) == "-":
-        return nullcontext()
+    return nullcontext() if path is None or str(path) == "-" else write_atomically(path)
+
+
+def check_beside_recordings(output: Path, inputs: Iterable["Utterance"]) -> None:
+    """Refuse the place of a transcript even if there is none, since the result would be taken for it next time."""
     for audio in (utterance.path for utterance in inputs if isinstance(utterance.path, Path)):
         if (
-            audio.stem == path.stem
-            and path.suffix.lower() in (audio.suffix.lower(), ".txt", ".lab")
-            and audio.parent.resolve() == path.parent.resolve()
+            audio.stem == output.stem
+            and output.suffix.lower() in (audio.suffix.lower(), ".txt", ".lab")
+            and audio.parent.resolve() == output.parent.resolve()
         ):
-            raise InputError(
-                f"this is the place of the recording {audio.name} or of its transcript", "Choose another output.", path
-            )
-    return write_atomically(path)
+            cause = f"the result would replace the recording {audio.name}, or be its transcript"
+            raise InputError(cause, "Give it another name.", output)
 
 
 def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path | str | None]) -> None:

@@ -9,6 +9,7 @@ import typer
 import wfst_pv
 from wfst_pv.cli import options
 from wfst_pv.cli.console import check_outputs, err
+from wfst_pv.cli.speech import read_speech
 from wfst_pv.errors import InputError
 from wfst_pv.search.subtitles import SUBTITLE_FORMATS
 from wfst_pv.settings import CompileSettings, SearchSettings
@@ -97,7 +98,7 @@ def decode(
     piped = _is_piped(inputs, split, rate, channels)
     if piped and cluster is not None:
         raise InputError("audio from - cannot go to a cluster", "Leave out --cluster.")
-    utterances = [] if piped else wfst_pv.read_corpus(inputs, allow_pipes=allow_pipes)
+    utterances = [] if piped else read_speech(inputs, allow_pipes, [output])
     split = _splitting(split, pause, format, len(utterances), joinable=not (nbest or lattices))
     endpoints = wfst_pv.StreamSettings() if pause is None else wfst_pv.StreamSettings(pause=pause)
     from wfst_pv.cli.batch import decode_batch
@@ -122,7 +123,7 @@ def decode(
                 recognizer.fill(name, phrases)
             return Job(recognizer, endpoints, rescore, split, pause is not None, wants_meaning=format == "json")
 
-    destination = Destination(output, format, lattices, lattice_format, utterances)
+    destination = Destination(output, format, lattices, lattice_format)
     if piped:
         with destination.open() as writer:
             status = decode_pipe(prepare(), writer, rate, channels)

@@ -63,7 +63,7 @@ def learn(
     check_outputs([output, variant_lm], [*(rules or []), *(lexicon or []), lm])
     utterances = read_speech(inputs, allow_pipes, [output, variant_lm])
     require_transcripts(utterances, inputs[0])
-    with results_to(output, utterances) as stream:
+    with results_to(output) as stream:
         with err.status("Compiling"):
             acoustic, ngram = wfst_pv.load_model(model or "en-us"), read_ngram(lm) if lm else None
             known = lexicon_for(acoustic, lexicon)

@@ -2,7 +2,6 @@
 
 import json
 import os
-import sys
 import time
 from pathlib import Path
 from typing import Annotated
@@ -11,6 +10,7 @@ import typer
 from typer import Option
 
 from wfst_pv.cli.console import check_outputs, err, tell
+from wfst_pv.cli.speech import kaldi_tables, write_ngram
 from wfst_pv.errors import InputError, some
 from wfst_pv.settings import LmSettings, Smoothing
 
@@ -53,7 +53,7 @@ def lm(
 ) -> None:
     """Estimate an n-gram language model from text, or measure or prune an existing one."""
     # Imported here so that --help is quick.
-    from wfst_pv.language import arpa_writing, building, pruning
+    from wfst_pv.language import building, pruning
     from wfst_pv.language.load import read_ngram
     from wfst_pv.language.texts import read_sentences
     from wfst_pv.phonology.rules.reading import multi_words_in
@@ -69,7 +69,7 @@ def lm(
             "--order, --smoothing, --vocabulary, --max-words, --min-count and --rules cannot change an existing model"
         )
         raise InputError(cause, "Leave them out, or give TEXT in place of --lm.")
-    _check_results(output, test, as_json, [*texts, existing, test, vocabulary, *(rules or [])])
+    _check_results(output, test, as_json, [*texts, *kaldi_tables(texts), existing, test, vocabulary, *(rules or [])])
     multi_words = multi_words_in(rules) if rules else ()
 
     held_out = list(read_sentences(test, ids)) if test else []  # a wrong name shows before the long work
@@ -81,11 +81,11 @@ def lm(
             )
         else:
             model = pruning.prune(read_ngram(existing), prune) if prune else read_ngram(existing)
-    if str(output) == "-":
-        sys.stdout.writelines(block.decode() for block in arpa_writing.arpa_blocks(model))
+    if output and str(output) == "-":
+        write_ngram(model, output)
     elif output:
         with err.status("Writing"):
-            arpa_writing.write_arpa(model, output)
+            write_ngram(model, output)
         tell(f"Wrote {output} in {time.monotonic() - began:.1f} s: {model.sizes}.")
     if test:
         result = building.perplexity(model, held_out, str(test))

@@ -1,13 +1,12 @@
 """Where `decode` writes what it finds."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import TextIO
 
-from wfst_pv.audio.corpus import Utterance
 from wfst_pv.cli.console import results_to
 from wfst_pv.errors import InputError
 from wfst_pv.files import writing
@@ -48,12 +47,10 @@ class Output:
 
 
 class Destination:
-    """The results' `file`, or standard output, and the folder of `lattices`, if any. They are checked at once."""
+    """The results' `file`, or standard output, and the folder of `lattices`, if any, which is made at once."""
 
-    def __init__(
-        self, file: Path | None, format: str, lattices: Path | None, lattice_format: str, inputs: Sequence[Utterance]
-    ) -> None:
-        self._results, self._format = results_to(file, inputs), format
+    def __init__(self, file: Path | None, format: str, lattices: Path | None, lattice_format: str) -> None:
+        self._results, self._format = results_to(file), format
         self.lattices, self._lattice_format = lattices, lattice_format
         # None for what can be written only once, such as a pipe.
         self.ordinary_file = file if file and str(file) != "-" and (file.is_file() or not file.exists()) else None

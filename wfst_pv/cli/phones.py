@@ -57,7 +57,7 @@ def phones(
     check_outputs([output], [lm, dictionary, *(lexicon or [])])
     utterances = read_speech(inputs, allow_pipes, [output])
     results = {}
-    with results_to(output, utterances) as stream:
+    with results_to(output) as stream:
         with err.status("Compiling"):
             acoustic = wfst_pv.load_model(model or "en-us")
             recognizer = wfst_pv.PhoneRecognizer(

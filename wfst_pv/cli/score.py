@@ -10,7 +10,7 @@ import typer
 
 from wfst_pv.cli import options
 from wfst_pv.cli.checks import require_transcripts
-from wfst_pv.cli.console import check_outputs, err, results_to, tell
+from wfst_pv.cli.console import check_beside_recordings, check_outputs, err, results_to, tell
 from wfst_pv.errors import InputError
 
 if TYPE_CHECKING:
@@ -78,7 +78,8 @@ def score(
 
         systems = [System(str(f.path), report, read_details(f)) for f, report in zip(files, reports, strict=True)]
         recordings = read_corpus(audio, allow_pipes=True) if audio else utterances  # `choose_clips` guards the pipes
-        with results_to(html, [*utterances, *recordings]) as stream, err.status("Writing the page"):
+        check_beside_recordings(html, [*utterances, *recordings])
+        with results_to(html) as stream, err.status("Writing the page"):
             clips = choose_clips(worst_first(reports), recordings, audio_budget, allow_pipes, jobs)
             print(document(content(str(reference), references, speaker_of, systems, comparison, clips)), file=stream)
         tell(f"Wrote {html}. {clips.summary}")

@@ -1,4 +1,4 @@
-"""What the commands that align transcribed speech share: reading it, naming its failures, writing an n-gram from it."""
+"""What the commands that take a corpus share: reading it, naming its failures, writing an n-gram from it."""
 
 import sys
 from collections.abc import Mapping, Sequence
@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import wfst_pv
-from wfst_pv.cli.console import check_outputs
+from wfst_pv.cli.console import check_beside_recordings, check_outputs
 from wfst_pv.errors import some
 
 if TYPE_CHECKING:
@@ -18,13 +18,17 @@ _KALDI_FILES = ("wav.scp", "text", "segments", "utt2spk")
 
 def read_speech(inputs: Sequence[Path], allow_pipes: bool, outputs: Sequence[Path | None]) -> list["Utterance"]:
     """The corpus, unless one of the `outputs` would replace a file of it."""
-    utterances, stems = wfst_pv.read_corpus(inputs, allow_pipes=allow_pipes), {path.stem for path in outputs if path}
-    folders = [path.parent if path.name == "wav.scp" else path for path in inputs]
-    tables = [folder / name for folder in folders if (folder / "wav.scp").exists() for name in _KALDI_FILES]
-    audio = [one.path for one in utterances if isinstance(one.path, Path) and one.path.stem in stems]
-    texts = [path.with_suffix(suffix) for path in audio for suffix in (".txt", ".lab")]
-    check_outputs(outputs, [path for path in (*inputs, *tables, *audio, *texts) if path.is_file()])
+    utterances = wfst_pv.read_corpus(inputs, allow_pipes=allow_pipes)
+    for output in filter(None, outputs):
+        check_beside_recordings(output, utterances)
+    check_outputs(outputs, [path for path in (*inputs, *kaldi_tables(inputs)) if path.is_file()])
     return utterances
+
+
+def kaldi_tables(inputs: Sequence[Path]) -> list[Path]:
+    """The files of those inputs that are Kaldi data folders."""
+    folders = [path.parent if path.name == "wav.scp" else path for path in inputs]
+    return [folder / name for folder in folders if (folder / "wav.scp").exists() for name in _KALDI_FILES]
 
 
 def some_failures(reasons: Mapping[str, str]) -> str:
