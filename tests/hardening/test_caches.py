@@ -134,3 +134,15 @@ def test_an_entry_of_jax_that_a_full_disk_cut_off_does_not_stay(tmp_path):
     assert told.count("[3.0, 9.0, 1.0]") == 3 and "Error writing" in told and "Error reading" not in told
     (entry,) = (tmp_path / "jax").glob("*powers_of*")
     assert entry.stat().st_size > 100
+
+
+def test_the_scorer_from_the_cache_gives_the_scores_of_the_one_that_was_compiled(tmp_path):
+    program = """
+import numpy, wfst_pv
+from wfst_pv.acoustic.scorer import Scorer
+print(Scorer(wfst_pv.load_model().mixtures)(numpy.ones((3, 39))).mean())
+"""
+    plain = {name: value for name, value in os.environ.items() if not name.startswith("JAX")}
+    environment = plain | {"WFST_PV_CACHE": str(tmp_path)}
+    cold, warm = (float(subprocess.check_output([sys.executable, "-c", program], env=environment)) for _ in range(2))
+    assert cold == warm < 0 and list(tmp_path.glob("jax/*score_tied*"))
