@@ -2,6 +2,7 @@
 
 import itertools
 
+import numba
 import numpy as np
 import pytest
 
@@ -61,6 +62,12 @@ def test_each_lane_gives_what_a_plain_pass_gives_from_the_end_of_its_run_up(fram
             best = np.minimum(foresight._DISCOUNT * (best - through.min()), foresight._MOST)
         assert ahead[frame] + 0.5 == pytest.approx(best / foresight.STEP, abs=0.501)
     assert not ahead[0].any() and not ahead[frames].any() and (ahead[-1] == 77).all()
+
+
+def test_scores_that_the_lanes_would_misread_are_refused():
+    successors = foresight.Successors(*(np.zeros(size, np.uint32) for size in (0, 1, 0)))
+    with pytest.raises(numba.TypingError, match="lanes cannot be kept"):
+        foresight.foresee(successors, np.zeros((4, 9)), np.float32(1), np.zeros((5, 9), np.uint8))
 
 
 @pytest.mark.filterwarnings("ignore::wfst_pv.InputWarning")

@@ -1,6 +1,6 @@
 """Acoustic look-ahead: what the coming frames will cost a path that is in a given pdf now.
 
-It is a Viterbi pass from the end of a window of frames to its start, through HCL with all nodes of one pdf merged.
+It is a Viterbi pass backwards over each stretch of a window of frames, through HCL with all nodes of one pdf merged.
 That graph is small, yet knows which sounds may follow which. The search prunes by a token's cost so far plus this
 cost ahead, so it drops a path frames before that falls behind, and keeps one that is about to recover.
 """

@@ -1,6 +1,6 @@
 """How the search's kernels are compiled.
 
-They allocate nothing, so reference counting is off: otherwise each call would update, atomically, the count of
+Most allocate nothing, so reference counting is off: otherwise each call would update, atomically, the count of
 every array in the tuples that it is given. Indices are stored unsigned, which spares the test for negative ones.
 """
 
@@ -16,7 +16,7 @@ from wfst_pv.kernel_cache import cached_jit
 kernel: Any = cached_jit(_nrt=False, error_model="numpy")
 inlined: Any = numba.njit(nogil=True, _nrt=False, error_model="numpy", forceinline=True)
 
-# For work that is done once an utterance, and cannot know beforehand how much room it needs.
+# For work that is done seldom, and cannot know beforehand how much room it needs.
 allocating: Any = cached_jit(error_model="numpy")
 
 

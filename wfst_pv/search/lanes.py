@@ -25,6 +25,12 @@ _lanes = _LanesType(name="wfst_pv.lanes")
 register_model(_LanesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
 
 
+def _require(array: Any, *dtypes: Any) -> None:
+    """Any other array would be misread, so a kernel that is given one does not compile."""
+    if array.layout != "C" or array.dtype not in dtypes:
+        raise numba.TypingError(f"lanes cannot be kept in an {array}")
+
+
 def _row(context: Any, builder: Any, signature: Any, arguments: Any, vector: Any = _VECTOR) -> Any:
     """A pointer into the first argument, to the row that the second gives."""
     data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
@@ -37,6 +43,7 @@ def _load(_typing: Any, array: Any, row: Any) -> tuple[Any, Any]:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.load(_row(context, builder, signature, arguments), align=4)
 
+    _require(array, numba.float32)
     return _lanes(array, row), generate
 
 
@@ -48,6 +55,7 @@ def _store(_typing: Any, array: Any, row: Any, _value: Any) -> tuple[Any, Any]:
             value = builder.trunc(builder.fptosi(value, _INTEGERS), _BYTES)
         builder.store(value, _row(context, builder, signature, arguments, value.type), align=1)
 
+    _require(array, numba.float32, numba.uint8)
     return numba.void(array, row, _lanes), generate
 
 
@@ -62,6 +70,7 @@ def _transpose(_typing: Any, array: Any, row: Any) -> tuple[Any, Any]:
         for at, value in enumerate(rows):
             builder.store(value, builder.gep(first, [_INTEGER(at)]), align=4)
 
+    _require(array, numba.float32)
     return numba.void(array, row), generate
 
 
