@@ -80,6 +80,7 @@ class SearchSettings:
     reject: bool = False
     """Whether speech that fits the best sentence worse than `max_misfit` comes back `rejected`, with no words."""
     max_misfit: float = 0.27
+    """With `reject`, the worst fit that is kept. Higher keeps more."""
 
     def __post_init__(self) -> None:
         scale, penalty = self.lm_scale, self.word_penalty

@@ -102,7 +102,6 @@ def test_no_result_replaces_a_file_of_the_corpus(cli, folder, arguments):
     cli("lm", folder, "-o", "words.arpa")
     before = {path: path.read_bytes() for path in Path().rglob("*") if path.is_file()}
     assert "would replace" in cli(*arguments.split(), *OWN).err
-    assert "would replace" in cli("lm", "kaldi", "-o", "kaldi/text").err
     assert {path: path.read_bytes() for path in Path().rglob("*") if path.is_file()} == before
 
 

@@ -5,6 +5,7 @@ import dataclasses
 import itertools
 import os
 import resource
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -151,3 +152,29 @@ def test_a_source_whose_name_is_not_utf_8(tmp_path):
     (source := tmp_path / os.fsdecode(b"caf\xe9.txt")).write_text("call ann")
     compile_graph(source, model=STORED / "model").save(tmp_path / "graph")
     assert load_graph(tmp_path / "graph").grammar.source == str(source)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("lm kaldi -o kaldi/text", "would replace"),
+        ("lm in -o in/a.txt", "would replace"),
+        ("multi-words kaldi -o kaldi/text", "would replace"),
+        ("multi-words in -o in/a.txt", "would replace"),
+        ("score kaldi kaldi/text --html kaldi/wav.scp", "would replace"),
+        ("decode --graph graph in -o graph/words.json", "a file of a graph"),
+        ("decode --graph graph in --lattices out -o out/lattices.txt", "two results"),
+        ("decode --graph graph in --lattice-format slf", "Add --lattices"),
+        ("decode --graph graph in --lattice-beam 3", "no lattice is made"),
+    ],
+)
+def test_a_command_that_would_lose_a_file_or_an_option_changes_nothing(cli, home, clips, arguments, message):
+    shutil.copytree(home, "graph")
+    for name, text in {"in/a.txt": "dim it", "kaldi/text": "a dim it", "kaldi/wav.scp": "a in/a.flac"}.items():
+        Path(name).parent.mkdir(exist_ok=True)
+        Path(name).write_text(f"{text}\n")
+    shutil.copy(min(clips), "in/a.flac")
+    before = {path: path.read_bytes() for path in Path().rglob("*") if path.is_file()}
+    status, _, err = cli(*arguments.split())
+    assert status == 2 and message in err
+    assert {path: path.read_bytes() for path in Path().rglob("*") if path.is_file()} == before

@@ -100,11 +100,22 @@ def check_beside_recordings(output: Path, inputs: Iterable["Utterance"]) -> None
 
 
 def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path | str | None]) -> None:
-    """Refuse a result that would replace an input, or another result."""
+    """Refuse a result that would replace an input, a file of a stored graph or model, or another result."""
     sources, taken = {os.path.realpath(path) for path in inputs if path}, set[str]()
     for path in (path for path in outputs if path and not path.is_char_device()):
         if os.path.realpath(path) in sources:
             raise InputError("the result would replace a file that it is made from", "Give it another name.", path)
+        if path.is_file() and _is_stored(Path(os.path.realpath(path))):
+            raise InputError("the result would replace a file of a graph or model", "Give it another name.", path)
         if os.path.realpath(path) in taken:
             raise InputError("two results would go to this place", "Give one of them another name.", path)
         taken.add(os.path.realpath(path))
+
+
+def _is_stored(file: Path) -> bool:
+    from wfst_pv.folders import MANIFEST, kind_of, read_folder
+
+    if not (kind := kind_of(file.parent)):
+        return False
+    with read_folder(file.parent, kind, sys.maxsize) as stored:
+        return file.name in (MANIFEST, *stored.settings["files"])

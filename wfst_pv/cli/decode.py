@@ -82,6 +82,8 @@ def decode(
         raise InputError(cause, "Give them to `wfst-pv compile`.", graph)
     if (nbest and format != "json") or (confidence and format not in ("json", "ctm")):
         raise InputError(f"the format {format} has no place for n-best lists or confidences", "Add --format json.")
+    if lattice_format != "kaldi" and not lattices:
+        raise InputError("--lattice-format is for lattices that are written", "Add --lattices DIR.")
     settings = SearchSettings(
         lm_scale=lm_scale,
         word_penalty=word_penalty,
@@ -93,8 +95,11 @@ def decode(
         reject=reject or max_misfit is not None,
         max_misfit=SearchSettings.max_misfit if max_misfit is None else max_misfit,
     )
+    if lattice_beam != SearchSettings.lattice_beam and not settings.needs_lattice:
+        raise InputError("--lattice-beam has no effect, as no lattice is made", "Add --lattices DIR, or leave it out.")
     slots = options.slot_files(slot)
-    check_outputs([output], [*(rules or []), *(lexicon or []), *slots.values(), grammar, lm, rescore])
+    archive = [lattices / name for name in ("lattices.txt", "words.txt")] if lattices else []
+    check_outputs([output, *archive], [*(rules or []), *(lexicon or []), *slots.values(), grammar, lm, rescore])
     piped = _is_piped(inputs, split, rate, channels)
     if piped and cluster is not None:
         raise InputError("audio from - cannot go to a cluster", "Leave out --cluster.")

@@ -109,7 +109,7 @@ def inspect(
         raise InputError("these options ask for different things", "Run `inspect` once for each.")
     if folder != "en-us" and not Path(folder).exists():
         raise InputError("no such graph or model", "Give a folder from `wfst-pv compile` or `train`, or en-us.", folder)
-    check_outputs([draw, save], [explain, folder, *_own_files(Path(folder))])
+    check_outputs([draw, save], [explain, folder])
 
     is_graph = kind_of(folder) == "graph" or (Path(folder) / "words.json").exists()
     if confusable:
@@ -140,16 +140,6 @@ def inspect(
 
 def _given(*values: object) -> bool:
     return any(value is not None for value in values)
-
-
-def _own_files(folder: Path) -> list[Path]:
-    """Those that a stored graph or model consists of."""
-    from wfst_pv.folders import MANIFEST, kind_of, read_folder
-
-    if not (kind := kind_of(folder)):
-        return []
-    with read_folder(folder, kind, sys.maxsize) as stored:
-        return [folder / name for name in (MANIFEST, *stored.settings["files"])]
 
 
 def _present(figure: "Figure", picture: Path | None) -> None:

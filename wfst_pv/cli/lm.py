@@ -10,7 +10,7 @@ import typer
 from typer import Option
 
 from wfst_pv.cli.console import check_outputs, err, tell
-from wfst_pv.cli.speech import kaldi_tables, write_ngram
+from wfst_pv.cli.speech import check_transcripts_kept, write_ngram
 from wfst_pv.errors import InputError, some
 from wfst_pv.settings import LmSettings, Smoothing
 
@@ -69,7 +69,8 @@ def lm(
             "--order, --smoothing, --vocabulary, --max-words, --min-count and --rules cannot change an existing model"
         )
         raise InputError(cause, "Leave them out, or give TEXT in place of --lm.")
-    _check_results(output, test, as_json, [*texts, *kaldi_tables(texts), existing, test, vocabulary, *(rules or [])])
+    _check_results(output, test, as_json, [*texts, existing, test, vocabulary, *(rules or [])])
+    check_transcripts_kept([*texts, *([Path(test)] if test else [])], output)
     multi_words = multi_words_in(rules) if rules else ()
 
     held_out = list(read_sentences(test, ids)) if test else []  # a wrong name shows before the long work

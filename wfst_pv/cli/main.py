@@ -88,7 +88,7 @@ def main(arguments: list[str] | None = None) -> None:
             tell(str(error), "error", "bold red")
             sys.exit(2)
         except MemoryError:
-            tell("out of memory\nUse a smaller input, fewer --jobs or a lower --max-states.", "error", "bold red")
+            tell("out of memory\nUse a smaller input or fewer --jobs.", "error", "bold red")
             _leave_now(2)
         except BrokenPipeError:
             _leave_now(_BROKEN_PIPE)
@@ -105,10 +105,10 @@ def main(arguments: list[str] | None = None) -> None:
 
 def program() -> None:
     """`main` in a process of its own, whose settings are ours to choose."""
-    os.environ.setdefault("PJRT_NPROC", "1")  # the workers fill the cores, and JAX's threads only make them wait
-    gc.set_threshold(
-        _OBJECTS_BETWEEN_COLLECTIONS
-    )  # imports leave few cycles, and the hunt takes a fifth of a short job
+    # The workers fill the cores, and JAX's threads only make them wait.
+    os.environ.setdefault("PJRT_NPROC", "1")
+    # Imports leave few cycles, and looking for them takes a fifth of a short job.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     show_notices()
     try:
         main()

@@ -7,6 +7,7 @@ from typer import Argument, Option
 
 import wfst_pv
 from wfst_pv.cli.console import check_outputs, results_to, tell
+from wfst_pv.cli.speech import check_transcripts_kept
 from wfst_pv.variation.quoting import quoted_field
 
 
@@ -21,6 +22,7 @@ def multi_words(
 ) -> None:
     """Choose multi-words from the most frequent sequences. The output is a rule file, for `lm` and the others."""
     check_outputs([output], texts)
+    check_transcripts_kept(texts, output)
     chosen = wfst_pv.choose_multi_words(wfst_pv.read_sentences(texts), top, longest=longest, containing=containing)
     with results_to(output) as stream:
         for name, count in chosen.items():

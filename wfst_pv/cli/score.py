@@ -11,6 +11,7 @@ import typer
 from wfst_pv.cli import options
 from wfst_pv.cli.checks import require_transcripts
 from wfst_pv.cli.console import check_beside_recordings, check_outputs, err, results_to, tell
+from wfst_pv.cli.speech import kaldi_tables
 from wfst_pv.errors import InputError
 
 if TYPE_CHECKING:
@@ -57,7 +58,9 @@ def score(
     from wfst_pv.scoring.transcripts import TranscriptFile
 
     _check_page_options(html, audio, audio_budget)
-    check_outputs([html], [reference, hypothesis, hypothesis2, *(audio or [])])
+    check_outputs(
+        [html], [reference, hypothesis, hypothesis2, *(audio or []), *kaldi_tables([reference, *(audio or [])])]
+    )
     references, utterances = _read_references(reference)
     speaker_of = {utterance.id: utterance.speaker for utterance in utterances if utterance.speaker}
     files = [TranscriptFile(path) for path in (hypothesis, hypothesis2) if path]

@@ -25,6 +25,14 @@ def read_speech(inputs: Sequence[Path], allow_pipes: bool, outputs: Sequence[Pat
     return utterances
 
 
+def check_transcripts_kept(texts: Sequence[Path], output: Path | None) -> None:
+    """Refuse an output that would replace a transcript of those `texts` that are corpora."""
+    from wfst_pv.audio.corpus import is_corpus
+
+    for corpus in filter(is_corpus, texts) if output and output.is_file() else ():
+        read_speech([corpus], True, [output])  # no audio is read, so no pipe is run
+
+
 def kaldi_tables(inputs: Sequence[Path]) -> list[Path]:
     """The files of those inputs that are Kaldi data folders."""
     folders = [path.parent if path.name == "wav.scp" else path for path in inputs]

@@ -12,7 +12,7 @@ def check_budget(stage: str, states: int, max_states: int) -> None:
     if states > max_states:
         raise InputError(
             f"stage {stage} needs about {states:,} states, over the budget of {max_states:,}",
-            "Use fewer words or a smaller grammar, or raise --max-states if there is memory for it.",
+            "Use fewer words or a smaller grammar, or raise compile's --max-states if there is memory for it.",
         )
 
 

@@ -23,7 +23,7 @@ def too_large(source: str, max_states: int, cause: str) -> InputError:
     """The error for a G that outgrows its budget."""
     return InputError(
         f"stage G is too large: {cause} needs more than {max_states:,} states or arcs",
-        "Use * or + in place of long runs of optional or repeated parts, or raise --max-states.",
+        "Use * or + in place of long runs of optional or repeated parts, or raise compile's --max-states.",
         source,
     )
 
