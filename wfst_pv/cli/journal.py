@@ -130,24 +130,24 @@ class Journal:
         return result
 
     def last(self, name: str) -> Result:
-        """What a recording ended with."""
-        return deque(self._read(name), 1)[0][0]
+        """What a recording ended with, less its meaning."""
+        return deque(self._read(name, meanings=False), 1)[0][0]
 
     def replay(self, output: Output, whole: bool) -> None:
         """In the order of the recordings: their parts, or if they are `whole` their ends."""
         for name in self._keys:
-            for result, is_part in self._read(name):
+            for result, is_part in self._read(name, meanings=output.format == "json"):
                 if is_part:
                     output.part(result)
                 elif whole:
                     output.whole(result)
 
-    def _read(self, name: str) -> Iterator[tuple[Result, bool]]:
-        """A recording's results, each with whether it is a part."""
+    def _read(self, name: str, meanings: bool) -> Iterator[tuple[Result, bool]]:
+        """A recording's results, each with whether it is a part. Their `meanings` take a parse each."""
         self._file.seek(self._places[self._keys[name]])
         for line in self._file:
             _, kind, _, text = line.split(b" ", 3)
-            yield self._result(json.loads(text)), kind == b"part"
+            yield self._result(json.loads(text), meanings), kind == b"part"
             if kind != b"part":
                 return
 
@@ -178,7 +178,7 @@ class Journal:
             self._file.write(b"%08x %s" % (zlib.crc32(rest), rest))
             self._file.flush()
 
-    def _result(self, record: dict[str, Any]) -> Result:
+    def _result(self, record: dict[str, Any], meanings: bool) -> Result:
         decoder, lattice = self._decoder, None
         words = tuple(
             Word(word, start, end, tuple(phones), tuple(rules), confidence)
@@ -187,7 +187,8 @@ class Journal:
         if record["lattice"] and decoder.spelling:
             links = np.frombuffer(bytearray(base64.b64decode(record["lattice"])), LINK)
             lattice = Lattice(links, decoder.lm_scale, decoder.word_penalty, decoder.spelling)
-        meaning = decoder.graph.grammar.meaning([word.word for word in words]) if record["meaning"] else None
+        said = [word.word for word in words]
+        meaning = decoder.graph.grammar.meaning(said) if meanings and record["meaning"] else None
         nbest = tuple(Hypothesis(*one) for one in record["nbest"])
         return dataclasses.replace(Result(**record), words=words, lattice=lattice, meaning=meaning, nbest=nbest)
 
