@@ -74,12 +74,12 @@ def rescoring(trigram: wfst_pv.Graph, utterances: Sequence[Utterance]) -> None:
 
 def main() -> None:
     options = arguments(__doc__, every=1)
+    pin_to_one_core()
     print(machine())
     trigram, test = wfst_pv.compile_graph(lm="en-us"), speech(options.corpora, "eval", options.every)
     confidence(trigram, test)
     rejection(options.corpora, test[::4])
     rescoring(trigram, test[::8])
-    pin_to_one_core()
     recognizers = {"Best path": wfst_pv.Recognizer(trigram), "Lattices": wfst_pv.Recognizer(trigram, LATTICES)}
     compare_decoding(recognizers, test[::8])
 

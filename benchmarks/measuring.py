@@ -57,8 +57,10 @@ def arguments(description: str | None, every: int | None = None) -> argparse.Nam
 
 
 def pin_to_one_core() -> None:
-    """Children inherit it."""
-    os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
+    """Starts the program again, as BLAS has by now put a thread on each core, whose idling would count as CPU time."""
+    if len(cores := os.sched_getaffinity(0)) > 1:
+        os.sched_setaffinity(0, {min(cores)})
+        os.execv(sys.executable, sys.orig_argv)
 
 
 def machine() -> str:
