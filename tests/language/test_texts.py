@@ -43,7 +43,7 @@ def test_words_are_those_of_scoring():
         PROSE.encode("utf-16"),
         PROSE.replace("\n", " \r\n\r\n").replace(" ", "\t"),
         unicodedata.normalize("NFD", PROSE),
-        gzip.compress(PROSE.encode()),
+        gzip.compress(PROSE.encode(), mtime=0),
         lzma.compress(PROSE.encode()),
         "<s> NÉE SMITH </s>\n* * *\ngo [door slams] on",
     ],
