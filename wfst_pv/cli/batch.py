@@ -36,7 +36,7 @@ def decode_batch(
                 tally.add(journal.last(name))
             deque(tally.count(map(journal.end, job.results(recordings, workers, journal.part, done))), 0)
             with destination.open() as output:  # only now, so that a kill leaves no piece of it behind
-                journal.replay(output, whole=not job.split)
+                journal.replay(output, whole=not job.split, meanings=job.wants_meaning)
     tally.report()
 
 

@@ -133,10 +133,10 @@ class Journal:
         """What a recording ended with, less its meaning."""
         return deque(self._read(name, meanings=False), 1)[0][0]
 
-    def replay(self, output: Output, whole: bool) -> None:
+    def replay(self, output: Output, whole: bool, meanings: bool) -> None:
         """In the order of the recordings: their parts, or if they are `whole` their ends."""
         for name in self._keys:
-            for result, is_part in self._read(name, meanings=output.format == "json"):
+            for result, is_part in self._read(name, meanings):
                 if is_part:
                     output.part(result)
                 elif whole:

@@ -32,7 +32,7 @@ class Job:
         wants_meaning: bool,
     ) -> None:
         self.recognizer, self.settings, self.split = recognizer, settings, split
-        self._all_long, self._wants_meaning = all_long, wants_meaning
+        self._all_long, self.wants_meaning = all_long, wants_meaning
         if rescore:
             check_rescorable(recognizer.graph.grammar)
         larger = load_lm(rescore) if rescore else None
@@ -89,7 +89,7 @@ class Job:
             warn(cause, "Add --split to see which.")
         if len(meanings) == 1:
             return replace(joined, meaning=meanings[0])
-        if self._wants_meaning and any(meanings):
+        if self.wants_meaning and any(meanings):
             cause = f"{recording.id} has {len(meanings):,} utterances, so no one meaning"
             warn(cause, "Add --split for a result for each.")
         return joined
