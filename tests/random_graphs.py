@@ -159,3 +159,16 @@ def viterbi(hmms, scores, word_at=None):
             emitted[owner != word_at[frame]] = np.inf
         cost = (emitted[:, None] + steps).min(axis=0)
     return cost[-1]
+
+
+class GivenScores:
+    """A matrix in the form that alignment takes."""
+
+    def __init__(self, matrix):
+        self.matrix = matrix
+
+    def __len__(self):
+        return len(self.matrix)
+
+    def columns(self, pdfs):
+        yield np.ascontiguousarray(self.matrix[:, pdfs], np.float32)

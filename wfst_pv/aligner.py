@@ -8,7 +8,9 @@ import numpy as np
 
 from wfst_pv.acoustic.load import load_model
 from wfst_pv.acoustic.model import Model
+from wfst_pv.acoustic.scores import Scores
 from wfst_pv.audio.corpus import Utterance
+from wfst_pv.audio.pauses import NO_SOUND
 from wfst_pv.errors import InputError, Source
 from wfst_pv.graph.hmm import Visits
 from wfst_pv.graph.pronunciations import FILLER
@@ -57,22 +59,22 @@ def align(
     fillers = forcer.cascade.pronunciations.fillers
     speakers = {utterance.id: utterance.speaker for utterance in utterances}
 
-    def force(heard: Heard, features: np.ndarray) -> Forced:
+    def force(heard: Heard, scores: Scores) -> Forced:
         if problem := heard.error or problems.get(heard.id):
             raise InputError(problem, "")
         if not len(heard.cepstra):
-            raise InputError("the audio is empty or digital silence", "")
-        return forcer.force_words(transcripts[heard.id], features, heard.scorer)
+            raise InputError(NO_SOUND, "")
+        return forcer.force_words(transcripts[heard.id], scores)
 
-    def first_pass(heard: Heard, features: np.ndarray) -> Segments | None:
+    def first_pass(heard: Heard, scores: Scores) -> Segments | None:
         try:
-            return force(heard, features).segments
+            return force(heard, scores).segments
         except InputError:  # the second pass will say so
             return None
 
     def finish(heard: Heard) -> Alignment:
         try:
-            segments, _, cost, misfit, _ = force(heard, listener.features(heard))
+            segments, _, cost, misfit, _ = force(heard, listener.scores(heard))
         except InputError as error:
             return Alignment(heard.id, (), heard.duration, error=error.cause)
         if misfit > limit:

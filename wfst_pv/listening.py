@@ -15,13 +15,15 @@ import numpy as np
 from wfst_pv.acoustic.mixtures import Mixtures
 from wfst_pv.acoustic.model import Model
 from wfst_pv.acoustic.scorer import Scorer
+from wfst_pv.acoustic.scores import Scores, until_last_pause
 from wfst_pv.audio.corpus import Utterance
+from wfst_pv.audio.pauses import speech_frames
 from wfst_pv.errors import InputError, warn
 from wfst_pv.graph.hmm import Visits
 from wfst_pv.parallel import Jobs, map_in_order, workers
 from wfst_pv.search.forcing import Occupancy, Segments
 from wfst_pv.search.result import Result
-from wfst_pv.training.corpus import audible_cepstra, speaker_totals
+from wfst_pv.training.corpus import speaker_totals
 from wfst_pv.training.statistics import Frames
 from wfst_pv.training.transforms import MOST_SPEAKER_FRAMES, adapted, fmllr
 
@@ -32,12 +34,13 @@ _FMLLR_PASSES = 3
 
 
 class Heard(NamedTuple):
-    """An utterance that is ready for its scores. One that is silent, or has an `error`, has no frames."""
+    """An utterance that is ready for its scores. One that is silent, or has an `error`, has no cepstra."""
 
     id: str
     speaker: str
     duration: float
-    cepstra: np.ndarray
+    cepstra: np.ndarray  # of the frames that are not paused
+    paused: np.ndarray
     scorer: Scorer
     error: str = ""
     moments: np.ndarray | None = None  # the speaker's
@@ -45,10 +48,10 @@ class Heard(NamedTuple):
 
 
 class FirstPass(NamedTuple):
-    """`path_of` an utterance and its features is the best path through `visits`, or None if there is none."""
+    """`path_of` an utterance and its scores is the best path through `visits`, or None if there is none."""
 
     visits: Visits
-    path_of: Callable[[Heard, np.ndarray], Segments | None]
+    path_of: Callable[[Heard, Scores], Segments | None]
 
 
 class Listener:
@@ -59,7 +62,10 @@ class Listener:
         self._scorer = Scorer(model.mixtures)
         self._first_scorer = Scorer(model.unadapted) if model.unadapted else self._scorer
 
-    def features(self, heard: Heard) -> np.ndarray:
+    def scores(self, heard: Heard) -> Scores:
+        return Scores(heard.scorer, self._features(heard), self._model.pause_scores, heard.paused)
+
+    def _features(self, heard: Heard) -> np.ndarray:
         return adapted(self._model.features_from(heard.cepstra, heard.moments), heard.transform)
 
     def result(
@@ -68,7 +74,7 @@ class Listener:
         """What `decode` makes of the blocks of its scores, of which it needs only these `pdfs`."""
         if not len(heard.cepstra):
             return Result((), "failed" if heard.error else "empty", np.inf, heard.duration, heard.id, heard.error)
-        result = decode(heard.scorer.only(pdfs).blocks(self.features(heard)))
+        result = decode(self.scores(heard).blocks(pdfs))
         return replace(result, duration=heard.duration, id=heard.id)
 
     def hear(self, samples: np.ndarray) -> Heard:
@@ -112,7 +118,7 @@ class Listener:
     def _of_samples(self, name: str, speaker: str, samples: np.ndarray) -> Heard:
         front_end = self._model.front_end
         duration = len(samples) / front_end.sample_rate
-        return Heard(name, speaker, duration, audible_cepstra(samples, front_end), self._first_scorer)
+        return Heard(name, speaker, duration, *speech_frames(samples, front_end), self._first_scorer)
 
     def _as_speakers(self, heard: list[Heard], each: Callable[..., Iterable]) -> list[Heard]:
         front_end, speakers = self._model.front_end, defaultdict(list)
@@ -138,9 +144,13 @@ class Listener:
 
     def _speech_frames(self, heard: Heard) -> Frames:
         assert self._first_pass
-        visits, features = self._first_pass.visits, self.features(heard)
-        segments = self._first_pass.path_of(heard, features)
-        visit = Occupancy.of(segments).visit if segments and len(segments.visit) else np.zeros(0, int)
+        visits, features = self._first_pass.visits, self._features(heard)
+        segments = self._first_pass.path_of(heard, self.scores(heard))
+        visit = (
+            Occupancy.of(segments).visit[~until_last_pause(heard.paused)]
+            if segments and len(segments.visit)
+            else np.zeros(0, int)
+        )
         speech = np.flatnonzero(~np.isin(visits.phone[visit], self._model.fillers))
         return Frames(features[speech], visits.pdf[visit[speech]], np.ones(len(speech), np.float32))
 

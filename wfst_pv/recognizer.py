@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wfst_pv.acoustic.scores import Scores
 from wfst_pv.audio.corpus import Utterance
 from wfst_pv.audio.reading import read_audio, to_mono
 from wfst_pv.errors import InputError, Source
@@ -34,8 +35,8 @@ def listener_for(graph: Graph, settings: SearchSettings, decoder: BlockDecoder) 
     rough = dataclasses.replace(settings, max_active=min(settings.max_active, _FIRST_PASS_ACTIVE))
     first, pdfs = BlockDecoder(graph, rough, detailed=True, tables=decoder.tables), decoder.pdfs
 
-    def path_of(heard: Heard, features: np.ndarray) -> Segments:
-        return Segments.of(first.best_path(heard.scorer.only(pdfs).blocks(features)))
+    def path_of(heard: Heard, scores: Scores) -> Segments:
+        return Segments.of(first.best_path(scores.blocks(pdfs)))
 
     return Listener(graph.model, FirstPass(graph.cascade.visits, path_of))
 
@@ -85,8 +86,7 @@ class Recognizer:
     def scores(self, audio: Source | np.ndarray, sample_rate: int | None = None) -> np.ndarray:
         """[frames, pdfs] the log-likelihoods that `recognize` searches."""
         stages = self._stages
-        heard = stages.hear(audio, sample_rate)
-        return heard.scorer(stages.listener.features(heard))
+        return stages.listener.scores(stages.hear(audio, sample_rate)).matrix()
 
     def recognize_all(self, utterances: Iterable[Utterance], jobs: Jobs = None) -> Iterator[Result]:
         """Results in order, from `jobs` threads, all cores or a Cluster. Unreadable audio has the status `failed`."""

@@ -16,8 +16,10 @@ import numpy as np
 
 from wfst_pv.acoustic.mixtures import Mixtures, TiedMixtures
 from wfst_pv.acoustic.scorer import Scorer
+from wfst_pv.acoustic.scores import Scores
 from wfst_pv.audio.derivatives import REACH
-from wfst_pv.audio.running import STEP_FRAMES, Background, Chunk, RunningCepstra
+from wfst_pv.audio.pauses import STEADY, RunningPauses
+from wfst_pv.audio.running import STEP_FRAMES, Chunk, RunningCepstra, Step
 from wfst_pv.errors import InputError, Source, warn
 from wfst_pv.recognizer import Recognizer
 from wfst_pv.search.decoder import Decoding, SoFar
@@ -26,7 +28,7 @@ from wfst_pv.search.result import Result
 # In seconds
 _RUN_UP = 0.3  # that an utterance takes in from before its first sound, or from the pause that ended the last one
 _WARM_UP = 1.5  # of audio that the mean should rest on; until then the search waits, unless the sound stops
-_LULL = 0.3  # without sound, after which it has stopped
+_LULL = 0.4  # without sound, after which it has stopped
 _MEMORY = 10.0  # of utterances, after which a frame's weight in the mean has fallen to 1/e
 _RETREAT = 1.5  # the furthest that the end of an utterance that is too long is moved back, to fall between words
 
@@ -73,7 +75,7 @@ class Stream:
         self._model = model = self._decoding.graph.model
         self._front_end, self._frame_rate = model.front_end, model.front_end.frame_rate
         self._running = RunningCepstra(model.front_end, sample_rate, channels, source)
-        self._background = Background(model.front_end)
+        self._pauses = RunningPauses(model.front_end)
         if model.unadapted:
             cause = "a stream is not adapted to its speaker, so it is decoded with the model's unadapted mixtures"
             warn(cause, "Expect more errors than from a recording that is decoded whole (--whole).", source)
@@ -107,7 +109,9 @@ class Stream:
         if self._finished:
             return []
         self._finished = True
-        results = [*self._through(self._running.finish()), *self._search(self._heard)]
+        results = list(self._through(self._running.finish()))
+        self._pauses.finish()
+        results += self._search(self._heard)
         return results if self._began is None else [*results, *self._end_utterance()]
 
     @property
@@ -131,20 +135,24 @@ class Stream:
         lattice = result.lattice.shifted(offset) if result.lattice else None
         return dataclasses.replace(result, words=words, lattice=lattice, duration=self._searched / self._frame_rate)
 
-    def _through(self, steps: Iterable[np.ndarray]) -> Iterator[Result]:
-        for step in steps:
-            needed = self._heard - self._searched + self._frames(max(_RUN_UP, _RETREAT)) + REACH
-            self._cepstra = np.concatenate([self._cepstra[-needed:], step])
-            self._heard += len(step)
-            if self._background.stands_out(step):
-                self._sounded = self._heard
-            yield from self._search(self._heard - REACH)
+    def _through(self, steps: Iterable[Step]) -> Iterator[Result]:
+        for cepstra, energies in steps:
+            needed = self._heard - self._searched + self._frames(max(_RUN_UP, _RETREAT) + STEADY)
+            self._cepstra = np.concatenate([self._cepstra[-needed:], cepstra])
+            self._pauses.update(energies, needed)
+            self._heard += len(cepstra)
+            limit = self._heard - REACH
+            if self._decided < limit:  # A shorter step would cost as much as a whole one.
+                limit = self._decided - (self._decided - self._searched) % STEP_FRAMES
+            yield from self._search(limit)
 
     def _search(self, limit: int) -> Iterator[Result]:
         """Go on as far as the frame `limit`."""
+        if (sound := self._pauses.sound).any():
+            self._sounded = max(self._sounded, self._heard - int(sound[::-1].argmax()))
         while self._searched < limit:
             if self._began is None and self._sounded <= self._ended:
-                self._searched = max(self._searched, self._heard - self._frames(_RUN_UP))
+                self._searched = max(self._searched, self._decided - self._frames(_RUN_UP))
                 return
             if self._began is None or (self._recognizer.decoder is not self._decoding.decoder and self._only_silence):
                 self._begin_utterance()
@@ -169,15 +177,18 @@ class Stream:
         self._began, self._so_far, self._earlier = self._searched, _NOTHING, []
 
     def _update_mean(self) -> None:
-        if len(new := self._between(max(self._counted, self._searched), self._heard)):
-            moments = self._front_end.moments(new)
+        if (first := max(self._counted, self._searched)) < self._decided:
+            moments = self._front_end.moments(self._speech(first, self._decided))
             self._moments = self._moments * np.exp(-moments[:, :1] / self._frames(_MEMORY)) + moments
-            self._counted = self._heard
+            self._counted = self._decided
 
     def _advance(self, last: int) -> None:
         first = max(self._searched - REACH, 0)
-        features = self._model.features_from(self._between(first, last + REACH), self._moments)
-        self._decoding.advance(self._scorer(features[self._searched - first : last - first]))
+        moments = self._moments if self._moments[1, 0, 0] else None
+        features = self._model.features_from(self._speech(first, last + REACH), moments)
+        paused, before = self._pauses.paused[self._span(self._searched, last)], len(self._speech(first, self._searched))
+        own = features[before : before + np.count_nonzero(~paused)]
+        self._decoding.advance(Scores(self._scorer, own, self._model.pause_scores, paused).matrix())
         self._searched, self._so_far = last, self._decoding.so_far()
 
     def _end_utterance(self) -> Iterator[Result]:
@@ -215,6 +226,11 @@ class Stream:
         return []
 
     @property
+    def _decided(self) -> int:
+        """The frame up to which pauses are known."""
+        return self._heard - self._pauses.undecided
+
+    @property
     def _length(self) -> float:
         """The seconds of the utterance under way that have been searched."""
         return (self._searched - (self._began or 0)) / self._frame_rate
@@ -227,7 +243,7 @@ class Stream:
     def _warming_up(self) -> bool:
         if self._finished or self._front_end.normalisation == "none":
             return False
-        return self._moments[0, 0, 0] < self._frames(_WARM_UP) and self._heard - self._sounded < self._frames(_LULL)
+        return self._moments[0, 0, 0] < self._frames(_WARM_UP) and self._decided - self._sounded < self._frames(_LULL)
 
     @property
     def _at_endpoint(self) -> bool:
@@ -241,9 +257,13 @@ class Stream:
             return True
         return ending <= _LIKELY_END and pause >= patience * settings.pause
 
-    def _between(self, first: int, last: int) -> np.ndarray:
+    def _speech(self, first: int, last: int) -> np.ndarray:
+        """The cepstra of those of these frames that are not paused."""
+        return self._cepstra[span := self._span(first, last)][~self._pauses.paused[span]]
+
+    def _span(self, first: int, last: int) -> slice:
         dropped = self._heard - len(self._cepstra)
-        return self._cepstra[first - dropped : last - dropped]
+        return slice(first - dropped, last - dropped)
 
     def _frames(self, seconds: float) -> int:
         return round(seconds * self._frame_rate)

@@ -61,9 +61,7 @@ def tune(
         decoder = (
             BlockDecoder(graph, replace(settings, **weights(point)), tables=origin.tables) if any(point) else origin
         )
-        return list(
-            map_in_order(lambda one: decoder.decode(one.scorer.blocks(listener.features(one))).lattice, heard, jobs)
-        )
+        return list(map_in_order(lambda one: decoder.decode(listener.scores(one).blocks()).lattice, heard, jobs))
 
     def error_rate(lattices: Sequence[Lattice | None], point: Point) -> float:
         texts = (own.weighted(**weights(point)).best().text if own else "" for own in lattices)

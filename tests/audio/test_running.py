@@ -12,7 +12,9 @@ FRONT_ENDS = [FrontEnd(remove_noise=True), FrontEnd.standard(), FrontEnd.telepho
 def cepstra(front_end, rate, samples):
     running = RunningCepstra(front_end, rate, None, None)
     steps = [step for chunk in np.array_split(samples, 7) for step in running.feed(chunk)]
-    return np.concatenate([np.empty((0, front_end.num_cepstra)), *steps, *running.finish()])
+    return np.concatenate(
+        [np.empty((0, front_end.num_cepstra)), *(step.cepstra for step in (*steps, *running.finish()))]
+    )
 
 
 @pytest.mark.parametrize("front_end", FRONT_ENDS)

@@ -9,18 +9,11 @@ import numpy as np
 import pynini
 import pytest
 
-from tests.random_graphs import best_path, explicit_composition, random_graph, random_scores
+from tests.random_graphs import GivenScores, best_path, explicit_composition, random_graph, random_scores
 from wfst_pv import InputError
 from wfst_pv.arcs import Arcs
 from wfst_pv.search import forcing
 from wfst_pv.search.forcing import Forcer
-
-
-class Given:
-    """A scorer whose features are the scores themselves."""
-
-    def blocks(self, scores, pdfs):
-        yield np.ascontiguousarray(scores[:, pdfs])
 
 
 def case(seed, kind, frames, size=3):
@@ -32,7 +25,7 @@ def case(seed, kind, frames, size=3):
 
 def force(graph, scores, all_paths, beams=(math.inf,)):
     forcer = Forcer(graph.cascade, graph.model, beams)
-    return forcer.force(graph.grammar.arcs, scores, Given(), all_paths, graph.grammar.exact_backoff)
+    return forcer.force(graph.grammar.arcs, GivenScores(scores), all_paths, graph.grammar.exact_backoff)
 
 
 def by_pdf(graph, occupancy, shape):

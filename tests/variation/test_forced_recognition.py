@@ -6,6 +6,7 @@ from collections import Counter
 import numpy as np
 import pytest
 
+from tests.random_graphs import GivenScores
 from tests.random_models import random_model
 from tests.random_rules import PHONE_SET
 from wfst_pv import count_variants
@@ -25,9 +26,8 @@ RULES = "softening: A -> B / vowel _ vowel\nmerging: B -> 0 / _ # B"
 RATES = {"ann": {"softening": 0.2, "merging": 0.9}, "bob": {"softening": 0.7, "merging": 0.4}}
 
 
-class GivenScores:
-    def blocks(self, scores, pdfs):
-        yield np.ascontiguousarray(scores[:, pdfs], np.float32)
+def blocks(self, scores, pdfs):
+    yield np.ascontiguousarray(scores[:, pdfs], np.float32)
 
 
 @pytest.fixture
@@ -60,7 +60,7 @@ def test_planted_variants_and_their_rates_are_recovered(forcer):
             applied[rule, speaker] += used
             phones += ({"dad": "D B D", "cab": "C A"}[word] if used else LEXICON[word]).split() + ["SIL"] * pause
             planted.append((rule,) * used)
-        path = forcer.force_words(words, scores_of(phones, model, rng), GivenScores()).segments
+        path = forcer.force_words(words, GivenScores(scores_of(phones, model, rng))).segments
         tokens = spoken_tokens(path.labels, forcer, {})
         assert [token.applied for token in tokens] == planted
         alignments.append(Alignment("", (), 0, tokens=tokens, speaker=speaker))
@@ -78,7 +78,7 @@ def test_the_canonical_forms_are_kept_where_the_variants_fail(forcer, monkeypatc
         raise InputError("no path", "")
 
     scores = scores_of("DBD", model, np.random.default_rng(0))
-    assert forcer.variants[forcer.force_words(["dad"], scores, GivenScores()).segments.labels[0] - 1].rules
+    assert forcer.variants[forcer.force_words(["dad"], GivenScores(scores)).segments.labels[0] - 1].rules
     monkeypatch.setattr(forcer, "force", fail)
-    (label,) = forcer.force_words(["dad"], scores, GivenScores()).segments.labels
+    (label,) = forcer.force_words(["dad"], GivenScores(scores)).segments.labels
     assert forcer.variants[label - 1].phones == ("D", "A", "D")

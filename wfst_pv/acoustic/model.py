@@ -10,7 +10,7 @@ import numpy as np
 from wfst_pv.acoustic.mixtures import Mixtures, TiedMixtures
 from wfst_pv.acoustic.tags import TAGS
 from wfst_pv.acoustic.topology import Topology
-from wfst_pv.acoustic.tree import Key, Tree
+from wfst_pv.acoustic.tree import PHONE, SLOT, Key, Tree
 from wfst_pv.audio.features import FrontEnd
 from wfst_pv.errors import InputError, Source
 from wfst_pv.folders import REBUILD, FolderReader, read_folder, write_folder
@@ -22,6 +22,7 @@ from wfst_pv.settings import WordKind
 
 FORMAT_VERSION = 1
 MAX_WIDTH = 2  # neighbours on a side; the windows that C must try grow exponentially with it
+_PAUSE_COST = 2.0  # for each frame of a pause that a path spends outside silence, in the unit of the beam
 _LEXICON, _PHONOLOGY = "lexicon.txt", "phonology.json"
 _TREE_ARRAYS = ("node_key", "node_first", "children")
 _GAUSSIAN_ARRAYS = ("weights", "means", "variances")
@@ -122,6 +123,13 @@ class Model:
     def fillers(self) -> list[int]:
         """The indices of silence and the noises among the phones."""
         return [self.phones.index(phone) for phone in (self.silence, *self.noises)]
+
+    @cached_property
+    def pause_scores(self) -> np.ndarray:
+        """Float32 [pdfs]: what each frame of a pause scores, in place of its likelihoods. Silence is the best."""
+        scores = np.full(self.num_pdfs, -_PAUSE_COST * self.lm_scale, np.float32)
+        scores[self.tree.pdfs_below(np.zeros(1, int), {PHONE: self.phones.index(self.silence), SLOT: 0})] = 0
+        return scores
 
     @cached_property
     def lexicon(self) -> Lexicon | None:

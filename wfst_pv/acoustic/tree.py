@@ -104,11 +104,15 @@ class Tree:
         where, _ = distinct_rows(np.column_stack([node, child - child.min()]))
         return offsets(np.bincount(node[where])), child[where]
 
-    def pdfs_below(self, nodes: np.ndarray) -> np.ndarray:
-        first, children = self._branches
+    def pdfs_below(self, nodes: np.ndarray, known: Mapping[Key, int] | None = None) -> np.ndarray:
+        """The pdfs that can be reached from these nodes, if the `known` keys have these values."""
+        answers = np.array([(known or {}).get(key, -1) for key in self.keys])
         pdfs = [np.empty(0, np.int32)]
         while len(nodes):
-            below = np.unique(children[spans(first, nodes)[1]])
+            keys = self.node_key[nodes]
+            counts = np.where(answers[keys] < 0, np.array(self.sizes)[keys], 1)
+            node, at = spans(first := offsets(counts), np.arange(len(nodes)))
+            below = np.unique(self.children[(self.node_first[nodes] + answers[keys].clip(0) - first[:-1])[node] + at])
             pdfs.append(~below[below < 0])
             nodes = below[below >= 0]
         return np.unique(np.concatenate(pdfs))

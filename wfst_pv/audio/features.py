@@ -109,37 +109,50 @@ class FrontEnd:
         return int((num_samples - self._window_size) / self._shift + 1e-6) + 2
 
     def cepstra(self, samples: np.ndarray) -> np.ndarray:
-        """Float32 [frames, num_cepstra], computed a block at a time to bound the memory used."""
-        cepstra = np.empty((self.num_frames(len(samples)), self.num_cepstra), np.float32)
-        suppressor = NoiseSuppressor()
-        for first in range(0, len(cepstra), _BLOCK_FRAMES):
-            last = min(first + _BLOCK_FRAMES, len(cepstra))
-            cepstra[first:last] = self.block_cepstra(samples, first, last, suppressor)
-        return cepstra
+        """Float32 [frames, num_cepstra] for all frames, pauses included."""
+        return self.cepstra_of(self.energies(samples), NoiseSuppressor())
 
-    def block_cepstra(
-        self, samples: np.ndarray, first: int, last: int, suppressor: NoiseSuppressor, dropped: int = 0
-    ) -> np.ndarray:
-        """Those of frames `first` up to `last`. `samples` lack the signal's first `dropped`, but have the `span`."""
+    def energies(self, samples: np.ndarray) -> np.ndarray:
+        """Float64 [frames, num_filters + 1]: the energy in each filter, and then the whole frame's if that is used."""
+        energies = np.empty((self.num_frames(len(samples)), self.num_filters + 1))
+        for first in range(0, len(energies), _BLOCK_FRAMES):
+            last = min(first + _BLOCK_FRAMES, len(energies))
+            energies[first:last] = self.block_energies(samples, first, last)
+        return energies
+
+    def block_energies(self, samples: np.ndarray, first: int, last: int, dropped: int = 0) -> np.ndarray:
+        """The energies of frames `first` up to `last`.
+
+        `samples` lack the signal's first `dropped`, but have the `span` of those frames.
+        """
         frames = self._frames(samples, first, last, dropped, 0 if self.emphasise_frames else self.pre_emphasis)
         spectra = np.fft.rfft(self._windowed(frames), self._fft_size)
-        energies = (spectra.real**2 + spectra.imag**2) @ self._filters
-        if self.remove_noise:
-            suppressor.apply(energies)
-        cepstra = np.log(energies + self._band_floors) @ self._cosines
+        energies = np.zeros((last - first, self.num_filters + 1))
+        energies[:, :-1] = (spectra.real**2 + spectra.imag**2) @ self._filters
         if self.energy:
             plain = frames if self.emphasise_frames else self._frames(samples, first, last, dropped, 0)
-            cepstra[:, 0] = np.log(_FULL_SCALE**2 * np.vecdot(plain, plain) + self._frame_floor)
-        return cepstra.astype(np.float32)
+            energies[:, -1] = _FULL_SCALE**2 * np.vecdot(plain, plain)
+        return energies
+
+    def log_energies(self, energies: np.ndarray) -> np.ndarray:
+        """[frames, num_filters] the logs of the filters' `energies`, with their floors."""
+        return np.asarray(np.log(energies[:, : self.num_filters] + self._band_floors))
+
+    def cepstra_of(self, energies: np.ndarray, suppressor: NoiseSuppressor) -> np.ndarray:
+        """Float32 [frames, num_cepstra] from `energies` that follow those which the `suppressor` has seen."""
+        cepstra = np.empty((len(energies), self.num_cepstra), np.float32)
+        for first in range(0, len(energies), _BLOCK_FRAMES):
+            filters = energies[first : first + _BLOCK_FRAMES, :-1].copy()
+            if self.remove_noise:
+                suppressor.apply(filters)
+            cepstra[first : first + _BLOCK_FRAMES] = self.log_energies(filters) @ self._cosines
+        if self.energy:
+            cepstra[:, 0] = np.log(energies[:, -1] + self._frame_floor)
+        return cepstra
 
     def span(self, first: int, last: int) -> range:
         """The samples that frames `first` up to `last` depend on. Pre-emphasis looks one back."""
         return range(max(round(first * self._shift) - 1, 0), round((last - 1) * self._shift) + self._window_size)
-
-    def loudness(self, cepstra: np.ndarray) -> np.ndarray:
-        """In decibels, from an arbitrary zero, for each of the frames that are not digital silence."""
-        audible = cepstra[cepstra[:, 0] >= self._least_audible, 0]
-        return 10 / math.log(10) * audible / (1 if self.energy else self._cosines[:, 0].sum())
 
     def moments(self, cepstra: np.ndarray) -> np.ndarray:
         """What `normalise` needs to know of cepstra [frames, n]. Add these up over a speaker's utterances.

@@ -2,11 +2,13 @@
 
 from collections.abc import Iterator
 from numbers import Integral
+from typing import NamedTuple
 
 import numpy as np
 
 from wfst_pv.audio.features import FrontEnd
 from wfst_pv.audio.noise import NoiseSuppressor
+from wfst_pv.audio.pauses import is_digital_silence
 from wfst_pv.audio.samples import BLOCK_SAMPLES, RunningConformer, check_layout
 from wfst_pv.errors import InputError, Source
 
@@ -14,9 +16,12 @@ Chunk = np.ndarray | bytes | bytearray | memoryview
 
 STEP_FRAMES = 16  # with fewer, the scorer's products are too small to be quick
 
-_BACKGROUND_FRAMES = 150
-_BACKGROUND_RANK = 0.1  # the background is as loud as the frame that this share of them is fainter than
-_SOUND = 6.0  # decibels above the background
+
+class Step(NamedTuple):
+    """The next frames of a stream."""
+
+    cepstra: np.ndarray
+    energies: np.ndarray
 
 
 class RunningCepstra:
@@ -36,8 +41,8 @@ class RunningCepstra:
         self._odd_byte = b""
         self._samples, self._dropped, self._frames = np.empty(0, np.float32), 0, 0
 
-    def feed(self, chunk: Chunk) -> Iterator[np.ndarray]:
-        """The steps that `chunk` completes, each [STEP_FRAMES, num_cepstra]. A chunk that is refused has no effect."""
+    def feed(self, chunk: Chunk) -> Iterator[Step]:
+        """The steps that `chunk` completes, of STEP_FRAMES each. A chunk that is refused has no effect."""
         array = self._as_array(chunk)
         if array.size:
             conformer, flat = self._conformer_for(array), array.reshape(-1)
@@ -45,7 +50,7 @@ class RunningCepstra:
             for first in range(0, len(flat), BLOCK_SAMPLES):
                 yield from self._steps(*conformer.feed(flat[first : first + BLOCK_SAMPLES].astype("f4") / full_scale))
 
-    def finish(self) -> Iterator[np.ndarray]:
+    def finish(self) -> Iterator[Step]:
         """The rest. The last step may have any length."""
         if self._conformer:
             yield from self._steps(self._conformer.finish())
@@ -85,27 +90,17 @@ class RunningCepstra:
             self._channels = channels
         return self._conformer
 
-    def _steps(self, *blocks: np.ndarray) -> Iterator[np.ndarray]:
+    def _steps(self, *blocks: np.ndarray) -> Iterator[Step]:
         self._samples = np.concatenate([self._samples, *blocks])
         while self._front_end.span(0, self._frames + STEP_FRAMES).stop <= self._dropped + len(self._samples):
             yield self._up_to(self._frames + STEP_FRAMES)
 
-    def _up_to(self, last: int) -> np.ndarray:
-        cepstra = self._front_end.block_cepstra(self._samples, self._frames, last, self._suppressor, self._dropped)
+    def _up_to(self, last: int) -> Step:
+        energies = self._front_end.block_energies(self._samples, self._frames, last, self._dropped)
+        cepstra = np.empty((len(energies), self._front_end.num_cepstra), np.float32)
+        silent = is_digital_silence(energies)  # which must not make the suppressor forget the noise
+        cepstra[silent] = self._front_end.cepstra_of(energies[silent], NoiseSuppressor())
+        cepstra[~silent] = self._front_end.cepstra_of(energies[~silent], self._suppressor)
         spent = min(self._front_end.span(last, last + 1).start - self._dropped, len(self._samples))
         self._samples, self._dropped, self._frames = self._samples[spent:], self._dropped + spent, last
-        return cepstra
-
-
-class Background:
-    """Tells sound from silence and steady noise, by loudness alone. Whether it is speech is for the search to say."""
-
-    def __init__(self, front_end: FrontEnd) -> None:
-        self._front_end, self._recent = front_end, np.empty(0)
-
-    def stands_out(self, cepstra: np.ndarray) -> bool:
-        """Whether any of these frames, the next of the stream, is well above the background."""
-        if not len(loudness := self._front_end.loudness(cepstra)):
-            return False
-        self._recent = np.append(self._recent, loudness)[-_BACKGROUND_FRAMES:]
-        return bool(loudness.max() > np.sort(self._recent)[int(_BACKGROUND_RANK * len(self._recent))] + _SOUND)
+        return Step(cepstra, energies)

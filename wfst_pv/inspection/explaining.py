@@ -10,6 +10,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from wfst_pv.acoustic.scores import blocks_of
+from wfst_pv.audio.pauses import NO_SOUND
 from wfst_pv.errors import InputError, Source, some
 from wfst_pv.graph.graph import Graph
 from wfst_pv.graph.vocabulary import lexicon_for
@@ -57,10 +59,10 @@ def explain_scores(
 ) -> Explanation:
     """`scores` are [frames, pdfs]."""
     graph, scores = decoder.graph, np.ascontiguousarray(scores, np.float32)
-    if not len(scores):
-        raise InputError("the audio is empty or digital silence", "Give a recording with speech in it.")
+    if not (blocks := list(blocks_of(scores, graph.model.pause_scores))) or not len(scores):
+        raise InputError(NO_SOUND, "Give a recording with speech in it.")
     detailed = BlockDecoder(graph, decoder.settings, detailed=True, tables=decoder.tables)
-    best = detailed.best_path([scores])
+    best = detailed.best_path(blocks)
     winner = costed_words(detailed, best, scores) if math.isfinite(best.cost) else ()
     words = graph.grammar.split(reference)
     walk = Walk.of_words(graph.grammar, words)
@@ -74,7 +76,7 @@ def explain_scores(
         lm_scale=decoder.lm_scale, word_penalty=decoder.word_penalty, beam=math.inf, max_active=_MOST_ACTIVE
     )
     forcer = BlockDecoder(replace(graph, grammar=walk.alone()), unpruned, network=detailed.network)
-    forced = forcer.best_path([scores])
+    forced = forcer.best_path(blocks)
     if not forced.complete:
         cause = "The audio is too short for the reference."
         return unreached if right else replace(unreached, fault="acoustics", cause=cause)

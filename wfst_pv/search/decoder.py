@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from wfst_pv.acoustic.scores import blocks_of
 from wfst_pv.errors import InputError
 from wfst_pv.graph.graph import Graph
 from wfst_pv.search.beam import Pruning
@@ -17,8 +18,8 @@ from wfst_pv.search.histories import Histories, lay_out_grammar
 from wfst_pv.search.lattices.building import build_lattice
 from wfst_pv.search.lattices.lattice import with_confidences
 from wfst_pv.search.lattices.spelling import Spelling
+from wfst_pv.search.misfit import Misfit
 from wfst_pv.search.network import Network, lay_out_network
-from wfst_pv.search.rejection import bounds_of, misfit_of
 from wfst_pv.search.result import Result, Status, Word
 from wfst_pv.search.search import Path, Search
 from wfst_pv.settings import DEFAULT_BEAMS, SearchSettings
@@ -94,17 +95,20 @@ class Decoding:
         self.decoder, self.graph = decoder, decoder.graph
         lattice_beam = decoder.settings.lattice_beam if decoder.spelling else None
         self._search = Search(decoder.network, decoder.tables, lattice_beam=lattice_beam, successors=decoder.successors)
+        model, visits = self.graph.model, self.graph.cascade.visits
+        self._misfit = Misfit(visits, model.fillers, np.arange(model.num_pdfs)) if decoder.settings.reject else None
         self.restart()
 
     def restart(self) -> None:
         self._search.start()
-        self._bounds = [np.zeros((0, 2), np.float32)]
+        if self._misfit:
+            self._misfit.restart()
 
     def advance(self, block: np.ndarray) -> None:
         """`block` is C-contiguous float32 [frames, pdfs]."""
         self._search.advance(block, self.decoder.pruning)
-        if self.decoder.settings.reject:
-            self._bounds.append(bounds_of(block[:, : self.graph.model.num_pdfs]))
+        if self._misfit:
+            self._misfit.add(block)
 
     def so_far(self) -> SoFar:
         path, ending = self._search.leading_path()
@@ -132,9 +136,9 @@ class Decoding:
         lattice = build_lattice(rivals, decoder.spelling, settings.lattice_beam, decoder.lm_scale, decoder.word_penalty)
         nbest = tuple(lattice.nbest(settings.nbest)) if settings.nbest else ()
         result = replace(result, words=with_confidences(words, lattice), nbest=nbest, lattice=lattice)
-        if not settings.reject:
+        if not self._misfit:
             return result
-        misfit = misfit_of(path, np.concatenate(self._bounds), self.graph, decoder.lm_scale)
+        misfit = self._misfit.of(path, decoder.lm_scale)
         result = replace(result, misfit=misfit)
         return replace(result, words=(), status="rejected", meaning=None) if misfit > settings.max_misfit else result
 
@@ -170,4 +174,6 @@ class Decoder:
             raise InputError(f"the scores have shape {matrix.shape}", f"Give [frames, {self._pdfs}], a column a pdf.")
         if not matrix.max(initial=0) < np.inf:
             raise InputError("the scores contain NaN or +inf", "Give log-likelihoods.")
-        return self._decoder.decode([matrix])
+        model = self._decoder.graph.model
+        result = self._decoder.decode(blocks_of(matrix, model.pause_scores))
+        return replace(result, duration=len(matrix) / model.front_end.frame_rate)

@@ -16,6 +16,7 @@ from wfst_pv.phonology.variant import Variant
 from wfst_pv.search.beam import Pruning
 from wfst_pv.search.forward_backward import forward_backward
 from wfst_pv.search.histories import Histories, lay_out_grammar
+from wfst_pv.search.misfit import Misfit
 from wfst_pv.search.network import lay_out_network
 from wfst_pv.search.search import Path, Search
 from wfst_pv.search.unfolding import Unfolded, unfold
@@ -28,8 +29,12 @@ SILENCE_PROBABILITY, NOISE_PROBABILITY = 0.5, 1e-4
 _CHECK = "Check that the transcript belongs to this audio."
 
 
-class BlockScorer(Protocol):
-    def blocks(self, features: np.ndarray, pdfs: np.ndarray) -> Iterator[np.ndarray]: ...
+class ScoreColumns(Protocol):
+    """What alignment needs of an utterance's `Scores`."""
+
+    def __len__(self) -> int: ...
+
+    def columns(self, pdfs: np.ndarray) -> Iterator[np.ndarray]: ...
 
 
 class Segments(NamedTuple):
@@ -63,7 +68,7 @@ class Occupancy(NamedTuple):
 
 
 class Forced(NamedTuple):
-    """`misfit` is 0 if the path has the best pdf at every frame, and 1 if it does no better than the average pdf."""
+    """The outcome of aligning one utterance."""
 
     segments: Segments
     occupancy: Occupancy
@@ -82,44 +87,43 @@ class Forcer:
     def __init__(self, cascade: Cascade, model: Model, beams: Sequence[float] = BEAMS) -> None:
         self.cascade, self._beams = cascade, beams
         self._network = lay_out_network(cascade, model, 1.0, 0.0, detailed=True)
-        self._frame_rate = model.front_end.frame_rate
+        self._frame_rate, self._fillers = model.front_end.frame_rate, model.fillers
         # A few words have too few pdfs to tell how well a frame could be matched, so these are always scored.
         self._background = np.linspace(0, model.num_pdfs - 1, 48).astype(np.int64)
 
     def force(
         self,
         grammar: Arcs,
-        features: np.ndarray,
-        scorer: BlockScorer,
+        scores: ScoreColumns,
         all_paths: bool = False,
         exact_backoff: bool = False,
     ) -> Forced:
         """The best path through any G. With `all_paths`, `occupancy` and `cost` are summed over every path."""
         tables = lay_out_grammar(grammar, exact_backoff, self.cascade.pronunciations)
-        return self._force(tables, features, scorer, all_paths)
+        return self._force(tables, scores, all_paths)
 
-    def _force(self, tables: Histories, features: np.ndarray, scorer: BlockScorer, all_paths: bool) -> Forced:
+    def _force(self, tables: Histories, scores: ScoreColumns, all_paths: bool) -> Forced:
         graph = unfold(self._network, tables)
-        if len(features) < max(graph.fewest_frames, 1):
-            seconds, needed = (frames / self._frame_rate for frames in (len(features), graph.fewest_frames))
+        if len(scores) < max(graph.fewest_frames, 1):
+            seconds, needed = (frames / self._frame_rate for frames in (len(scores), graph.fewest_frames))
             raise InputError(
                 f"the audio is too short for its text: {seconds:.2f} s, where {needed:.2f} s is the least", _CHECK
             )
         pdfs = np.concatenate([graph.pdfs, np.setdiff1d(self._background, graph.pdfs)])
-        search = Search(self._network, tables, 1 << 14, graph.cache)
+        search = Search(self._network, tables, 1 << 14, graph.cache, lattice_beam=0)  # for the costs of the words
+        fit = Misfit(self.cascade.visits, self._fillers, pdfs)
         for beam in self._beams:
-            blocks: Iterable[np.ndarray] = scorer.blocks(features, pdfs)
+            blocks: Iterable[np.ndarray] = scores.columns(pdfs)
             blocks = list(blocks) if all_paths else blocks
-            best = average = 0.0
+            fit.restart()
             search.start()
             for block in blocks:
                 search.advance(block, Pruning(np.float32(1), np.float32(beam), 1 << 30))
-                best += float(block[:, : len(pdfs)].max(axis=1).sum())
-                average += float(block[:, : len(pdfs)].sum()) / len(pdfs)
+                fit.add(block)
             path = search.best_path()
             if not path.complete:
                 continue
-            segments, misfit = Segments.of(path), (best + path.cost) / max(best - average, 1e-9)
+            segments, misfit = Segments.of(path), fit.of(path, 1.0)
             if not all_paths:
                 return Forced(
                     segments,
@@ -128,7 +132,9 @@ class Forcer:
                     misfit,
                     (segments.labels, np.ones(len(segments.labels))),
                 )
-            occupancy, cost, uses = self._sum_over_paths(graph, np.concatenate(list(blocks)), beam)
+            occupancy, cost, uses = self._sum_over_paths(
+                graph, np.concatenate([block[:, : len(pdfs)] for block in blocks]), beam
+            )
             if cost < np.inf:
                 return Forced(segments, occupancy, cost, misfit, (used := np.flatnonzero(uses > 1e-6), uses[used]))
         raise InputError("no path reaches the end of the transcript, even with a wider beam", _CHECK)
@@ -164,16 +170,14 @@ class TranscriptForcer(Forcer):
         no_word = np.where(varied, len(self.words) + 1, table.word)
         self._canonical = table._replace(word=no_word) if varied.any() else None
 
-    def force_words(
-        self, words: Sequence[str], features: np.ndarray, scorer: BlockScorer, all_paths: bool = False
-    ) -> Forced:
+    def force_words(self, words: Sequence[str], scores: ScoreColumns, all_paths: bool = False) -> Forced:
         """Where the variants lead the search astray, the canonical forms are kept."""
         labels, states = [self._labels[word] for word in words], np.arange(len(words) + 1)
         grammar = Arcs.build(0, np.where(states == len(words), 0, np.inf), states[:-1], labels, labels, 0, states[1:])
         try:
-            return self.force(grammar, features, scorer, all_paths)
+            return self.force(grammar, scores, all_paths)
         except InputError as error:
             if self._canonical:
                 with suppress(InputError):
-                    return self._force(lay_out_grammar(grammar, False, self._canonical), features, scorer, all_paths)
+                    return self._force(lay_out_grammar(grammar, False, self._canonical), scores, all_paths)
             raise error from None

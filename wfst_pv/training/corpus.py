@@ -1,4 +1,4 @@
-"""The training corpus: transcripts in memory, cepstra on disk.
+"""The training corpus: transcripts in memory, cepstra on disk. Pauses are left out.
 
 Cepstra are computed once and memory-mapped a shard at a time. Features are made from them whenever they are
 needed, which is cheap, and lets every feature space share one cache.
@@ -18,6 +18,7 @@ import soundfile
 from wfst_pv.arcs import offsets
 from wfst_pv.audio.corpus import Utterance
 from wfst_pv.audio.features import FrontEnd
+from wfst_pv.audio.pauses import NO_SOUND, speech_frames
 from wfst_pv.digests import digest
 from wfst_pv.errors import InputError
 from wfst_pv.folders import read_folder, write_folder
@@ -50,11 +51,6 @@ def in_groups(items: Sequence[Item], size: int) -> Iterator[Sequence[Item]]:
 
 def shards(items: Sequence[Item]) -> Iterator[Sequence[Item]]:
     return in_groups(items, SHARD)
-
-
-def audible_cepstra(samples: np.ndarray, front_end: FrontEnd) -> np.ndarray:
-    """No frames for a constant signal. Less its mean, it would look like the average of all speech, not silence."""
-    return front_end.cepstra(samples if len(samples) and samples.min() < samples.max() else samples[:0])
 
 
 def speaker_totals(moments: Iterable[tuple[str, np.ndarray]]) -> dict[str, np.ndarray]:
@@ -90,7 +86,7 @@ def read_examples(
     """The utterances whose audio can be read, and what is wrong with the others."""
     only_cepstra = dataclasses.replace(front_end, derivatives="none", normalisation="none", normalise_by="utterance")
     parts = [[utterance for utterance, _ in shard] for shard in shards(transcribed)]
-    tasks = ((cache.absolute(), f"cepstra-{digest(only_cepstra, *map(identity, part))}", part) for part in parts)
+    tasks = ((cache.absolute(), f"speech-cepstra-{digest(only_cepstra, *map(identity, part))}", part) for part in parts)
     stored = map_in_order(lambda task: _cached_cepstra(task[0] / task[1], task[2], front_end), tasks, jobs)
     examples, left_out = [], dict[str, str]()
     for shard, (cepstra, moments, errors) in zip(shards(transcribed), stored, strict=True):
@@ -115,8 +111,8 @@ def _cached_cepstra(path: Path, utterances: Sequence[Utterance], front_end: Fron
             samples = utterance.read(front_end.sample_rate, front_end.highest_frequency)
         except InputError as error:
             return front_end.cepstra(np.zeros(0, np.float32)), f"{error.file or utterance.path}: {error.cause}"
-        cepstra = audible_cepstra(samples, front_end)
-        return cepstra, "" if len(cepstra) else "the audio is empty or digital silence"
+        cepstra = speech_frames(samples, front_end).cepstra
+        return cepstra, "" if len(cepstra) else NO_SOUND
 
     cepstra, errors = zip(*map(compute, utterances), strict=True)
     with write_folder(path, "feature cache", 1) as folder:

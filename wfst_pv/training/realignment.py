@@ -7,6 +7,7 @@ import numpy as np
 
 from wfst_pv.acoustic.model import Model
 from wfst_pv.acoustic.scorer import Scorer
+from wfst_pv.acoustic.scores import Scores
 from wfst_pv.acoustic.tree import about_syllables
 from wfst_pv.errors import InputError, some
 from wfst_pv.graph.vocabulary import Vocabulary
@@ -50,7 +51,8 @@ class Realigner:
         scorer = Scorer(model.unadapted if model.unadapted and not state.speakers else model.mixtures)
 
         def force(example: Example) -> Forced:
-            return forcer.force_words(example.words, state.features(example), scorer, step.alignment == "baum-welch")
+            scores = Scores(scorer, state.features(example), model.pause_scores)
+            return forcer.force_words(example.words, scores, step.alignment == "baum-welch")
 
         alignment = align(examples, force, forcer.cascade.visits, scratch, self._jobs)
         table = forcer.cascade.pronunciations
