@@ -166,3 +166,22 @@ def test_an_empty_file_is_noticed(tmp_path):
     (tmp_path / "my.rules").write_text("\n")
     with pytest.warns(InputWarning, match="my.rules: the file of rules is empty"):
         assert forms(tmp_path / "my.rules", "K AE T") == {"K AE T": 1}
+
+
+@pytest.mark.parametrize(
+    ("later", "expected"),
+    [
+        ("on", {"AE T": 1, "AE": 1 / 4}),
+        ("probability 0.8", {"AE T": 1 / 4, "AE": 1}),
+        ("obligatory", {"AE": 1}),
+        ("off ; probability 0.8", {"AE T": 1}),
+    ],
+)
+def test_a_rule_that_was_switched_off_can_be_set_again(later, expected):
+    rules = ["a: T -> 0 ; probability 0.2\n", "set a ; off\n", f"set a ; {later}\n"]
+    assert forms(rules, "AE T") == pytest.approx(expected)
+
+
+def test_a_set_that_leaves_its_rule_off_is_reported():
+    with pytest.warns(InputWarning, match=":2: this `set` has no effect on a"):
+        assert forms("a: T -> 0 ; off\nset a ; only w", "AE T") == {"AE T": 1}

@@ -9,7 +9,7 @@ from wfst_pv.phonology.rules.patterns import Token, anchor
 from wfst_pv.phonology.rules.rule import EVEN, WORD_EDGE, Listed, Rule, Words
 from wfst_pv.phonology.rules.statements import Statement
 
-_CLAUSES = "only, except, before, after, for, in multi-words, probability, optional, obligatory, off"
+_CLAUSES = "only, except, before, after, for, in multi-words, probability, optional, obligatory, on, off"
 _NO_WORDS = ("#", "only", "except", "probability", "obligatory", "optional")
 
 
@@ -40,6 +40,8 @@ class ClauseReader:
         """What has been `found` so far, amended by these clauses."""
         if any(clause[0].text == "only" for clause in clauses):  # `set` replaces that list
             found = found._replace(words=replace(found.words, only=()))
+        if any(clause[0].text in ("probability", "obligatory", "optional") for clause in clauses):
+            found = found._replace(off=False)  # to say how often a rule applies is to switch it on
         for clause in clauses:
             match [field.text for field in clause]:
                 case ["only", *_]:
@@ -58,8 +60,8 @@ class ClauseReader:
                     found = found._replace(probability=statement.probability(clause[1]))
                 case ["obligatory" | "optional" as kind]:
                     found = found._replace(probability=1.0 if kind == "obligatory" else EVEN)
-                case ["off"]:
-                    found = found._replace(off=True)
+                case ["on" | "off" as switch]:
+                    found = found._replace(off=switch == "off")
                 case ["for", *_]:
                     raise statement.error(clause[0], "`set` cannot change a `for`", "Write it after the rule itself.")
                 case fields:

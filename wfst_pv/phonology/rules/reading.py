@@ -196,6 +196,10 @@ class _Reader:
             (block, rule, self._clauses.read(statement, statement.clauses, own) if rule.name in names else own, origin)
             for block, rule, own, origin in self._rules
         ]
+        idle = dict.fromkeys(rule.name for _, rule, own, _ in self._rules if rule.name in names and own.off)
+        if idle and not any(clause[0].text == "off" for clause in statement.clauses):
+            cause = f"this `set` has no effect on {some(idle)}, which an earlier line switched off"
+            warn(cause, "Add `; on`, or remove the line.", statement.file, statement.head[0].line)
 
     def _rule(self, statement: Statement, block: int) -> None:
         fields, first = statement.head, statement.head[0].text
