@@ -227,3 +227,24 @@ def test_a_skipped_word_comes_back_or_a_warning_says_why_not(tmp_path):
     assert recognizer.graph.cost("call zorblat") == pytest.approx(recognizer.graph.cost("call bob"))
     with pytest.warns(wfst_pv.InputWarning, match="zorblat had no pronunciation"):
         phrases.add_words(word)
+
+
+def test_a_public_rule_that_was_left_out_can_be_chosen_later(model, tmp_path):
+    rules, options = CALLS + "public <stop> = cab <who>;", {"model": model, "lexicon": LEXICON}
+    recognizer = Recognizer(stored(compile_graph(rules, rule="call", slots={"who": ["dab"]}, **options), tmp_path))
+    for rule in ("stop", "call"):
+        recognizer.set_grammar(recognizer.graph.grammar, rule=rule)
+        assert_same(recognizer.graph, compile_graph(rules, rule=rule, slots={"who": ["dab"]}, **options))
+    with pytest.raises(InputError, match="<who> is not public"):
+        recognizer.set_grammar(recognizer.graph.grammar, rule="who")
+
+
+def test_any_run_of_fills_gives_what_compiling_gives(model, tmp_path):
+    rules, options = CALLS + "public <stop> = cab;", {"model": model, "lexicon": LEXICON}
+    rng, recognizer, slots = np.random.default_rng(0), Recognizer(compile_graph(rules, **options)), {}
+    for _ in range(12):
+        name = str(rng.choice(["who", "where", "call"]))
+        slots[name] = [[], ["dab"], ["cad", "ab ab"]][rng.integers(3)]
+        recognizer = Recognizer(stored(recognizer.graph, tmp_path))
+        recognizer.fill(name, slots[name])
+        assert_same(recognizer.graph, compile_graph(rules, slots=slots, **options))

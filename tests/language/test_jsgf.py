@@ -3,6 +3,7 @@ import math
 import random
 
 import numpy as np
+import pocketsphinx
 import pytest
 
 from wfst_pv.errors import InputError, InputWarning
@@ -290,3 +291,28 @@ def test_depth_takes_no_stack():
     assert probability(nested, "a a") == pytest.approx(1 / 8)
     chain = "".join(f"<r{i}> = <r{i + 1}> a;" for i in range(depth))
     assert jsgf(f"public {chain} <r{depth}> = b;").cost(["b"] + ["a"] * depth) == 0
+
+
+def test_a_missing_header_is_a_warning(tmp_path):
+    (tmp_path / "g.txt").write_text("// mine\ngrammar g;\npublic <s> = a | b;")
+    with pytest.warns(InputWarning, match=":1: the JSGF header is missing"):
+        assert load_grammar(tmp_path / "g.txt").words == ("a", "b")
+
+
+@pytest.mark.parametrize(
+    ("declared", "codec", "word"),
+    [
+        ("MS874", "cp874", "ใช่"),
+        ("x-windows-874 th", "cp874", "ใช่"),
+        ("Windows-31J", "cp932", "はい"),
+        ("EUC_KR", "euc_kr", "예"),
+        ("x-MacCyrillic", "mac_cyrillic", "да"),
+        ("MacRoman", "mac_roman", "één"),
+        *((locale, "utf-8", "één") for locale in ("nl", "nl-BE", "en_US", "zh-Hans-CN")),
+    ],
+)
+def test_headers_that_pocketsphinx_reads(tmp_path, declared, codec, word):
+    path = tmp_path / "g.gram"
+    path.write_bytes(f"#JSGF V1.0 {declared};\ngrammar g;\npublic <s> = {word};;\n".encode(codec))
+    assert pocketsphinx.Jsgf(str(path)).get_name() == "g"
+    assert load_grammar(path).words == (word,)

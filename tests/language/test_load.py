@@ -71,7 +71,6 @@ def test_text_files_however_they_are_saved(tmp_path, save, name, text):
 @pytest.mark.parametrize(
     ("name", "text", "message"),
     [
-        ("g.txt", "grammar g;\npublic <s> = a;", "header is missing"),
         ("g.txt", "// mine\n<s> = a | b;", "header is missing"),
         ("g.gram", "yes\nno", "header is missing"),
         ("g.gram", "", "header is missing"),

@@ -188,3 +188,25 @@ def test_an4(corpora):
     grammar = load_lm(corpora / "an4/etc/an4.lm")
     assert len(grammar.words) == 105
     assert grammar.cost(["GO", "<UNK>"]) == pytest.approx(3 * 2.0253 * LN10)
+
+
+@pytest.mark.parametrize(
+    ("beginning", "message"),
+    [
+        (b"iARPA\n\n", "intermediate format, iARPA.*\n.*compile-lm --text=yes"),
+        (b"\xef\xbb\xbfiARPA\r\n", "iARPA"),
+        (b"qARPA 2 256 256\n", "qARPA"),
+        (b"blmt 2 4 3\n\0", "IRSTLM's binary"),
+        (b"mmap lm http://kheafield.com/code format version 5\n\0", "KenLM's binary"),
+        (b"SRILM_BINARY_NGRAM_002\n\0", "SRILM's binary"),
+        (b"\x11\0\0\0Darpa Trigram LM\0", "DMP"),
+    ],
+)
+def test_other_toolkits_formats_are_refused_by_name(saved, beginning, message):
+    with pytest.raises(InputError, match=message):
+        load_lm(saved(beginning + CLEAN.encode()))
+
+
+def test_unk_need_not_be_among_the_unigrams(saved):
+    text = "\\data\\\nngram 1=3\nngram 2=1\n\\1-grams:\n-9 <s>\n-1 </s>\n-1 a\n\\2-grams:\n-2 a <unk>\n\\end\\\n"
+    assert load_lm(saved(text)).cost(["a", "<unk>"]) == pytest.approx(4 * LN10)

@@ -8,7 +8,7 @@ import pynini
 import pytest
 import pywrapfst
 
-from wfst_pv.errors import InputError
+from wfst_pv.errors import InputError, InputWarning
 from wfst_pv.language.load import load_grammar
 
 NUMBERS = {"<eps>": 0, "no": 3, "#0": 4, "yes": 70, "unused": 71, "</s>": 72}
@@ -158,3 +158,35 @@ def test_words_spelt_like_epsilon_survive_saving(tmp_path):
     again = load_grammar(tmp_path / "G.fst")
     assert set(again.words) == {"go", "<eps>", r"\<eps>", r"\go"}
     assert again.cost(["go", "<eps>"]) == pytest.approx(grammar.cost(["go", "<eps>"]))
+
+
+@pytest.mark.skipif(not shutil.which("fstcompile"), reason="needs libfst-tools")
+@pytest.mark.parametrize(
+    ("table", "text"),
+    [
+        ("eps 0\ngo 1\nup 2\n", "0 1 go go\n0 1 eps eps 0.5\n1 2 up up\n2\n"),
+        ("<eps> 0\n10 1\n20 2\n", "0 1 10 10\n1 2 20 20 0.5\n2\n"),
+        ("<eps> 0\nten 1\n10 2\n", "0 1 ten 10\n1\n"),
+        ("<eps> 0\nle\u00a0mans 1\n", "0 1 le\u00a0mans le\u00a0mans\n1\n"),
+    ],
+)
+def test_text_is_read_as_fstcompile_reads_it(tmp_path, table, text):
+    (tmp_path / "words.txt").write_text(table, "utf-8")
+    (tmp_path / "G.fst.txt").write_text(text, "utf-8")
+    command = ["fstcompile", "--isymbols=words.txt", "--osymbols=words.txt", "G.fst.txt", "G.fst"]
+    subprocess.run(command, cwd=tmp_path, check=True)
+    assert load_grammar(tmp_path / "G.fst.txt").to_fst().print() == load_grammar(tmp_path / "G.fst").to_fst().print()
+
+
+def test_a_table_that_is_not_the_text_files_own(tmp_path):
+    (tmp_path / "G.fst.txt").write_text("0 1 go\n1 2 up\n2\n")
+    for other in ("go 0\nstop 1\n", "a list\nof some words\n"):
+        (tmp_path / "words.txt").write_text(other)
+        assert load_grammar(tmp_path / "G.fst.txt").words == ("go", "up")
+
+
+def test_labels_that_are_both_numbers_and_words(tmp_path):
+    (tmp_path / "words.txt").write_text("<eps> 0\n0 1\n1 2\n")
+    (tmp_path / "G.fst.txt").write_text("0 1 1 1\n1\n")
+    with pytest.warns(InputWarning, match="read as numbers"):
+        assert load_grammar(tmp_path / "G.fst.txt").words == ("0",)

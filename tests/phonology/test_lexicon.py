@@ -5,7 +5,7 @@ import unicodedata
 import pytest
 
 from wfst_pv.errors import InputError, InputWarning
-from wfst_pv.phonology.lexicon import as_lexicon, read_lexicon
+from wfst_pv.phonology.lexicon import LexiconFile, as_lexicon, read_lexicon
 
 CLEAN = "café K AE F EY\nread R IY D\nread(2) R EH D\n"
 
@@ -75,7 +75,8 @@ def test_sampa_digits_are_phones(read):
         *((f"the {value} DH AH", f"is {value}") for value in ("0", "-1", "nan", "inf", "1.5", "7", "0.0")),
         ("the", "no phones"),
         ("the 0.7 # DH AH", "no phones"),
-        ("the 0.7 0.1 DH AH", "2 numbers"),
+        ("the 0.7 0.1 1 1 0.5 DH AH", "among the phones"),
+        ("the DH AH 55", "among the phones"),
         ("the 0.7 0.1 nan 1 DH AH", "silence columns"),
         ("the DH AH 0.7", "among the phones"),
     ],
@@ -167,3 +168,35 @@ def test_a_list_of_phones_is_probably_a_mistake():
 )
 def test_public_lexicons(corpora, file, word, phones):
     assert spoken(read_lexicon(corpora / file).lookup(word))[0] == phones
+
+
+@pytest.mark.parametrize(
+    ("content", "expected"),
+    [
+        ("deux\td 2\nheure\t9 R", {"deux": ("d 2", 1), "heure": ("9 R", 1)}),
+        ("oeil 0.5 9 j\neux 1.0 2", {"oeil": ("9 j", 0.5), "eux": ("2", 1)}),
+        ("ta t a 214\nshi 0.5 S i 51", {"ta": ("t a 214", 1), "shi": ("S i 51", 0.5)}),
+        ("难 nan\n男人 nan ren", {"难": ("nan", 1), "男人": ("nan ren", 1)}),
+        ("男人 nan ren\n人 0.5 ren\n河南 he nan", {"男人": ("nan ren", 1), "人": ("ren", 0.5), "河南": ("he nan", 1)}),
+        ("ty t 1\ny 1 t", {"ty": ("t 1", 1), "y": ("1 t", 1)}),
+        ("ma 1 m a 1\nba 1 b a 2", {"ma": ("m a 1", 1), "ba": ("b a 2", 1)}),
+        ("a 0.9 0.1 AH\nan 0.8 0.1 2.5 AH N", {"a": ("AH", 0.9), "an": ("AH N", 0.8)}),
+    ],
+)
+def test_phones_that_look_like_numbers(read, content, expected):
+    lexicon = read(content)
+    assert {word: (" ".join(v.phones), v.probability) for word, (v,) in lexicon.entries.items()} == expected
+    assert LexiconFile.of(lexicon).parse().entries == lexicon.entries
+
+
+@pytest.mark.parametrize("number", ["nan", "7", "120", "-1", "0"])
+def test_a_bad_probability_among_good_ones_is_no_phone(read, number):
+    with pytest.raises(InputError, match=f":2: the probability of 'chat' is {number}"):
+        read(f"a 0.5 a\nchat {number} S a")
+
+
+def test_no_break_spaces_and_invisible_characters(read):
+    lexicon = read("\u200bcat\u00a0 K AE\u00a0T\u200e\nbig\u00a0cat B IH G K AE T\nplan\u00a0B\tP L AE N B IY\n\u200b")
+    assert table(lexicon) == {"cat": ["K AE T"], "big\u00a0cat": ["B IH G K AE T"], "plan\u00a0B": ["P L AE N B IY"]}
+    with pytest.warns(InputWarning, match=r":2: the no-break space in tack<U\+00A0>T is taken to end the word"):
+        assert table(read("cat K AE T\ntack\u00a0T AE K"))["tack"] == ["T AE K"]

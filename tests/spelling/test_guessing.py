@@ -1,9 +1,13 @@
 import shutil
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from itertools import product
 
+import numpy as np
 import pytest
 
+from tests.random_models import random_model
+from wfst_pv import CompileSettings, Recognizer, compile_graph
 from wfst_pv.errors import InputWarning
 from wfst_pv.phonology.lexicon import Pronunciation, as_lexicon
 from wfst_pv.spelling import guessing
@@ -99,3 +103,47 @@ def test_several_first_uses_at_once(cache, monkeypatch):
             assert all(map(works, pool.map(g2p_for, [LEXICON] * 4)))
         (entry,) = cache.iterdir()
         assert works(load_g2p(entry))
+
+
+def test_a_correction_costs_no_training_even_in_a_stored_graph(trainings, tmp_path):
+    model = random_model(np.random.default_rng(0))
+    words = {"".join(letters): " ".join(letters).upper() for letters in product("abcd", repeat=3)}
+    options = {"model": model, "settings": CompileSettings(oov="guess")}
+    with pytest.warns(InputWarning, match="2 words"):
+        compile_graph(["abba dada"], lexicon=words, **options)
+    with pytest.warns(InputWarning, match=r"1 word: dada \(D A D A\)"):
+        compile_graph(["abba dada"], lexicon=[words, {"abba": "A B A", "CAB": "C B"}], **options).save(tmp_path / "g")
+    assert Recognizer(tmp_path / "g").add_words(["baba", "cab"]) == {"baba": ["B A B A"], "cab": ["C A B", "C B"]}
+    assert len(trainings) == 1
+
+
+def test_lexicons_of_like_size_are_both_learnt_from():
+    assert g2p_for(as_lexicon([WORDS, {f"z{vowel}": f"Z {vowel.upper()}" for vowel in "aeoiu"}])).pronounce("zed")
+
+
+NAMES = {"b": "B EE", "d": "D EE", "l": "E L", "s": "E S", "a": "UH", "a.": "EY", "o": "OH", "d's": "D EE Z"}
+
+
+@pytest.mark.parametrize(
+    ("word", "expected"),
+    [
+        ("BDA", ["B EE D EE EY"]),
+        ("LSDs", ["E L E S D EE Z"]),
+        ("LSD’s", ["E L E S D EE Z"]),
+        ("bda", ["B EE D EE EY", "B D A"]),
+        ("SOLO", ["S O L O", "E S OH E L OH"]),
+        ("solo", ["S O L O"]),
+        ("SALADS", ["S A L A D S"]),
+        ("BDA-solo-b", ["B EE D EE EY S O L O B EE"]),
+    ],
+)
+def test_initialisms_are_spelt_out(word, expected):
+    with pytest.warns(InputWarning, match="guessed"):
+        completed = with_guesses(as_lexicon(WORDS | NAMES), [word], train_g2p(LEXICON))
+    assert [" ".join(each.phones) for each in completed.lookup(word)] == expected
+
+
+def test_english_initialisms_need_no_model(trainings):
+    with pytest.warns(InputWarning, match=r"HDMI \(EY CH D IY EH M AY\), GPUs \(JH IY P IY Y UW Z\)"):
+        with_guesses(as_lexicon("en-us"), ["HDMI", "GPUs"])
+    assert trainings == []

@@ -17,8 +17,8 @@ from wfst_pv.graph.slot_files import SlotSources, with_slot_files
 from wfst_pv.graph.splicing import splice, with_unigrams
 from wfst_pv.graph.vocabulary import lexicon_for, plain_words
 from wfst_pv.language.grammar import SENTENCE_END, SENTENCE_START, Grammar
-from wfst_pv.phonology.lexicon import Lexicon, Pronunciation, as_lexicon
-from wfst_pv.phonology.symbols import APART
+from wfst_pv.orthography import match_key, unbroken_runs, visible
+from wfst_pv.phonology.lexicon import Lexicon, as_lexicon
 
 NewWords = Mapping[str, str | Sequence[str] | None] | Iterable[str] | os.PathLike[str]
 
@@ -48,16 +48,17 @@ def with_words(graph: Graph, words: NewWords, probability: float | None) -> tupl
     names, given = _read(words)
     if given.entries:
         lexicon_for(model, given)  # for its warning about stress
-    origin = before.plus(given.plus(_guesses([name for name in names if not given.lookup(name)], before)))
+    origin = before.plus(given)
+    origin = origin.plus(_guesses(names, origin))
     vocabulary = origin.vocabulary(names, model)
     number_pronunciations(names, vocabulary, {}, model)  # so that no later change trips over them
 
-    touched = _touched(grammar, names, origin.lexicon)
-    folded = {name.casefold() for name in names}
-    skipped = [word for word in origin.skipped if word.casefold() in folded]
+    touched, skipped = (_touched(own, names, origin.lexicon) for own in (grammar.words, origin.skipped))
     if skipped and not grammar.rulebook:
         lost = "its n-grams" if grammar.kind == "n-gram" else "its sentences"
-        cause = f"{some(skipped)} had no pronunciation when the graph was compiled, so {lost} were left out"
+        cause = (
+            f"{some(map(visible, skipped))} had no pronunciation when the graph was compiled, so {lost} were left out"
+        )
         warn(cause, "To get them back, give the source to set_grammar.", grammar.source)
     if grammar.kind == "n-gram":
         graph = _spliced(graph, names, touched, before, origin, probability)
@@ -82,7 +83,7 @@ def _read(words: NewWords) -> tuple[list[str], Lexicon]:
     for name in names:
         if not isinstance(name, str):
             raise InputError(f"{name!r} is not a word", remedy)
-        if name.split() != [name] or name in (SENTENCE_START, SENTENCE_END):
+        if unbroken_runs(name) != [name] or not match_key(name) or name in (SENTENCE_START, SENTENCE_END):
             raise InputError(f"{name!r} is not one word", "Join its parts with _ or list them apart.")
     spelt = {name: phones for name, phones in words.items() if phones is not None} if isinstance(words, Mapping) else {}
     given = Lexicon(as_lexicon(spelt).entries, "the added words")
@@ -92,23 +93,20 @@ def _read(words: NewWords) -> tuple[list[str], Lexicon]:
 def _guesses(names: Sequence[str], origin: Origin) -> Lexicon:
     """For what the lexicon lacks of these words or, if they are multi-words, of their parts."""
     missing = [word for word in plain_words(names, origin.lexicon) if not origin.lexicon.lookup(word)]
-    best = {word: origin.dictionary.g2p.pronounce(word) for word in missing}
-    if hopeless := [word for word in best if not best[word]]:
+    guesses = origin.guesses(missing)
+    if hopeless := [visible(word) for word in missing if not guesses.lookup(word)]:
         raise InputError(f"cannot guess how to say {some(hopeless)}", "Give the phones, or spell it out in letters.")
-    return Lexicon({word: (Pronunciation(guess.phones),) for word, (guess,) in best.items()})
+    return guesses
 
 
-def _touched(grammar: Grammar, names: Sequence[str], lexicon: Lexicon) -> list[str]:
-    """The words of G that are one of these in any case, or a multi-word or a variant that is made from one."""
-    folded = {name.casefold() for name in names}
+def _touched(words: Sequence[str], names: Sequence[str], lexicon: Lexicon) -> list[str]:
+    """The `words` of G that are one of the `names`, or a compound, multi-word or variant that is made from one."""
+    keys = set(map(match_key, names))
     return [
         word
-        for word in grammar.words
-        if word.casefold() in folded
-        or (
-            (APART in word or word[-1] == ")")
-            and not folded.isdisjoint(map(str.casefold, plain_words([word], lexicon)))
-        )
+        for word in words
+        if match_key(word) in keys
+        or (not word.isalnum() and not keys.isdisjoint(map(match_key, plain_words([word], lexicon))))
     ]
 
 
@@ -122,9 +120,9 @@ def _spliced(
 ) -> Graph:
     """New words become unigrams. Those that the n-gram has keep their costs, and gain their new pronunciations."""
     grammar, model = graph.grammar, graph.model
-    listed = {word.casefold() for word in touched}
-    fresh = list({name.casefold(): name for name in reversed(names) if name.casefold() not in listed}.values())[::-1]
-    if probability is not None and (known := [name for name in names if name.casefold() in listed]):
+    listed = set(map(match_key, touched))
+    fresh = list({match_key(name): name for name in reversed(names) if match_key(name) not in listed}.values())[::-1]
+    if probability is not None and (known := [name for name in names if match_key(name) in listed]):
         warn(f"the n-gram already has {some(known)}, so the probability given is not used there")
     vocabulary, had = origin.vocabulary([*touched, *fresh], model), before.vocabulary(touched, model).variants
     variants = {

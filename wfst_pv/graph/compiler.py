@@ -19,6 +19,7 @@ from wfst_pv.graph.vocabulary import Vocabulary, plain_words, vocabulary_for
 from wfst_pv.language.grammar import Grammar
 from wfst_pv.language.load import load_grammar, load_lm
 from wfst_pv.language.ngram import NGram
+from wfst_pv.orthography import compound_parts, match_key, visible
 from wfst_pv.phonology.lexicon import Lexicon, LexiconSource
 from wfst_pv.phonology.pronouncing import canonical_forms
 from wfst_pv.phonology.rules.alphabet import Form
@@ -26,7 +27,7 @@ from wfst_pv.phonology.rules.applying import rule_transducer
 from wfst_pv.phonology.rules.reading import Rules
 from wfst_pv.phonology.rules.rule import RuleSet
 from wfst_pv.settings import CompileSettings
-from wfst_pv.spelling.guessing import with_guesses
+from wfst_pv.spelling.guessing import warn_of_guesses
 
 GrammarSource: TypeAlias = Source | pynini.Fst | Sequence[str] | Grammar
 LmSource = Source | NGram | Grammar
@@ -79,11 +80,11 @@ def compile_words(words: Grammar, model: Model, origin: Origin, remedy: str = _O
     settings, rules, known = origin.settings, origin.rules, origin.lexicon
     if settings.oov == "guess":
         spoken = plain_words((word for word in words.words if not _stands_for_others(word, words)), known)
-        if missing := [word for word in spoken if not known.lookup(word)]:
-            origin = origin.plus(with_guesses(Lexicon({}), missing, origin.dictionary.g2p))
+        warn_of_guesses(guesses := origin.guesses(spoken))
+        origin = origin.plus(guesses)
     vocabulary = origin.vocabulary(words.words, model)
     origin = replace(origin, skipped=tuple(word for word in words.words if word not in vocabulary.variants))
-    words = replace(_without_unknown_words(words, vocabulary, settings.oov, remedy), spellings=vocabulary.spellings)
+    words = replace(_without_unknown_words(words, vocabulary, origin, remedy), spellings=vocabulary.spellings)
 
     if rules and not any(" " in printed for printed in vocabulary.spellings.values()) and rules.confined:
         cause = f"G has no multi-words, so {some(rules.confined)} cannot apply"
@@ -110,11 +111,12 @@ def _stage_p(rules: RuleSet, words: Sequence[str], model: Model, origin: Origin)
 
 
 def _stands_for_others(word: str, grammar: Grammar) -> bool:
-    """An n-gram's stand-in for all other words is not meant to be spoken."""
-    return grammar.kind == "n-gram" and word.lower() == "<unk>"
+    """An n-gram's stand-in for all other words is not meant to be spoken, and nor is SRILM's for a pause."""
+    return grammar.kind == "n-gram" and word.lower() in ("<unk>", "-pau-")
 
 
-def _without_unknown_words(grammar: Grammar, vocabulary: Vocabulary, oov: str | None, remedy: str) -> Grammar:
+def _without_unknown_words(grammar: Grammar, vocabulary: Vocabulary, origin: Origin, remedy: str) -> Grammar:
+    oov = origin.settings.oov
     if not grammar.words:
         raise InputError("stage G is empty: the grammar has no words", "Add a phrase to it.", grammar.source)
     unknown = [word for word in grammar.words if word not in vocabulary.variants]
@@ -125,7 +127,9 @@ def _without_unknown_words(grammar: Grammar, vocabulary: Vocabulary, oov: str | 
     )
     skip = oov == "skip" or (oov != "error" and grammar.kind == "n-gram")
     if missing and not skip:
-        raise InputError(f"{count}: {listing}", remedy, grammar.source)
+        raise InputError(
+            f"{count}: {listing}", _about_no_break_spaces(missing, origin.lexicon) + remedy, grammar.source
+        )
     remaining = grammar.without(unknown) if unknown else grammar
     if remaining.is_empty or not remaining.words:
         stage = "LG is empty: every sentence has an unknown word" if vocabulary.variants else "L is empty"
@@ -135,8 +139,17 @@ def _without_unknown_words(grammar: Grammar, vocabulary: Vocabulary, oov: str | 
     return remaining
 
 
+def _about_no_break_spaces(missing: Sequence[str], lexicon: Lexicon) -> str:
+    """A hint for a grammar that means a word with a no-break space, since there that separates two words."""
+    keys = set(map(match_key, missing))
+    for word in lexicon.entries:
+        if len(word.split()) > 1 and not keys.isdisjoint(map(match_key, parts := compound_parts(word))):
+            return f"The lexicon has {visible(word)} as one word, which a grammar writes as {'-'.join(parts)}. "
+    return ""
+
+
 def _with_place(word: str, grammar: Grammar) -> str:
     if word not in grammar.places:
-        return word
+        return visible(word)
     file, line = grammar.places[word]
-    return f"{word} (line {line})" if file == grammar.source else f"{word} ({file}, line {line})"
+    return visible(word) + (f" (line {line})" if file == grammar.source else f" ({file}, line {line})")

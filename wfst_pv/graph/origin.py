@@ -16,7 +16,7 @@ from wfst_pv.phonology.rules.reading import Rules, load_rules
 from wfst_pv.phonology.rules.rule import RuleSet, RuleText
 from wfst_pv.settings import CompileSettings
 from wfst_pv.spelling.g2p import G2P
-from wfst_pv.spelling.guessing import g2p_for
+from wfst_pv.spelling.guessing import g2p_for, guess_missing
 
 _ORIGIN, _GIVEN = "origin.json", "lexicon.json"
 
@@ -63,6 +63,10 @@ class Origin:
     def plus(self, words: Lexicon) -> "Origin":
         return replace(self, added=self.added.plus(words)) if words.entries else self
 
+    def guesses(self, words: Iterable[str]) -> Lexicon:
+        """Guessed pronunciations for those of these words that the lexicon lacks."""
+        return guess_missing(self.lexicon, words, lambda: self.dictionary.g2p)
+
     def vocabulary(self, words: Iterable[str], model: Model) -> Vocabulary:
         """Of those words of G that can be pronounced. Phones that the model lacks are an error."""
         vocabulary = vocabulary_for(words, self.lexicon, self.rules, self.settings.max_variants, model)
@@ -101,7 +105,12 @@ def read_origin(folder: FolderReader, model: Model) -> Origin | None:
 def _as_json(lexicon: Lexicon) -> dict[str, Any]:
     """Not a lexicon file, whose syntax cannot hold every word."""
     entries = {word: {" ".join(phones): float(p) for phones, p in own} for word, own in lexicon.entries.items()}
-    return {"source": lexicon.source, "words": entries}
+    stored: dict[str, Any] = {"source": lexicon.source, "words": entries}
+    if core := lexicon.core:  # as its difference from the whole
+        differing = {word: own for word, own in core.entries.items() if own != lexicon.entries[word]}
+        lacking = [word for word in lexicon.entries if word not in core.entries]
+        stored["core"] = _as_json(Lexicon(differing, core.source)) | {"without": lacking}
+    return stored
 
 
 def _from_json(stored: Mapping[str, Any]) -> Lexicon:
@@ -111,7 +120,12 @@ def _from_json(stored: Mapping[str, Any]) -> Lexicon:
     }
     if not all(0 < each.probability <= 1 for own in entries.values() for each in own):
         raise ValueError("a probability is out of range")
-    return Lexicon(entries, str(stored["source"]))
+    core = None
+    if "core" in stored:
+        differing, lacking = _from_json(stored["core"]), set(stored["core"]["without"])
+        shared = {word: own for word, own in entries.items() if word not in lacking}
+        core = Lexicon(shared | differing.entries, differing.source)
+    return Lexicon(entries, str(stored["source"]), core=core)
 
 
 def _parsed(content: bytes, path: Source) -> Lexicon:

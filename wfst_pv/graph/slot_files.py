@@ -9,6 +9,7 @@ from wfst_pv.files import read_lines
 from wfst_pv.language.grammar import Grammar, Place
 from wfst_pv.language.jsgf.slots import Phrases, Slots
 from wfst_pv.language.phrases import phrase_words
+from wfst_pv.orthography import without_invisible
 
 SlotSource = Phrases | os.PathLike[str]
 SlotSources = Mapping[str, SlotSource]
@@ -26,8 +27,8 @@ def with_slot_files(make: Callable[[Slots], Grammar], slots: SlotSources) -> Gra
 def _read(path: Source, places: dict[str, Place]) -> dict[str, str]:
     """Each phrase with its value, which is by default the phrase as it is written. Adds to `places`."""
     found: dict[tuple[str, ...], tuple[str, str, int]] = {}
-    for number, line in read_lines(path):
-        if line.split()[0] == "#":
+    for number, written in read_lines(path):
+        if (line := without_invisible(written)).split()[:1] in ([], ["#"]):
             continue
         phrase, equals, value = (part.strip() for part in line.partition("="))
         if not (words := phrase_words(phrase)) or (equals and not value):

@@ -1,13 +1,14 @@
 """Transcripts as words that a lexicon can pronounce: what training and alignment both begin with."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from wfst_pv.acoustic.model import Model
 from wfst_pv.audio.corpus import Utterance
 from wfst_pv.errors import InputError, some
-from wfst_pv.graph.vocabulary import Vocabulary, plain_words, vocabulary_for
+from wfst_pv.graph.vocabulary import Vocabulary, plain_words, printed_form, vocabulary_for
+from wfst_pv.orthography import UNBROKEN_RUN, compound_parts, plain_text, visible
 from wfst_pv.phonology.lexicon import Lexicon
 from wfst_pv.phonology.multiwords import joiner
 from wfst_pv.phonology.rules.rule import RuleSet
@@ -16,6 +17,7 @@ from wfst_pv.settings import MAX_VARIANTS, Oov
 from wfst_pv.spelling.guessing import with_guesses
 
 _SILENCES = ("<s>", "</s>", "<sil>")
+_MARK = r"\[[^\[\]]*\]"  # such as [door slams]
 
 
 class Transcripts(NamedTuple):
@@ -41,10 +43,10 @@ def read_transcripts_with(
     lacking = {word for word in words if not all(map(lexicon.lookup, plain_words([word], lexicon)))}
     problems = {utterance.id: "it has no transcript" for utterance in utterances if utterance.text is None}
     for name, own in texts.items():
-        if unknown := some(dict.fromkeys(word for word in own if word in lacking)):
+        if unknown := some(dict.fromkeys(visible(word) for word in own if word in lacking)):
             problems[name] = f"the lexicon lacks {unknown}"
             if oov == "error":
-                everywhere = some(sorted(lacking), 20)
+                everywhere = some(map(visible, sorted(lacking)), 20)
                 remedy = "Add them to it, guess them with --oov guess, or leave those utterances out with --oov skip."
                 raise InputError(f"the lexicon {lexicon.source} lacks {everywhere}; first in {name}", remedy)
     join = joiner(rules.multi_words if rules else ())
@@ -58,11 +60,21 @@ def read_transcripts_with(
 def _words(text: str, lexicon: Lexicon) -> tuple[str, ...]:
     """Punctuation and noise marks go, unless the lexicon has the word with them; an unknown compound is split."""
     words: list[str] = []
-    for written in re.findall(r"\[[^\[\]]*\]|\S+", text):
+    for written in _written_words(text, lexicon):
         if written not in _SILENCES and not written.isalnum() and lexicon.lookup(written):
-            words.append(written)
+            words.append(printed_form(written, lexicon))
             continue
-        for word in tokenise(written):
-            parts = word.split("-")
+        for word in tokenise(plain_text(written)):
+            parts = compound_parts(word)
             words += parts if not lexicon.lookup(word) and all(map(lexicon.lookup, parts)) else [word]
     return tuple(words)
+
+
+def _written_words(text: str, lexicon: Lexicon) -> Iterator[str]:
+    """The words with their punctuation. A no-break space parts two, unless the lexicon has them as one."""
+    for piece in re.findall(f"{_MARK}|{UNBROKEN_RUN}", text):
+        bare = piece if piece.isascii() else re.sub(r"^\W+|\W+$", "", piece)
+        if len(bare.split()) > 1 and lexicon.has_as_written(bare):
+            yield bare
+        else:
+            yield from re.findall(rf"{_MARK}|\S+", piece)

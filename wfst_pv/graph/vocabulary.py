@@ -10,6 +10,8 @@ from functools import cached_property, partial
 
 from wfst_pv.acoustic.model import Model
 from wfst_pv.errors import InputError, some, warn
+from wfst_pv.orthography import plain_text
+from wfst_pv.phonology.compounds import entries_for, with_compounds
 from wfst_pv.phonology.lexicon import Lexicon, LexiconSource, as_lexicon
 from wfst_pv.phonology.multiwords import with_multi_words
 from wfst_pv.phonology.phoneset import PhoneSet
@@ -107,7 +109,13 @@ def plain_words(tokens: Iterable[str], lexicon: Lexicon) -> Iterable[str]:
     """What a lexicon must have for these words of G."""
     for word, _ in (_word_and_phones(token, lexicon) for token in tokens):
         parts = word.split(APART)
-        yield from parts if all(parts) and not lexicon.lookup(word) else [word]
+        for part in parts if all(parts) and not lexicon.lookup(word) else [word]:
+            yield from entries_for(part, lexicon) or [part]
+
+
+def printed_form(word: str, lexicon: Lexicon) -> str:
+    """The word in plain typography, unless the lexicon has it as it is written."""
+    return word if word.isascii() or lexicon.has_as_written(word) else plain_text(word)
 
 
 def vocabulary_for(
@@ -120,7 +128,8 @@ def vocabulary_for(
     """Words that cannot be pronounced are left out. They go through the syllable models of `model`, if it has any."""
     meant = {token: _word_and_phones(token, lexicon) for token in tokens}
     words = list(dict.fromkeys(word for word, _ in meant.values()))
-    lexicon = with_multi_words(lexicon, words)
+    printed = {word: printed_form(word, lexicon) for word in words}
+    lexicon = with_multi_words(with_compounds(lexicon, words), words)
     of_words = pronounce(words, lexicon, rules, most, _stage_s(model, most, report=True))
     variants, spellings = {}, {}
     for token, (word, phones) in meant.items():
@@ -130,8 +139,8 @@ def vocabulary_for(
         if own:
             variants[token] = own
             parted = APART in word and any(phone in WORD_MARKS for phone in own[0].phones)
-            if parted or phones:
-                spellings[token] = word.replace(APART, " ") if parted else word
+            if parted or printed[word] != token:
+                spellings[token] = printed[word].replace(APART, " ") if parted else printed[word]
     used = Lexicon({word: lexicon.lookup(word) for word in of_words}, lexicon.source, files=lexicon.files)
     return Vocabulary(variants, spellings, used, rules)
 

@@ -14,6 +14,7 @@ import numpy as np
 from wfst_pv.errors import InputError, warn
 from wfst_pv.language.grammar import SENTENCE_END, SENTENCE_START
 from wfst_pv.language.ngram import NEVER, NGram, Order
+from wfst_pv.language.other_formats import refuse_other_ngram_formats
 
 # Prose before the model may quote its headers, but not with a real count after them.
 _START = re.compile(r"^[ \t]*\\data\\[^\S\n]*\n(?=\s*ngram\s+\d+\s*=\s*\d)", re.M | re.I)
@@ -30,6 +31,7 @@ def looks_like_arpa(text: str) -> bool:
 
 def parse_arpa(text: str, source: str) -> NGram:
     """The model in `text`. Log probabilities below -99 become -99."""
+    refuse_other_ngram_formats(text[:100].encode(errors="replace"), source)
     start = _START.search(text)
     if start is None:
         cause = "this is not an ARPA model: it has no \\data\\ line followed by counts"
@@ -93,7 +95,7 @@ def _blocks(text: str, start: int, end: int) -> Iterator[bytes]:
 
 
 class _Vocabulary:
-    """The unigrams declare the words. The sentence markers need no declaring, and may be in capitals."""
+    """The unigrams declare the words. The sentence markers, which may be in capitals, and `<unk>` need no declaring."""
 
     def __init__(self) -> None:
         self.words: dict[str, int] = {}
@@ -103,7 +105,7 @@ class _Vocabulary:
         """-1 for an unknown word."""
         ids = np.fromiter(map(self._ids.get, tokens.tolist(), repeat(-1)), np.int32, len(tokens))
         for index in np.flatnonzero(ids < 0).tolist():
-            if declare or tokens[index] in _MARKERS:
+            if declare or tokens[index] in _MARKERS or tokens[index].lower() == b"<unk>":
                 word = _MARKERS.get(tokens[index]) or tokens[index].decode()
                 ids[index] = self._ids[tokens[index]] = self.words.setdefault(word, len(self.words))
         return ids

@@ -14,6 +14,7 @@ from wfst_pv.arcs import Arcs, symbol_table
 from wfst_pv.errors import InputError
 from wfst_pv.language.acceptors import acceptor, steps_to_end, trim
 from wfst_pv.language.meaning import Meaning
+from wfst_pv.orthography import compound_parts, match_key, plain_text
 from wfst_pv.scoring.transcripts import tokenise
 
 if TYPE_CHECKING:
@@ -45,7 +46,7 @@ class Grammar:
     kind: str  # "grammar" or "n-gram"
     source: str  # names it in messages
     places: Mapping[str, Place] = field(default_factory=dict)  # each word's first use, where known
-    # What is printed for a multi-word or for one variant of a word: words with blanks between them.
+    # What is printed for a word, where that differs, as for a multi-word or a variant: words with blanks between them.
     spellings: Mapping[str, str] = field(default_factory=dict)
     rulebook: "Rulebook | None" = None  # if it was made from JSGF
 
@@ -121,27 +122,38 @@ class Grammar:
         if not any_case:
             yield from [(self._labels[words[at]], 1)] if words[at] in self._labels else []
             return
-        for label in self._labels_in_any_case.get(words[at].casefold(), []):
-            printed = self.spellings.get(self.words[label - 1])
-            parts = printed.casefold().split(" ") if printed else [words[at].casefold()]
-            if parts == [word.casefold() for word in words[at : at + len(parts)]]:
-                yield label, len(parts)
+        for label in self._labels_in_any_case.get(match_key(words[at]), []):
+            for parts in self._ways_to_write(label):
+                if parts == tuple(map(match_key, words[at : at + len(parts)])):
+                    yield label, len(parts)
+
+    def _ways_to_write(self, label: int) -> Iterable[tuple[str, ...]]:
+        """The keys of a label's printed words, and of their parts: `living room` may be written for `living-room`.
+
+        Not so in an n-gram, which gives each of the two a cost of its own.
+        """
+        keys = tuple(match_key(word) for word in self.spelling(label).split(" "))
+        if self.kind == "n-gram" or not any("-" in key for key in keys):
+            return [keys]
+        return dict.fromkeys([keys, tuple(part for key in keys for part in compound_parts(key))])
 
     def spelling(self, label: int) -> str:
         word = self.words[label - 1]
         return self.spellings.get(word, word)
 
     def has(self, word: str) -> bool:
-        """In any case."""
-        return word.casefold() in self._labels_in_any_case
+        """Whether it has this word or part of a compound, whatever the case and typography."""
+        return match_key(word) in self._labels_in_any_case
 
     def split(self, sentence: str) -> list[str]:
         """The words of a sentence, without the punctuation that is not part of this grammar's words."""
         words = []
-        for token in sentence.split():
+        for token in plain_text(sentence).split():
             bare = token.strip(_AROUND_WORDS)  # `a.m.,` and `c++!` have punctuation of both kinds
             whole = next(filter(self.has, (token, bare, bare.removesuffix("."))), None)
-            words += [whole] if whole else tokenise(token)
+            for word in [whole] if whole else tokenise(token):
+                parts = compound_parts(word)
+                words += parts if not self.has(word) and all(map(self.has, parts)) else [word]
         return words
 
     def sample(self, count: int, seed: int = 0) -> list[list[str]]:
@@ -166,9 +178,9 @@ class Grammar:
     @cached_property
     def _labels_in_any_case(self) -> dict[str, list[int]]:
         labels: dict[str, list[int]] = {}
-        for label, word in enumerate(self.words, 1):
-            for part in set(self.spellings[word].split(" ")) if word in self.spellings else [word]:
-                labels.setdefault(part.casefold(), []).append(label)
+        for label in range(1, len(self.words) + 1):
+            for key in {key for keys in self._ways_to_write(label) for key in keys}:
+                labels.setdefault(key, []).append(label)
         return labels
 
     @cached_property

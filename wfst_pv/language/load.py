@@ -11,19 +11,20 @@ from wfst_pv.files import decode_text, read_bytes
 from wfst_pv.language import arpa, openfst_files, sphinx
 from wfst_pv.language.backoff import compile_ngram
 from wfst_pv.language.grammar import Grammar
-from wfst_pv.language.jsgf import syntax
+from wfst_pv.language.jsgf import header, syntax
 from wfst_pv.language.jsgf.flattening import flatten
 from wfst_pv.language.jsgf.imports import SUFFIXES, shipped_grammars
 from wfst_pv.language.jsgf.rulebook import Rulebook
 from wfst_pv.language.jsgf.slots import Slots
 from wfst_pv.language.ngram import NGram
 from wfst_pv.language.openfst import compile_fst
+from wfst_pv.language.other_formats import refuse_other_ngram_formats
 from wfst_pv.language.phrases import compile_phrases
+from wfst_pv.orthography import without_invisible
 from wfst_pv.phonology.builtin import BUILT_IN, built_in_file
 from wfst_pv.settings import CompileSettings
 
 _OTHER_GRAMMAR_FORMAT = re.compile(r'\s*(<\?xml|<grammar\s|#ABNF|FSG_BEGIN|[\[{]\s*")')
-_DMP_MAGIC = b"Darpa Trigram LM"
 
 
 def load_grammar(
@@ -44,6 +45,8 @@ def load_grammar(
         grammar = _rulebook(text, "<JSGF text>", rule, max_states)
     elif isinstance(source, str | os.PathLike):
         grammar = _grammar_from_file(_grammar_path(os.fspath(source)), rule, max_states)
+    elif isinstance(source, Grammar) and source.rulebook and rule is not None:
+        grammar = source.rulebook.starting_at(rule)
     else:
         _refuse_rule(rule, None)
         grammar = source if isinstance(source, Grammar) else _grammar_from_object(source, max_states)
@@ -65,8 +68,7 @@ def read_ngram(source: Source) -> NGram:
     data = read_bytes(built_in_file("en-us.lm.bin") if name == BUILT_IN and not os.path.isfile(name) else name)
     if data.startswith(sphinx.MAGIC):
         return sphinx.parse_sphinx(data, name)
-    if data[4:].startswith(_DMP_MAGIC):
-        raise InputError("this is a Sphinx DMP model", "Convert it to ARPA with sphinx_lm_convert.", name)
+    refuse_other_ngram_formats(data, name)
     if data.startswith(openfst_files.MAGIC) or data.lstrip().startswith(b"#JSGF"):
         raise InputError("this is a grammar or an FST, not an n-gram model", "Give it with --grammar.", name)
     text = decode_text(data, name)
@@ -91,7 +93,8 @@ def _grammar_path(name: str) -> str:
 def _grammar_from_file(path: str, rule: str | None, max_states: int) -> Grammar | Rulebook:
     data = read_bytes(path)
     name = re.sub(r"\.(gz|xz|bz2)$", "", path.lower())
-    if data.startswith(sphinx.MAGIC) or data[4:].startswith(_DMP_MAGIC):
+    refuse_other_ngram_formats(data, path)
+    if data.startswith(sphinx.MAGIC):
         raise _not_a_grammar(path)
     if data.startswith(openfst_files.MAGIC):
         fst = openfst_files.parse_binary(data, path)
@@ -100,7 +103,7 @@ def _grammar_from_file(path: str, rule: str | None, max_states: int) -> Grammar 
     elif name.endswith(".fst"):
         raise InputError("this is not a binary OpenFst file", "Name one in text format *.fst.txt.", path)
     else:
-        return _grammar_from_text(syntax.decode(data, path), path, name.endswith(SUFFIXES), rule, max_states)
+        return _grammar_from_text(header.decode(data, path), path, name.endswith(SUFFIXES), rule, max_states)
     _refuse_rule(rule, path)
     if fst.symbols is None:
         fst = fst._replace(symbols=openfst_files.words_beside(path))
@@ -116,11 +119,15 @@ def _grammar_from_text(text: str, path: str, named_jsgf: bool, rule: str | None,
         return _rulebook(text, path, rule, max_states)
     _refuse_rule(rule, path)
     lines = enumerate(text.split("\n"), 1)
-    return compile_phrases(((n, line) for n, line in lines if line.split()[:1] != ["#"]), path, max_states)
+    return compile_phrases(
+        ((n, line) for n, line in lines if without_invisible(line).split()[:1] != ["#"]), path, max_states
+    )
 
 
 def _rulebook(text: str, source: str, rule: str | None, max_states: int) -> Rulebook:
-    return Rulebook(flatten(syntax.parse(text, source), rule), source, max_states)
+    file = syntax.parse(text, source)
+    public = tuple(name for name, own in file.rules.items() if own.public)
+    return Rulebook(flatten(file, rule), source, max_states, public=public)
 
 
 def _grammar_from_object(source: pynini.Fst | Sequence[str], max_states: int) -> Grammar:

@@ -6,16 +6,18 @@ OpenFst's own reader trusts its input: a damaged file makes it print, abort or t
 import math
 import os
 import re
+from collections.abc import Set
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from wfst_pv.arcs import EPSILON, Arcs, offsets
-from wfst_pv.errors import InputError
+from wfst_pv.errors import InputError, warn
 from wfst_pv.files import read_lines
 from wfst_pv.language.binary import Cursor
 from wfst_pv.language.grammar import Place
+from wfst_pv.orthography import split_fields
 
 MAGIC = (2125659606).to_bytes(4, "little")
 WORDS_FILE = "words.txt"
@@ -112,7 +114,7 @@ def words_beside(source: str) -> dict[int, str]:
         raise InputError(cause, f"Put its symbol table in {path}, or embed it with fstsymbols.", source)
     symbols: dict[int, str] = {}
     for line, text in read_lines(path):
-        fields = text.split()
+        fields = split_fields(text)
         if len(fields) != 2 or not _INTEGER.fullmatch(fields[1]):
             raise InputError(f"expected a word and its number, not {text[:40]!r}", "Correct the line.", path, line)
         if symbols.setdefault(int(fields[1]), fields[0]) != fields[0]:
@@ -122,9 +124,13 @@ def words_beside(source: str) -> dict[int, str]:
 
 
 def parse_text(text: str, source: str) -> LabelledFst:
-    """What `fstprint` writes, for a transducer or an acceptor, with words or numbers as labels."""
-    rows = [(line, fields) for line, content in enumerate(text.split("\n"), 1) if (fields := content.split())]
-    output = _output_column([fields for _, fields in rows])
+    """What `fstprint` writes, for a transducer or an acceptor, with words or numbers as labels.
+
+    As for `fstcompile`, the word that has the number 0 in the symbol table beside the file is epsilon.
+    """
+    rows = [(line, fields) for line, content in enumerate(text.split("\n"), 1) if (fields := split_fields(content))]
+    table = _table_if_any(source)
+    output = _output_column([fields for _, fields in rows], set(table.values()))
     layout = f"An arc is FROM TO {'WORD' if output == 2 else 'INPUT WORD'} [COST]; a final state is STATE [COST]."
     states: dict[int, int] = {}
     finals, arcs, names = {}, [], []
@@ -143,17 +149,39 @@ def parse_text(text: str, source: str) -> LabelledFst:
         else:
             finals[numbers[0]] = cost
     symbols: dict[int, str] | None
-    if all(map(_INTEGER.fullmatch, places)):
+    if _are_numbered(places.keys(), table, source):
         labels, symbols, places = {name: int(name) for name in places}, None if places else {}, {}
     else:
-        labels = {name: label for label, name in enumerate(dict.fromkeys([EPSILON, *places]))}
+        epsilon = table.get(0, EPSILON) if places.keys() <= {EPSILON, *table.values()} else EPSILON
+        labels = {name: label for label, name in enumerate(dict.fromkeys([epsilon, *places]))}
         symbols = {label: name for name, label in labels.items()}
     origin, target, costs = np.array(arcs, float).reshape(-1, 3).T
     final, label = [finals.get(state, math.inf) for state in range(len(states))], [labels[n] for n in names]
     return LabelledFst(Arcs.build(0 if rows else -1, final, origin, label, label, costs, target), symbols, places)
 
 
-def _output_column(rows: list[list[str]]) -> int:
+def _table_if_any(source: str) -> dict[int, str]:
+    """The symbol table beside a text FST. Words as labels need none, so a `words.txt` may be some other file."""
+    try:
+        return words_beside(source)
+    except InputError:
+        return {}
+
+
+def _are_numbered(labels: Set[str], table: dict[int, str], source: str) -> bool:
+    """Whether the labels are numbers in the symbol table, rather than words, which may be figures too."""
+    if not all(map(_INTEGER.fullmatch, labels)):
+        return False
+    if labels and labels <= set(table.values()):
+        if not all(int(label) in table for label in labels):
+            return False
+        if any(table[int(label)] != label for label in labels):
+            cause = f"the labels are read as numbers in {WORDS_FILE}, though it has them as words too"
+            warn(cause, "If they are words, give the binary file that fstcompile makes with that table.", source)
+    return True
+
+
+def _output_column(rows: list[list[str]], words: Set[str]) -> int:
     """2 for an acceptor and 3 for a transducer. Four fields can be either, and then the content decides."""
     widths = {len(fields) for fields in rows}
     if 5 in widths:
@@ -161,7 +189,7 @@ def _output_column(rows: list[list[str]]) -> int:
     if 3 in widths:
         return 2
     pairs = [fields[2:] for fields in rows if len(fields) == 4]
-    weighted = all(_cost(last) is not None for _, last in pairs)
+    weighted = all(_cost(last) is not None for _, last in pairs) and not words >= {last for _, last in pairs}
     return 2 if weighted and not all(_INTEGER.fullmatch(field) for pair in pairs for field in pair) else 3
 
 

@@ -2,27 +2,25 @@
 
 import math
 import re
-import unicodedata
 from collections.abc import Iterable, Mapping
 
 from wfst_pv.arcs import Arcs
 from wfst_pv.language.acceptors import acceptor
 from wfst_pv.language.grammar import SENTENCE_END, SENTENCE_START, Grammar, Place
 from wfst_pv.language.optimize import minimize, spread_costs, too_large
+from wfst_pv.orthography import dotted_letters, plain_text
 
 _PUNCTUATION = '.,;:!?¿¡…"“”„«»‹›()-‐–—•*。、，！？'  # not ' # + & [ <, which can be part of a word
 _SINGLE_QUOTES = re.compile(r"(?<!\S)'([^\s'](?:[^']|(?<=\w)'(?=\w))*)'(?!\w)")
-_INITIALS = re.compile(r"(\w\.)+\w")
 
 
 def phrase_words(phrase: str) -> tuple[str, ...]:
     """The words of a written phrase, without the punctuation around them. `'em` and `a.m.` stay whole."""
-    phrase = unicodedata.normalize("NFC", phrase).replace("’", "'").replace("‘", "'")
     words = []
-    for token in _SINGLE_QUOTES.sub(r"\1", phrase).split():
+    for token in _SINGLE_QUOTES.sub(r"\1", plain_text(phrase)).split():
         word = token.strip(_PUNCTUATION)
         if word.strip("'") and word not in (SENTENCE_START, SENTENCE_END):
-            words.append(f"{word}." if f"{word}." in token and _INITIALS.fullmatch(word) else word)
+            words.append(f"{word}." if f"{word}." in token and dotted_letters(word) else word)
     return tuple(words)
 
 

@@ -14,6 +14,7 @@ from wfst_pv.errors import InputError, Source, some, warn
 from wfst_pv.files import read_text
 from wfst_pv.language.arpa import looks_like_arpa
 from wfst_pv.language.counting import Tokens, encode
+from wfst_pv.orthography import split_fields
 from wfst_pv.phonology.builtin import BUILT_IN, built_in_dictionary
 from wfst_pv.phonology.lexicon import Lexicon, LexiconFile
 from wfst_pv.phonology.multiwords import joiner
@@ -126,7 +127,7 @@ def read_vocabulary(source: Vocabulary) -> set[str]:
 def _listed_words(path: Source) -> Iterable[str]:
     text = read_text(path)
     lines = enumerate(text.split("\n"), 1)
-    rows = {number: fields for number, line in lines if (fields := _COMMENT.sub("", line).split())}
+    rows = {number: fields for number, line in lines if (fields := split_fields(_COMMENT.sub("", line)))}
     if not rows:
         raise InputError("the vocabulary has no words", "Write a word on each line, or give a lexicon.", path)
     if all(len(fields) == 2 and fields[1].isdigit() for fields in rows.values()):  # ids or counts

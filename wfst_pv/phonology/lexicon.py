@@ -12,10 +12,12 @@ from typing import NamedTuple
 
 from wfst_pv.errors import InputError, Source, some, warn
 from wfst_pv.files import decode_text, read_bytes
+from wfst_pv.orthography import match_key, unbroken_runs, visible
 from wfst_pv.phonology.builtin import BUILT_IN, built_in_dictionary
 from wfst_pv.phonology.entries import parse_entries
 from wfst_pv.phonology.symbols import match_phones
 
+_SUPPLEMENT = 0.1  # of the largest lexicon in a merge: the size below which another only supplements it
 _CSV_CELLS = re.compile(r'".+"|.*\w"?[,;]"?\w.*')
 
 
@@ -84,6 +86,7 @@ class Lexicon:
     """Words with their pronunciations, the canonical one first. Treat `entries` as read-only.
 
     `source` names the lexicon in messages; `files`, the paths and texts it came from, gives them lines.
+    A merged lexicon knows its `core`: what it would be without the small lexicons that only supplement it.
     """
 
     def __init__(
@@ -92,10 +95,12 @@ class Lexicon:
         source: str = "the lexicon",
         *,
         files: tuple[tuple[str, str], ...] = (),
+        core: "Lexicon | None" = None,
     ) -> None:
         self.entries = dict(entries)
         self.source = source
         self.files = files
+        self.core = core
 
     def __repr__(self) -> str:
         count = sum(map(len, self.entries.values()))
@@ -106,33 +111,48 @@ class Lexicon:
         return (phone for variants in self.entries.values() for variant in variants for phone in variant.phones)
 
     def lookup(self, word: str) -> tuple[Pronunciation, ...]:
-        """The variants of this exact spelling, else of all that differ from it in case; () if none does."""
+        """The variants of this exact spelling, else of all that differ from it in case, else in typography too.
+
+        A word that the lexicon lacks has none.
+        """
         if found := self.entries.get(word):
             return found
         word = unicodedata.normalize("NFC", word)
         if found := self.entries.get(word):
             return found
-        folded = word.casefold()
-        spellings = (folded, *self._cased.get(folded, ()))
-        return _distinct(variant for spelling in spellings for variant in self.entries.get(spelling, ()))
+        spellings = self._spellings(word)
+        closest = [spelling for spelling in spellings if spelling.casefold() == word.casefold()] or spellings
+        return _distinct(variant for spelling in closest for variant in self.entries[spelling])
+
+    def has_as_written(self, word: str) -> bool:
+        """Whether it has the word with these very apostrophes, hyphens and spaces, in any case."""
+        return word in self.entries or word.casefold() in map(str.casefold, self._spellings(word))
 
     def plus(self, few: "Lexicon") -> "Lexicon":
         """What `merge_lexicons` makes of the two, under this one's name, and quickly if the other is small."""
         if not few.entries:
             return self
-        alike = (own for word in map(str.casefold, few.entries) for own in (word, *self._cased.get(word, ())))
-        merged = merge_lexicons([Lexicon({word: self.entries[word] for word in alike if word in self.entries}), few])
+        alike = {own: self.entries[own] for word in few.entries for own in self._spellings(word)}
+        merged = _merged([Lexicon(alike), few])
         whole = Lexicon(self.entries, self.source, files=self.files + few.files)
         whole.entries.update(merged.entries)
+        whole._by_key = self._by_key | {
+            key: list(dict.fromkeys([*self._by_key.get(key, ()), *own])) for key, own in merged._by_key.items()
+        }
         return whole
 
+    def _spellings(self, word: str) -> list[str]:
+        """The entries that differ from this word in case and typography at most."""
+        key = match_key(word)
+        return [spelling for spelling in (key, *self._by_key.get(key, ())) if spelling in self.entries]
+
     @cached_property
-    def _cased(self) -> dict[str, list[str]]:
-        """The spellings that change when case is folded, by what they become."""
+    def _by_key(self) -> dict[str, list[str]]:
+        """The spellings that are not their own `match_key`, by that key."""
         spellings: dict[str, list[str]] = {}
         for word in self.entries:
-            if (folded := word.casefold()) != word:
-                spellings.setdefault(folded, []).append(word)
+            if (key := match_key(word)) != word:
+                spellings.setdefault(key, []).append(word)
         return spellings
 
     def for_phones(self, phones: Sequence[str], words: Iterable[str] | None = None, owner: str = "model") -> "Lexicon":
@@ -174,7 +194,9 @@ class Lexicon:
                 users.setdefault(phone, []).append(word)
         places = self._locate({phone: words[0] for phone, words in users.items()})
         rows = [
-            f"\n  {phone} in {some(words, 3)}" + (" ({}:{})".format(*places[phone]) if phone in places else "")
+            "\n  "
+            + visible(f"{phone} in {some(words, 3)}")
+            + (" ({}:{})".format(*places[phone]) if phone in places else "")
             for phone, words in list(users.items())[:100]
         ]
         count = "a phone" if len(users) == 1 else f"{len(users):,} phones"
@@ -188,7 +210,7 @@ class Lexicon:
         for path, text in self.files:
             for word, _, phones, _, line in parse_entries(text, path):
                 for phone in phones:
-                    if phone in words and words[phone].casefold() == word.casefold():
+                    if phone in words and match_key(words[phone]) == match_key(word):
                         places.setdefault(phone, (path, line))
         return places
 
@@ -215,6 +237,14 @@ def merge_lexicons(lexicons: Iterable[Lexicon]) -> Lexicon:
     parts = list(lexicons)
     if not parts:
         raise InputError("no lexicon was given", "Give at least one.")
+    whole, largest = _merged(parts), max(len(part.entries) for part in parts)
+    core = [part.core or part for part in parts if len(part.entries) >= _SUPPLEMENT * largest]
+    if len(parts) > 1 and core != parts:
+        whole.core = _merged(core)
+    return whole
+
+
+def _merged(parts: Sequence[Lexicon]) -> Lexicon:
     if len(parts) == 1:
         return parts[0]
     entries: dict[str, tuple[Pronunciation, ...]] = {}
@@ -222,11 +252,11 @@ def merge_lexicons(lexicons: Iterable[Lexicon]) -> Lexicon:
     shared: set[str] = set()
     for part in parts:
         entries.update(part.entries)
-        folded = set(map(str.casefold, part.entries))
+        folded = set(map(match_key, part.entries))
         shared |= seen & folded
         seen |= folded
     for word in entries:
-        if word.casefold() in shared:
+        if match_key(word) in shared:
             entries[word] = _distinct(variant for part in parts for variant in part.lookup(word))
     files = tuple(file for part in parts for file in part.files)
     return Lexicon(entries, " + ".join(part.source for part in parts), files=files)
@@ -252,7 +282,7 @@ def as_lexicon(source: LexiconSource | Sequence[LexiconSource]) -> Lexicon:
 def _spelt_out(word: str, texts: str | Sequence[str]) -> tuple[Pronunciation, ...]:
     remedy = 'Map a word to a string of phones, such as "K AE T", or to a list of such strings.'
     texts = [texts] if isinstance(texts, str) else texts
-    if not isinstance(word, str) or word.split() != [word]:
+    if not isinstance(word, str) or unbroken_runs(word) != [word]:
         raise InputError(f"{word!r} is not one word", "Join its parts with _ or list them apart.")
     if not isinstance(texts, Sequence) or not texts or not all(isinstance(t, str) and t.split() for t in texts):
         raise InputError(f"the word '{word}' has {texts!r} for its phones", remedy)

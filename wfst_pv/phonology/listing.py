@@ -4,6 +4,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import zip_longest
 
 from wfst_pv.errors import InputError, Source, some
+from wfst_pv.orthography import visible
+from wfst_pv.phonology.compounds import with_compounds
 from wfst_pv.phonology.lexicon import Lexicon, LexiconSource, as_lexicon
 from wfst_pv.phonology.multiwords import parts_of, with_multi_words
 from wfst_pv.phonology.phoneset import fillers_among, load_phone_set, phone_set_for
@@ -49,7 +51,7 @@ def syllabify(
 
 def _chosen(lexicon: Lexicon, words: Iterable[str] | None) -> tuple[Lexicon, list[str]]:
     chosen = list(lexicon.entries if words is None else [words] if isinstance(words, str) else words)
-    lexicon = with_multi_words(lexicon, chosen)
-    if unknown := [word for word in chosen if not lexicon.lookup(word)]:
+    lexicon = with_multi_words(with_compounds(lexicon, chosen), chosen)
+    if unknown := [visible(word) for word in chosen if not lexicon.lookup(word)]:
         raise InputError(f"the lexicon lacks {some(unknown, 20)}", "Add a further --lexicon.", lexicon.source)
     return lexicon, chosen

@@ -3,18 +3,22 @@
 import hashlib
 import shutil
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 
 from wfst_pv.cache import cache_folder
 from wfst_pv.errors import InputError, some, warn
 from wfst_pv.files import scratch_beside
 from wfst_pv.folders import kind_of
+from wfst_pv.orthography import compound_parts, plain_text, visible
+from wfst_pv.phonology.compounds import concatenated, entries_for
 from wfst_pv.phonology.lexicon import Lexicon, Pronunciation
 from wfst_pv.spelling import storage
 from wfst_pv.spelling.alignment import ITERATIONS
 from wfst_pv.spelling.g2p import G2P, ORDER, load_g2p, train_g2p
+from wfst_pv.spelling.initialisms import Initialisms
 
 LONG_TRAINING = 10_000  # words, from which training takes seconds
 
@@ -22,27 +26,59 @@ _METHOD = 1  # raise it when the same lexicon and settings would give another mo
 
 
 def with_guesses(lexicon: Lexicon, words: Iterable[str], g2p: G2P | None = None) -> Lexicon:
-    """The lexicon with the best guess for each of these words that it lacks, and a warning that lists them.
+    """The lexicon with a guess for each of these words that it lacks, and a warning that lists them.
 
     Words that cannot be guessed stay unknown. `g2p` is by default the lexicon's own, trained only if needed.
     """
-    spellings = dict.fromkeys(unicodedata.normalize("NFC", word) for word in words)
-    missing = [word for word in spellings if not lexicon.lookup(word)]
-    if not missing:
+    guesses = guess_missing(lexicon, words, lambda: g2p or g2p_for(lexicon))
+    if not guesses.entries:
         return lexicon
-    g2p = g2p or g2p_for(lexicon)
-    # A word's only pronunciation has probability 1, however unsure the guess: doubt must not make the word rarer.
-    guesses = {word: (Pronunciation(best.phones),) for word in missing for best in g2p.pronounce(word)}
-    if not guesses:
-        return lexicon
-    listing = some((f"{word} ({' '.join(best.phones)})" for word, (best,) in guesses.items()), 20)
-    count = f"{len(guesses):,} word{'s' if len(guesses) != 1 else ''}"
-    warn(f"guessed how to say {count}: {listing}", "To correct a guess, add the word with a further --lexicon.")
-    return Lexicon(lexicon.entries | guesses, lexicon.source, files=lexicon.files)
+    warn_of_guesses(guesses)
+    return Lexicon(lexicon.entries | guesses.entries, lexicon.source, files=lexicon.files, core=lexicon.core)
+
+
+def guess_missing(lexicon: Lexicon, words: Iterable[str], g2p: Callable[[], G2P]) -> Lexicon:
+    """A lexicon of just the guesses, for those of these words that it lacks. `g2p` is called only if it is needed.
+
+    Of a compound, only the unknown parts are guessed. What may be an initialism is spelt out, or said both ways.
+    """
+    initialisms, model = Initialisms(lexicon), cache(g2p)
+
+    def said(word: str) -> Sequence[Pronunciation]:
+        if entries := entries_for(word, lexicon):
+            return concatenated([lexicon.lookup(entry) for entry in entries])
+        letters = initialisms.spelt_out(word := plain_text(word))
+        if letters and initialisms.is_certain(word):
+            return letters
+        ways = (*model().pronounce(word), *letters)
+        return ways[::-1] if letters and not initialisms.pronounceable(word) else ways
+
+    guesses = {}
+    for word in dict.fromkeys(unicodedata.normalize("NFC", word) for word in words):
+        if not lexicon.lookup(word):
+            parts = compound_parts(word)
+            known = any(lexicon.lookup(part) or initialisms.spelt_out(part) for part in parts)
+            # A guess has probability 1, however unsure it is: doubt must not make the word rarer.
+            if ways := concatenated([said(part) for part in (parts if known else [word])]):
+                guesses[word] = tuple(Pronunciation(each.phones) for each in ways)
+    return Lexicon(guesses)
+
+
+def warn_of_guesses(guesses: Lexicon) -> None:
+    """List the guesses, if there are any, for the user to check."""
+    ways = {word: " or ".join(" ".join(each.phones) for each in own) for word, own in guesses.entries.items()}
+    if ways:
+        listing = some((f"{visible(word)} ({phones})" for word, phones in ways.items()), 20)
+        count = f"{len(ways):,} word{'s' if len(ways) != 1 else ''}"
+        warn(f"guessed how to say {count}: {listing}", "To correct a guess, add the word with a further --lexicon.")
 
 
 def g2p_for(lexicon: Lexicon) -> G2P:
-    """The model of this lexicon with the default settings, from the cache if it has been trained before."""
+    """The model of this lexicon with the default settings, from the cache if it has been trained before.
+
+    It learns from the lexicon's core, so that a few corrections neither cost a training nor change other guesses.
+    """
+    lexicon = lexicon.core or lexicon
     folder = cache_folder("g2p")
     path = folder / _digest(lexicon) if folder else None
     if path and path.exists():

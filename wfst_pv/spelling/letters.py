@@ -3,8 +3,9 @@
 import unicodedata
 from collections.abc import Container
 
+from wfst_pv.orthography import match_key
+
 _JOINERS = "-_"
-_TYPOGRAPHIC = {"’": "'", "‐": "-", "‑": "-"}
 
 
 def fold(word: str) -> str:
@@ -19,8 +20,8 @@ def readable_parts(word: str, alphabet: Container[str]) -> list[str]:
     """
     parts = [""]
     for letter in fold(word):
-        if letter not in alphabet:
-            letter = _TYPOGRAPHIC.get(letter, letter)
+        if letter not in alphabet and not (letter := match_key(letter)):  # an invisible character
+            continue
         while letter not in alphabet and (plainer := _without_accent(letter)) != letter:
             letter = plainer
         if letter in alphabet:

@@ -1,6 +1,7 @@
 """JSGF rules, from however many files, as one plain weighted context-free grammar."""
 
 import math
+from collections.abc import Collection, Container
 from typing import NamedTuple
 
 from wfst_pv.errors import InputError, some, warn
@@ -50,12 +51,16 @@ def _entries(file: GrammarFile, name: str | None) -> list[Rule]:
         raise InputError(cause, "Write public before the rule that is a whole sentence.", file.source)
     if name is None:
         return list(public.values())
-    name = name.strip("<>").removeprefix(f"{file.name}.")
+    return [public[public_rule(name.strip("<>").removeprefix(f"{file.name}."), public, file.rules, file.source)]]
+
+
+def public_rule(name: str, public: Collection[str], defined: Container[str], source: str) -> str:
+    """The name, once it is checked to be that of a public rule."""
     if name not in public:
-        cause = f"<{name}> is not public" if name in file.rules else f"there is no rule <{name}>"
+        cause = f"<{name}> is not public" if name in defined else f"there is no rule <{name}>"
         remedy = f"The public rules are: {some(public, 20)}. {nearest(name, public)}"
-        raise InputError(cause, remedy.strip(), file.source)
-    return [public[name]]
+        raise InputError(cause, remedy.strip(), source)
+    return name
 
 
 def _check_closed(tag: str, source: str, line: int) -> None:

@@ -5,12 +5,13 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import zip_longest
 from typing import Any
 
 from wfst_pv.errors import InputError, Source
 from wfst_pv.language.grammar import Grammar
 from wfst_pv.language.jsgf.expand import expand
-from wfst_pv.language.jsgf.flattening import ROOT, Alternative, FlatRules, Heading, Nonterminal
+from wfst_pv.language.jsgf.flattening import ROOT, Alternative, FlatRules, Heading, Nonterminal, public_rule
 from wfst_pv.language.jsgf.parsing import Parser, Reading
 from wfst_pv.language.jsgf.productions import RightRecursive, right_recursive
 from wfst_pv.language.jsgf.slots import Slots, Values, fill, is_value, read_slots
@@ -26,6 +27,17 @@ class Rulebook:
     source: str
     max_states: int
     values: Values = field(default_factory=dict)
+    public: tuple[str, ...] = ()  # the main file's public rules, whether G starts at them or not
+
+    def starting_at(self, rule: str) -> "Rulebook":
+        """The same rules and filled slots, accepting just this public rule."""
+        heads = {heading.name: head for head, heading in self.rules.headings.items()}
+        if not self.public:
+            cause = "the graph does not record which of its rules are public"
+            raise InputError(cause, "Give the JSGF source with the rule.", self.source)
+        name = public_rule(rule.strip("<>").rpartition(".")[2], self.public, heads, self.source)
+        root = Nonterminal([Alternative(0.0, (heads[name],))], ROOT)
+        return replace(self, rules=self.rules._replace(nonterminals=[root, *self.rules.nonterminals[ROOT + 1 :]]))
 
     def filled(self, slots: Slots) -> "Rulebook":
         return replace(self, values=self.values | read_slots(slots, self.rules.headings, self.source))
@@ -40,7 +52,7 @@ class Rulebook:
         for at, here in enumerate(readings):
             for label, length in grammar.starting(words, at, any_case=True):
                 others = sum(
-                    a != b for a, b in zip(grammar.spelling(label).split(" "), words[at : at + length], strict=True)
+                    a != b for a, b in zip_longest(grammar.spelling(label).split(" "), words[at : at + length])
                 )
                 here.append(Reading(grammar.words[label - 1], length, _OTHER_CASE * others))
         tree = self._parser.parse(readings)
@@ -54,6 +66,7 @@ class Rulebook:
             "rules": [[head, *heading] for head, heading in self.rules.headings.items()],
             "places": self.rules.places,
             "slots": [[head, list(phrases.items())] for head, phrases in self.values.items()],
+            "public": self.public,
         }
         return json.dumps(stored, separators=(",", ":")).encode()
 
@@ -85,7 +98,8 @@ def _from_json(stored: Mapping[str, Any], source: str) -> Rulebook:
     headings = {head: Heading(str(name), str(file), int(line)) for head, name, file, line in stored["rules"]}
     places = {word: (str(file), int(line)) for word, (file, line) in stored["places"].items()}
     values = {head: {tuple(words): value for words, value in phrases} for head, phrases in stored["slots"]}
-    return Rulebook(FlatRules(nonterminals, headings, places), source, int(stored["max_states"]), values)
+    public = tuple(map(str, stored.get("public", ())))
+    return Rulebook(FlatRules(nonterminals, headings, places), source, int(stored["max_states"]), values, public)
 
 
 def _is_sound(book: Rulebook) -> bool:
@@ -102,6 +116,7 @@ def _is_sound(book: Rulebook) -> bool:
     return (
         all(map(is_nonterminal, [*headings, *book.values]))
         and book.values.keys() <= headings.keys()
+        and set(book.public) <= {heading.name for heading in headings.values()}
         and all(len(symbols) == 1 and symbols[0] in headings for _, symbols in nonterminals[ROOT].alternatives)
         and all(isinstance(each.tag, str | None) for each in nonterminals)
         and all(each.owner in headings for each in nonterminals[ROOT + 1 :] if each.alternatives)

@@ -1,6 +1,5 @@
 """The syntax tree of one JSGF file, and its parser."""
 
-import codecs
 import math
 import re
 from dataclasses import dataclass
@@ -9,8 +8,9 @@ from pathlib import Path
 
 import lark
 
-from wfst_pv.errors import InputError, warn
-from wfst_pv.files import decode_text
+from wfst_pv.errors import InputError
+from wfst_pv.language.jsgf.header import check_header, missing_header
+from wfst_pv.orthography import without_invisible
 
 # Nodes compare by identity: trees may be deeper than Python's stack, so nothing may recurse through them.
 
@@ -78,7 +78,7 @@ class GrammarFile:
 
 
 _SYNTAX = r"""
-    start: HEADER ["grammar" WORD ";"] (import_ | rule)*
+    start: [HEADER] ["grammar" WORD ";"] (import_ | rule | ";")*
     import_: "import" NAME ";"
     rule: [PUBLIC] NAME "=" choice ";"
     choice: alternative ("|" alternative)*
@@ -106,8 +106,6 @@ _SYNTAX = r"""
 _LOOKS_LIKE_JSGF = re.compile(
     r"^[ \t]*(#JSGF|grammar[ \t]+[\w.]+[ \t]*;|import[ \t]*<|(public[ \t]*)?<[^<>\s]+>\s*=)", re.M | re.I
 )
-_DECLARED_ENCODING = re.compile(rb"\s*#JSGF[ \t]+[^\s;]+[ \t]+([!-:<-~]+)", re.I)
-_JAVA_ENCODINGS = {"jis": "iso2022_jp", "macroman": "mac_roman"}  # those that Python knows by another name
 _HINTS = {
     "=": "A ; may be missing at the end of the rule before this one.",
     '"': "Close the quotation on the same line.",
@@ -121,39 +119,18 @@ _GENERAL_HINT = "Check that brackets match, that no alternative is empty and tha
 
 def looks_like_jsgf(text: str) -> bool:
     """Whether some line is a JSGF header, declaration or rule."""
-    return _LOOKS_LIKE_JSGF.search(text) is not None
-
-
-def decode(data: bytes, source: str) -> str:
-    """A file's text, in the encoding that its JSGF header declares, if it has one."""
-    declared = _DECLARED_ENCODING.match(data)
-    if not declared:
-        return decode_text(data, source)
-    name = declared[1].decode("ascii")
-    try:
-        encoding = codecs.lookup(_JAVA_ENCODINGS.get(name.lower(), name)).name
-        readable = b"#JSGF V1.0;".decode(encoding) == "#JSGF V1.0;" and encoding != "idna"
-    except (LookupError, ValueError):
-        readable = False
-    if not readable:
-        cause = f"the header declares the encoding {name}, which is unknown or not that of the file"
-        raise InputError(cause, "Save it as UTF-8 and begin with #JSGF V1.0 UTF-8;", source, 1)
-    if encoding != "utf-8" and not data.isascii() and data.decode("utf-8", "ignore").encode() == data:
-        warn(f"the header declares {name}, but the file is UTF-8 and is read so", "Declare UTF-8.", source, 1)
-        encoding = "utf-8"
-    return decode_text(data, source, encoding)
+    return _LOOKS_LIKE_JSGF.search(without_invisible(text)) is not None
 
 
 def parse(text: str, source: str) -> GrammarFile:
     """Parse one file. Names are not yet resolved."""
     try:
-        header, name, *statements = _parser().parse(text).children
+        header, name, *statements = _parser().parse(without_invisible(text)).children
     except (lark.UnexpectedToken, lark.UnexpectedCharacters) as error:
         raise _syntax_error(error, source) from None
     except InputError as error:
         raise InputError(error.cause, error.remedy, source, error.line, error.column) from None
-    if not re.match(r"#JSGF(\s+V?1\.0\b|\s*;)", str(header), re.I):
-        raise InputError(f"{header} is not version 1.0 of JSGF", "Begin with #JSGF V1.0;", source, 1)
+    check_header(str(header) if header else None, name is not None, source)
     rules: dict[str, Rule] = {}
     for rule in statements:
         if isinstance(rule, Rule) and rules.setdefault(rule.name, rule) is not rule:
@@ -169,8 +146,8 @@ def _syntax_error(error: lark.UnexpectedToken | lark.UnexpectedCharacters, sourc
     else:
         found, expected = error.char, error.allowed
     if "HEADER" in expected:
-        cause, remedy = "the JSGF header is missing or incomplete", "Begin the file with #JSGF V1.0;"
-    elif not found:
+        return missing_header(source)
+    if not found:
         cause, remedy = "the file ends in the middle of a statement", _GENERAL_HINT
     else:
         cause, remedy = f"unexpected {found[:40]!r}", _HINTS.get(found[0], _GENERAL_HINT)
