@@ -127,14 +127,15 @@ NAMES = {"b": "B EE", "d": "D EE", "l": "E L", "s": "E S", "a": "UH", "a.": "EY"
 @pytest.mark.parametrize(
     ("word", "expected"),
     [
-        ("BDA", ["B EE D EE EY"]),
+        ("BDLA", ["B EE D EE E L EY"]),
+        ("BDA", ["B EE D EE EY", "B D A"]),
         ("LSDs", ["E L E S D EE Z"]),
         ("LSD’s", ["E L E S D EE Z"]),
         ("bda", ["B EE D EE EY", "B D A"]),
         ("SOLO", ["S O L O", "E S OH E L OH"]),
         ("solo", ["S O L O"]),
         ("SALADS", ["S A L A D S"]),
-        ("BDA-solo-b", ["B EE D EE EY S O L O B EE"]),
+        ("BD-solo-b", ["B EE D EE S O L O B EE"]),
     ],
 )
 def test_initialisms_are_spelt_out(word, expected):
@@ -144,6 +145,6 @@ def test_initialisms_are_spelt_out(word, expected):
 
 
 def test_english_initialisms_need_no_model(trainings):
-    with pytest.warns(InputWarning, match=r"HDMI \(EY CH D IY EH M AY\), GPUs \(JH IY P IY Y UW Z\)"):
-        with_guesses(as_lexicon("en-us"), ["HDMI", "GPUs"])
+    with pytest.warns(InputWarning, match=r"HDMI \(EY CH D IY EH M AY\), SSDs \(EH S EH S D IY Z\)"):
+        with_guesses(as_lexicon("en-us"), ["HDMI", "SSDs"])
     assert trainings == []

@@ -41,8 +41,11 @@ class Initialisms:
         return onset != letters and self._is_usual(f"(?i)^{onset}[aeiouy]") and self._is_usual(f"(?i)[aeiouy]{coda}$")
 
     def is_certain(self, word: str) -> bool:
-        """Whether the word can only be an initialism."""
-        return _split(word)[0].isupper() and not self.pronounceable(word)
+        """Whether the word can only be an initialism. `JSON` might be a word, but not `HDMI` or `TV`."""
+        letters = _split(word)[0]
+        return (
+            letters.isupper() and bool(re.fullmatch(_CONSONANTS, letters[:3].lower())) and not self.pronounceable(word)
+        )
 
     def _is_usual(self, pattern: str) -> bool:
         if pattern not in self._usual:
