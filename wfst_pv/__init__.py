@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from wfst_pv.aligner import align as align
     from wfst_pv.audio.corpus import read_corpus as read_corpus
     from wfst_pv.audio.envelope import pseudo_syllables as pseudo_syllables
+    from wfst_pv.audio.utterance import Utterance as Utterance
     from wfst_pv.cluster import Cluster as Cluster
     from wfst_pv.errors import InputError as InputError
     from wfst_pv.errors import InputWarning as InputWarning
@@ -81,6 +82,7 @@ _HOMES = {
     "StreamSettings": "streaming",
     "SyllableSettings": "settings",
     "TrainSettings": "settings",
+    "Utterance": "audio.utterance",
     "Word": "search.result",
     "align": "aligner",
     "build_lm": "language.building",

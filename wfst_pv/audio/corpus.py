@@ -1,21 +1,22 @@
 """Finding utterances, with their speakers and transcripts, in the layouts that corpora come in.
 
-Only names and text are read here. Audio that is missing or damaged fails in `Utterance.read`, so that one bad
-file does not stop the rest.
+Only names and text are read here, and headers if channels are to be counted. Audio that is missing or damaged
+fails in `Utterance.read`, so that one bad file does not stop the rest.
 """
 
 import math
 import os
+import re
 import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import cache
 from pathlib import Path
 
-import numpy as np
-
-from wfst_pv.audio.reading import Recording, open_audio, open_command
-from wfst_pv.errors import InputError, Source, some, warn
+from wfst_pv.audio.channels import Choice, channel_number
+from wfst_pv.audio.samples import check_layout
+from wfst_pv.audio.utterance import Command, Utterance
+from wfst_pv.errors import InputError, Source, collecting_warnings, some, warn
 from wfst_pv.files import read_lines, read_text
 from wfst_pv.scoring.transcripts import Entry, read_table, read_transcripts
 
@@ -28,48 +29,16 @@ _TRANSCRIPT_SUFFIXES = (".txt", ".lab", ".TXT", ".LAB")
 _INPUTS = "Give audio files, a folder of audio, a Kaldi data folder, a LibriSpeech tree or a .fileids file."
 
 
-@dataclass(frozen=True)
-class Command:
-    """A shell command that prints audio, from a `wav.scp` line that ends in `|`."""
-
-    text: str
-    folder: str | None = None  # to run it in; by default the current one
-
-    def __reduce__(self) -> tuple[object, ...]:
-        """Another process may be in another folder."""
-        return Command, (self.text, self.folder or os.getcwd())
-
-    def __str__(self) -> str:
-        return f"{self.text} |"
-
-
-@dataclass(frozen=True)
-class Utterance:
-    """A recording, or the part of one from `start` to `end` seconds. `text` is as it was written."""
-
-    id: str
-    path: Path | Command
-    speaker: str | None = None
-    text: str | None = None
-    start: float = 0.0
-    end: float | None = None
-
-    def read(self, sample_rate: int, bandwidth: float | None = None) -> np.ndarray:
-        """Mono float32 [n]; see `read_audio`."""
-        with self.open() as recording:
-            return recording.mono(sample_rate, bandwidth)
-
-    def open(self) -> AbstractContextManager[Recording]:
-        if isinstance(self.path, Command):
-            return open_command(self.path.text, self.start, self.end, self.path.folder)
-        return open_audio(self.path, self.start, self.end)
-
-
-def read_corpus(inputs: Sequence[Source], allow_pipes: bool = False) -> list[Utterance]:
+def read_corpus(inputs: Sequence[Source], allow_pipes: bool = False, *, channel: Choice = None) -> list[Utterance]:
     """The utterances of all `inputs`, in the order given; a folder's by name, a list's as listed.
 
     Ids are unique and have no blanks. A shell command in `wav.scp` is refused unless `allow_pipes`.
+
+    `channel` chooses one channel, counted from 1. With "each", audio of several channels gives an utterance for each,
+    `ID-1`, `ID-2` and so on, with a speaker of its own. A segment that names its channel keeps it.
     """
+    if channel is not None and channel != "each":
+        channel = channel_number(channel)
     paths = _without_sidecars([Path(inputs)] if isinstance(inputs, str | os.PathLike) else [*map(Path, inputs)])
     if not paths:
         raise InputError("no input was given", _INPUTS)
@@ -84,7 +53,14 @@ def read_corpus(inputs: Sequence[Source], allow_pipes: bool = False) -> list[Utt
         if not found:
             raise InputError("no audio was found here", _INPUTS, path)
         utterances += found
-    return _with_usable_ids(utterances)
+    utterances = _with_usable_ids(utterances)
+    if channel == "each":
+        return _with_usable_ids(list(_each_channel(utterances)))
+    if channel is None:
+        return utterances
+    return [
+        one if one.channel else replace(one, channel=channel, recording=one.recording or one.id) for one in utterances
+    ]
 
 
 def is_corpus(path: Source) -> bool:
@@ -139,6 +115,30 @@ def _with_usable_ids(utterances: list[Utterance]) -> list[Utterance]:
     if renamed:
         warn(f"blanks in ids became underscores: {some(renamed, 3)}", "Use these ids in references.")
     return list(by_id.values())
+
+
+def _each_channel(utterances: Sequence[Utterance]) -> Iterator[Utterance]:
+    count = cache(_count_channels)
+    for one in utterances:
+        if one.channel or count(one.path) == 1:
+            yield one
+            continue
+        for channel in range(1, count(one.path) + 1):
+            name, speaker = f"{one.id}-{channel}", f"{one.speaker or one.id}-{channel}"
+            yield replace(one, id=name, speaker=speaker, channel=channel, recording=one.recording or one.id)
+
+
+def _count_channels(path: Path | Command) -> int:
+    """Audio that cannot be opened counts as mono. What is wrong with it is told when it is read."""
+    if isinstance(path, Path) and os.path.exists(path) and not (os.path.isfile(path) or os.path.isdir(path)):
+        cause = "a pipe can be read only once, not once for each channel"
+        raise InputError(cause, "Save the audio to a file, or give it to `wfst-pv decode -`.", path)
+    try:
+        with collecting_warnings(), Utterance("", path).open() as recording:
+            check_layout(recording.rate, recording.channels, recording.source)
+            return recording.channels
+    except InputError:
+        return 1
 
 
 # Folders of audio, of which LibriSpeech is one
@@ -228,17 +228,22 @@ def _first_existing(candidates: Sequence[Path]) -> Path:
 
 
 def _segment(name: str, entry: Entry, recordings: Mapping[str, Path | Command], path: Path) -> Utterance:
-    remedy = "Write `id recording start end`, in seconds; an end of -1 is the end of the recording."
+    """A line of `segments`. Its optional channel counts from 0, as in Kaldi's extract-segments."""
+    remedy = "Write `id recording start end [channel]`, in seconds; an end of -1 is the end of the recording."
     try:
-        recording, first, last = entry.value.split()
+        recording, first, last, *rest = entry.value.split()
         start, end = float(first), float(last)
     except ValueError:
         raise InputError("the line is not a segment", remedy, path, entry.line) from None
     if not 0 <= start <= (start if end == -1 else end) < math.inf:
         raise InputError(f"{first} to {last} is no stretch of time", remedy, path, entry.line)
+    if rest and not re.fullmatch("[0-9]{1,4}", column := " ".join(rest)):
+        remedy = "In this file, as in Kaldi, channels count from 0: left is 0 and right is 1."
+        raise InputError(f"{column} is not a channel", remedy, path, entry.line)
     if recording not in recordings:
         raise InputError(f"the recording {recording} is not in wav.scp", "Add it there.", path, entry.line)
-    return Utterance(name, recordings[recording], start=start, end=None if end == -1 else end)
+    channel = int(rest[0]) + 1 if rest else None
+    return Utterance(name, recordings[recording], None, None, start, None if end == -1 else end, channel, recording)
 
 
 # SphinxTrain lists

@@ -72,10 +72,10 @@ class Pipe:
         self.rate, self.channels, self._subtype, self._width = layout
 
     def __iter__(self) -> Iterator[np.ndarray]:
-        """Interleaved float32 [n], each as soon as it has come."""
+        """Interleaved float32 [n], with as many samples of every channel, each as soon as it has come."""
         data, left = self._first, self._size
         while True:
-            if whole := len(data) - len(data) % self._width:
+            if whole := len(data) - len(data) % (self._width * self.channels):
                 raw = io.BytesIO(data[:whole])
                 yield soundfile.read(
                     raw, dtype="float32", samplerate=1, channels=1, format="RAW", subtype=self._subtype, endian="LITTLE"

@@ -17,6 +17,7 @@ from typing import IO, NamedTuple
 import numpy as np
 import soundfile
 
+from wfst_pv.audio.channels import column_of
 from wfst_pv.audio.samples import BLOCK_SAMPLES, conform
 from wfst_pv.errors import InputError, Source, warn
 
@@ -38,6 +39,11 @@ class Recording(NamedTuple):
 
     def mono(self, sample_rate: int, bandwidth: float | None = None) -> np.ndarray:
         return conform(self.blocks, self.channels, self.rate, sample_rate, bandwidth, self.source)
+
+    def only(self, channel: int) -> "Recording":
+        """One of its channels, counted from 1."""
+        column = column_of(channel, self.channels, self.source)
+        return self._replace(channels=1, blocks=lambda: (block[:, [column]] for block in self.blocks()))
 
 
 def read_audio(

@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 import soxr
 
+from wfst_pv.audio.channels import mixing_weights
 from wfst_pv.errors import InputError, Source, warn
 
 BLOCK_SAMPLES = 1 << 16
@@ -13,8 +14,6 @@ MAX_CHANNELS = 64
 MIN_RATE, MAX_RATE = 1_000, 768_000
 
 _HEADROOM = 16  # floats may overshoot full scale by this factor before they are taken for integers
-_SILENT_CHANNEL = 1e-4  # of the loudest channel's power
-_OPPOSITE_PHASE = -0.5  # correlation with the loudest channel
 _EMPTY_BAND = 1e-6  # of the power in all bands
 _USUAL_BANDWIDTH = 0.425  # of the sample rate: 6,800 Hz at 16 kHz, the telephone's 3,400 Hz at 8 kHz
 _RUNNING_BLOCK = 0.02  # seconds
@@ -40,7 +39,7 @@ def conform(
         products = np.zeros((channels, channels))
         for block in map(_Repair(source).mended, blocks()):
             products += block.T @ block
-        weights = _channel_weights(products)
+        weights = mixing_weights(products)
     repair = _Repair(source)
     mono = (block[:, 0] if weights is None else block @ weights for block in map(repair.mended, blocks()))
     buffer = bytearray()  # grows in place, where joining a list of blocks would need twice the memory
@@ -95,7 +94,7 @@ class RunningConformer:
 
     def _mixed(self, block: np.ndarray) -> np.ndarray:
         self._products += block.T @ block
-        weights = _channel_weights(self._products)
+        weights = mixing_weights(self._products)
         # Or the signal would turn over, with a click, whenever another channel became the loudest.
         self._weights = -weights if weights @ self._weights < 0 else weights
         return block @ self._weights
@@ -142,18 +141,6 @@ class _Repair:
             self._told_scale = scale = self.full_scale
             cause = f"the samples reach {self.peak:,.0f}, so they were taken for {scale.bit_length()}-bit values"
             warn(cause, "Scale floating-point audio to lie between -1 and 1.", self.source)
-
-
-def _channel_weights(products: np.ndarray) -> np.ndarray:
-    """An average, float32 [channels], that skips silent channels and turns over those that would cancel.
-
-    `products` [channels, channels] are the sums of their samples' products.
-    """
-    power = products.diagonal()
-    loudest = power.argmax()
-    live = power >= _SILENT_CHANNEL * power[loudest]
-    opposite = products[loudest] < _OPPOSITE_PHASE * np.sqrt(power * power[loudest])
-    return (np.where(opposite, -1, 1) * live / live.sum()).astype(np.float32)
 
 
 def _resample(blocks: Iterable[np.ndarray], rate: int, sample_rate: int) -> Iterator[np.ndarray]:

@@ -12,6 +12,7 @@ import numpy as np
 from rich.live import Live
 from rich.text import Text
 
+from wfst_pv.audio.channels import Choice, column_of
 from wfst_pv.audio.pipe import Pipe
 from wfst_pv.cli.console import err, tell
 from wfst_pv.cli.outputs import Output
@@ -22,28 +23,47 @@ from wfst_pv.streaming import Stream
 _SOURCE, _ID = "standard input", "stdin"
 
 
-def decode_pipe(job: Job, output: Output, rate: int | None, channels: int | None) -> int:
-    """Returns the exit status. However it ends, the utterance under way is finished and written."""
+def decode_pipe(job: Job, output: Output, rate: int | None, channels: int | None, channel: Choice = None) -> int:
+    """Decodes standard input and returns the exit status. However it ends, the utterance under way is written.
+
+    `channel` is as for `read_corpus`: with "each", results have the ids `stdin-1`, `stdin-2` and so on.
+    """
     usual_rate = job.recognizer.graph.model.front_end.sample_rate
     pipe = Pipe(cast(io.BufferedIOBase, sys.stdin.buffer), _SOURCE, rate, channels, usual_rate)
-    stream = Stream(job.recognizer, pipe.rate, job.settings, channels=pipe.channels, source=_SOURCE)
+    columns = _columns(channel, pipe.channels)
+    streams = {
+        name: Stream(job.recognizer, pipe.rate, job.settings, channels=len(own), source=_SOURCE)
+        for name, own in columns.items()
+    }
     count, shown = 0, ""
 
-    def write(results: list[Result]) -> None:
+    def write(name: str, results: list[Result]) -> None:
         nonlocal count
         for result in results:
             count += 1
-            output.part(job.refine(replace(result, id=_ID)))
+            output.part(job.refine(replace(result, id=name)))
 
     with _Stop() as stop, _guess_line() as line:
         tell(f"Listening at {pipe.rate:,} Hz")
         for chunk in stop.until(pipe):
-            write(stream.feed(chunk))
-            if line and (guess := stream.partial.text) != shown:
+            for name, stream in streams.items():
+                write(name, stream.feed(chunk.reshape(-1, pipe.channels)[:, columns[name]]))
+            if line and (guess := " | ".join(stream.partial.text for stream in streams.values())) != shown:
                 line.update(Text(shown := guess, "dim"), refresh=True)
-        write(stream.finish())
-    tell(f"Decoded {stream.duration:,.1f} s of audio: {count:,} utterance{'' if count == 1 else 's'}")
+        for name, stream in streams.items():
+            write(name, stream.finish())
+    duration = max(stream.duration for stream in streams.values())
+    tell(f"Decoded {duration:,.1f} s of audio: {count:,} utterance{'' if count == 1 else 's'}")
     return 128 + stop.signal if stop.signal else 0
+
+
+def _columns(channel: Choice, channels: int) -> dict[str, list[int]]:
+    """The columns of the samples that each stream is fed, by the id of its results."""
+    if channel is None or (channel == "each" and channels == 1):
+        return {_ID: list(range(channels))}
+    if channel == "each":
+        return {f"{_ID}-{column + 1}": [column] for column in range(channels)}
+    return {_ID: [column_of(channel, channels, _SOURCE)]}
 
 
 @contextmanager

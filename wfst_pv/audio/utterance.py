@@ -1,0 +1,97 @@
+"""An utterance: where its audio is, who speaks, and what is said."""
+
+import math
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from numbers import Real
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from wfst_pv.audio.channels import channel_number
+from wfst_pv.audio.reading import Recording, open_audio, open_command
+from wfst_pv.errors import InputError, Source
+
+
+@dataclass(frozen=True)
+class Command:
+    """A shell command that prints audio, from a `wav.scp` line that ends in `|`."""
+
+    text: str
+    folder: str | None = None  # to run it in; by default the current one
+
+    def __reduce__(self) -> tuple[object, ...]:
+        """Another process may be in another folder."""
+        return Command, (self.text, self.folder or os.getcwd())
+
+    def __str__(self) -> str:
+        return f"{self.text} |"
+
+
+@dataclass(frozen=True, init=False)
+class Utterance:
+    """A recording, or the part of one from `start` to `end` seconds. `text` is as it was written.
+
+    `channel` counts from 1, and None mixes all channels. `recording` is the id of the recording of which this is a
+    segment or a channel, and None if it is the whole. The file is not touched until the utterance is read.
+    """
+
+    id: str
+    path: Path | Command
+    speaker: str | None = None
+    text: str | None = None
+    start: float = 0.0
+    end: float | None = None
+    channel: int | None = None
+    recording: str | None = None
+
+    def __init__(
+        self,
+        id: str,
+        path: Source | Command,
+        speaker: str | None = None,
+        text: str | None = None,
+        start: float = 0.0,
+        end: float | None = None,
+        channel: int | None = None,
+        recording: str | None = None,
+    ) -> None:
+        if not isinstance(path, str | os.PathLike | Command):
+            cause = f"an utterance's path is a {type(path).__name__}, not the name of a file"
+            raise InputError(cause, 'Give an id and a file, as in Utterance("call", "call.wav").')
+        names = {"id": id, "speaker": speaker, "text": text, "recording": recording}
+        for field, value in names.items():
+            if not isinstance(value, str) and (value is not None or field == "id"):
+                raise InputError(f"an utterance's {field} is {value!r}", "Give a string.", str(path))
+        if not _is_span(start, start if end is None else end):
+            remedy = "Give seconds, with 0 <= start <= end. An end of None is the end of the recording."
+            raise InputError(f"{start!r} to {end!r} is no stretch of time", remedy, str(path))
+        vars(self).update(
+            names,
+            path=path if isinstance(path, Path | Command) else Path(path),
+            start=float(start),
+            end=None if end is None else float(end),
+            channel=None if channel is None else channel_number(channel, str(path)),
+        )
+
+    def read(self, sample_rate: int, bandwidth: float | None = None) -> np.ndarray:
+        """Its samples, as mono float32 [n]; see `read_audio`."""
+        with self.open() as recording:
+            return recording.mono(sample_rate, bandwidth)
+
+    @contextmanager
+    def open(self) -> Iterator[Recording]:
+        """Its stretch and channel of the audio, to be read a block at a time."""
+        if isinstance(self.path, Command):
+            opened = open_command(self.path.text, self.start, self.end, self.path.folder)
+        else:
+            opened = open_audio(self.path, self.start, self.end)
+        with opened as recording:
+            yield recording if self.channel is None else recording.only(self.channel)
+
+
+def _is_span(start: Any, end: Any) -> bool:
+    return isinstance(start, Real) and isinstance(end, Real) and 0 <= float(start) <= float(end) < math.inf
