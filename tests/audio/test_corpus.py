@@ -50,10 +50,60 @@ def test_ids_lose_their_blanks_and_compose_their_accents():
         assert listing(".") == [("my_café_(1)", None, None)]
 
 
-def test_duplicate_ids_name_both_files():
-    make({"x/a.wav": None, "y/a.flac": None})
-    with pytest.raises(InputError, match=r"id a: x/a\.wav and y/a\.flac"):
+@pytest.mark.parametrize(
+    ("files", "message"),
+    [
+        ({"x/a.wav": None, "x/a.flac": None, "y/b.wav": None, "z/b.wav": None}, r"id a: x/a\.flac and x/a\.wav"),
+        ({"x/wav.scp": "a one.wav", "y/wav.scp": "a two.wav"}, r"id a: x/one\.wav and y/two\.wav"),
+    ],
+)
+def test_duplicate_ids_name_both_files(files, message):
+    make(files)
+    with pytest.raises(InputError, match=message):
         read_corpus(["."])
+
+
+def test_a_name_that_speakers_share_gets_their_folder_and_others_stay():
+    make(dict.fromkeys(["d/ann/001.wav", "d/ann/002.wav", "d/bob/001.flac"]) | {"d/bob/001.lab": "yes"})
+    assert listing("d") == [("ann_001", "ann", None), ("002", "ann", None), ("bob_001", "bob", "yes")]
+    for inputs in (["d/ann", Path("d/bob").absolute()], ["d/ann/001.wav", "d/ann/002.wav", "d/bob/001.flac"]):
+        assert [one.id for one in read_corpus(inputs)] == ["ann_001", "002", "bob_001"]
+
+
+@pytest.mark.parametrize(
+    ("names", "ids"),
+    [
+        (["ann/day/1.wav", "bob/day/1.wav"], ["ann_day_1", "bob_day_1"]),
+        (["ann/1.wav", "bob/1.wav", "bob/ann_1.wav"], ["d_ann_1", "d_bob_1", "ann_1"]),
+        (["audio/1.wav", "video/1.mp4"], ["1", "video_1"]),
+    ],
+)
+def test_ids_take_as_many_folders_as_they_need(names, ids):
+    make({f"d/{name}": None for name in names})
+    assert [one.id for one in read_corpus(["d"])] == ids
+
+
+def test_media_files_are_read_or_named():
+    make(dict.fromkeys(["d/a.wav", "d/a.mp4", "d/b.MOV", "d/c.m4a", "d/deep/memo", "d/e.raw"]))
+    make({"d/notes.md": "no audio", "d/code.ts": "let a = 1"})
+    with pytest.warns(InputWarning, match=r"d: media files were passed over: a\.mp4, e\.raw, deep/memo\n"):
+        assert [one.path.name for one in read_corpus(["d"])] == ["a.wav", "b.MOV", "c.m4a"]
+
+
+@pytest.mark.parametrize(
+    ("written", "beside", "text"),
+    [
+        ("0 16000 She had it.", {}, "She had it."),
+        ("0 9000 She had it.", {"a.PHN": "0 9000 h#"}, "She had it."),
+        ("0 9000 is the range", {}, "0 9000 is the range"),
+        ("1999 2000 were good years", {}, "1999 2000 were good years"),
+        ("15000 16000 or more", {}, "15000 16000 or more"),
+        ("1 2 3 go", {"a.wrd": ""}, "1 2 3 go"),
+    ],
+)
+def test_only_sample_numbers_are_dropped_from_a_transcript(written, beside, text):
+    make({"a.WAV": None, "a.TXT": written} | beside)
+    assert listing(".") == [("a", None, text)]
 
 
 @pytest.mark.parametrize(
@@ -107,6 +157,7 @@ def test_segments():
         ("wav.scp", "r r.wav\ns"),
         ("wav.scp", "r r.wav\nr s.wav"),
         *(("segments", f"a r 0 1\nb {rest}") for rest in ("r 0", "r 0,5 1", "r 2 1", "r nan 1", "other 0 1")),
+        *(("segments", f"a r 0 1\nb r 0 1 {channel}") for channel in ("-1", "A", "0.5", "0 1")),
     ],
 )
 def test_bad_kaldi_lines_are_located(name, content):
@@ -146,6 +197,7 @@ def test_sphinxtrain(monkeypatch):
     ("name", "utterances", "speakers", "words"),
     [
         ("librispeech/dev", 246, 15, 4966),
+        ("timit", 80, 8, 694),
         ("dutch/dev", 291, 4, 2267),
         ("an4/etc/an4_test.fileids", 130, 10, 773),
     ],

@@ -72,6 +72,25 @@ def test_tags_after_the_samples_are_not_audio():
     assert_as_in_the_file(stored() + b"LIST\4\0\0\0INFO", stored())
 
 
+def test_samples_after_the_size_in_the_header_are_audio():
+    with pytest.warns(InputWarning, match="go on"):
+        assert_as_in_the_file(stored()[:40] + struct.pack("<I", 402) + stored()[44:], stored())
+
+
+@pytest.mark.parametrize("kind", ["FLAC", "AIFF", "AU", "NIST", "CAF", "W64"])
+def test_other_lossless_formats(kind):
+    assert_as_in_the_file(file := stored(kind=kind), file)
+
+
+@pytest.mark.filterwarnings("ignore:.*no WAV header")
+@pytest.mark.parametrize("level", [1, 30, 1000, 10000])
+def test_raw_pcm_is_not_taken_for_mp3_or_aac(level):
+    random = np.random.default_rng(level)
+    for start in [b"\xff\xff", b"\xff\xfb\x90\x00", b"\xff\xf1\x50\x80", bytes(3000)] * 10:
+        data = start + random.normal(0, level, 2000).astype("<i2").tobytes()
+        np.testing.assert_array_equal(piped(data)[1][:, 0] * 2**15, np.frombuffer(data, "<i2"))
+
+
 def test_raw_pcm():
     rate, samples = piped(stored()[44:], 8000, 2)
     assert rate == 8000
@@ -100,11 +119,9 @@ def test_warnings(data, rate, message):
         (stored()[:30], "header is cut off"),
         (stored()[:12] + stored()[36:], "does not describe"),
         (stored()[:22] + bytes(2) + stored()[24:], "0 channels"),
-        (stored("IMA_ADPCM"), "format 0x11"),
-        (stored(kind="FLAC"), "this is FLAC"),
-        (stored("VORBIS", "OGG"), "this is Ogg"),
+        (stored(kind="FLAC")[:20], "damaged"),
     ],
-    ids=range(7),
+    ids=range(5),
 )
 def test_errors(data, message):
     with pytest.raises(InputError, match=f"pipe: .*{message}"):

@@ -1,7 +1,9 @@
 import os
+import struct
 import tracemalloc
 import warnings
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext
 
 import numpy as np
 import pytest
@@ -146,12 +148,39 @@ def test_a_cut_off_file_never_passes_in_silence(write, format):
         read_audio(path, 16000)
 
 
-def test_a_header_that_was_never_finished_is_refused(write):
-    path = write(chord(16000))
+def resized(path, size):
     data = path.read_bytes()
-    path.write_bytes(data[:40] + bytes(4) + data[44:])
-    with pytest.raises(InputError, match="no samples"):
-        read_audio(path, 16000)
+    path.write_bytes(
+        data[:4] + struct.pack("<I", size and size + 36) + data[8:40] + struct.pack("<I", size) + data[44:]
+    )
+    return path
+
+
+@pytest.mark.parametrize(
+    ("size", "warning"), [(0, None), (1000, "go on"), (159000, "go on"), (200000, "cut off"), (0x7FFFFFFF, None)]
+)
+def test_a_wav_is_read_whole_whatever_size_its_header_gives(write, size, warning):
+    whole = read_audio(path := write(np.random.default_rng(0).uniform(-0.5, 0.5, 80000)), 16000)
+    with pytest.warns(InputWarning, match=warning) if warning else nullcontext():
+        np.testing.assert_array_equal(read_audio(resized(path, size), 16000), whole)
+        np.testing.assert_array_equal(read_audio(path, 16000, 4.5, 4.75), whole[72000:76000])
+
+
+@pytest.mark.parametrize(
+    "trailer", [b"LIST\4\0\0\0INFO", b"id3 \0\x40\0\0" + b"x" * 0x4000, b"TAG" + b"x" * 125, bytes(500)], ids=range(4)
+)
+@pytest.mark.parametrize("length", [0, 1001])
+def test_tags_after_a_wavs_samples_are_not_audio(write, trailer, length):
+    path = write(np.zeros(length), subtype="PCM_U8")
+    path.write_bytes(path.read_bytes() + trailer[: None if length else 4000])
+    assert len(read_audio(path, 16000)) == length
+
+
+def test_a_second_wav_in_the_file_is_not_lost_in_silence(write):
+    path = write(chord(16000))
+    path.write_bytes(2 * path.read_bytes())
+    with pytest.warns(InputWarning, match="another WAV file follows"):
+        assert len(read_audio(path, 16000)) == 16000
 
 
 @pytest.mark.parametrize("format", ["WAV", "FLAC", "OGG", "NIST", "MP3", "AIFF"])

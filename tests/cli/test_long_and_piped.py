@@ -38,6 +38,14 @@ def test_wav_or_raw_from_a_pipe(cli, home, said, pipe, skipped, options):
     assert (status, out) == (0, f"stdin-0001 {said[0]}\nstdin-0002 {said[1]}\n") and "warning" not in err
 
 
+@pytest.mark.parametrize(("kind", "subtype"), [("FLAC", None), ("OGG", "OPUS"), ("MP3", None)])
+def test_compressed_audio_from_a_pipe(cli, home, said, pipe, kind, subtype):
+    soundfile.write(file := io.BytesIO(), *soundfile.read("talk.wav"), subtype, format=kind)
+    pipe(file.getvalue())
+    status, out, err = cli("decode", "-", "--graph", home)
+    assert (status, out) == (0, f"stdin-0001 {said[0]}\nstdin-0002 {said[1]}\n") and "warning" not in err
+
+
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_an_interruption_keeps_the_output_and_the_utterance_under_way(cli, home, said, monkeypatch, number):
     class Microphone(io.BytesIO):

@@ -1,7 +1,7 @@
 """Finding utterances, with their speakers and transcripts, in the layouts that corpora come in.
 
-Only names and text are read here, and headers if channels are to be counted. Audio that is missing or damaged
-fails in `Utterance.read`, so that one bad file does not stop the rest.
+Only names and text are read here, and a header where channels or samples must be counted. Audio that is missing or
+damaged fails in `Utterance.read`, so that one bad file does not stop the rest.
 """
 
 import math
@@ -14,18 +14,15 @@ from functools import cache
 from pathlib import Path
 
 from wfst_pv.audio.channels import Choice, channel_number
+from wfst_pv.audio.naming import with_usable_ids
 from wfst_pv.audio.samples import check_layout
+from wfst_pv.audio.suffixes import RECORDINGS, TRANSCRIPTS, choose_recordings
+from wfst_pv.audio.timit import without_sample_numbers
 from wfst_pv.audio.utterance import Command, Utterance
 from wfst_pv.errors import InputError, Source, collecting_warnings, some, warn
 from wfst_pv.files import read_lines, read_text
 from wfst_pv.scoring.transcripts import Entry, read_table, read_transcripts
 
-_AUDIO_SUFFIXES = (
-    *(".wav", ".flac", ".opus", ".ogg", ".oga", ".mp3", ".sph", ".nist", ".wv1"),
-    *(".aif", ".aiff", ".aifc", ".au", ".caf", ".w64", ".rf64"),
-    *(".m4a", ".aac", ".webm", ".wma"),  # unreadable, but a failure is better than being passed over
-)
-_TRANSCRIPT_SUFFIXES = (".txt", ".lab", ".TXT", ".LAB")
 _INPUTS = "Give audio files, a folder of audio, a Kaldi data folder, a LibriSpeech tree or a .fileids file."
 
 
@@ -35,27 +32,27 @@ def read_corpus(inputs: Sequence[Source], allow_pipes: bool = False, *, channel:
     Ids are unique and have no blanks. A shell command in `wav.scp` is refused unless `allow_pipes`.
 
     `channel` chooses one channel, counted from 1. With "each", audio of several channels gives an utterance for each,
-    `ID-1`, `ID-2` and so on, with a speaker of its own. A segment that names its channel keeps it.
+    `ID-1`, `ID-2` and so on, with a speaker of its own, and the transcript `NAME-1.txt` if there is one.
+    A segment that names its channel keeps it.
     """
     if channel is not None and channel != "each":
         channel = channel_number(channel)
     paths = _without_sidecars([Path(inputs)] if isinstance(inputs, str | os.PathLike) else [*map(Path, inputs)])
     if not paths:
         raise InputError("no input was given", _INPUTS)
-    utterances: list[Utterance] = []
-    chapters = _Chapters()
+    search = _Search(allow_pipes)
     for path in paths:
+        before = len(search.found)
         try:
-            found = list(_read_input(path, allow_pipes, chapters, several=len(paths) > 1))
+            search.add_input(path, several=len(paths) > 1)
         except OSError as error:
             cause = f"cannot read: {error.strerror}"
             raise InputError(cause, "Check the path and its permissions.", error.filename or path) from None
-        if not found:
+        if len(search.found) == before:
             raise InputError("no audio was found here", _INPUTS, path)
-        utterances += found
-    utterances = _with_usable_ids(utterances)
+    utterances = with_usable_ids(search.found, search.named_after_files)
     if channel == "each":
-        return _with_usable_ids(list(_each_channel(utterances)))
+        return with_usable_ids(list(_each_channel(utterances)))
     if channel is None:
         return utterances
     return [
@@ -66,7 +63,7 @@ def read_corpus(inputs: Sequence[Source], allow_pipes: bool = False, *, channel:
 def is_corpus(path: Source) -> bool:
     """Whether the name is that of an input to `read_corpus`, rather than of a file of transcripts."""
     suffix = Path(path).suffix.lower()
-    return os.path.isdir(path) or Path(path).name == "wav.scp" or suffix in (".fileids", *_AUDIO_SUFFIXES)
+    return os.path.isdir(path) or Path(path).name == "wav.scp" or suffix in (".fileids", *RECORDINGS)
 
 
 class _Chapters(dict[Path, dict[str, Entry]]):
@@ -79,42 +76,15 @@ class _Chapters(dict[Path, dict[str, Entry]]):
 
 def _without_sidecars(paths: list[Path]) -> list[Path]:
     """`clips/*` in a shell names the transcripts as well as the audio."""
-    audio = [path for path in paths if path.suffix.lower() in _AUDIO_SUFFIXES]
-    sidecars = {path.with_suffix(suffix) for path in audio for suffix in _TRANSCRIPT_SUFFIXES}
+    audio = [path for path in paths if path.suffix.lower() in RECORDINGS]
+    sidecars = {path.with_suffix(suffix) for path in audio for suffix in TRANSCRIPTS}
     sidecars |= {_chapter_of(path) for path in audio}
-    return [path for path in paths if path not in sidecars]
+    return [path for path in paths if not sidecars & {path, _without_channel(path)}]
 
 
-def _read_input(path: Path, allow_pipes: bool, chapters: _Chapters, several: bool) -> Iterator[Utterance]:
-    if not path.exists():
-        raise InputError("no such file or folder", _INPUTS, path)
-    if path.is_dir():
-        yield from _read_folder(path, allow_pipes, chapters, set(), path if several else Path())
-    elif path.name == "wav.scp":
-        yield from _read_kaldi(path.parent, allow_pipes)
-    elif path.suffix.lower() == ".fileids":
-        yield from _read_sphinx(path)
-    else:
-        yield _read_file(path, chapters)
-
-
-def _with_usable_ids(utterances: list[Utterance]) -> list[Utterance]:
-    """An id is the first field of a line of UTF-8, whatever bytes and blanks a file's name has."""
-    by_id: dict[str, Utterance] = {}
-    renamed = []
-    for utterance in utterances:
-        encoded = utterance.id.encode(errors="surrogateescape")
-        written = unicodedata.normalize("NFC", encoded.decode(errors="backslashreplace"))
-        name = "".join("_" if character.isspace() else character for character in written)
-        if name != written:
-            renamed.append(f"{written!r} is {name}")
-        if name in by_id:
-            cause = f"two utterances have the id {name}: {by_id[name].path} and {utterance.path}"
-            raise InputError(cause, "Rename one, or give each an id of its own in a wav.scp.")
-        by_id[name] = replace(utterance, id=name)
-    if renamed:
-        warn(f"blanks in ids became underscores: {some(renamed, 3)}", "Use these ids in references.")
-    return list(by_id.values())
+def _without_channel(path: Path) -> Path:
+    """`call.txt` for `call-1.txt`."""
+    return Path(re.sub(r"-[0-9]+(?=\.\w+$)", "", str(path)))
 
 
 def _each_channel(utterances: Sequence[Utterance]) -> Iterator[Utterance]:
@@ -125,7 +95,11 @@ def _each_channel(utterances: Sequence[Utterance]) -> Iterator[Utterance]:
             continue
         for channel in range(1, count(one.path) + 1):
             name, speaker = f"{one.id}-{channel}", f"{one.speaker or one.id}-{channel}"
-            yield replace(one, id=name, speaker=speaker, channel=channel, recording=one.recording or one.id)
+            own = None
+            if isinstance(one.path, Path) and one.recording is None:
+                own = _text_beside(one.path, f"{one.path.stem}-{channel}")
+            text, recording = one.text if own is None else own, one.recording or one.id
+            yield replace(one, id=name, speaker=speaker, text=text, channel=channel, recording=recording)
 
 
 def _count_channels(path: Path | Command) -> int:
@@ -144,41 +118,70 @@ def _count_channels(path: Path | Command) -> int:
 # Folders of audio, of which LibriSpeech is one
 
 
-def _read_folder(
-    folder: Path, allow_pipes: bool, chapters: _Chapters, seen: set[Path], speaker: Path
-) -> Iterator[Utterance]:
-    """`speaker` names the speaker of the loose files here, unless it is the empty path."""
-    if folder.resolve() in seen:  # links can form a loop
-        return
-    seen.add(folder.resolve())
-    if (folder / "wav.scp").exists():
-        yield from _read_kaldi(folder, allow_pipes)
-        return
-    paths = sorted(path for path in folder.iterdir() if not path.name.startswith("."))
-    names = set()
-    for path in paths:
+class _Search:
+    """Gathers the utterances of inputs of every kind."""
+
+    def __init__(self, allow_pipes: bool) -> None:
+        self.found: list[Utterance] = []
+        self.named_after_files: set[int] = set()  # places in `found`
+        self._allow_pipes, self._chapters = allow_pipes, _Chapters()
+
+    def add_input(self, path: Path, several: bool) -> None:
+        if not path.exists():
+            raise InputError("no such file or folder", _INPUTS, path)
         if path.is_dir():
-            yield from _read_folder(path, allow_pipes, chapters, seen, speaker / path.name)
-        elif path.suffix.lower() in _AUDIO_SUFFIXES:
-            names.add(path.stem)
-            found = _read_file(path, chapters)
-            yield found if found.speaker or not speaker.parts else replace(found, speaker=speaker.as_posix())
-    for path in paths:
-        if path.name.endswith(".trans.txt"):
-            _warn_of_unmatched(list(names), chapters[path], path)
+            if passed_over := self._add_folder(path, set(), path if several else Path()):
+                cause = f"media files were passed over: {some(one.relative_to(path) for one in passed_over)}"
+                remedy = "They have an unusual extension, or another recording's name. To read one, give it by name."
+                warn(cause, remedy, path)
+        elif path.name == "wav.scp":
+            self.found += _read_kaldi(path.parent, self._allow_pipes)
+        elif path.suffix.lower() == ".fileids":
+            self.found += _read_sphinx(path)
+        else:
+            self._add_file(path, Path())
+
+    def _add_folder(self, folder: Path, seen: set[Path], speaker: Path) -> list[Path]:
+        """Returns the media files that were passed over."""
+        if folder.resolve() in seen:  # links can form a loop
+            return []
+        seen.add(folder.resolve())
+        if (folder / "wav.scp").exists():
+            self.found += _read_kaldi(folder, self._allow_pipes)
+            return []
+        paths = sorted(path for path in folder.iterdir() if not path.name.startswith("."))
+        folders = {path for path in paths if path.is_dir()}
+        recordings, passed_over = choose_recordings([path for path in paths if path not in folders])
+        for path in paths:
+            if path in folders:
+                passed_over += self._add_folder(path, seen, speaker / path.name)
+            elif path in recordings:
+                self._add_file(path, speaker)
+        for path in paths:
+            if path.name.endswith(".trans.txt"):
+                _warn_of_unmatched([recording.stem for recording in recordings], self._chapters[path], path)
+        return passed_over
+
+    def _add_file(self, path: Path, folder: Path) -> None:
+        """`folder` names the speaker, unless it is the empty path."""
+        speaker, text = folder.as_posix() if folder.parts else None, None
+        if entry := self._chapters[_chapter_of(path)].get(path.stem):
+            speaker, text = path.stem.partition("-")[0] or speaker, entry.value
+        elif (text := _text_beside(path, path.stem)) is not None:
+            text = without_sample_numbers(text, path)
+        self.named_after_files.add(len(self.found))
+        self.found.append(Utterance(path.stem, path, speaker, text))
 
 
 def _chapter_of(audio: Path) -> Path:
     return audio.with_name(f"{audio.stem.rpartition('-')[0]}.trans.txt")
 
 
-def _read_file(path: Path, chapters: _Chapters) -> Utterance:
-    if entry := chapters[_chapter_of(path)].get(path.stem):
-        return Utterance(path.stem, path, path.stem.partition("-")[0], entry.value)
-    for sidecar in map(path.with_suffix, _TRANSCRIPT_SUFFIXES):
-        if sidecar != path and os.path.isfile(sidecar):
-            return Utterance(path.stem, path, text=" ".join(read_text(sidecar).split()))
-    return Utterance(path.stem, path)
+def _text_beside(audio: Path, stem: str) -> str | None:
+    for sidecar in (audio.with_name(stem + suffix) for suffix in TRANSCRIPTS):
+        if sidecar != audio and os.path.isfile(sidecar):
+            return " ".join(read_text(sidecar).split())
+    return None
 
 
 def _warn_of_unmatched(names: Sequence[str], texts: Mapping[str, object], path: Path) -> None:
@@ -264,5 +267,5 @@ def _read_sphinx(fileids: Path) -> Iterator[Utterance]:
     roots = (fileids.absolute().parent / ".." / "wav", fileids.parent)
     for entry in entries:
         stems = [os.path.normpath(root / entry) for root in roots]
-        path = _first_existing([Path(stem + suffix) for stem in stems for suffix in _AUDIO_SUFFIXES])
+        path = _first_existing([Path(stem + suffix) for stem in stems for suffix in RECORDINGS])
         yield Utterance(entry.name, path, entry.parent.name or None, texts.get(entry.name))

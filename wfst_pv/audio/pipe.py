@@ -1,20 +1,21 @@
-"""Audio from a pipe, as it comes: raw PCM, or WAV whose header was written before its length was known."""
+"""Audio from a pipe, as it comes: raw PCM, WAV whose length may be unknown, or any format that a file can have."""
 
 import io
 import math
 import struct
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 import soundfile
 
-from wfst_pv.audio.reading import UNKNOWN_LENGTH
+from wfst_pv.audio import formats
+from wfst_pv.audio.reading import open_chunks
 from wfst_pv.audio.samples import check_layout
 from wfst_pv.errors import InputError, Source, warn
 
 _READ_BYTES = 1 << 14
-_MOST_TRAILING_BYTES = 1 << 13  # of tags after the samples
 _EXTENSIBLE = 0xFFFE
 # libsndfile's names, by WAV's format tag and the bytes in a sample
 _SUBTYPES = {
@@ -27,17 +28,6 @@ _SUBTYPES = {
     (6, 1): "ALAW",
     (7, 1): "ULAW",
 }
-_OTHER_FORMATS = {
-    b"fLaC": "FLAC",
-    b"OggS": "Ogg",
-    b"ID3\x03": "MP3",
-    b"ID3\x04": "MP3",
-    b"NIST_1A": "NIST SPHERE",
-    b"FORM": "AIFF",
-    b".snd": "Sun audio",
-    b"RIFX": "big-endian WAV",
-    b"\x1a\x45\xdf\xa3": "WebM",
-}
 _CONVERT = "Convert it on the way: `ffmpeg -i FILE -f wav - | wfst-pv decode - ...`."
 
 
@@ -49,55 +39,73 @@ class _Layout(NamedTuple):
 
 
 class Pipe:
-    """Waits for the header, if there is one. Audio without is 16-bit little-endian, at `rate` or else `usual_rate`."""
+    """Waits for the header, if there is one. Audio without is 16-bit little-endian, at `rate` or else `usual_rate`.
+
+    A format that cannot be decoded from the front, such as M4A with its index last, is waited for to its end.
+    """
 
     def __init__(
         self, reader: io.BufferedIOBase, source: Source, rate: int | None, channels: int | None, usual_rate: int
     ) -> None:
-        self._reader, self._source = reader, source
-        self._first, self._size = reader.read(12), math.inf
-        if not self._first:
+        self._input, self._source = _Input(reader), source
+        if not self._input.peek(0, 1):
             raise InputError("no audio came", "Check the program that writes to the pipe.", source)
-        if self._first.startswith((b"RIFF", b"RF64")) and self._first.endswith(b"WAVE"):
-            self._first, (layout, self._size) = b"", self._header()
-            if rate not in (None, layout.rate) or channels not in (None, layout.channels):
-                cause = f"the WAV header was followed: {layout.rate:,} Hz, {layout.channels} channel(s)"
-                warn(cause, "--rate and --channels are for audio with no header.", source)
-        else:
-            self._refuse_other_formats()
+        format = formats.identify(self._input.peek, search=rate is None)
+        if format is None:
             layout = _Layout(usual_rate if rate is None else rate, 1 if channels is None else channels)
+            self._read_pcm(layout, self._input.chunks())
             if rate is None:
                 warn(f"no WAV header, so this is taken for 16-bit PCM at {usual_rate:,} Hz", "Give --rate.", source)
-        check_layout(layout.rate, layout.channels, source)
-        self.rate, self.channels, self._subtype, self._width = layout
+            return
+        if format == formats.WAV and self._input.peek(0, 4) in (b"RIFF", b"RF64", b"BW64"):
+            self._read_wav()
+        elif _can_be_streamed(format, self._input.peek):
+            self._read_media(format, self._input.chunks())
+        else:
+            self._blocks = self._when_whole()
+            next(self._blocks)
+        if rate not in (None, self.rate) or channels not in (None, self.channels):
+            cause = f"the {format.name} header was followed: {self.rate:,} Hz, {self.channels} channel(s)"
+            warn(cause, "--rate and --channels are for audio with no header.", source)
 
     def __iter__(self) -> Iterator[np.ndarray]:
         """Interleaved float32 [n], with as many samples of every channel, each as soon as it has come."""
-        data, left = self._first, self._size
-        while True:
-            if whole := len(data) - len(data) % (self._width * self.channels):
-                raw = io.BytesIO(data[:whole])
-                yield soundfile.read(
-                    raw, dtype="float32", samplerate=1, channels=1, format="RAW", subtype=self._subtype, endian="LITTLE"
-                )[0]
-            if not left or not (more := self._reader.read1(int(min(_READ_BYTES, left)))):
-                break
-            data, left = data[whole:] + more, left - len(more)
-        if 0 < left < math.inf:
-            warn("the audio ended sooner than its header says", "Check the program that writes it.", self._source)
-        elif not left and len(self._reader.read(_MOST_TRAILING_BYTES)) == _MOST_TRAILING_BYTES:
-            cause = "more came than the WAV header announced, and was not decoded"
-            warn(cause, "Send one recording, or raw PCM.", self._source)
+        return (block.reshape(-1) for block in self._blocks)
 
-    def _refuse_other_formats(self) -> None:
-        names = [name for magic, name in _OTHER_FORMATS.items() if self._first.startswith(magic)]
-        if names or self._first[4:8] == b"ftyp":
-            cause = f"this is {names[0] if names else 'MP4'}, but a pipe must carry WAV or raw PCM"
-            raise InputError(cause, _CONVERT, self._source)
+    def _read_pcm(self, layout: _Layout, chunks: Iterable[bytes]) -> None:
+        check_layout(layout.rate, layout.channels, self._source)
+        self.rate, self.channels, self._blocks = layout.rate, layout.channels, _samples(layout, chunks)
 
-    def _header(self) -> tuple[_Layout, float]:
-        """Reads up to the first sample. Also gives the bytes of samples, which may be infinite."""
-        layout = None
+    def _read_media(self, format: formats.Format, chunks: Iterable[bytes]) -> None:
+        from wfst_pv.audio.media import MediaPipe  # most runs never need PyAV, which is slow to load
+
+        media = MediaPipe(chunks, format, self._source)
+        self.rate, self.channels, self._blocks = media.rate, media.channels, iter(media)
+
+    def _when_whole(self) -> Iterator[np.ndarray]:
+        """The first block is empty, and comes once `rate` and `channels` are known."""
+        with open_chunks(self._input.chunks(), self._source) as recording:
+            check_layout(recording.rate, recording.channels, self._source)
+            self.rate, self.channels = recording.rate, recording.channels
+            yield np.empty(0, np.float32)
+            yield from recording.blocks()
+
+    def _read_wav(self) -> None:
+        description, size = self._wav_header()
+        tag, channels, rate, _, _, bits = struct.unpack_from("<HHIIHH", description)
+        if tag == _EXTENSIBLE:
+            tag = int.from_bytes(description[24:26], "little")
+        if (tag, width := -(-bits // 8)) in _SUBTYPES:
+            self._read_pcm(_Layout(rate, channels, _SUBTYPES[tag, width], width), self._wav_chunks(size))
+        else:
+            padded = description + bytes(len(description) % 2)
+            header = b"RIFF\0\0\0\0WAVEfmt " + struct.pack("<I", len(description)) + padded + b"data\0\0\0\0"
+            self._read_media(formats.WAV, chain([header], self._wav_chunks(size)))
+
+    def _wav_header(self) -> tuple[bytes, float]:
+        """Reads up to the first sample. Gives the `fmt` chunk, and the bytes of samples, which may be infinite."""
+        self._exactly(12)
+        description, long_size = None, 0
         while True:
             name, size = struct.unpack("<4sI", self._exactly(8))
             if name == b"data":
@@ -106,21 +114,73 @@ class Pipe:
             for skipped in range(len(body), size + size % 2, _READ_BYTES):
                 self._exactly(min(size + size % 2 - skipped, _READ_BYTES))
             if name == b"fmt " and size >= 16:
-                layout = self._layout(body)
-        if layout is None:
+                description = body
+            elif name == b"ds64":
+                long_size = int.from_bytes(body[8:16], "little")
+        if description is None:
             raise InputError("the WAV header does not describe its samples", _CONVERT, self._source)
-        return layout, size if 0 < size < UNKNOWN_LENGTH else math.inf
+        size = long_size or size
+        return description, size if 0 < size < formats.UNKNOWN_LENGTH else math.inf
 
-    def _layout(self, description: bytes) -> _Layout:
-        tag, channels, rate, _, _, bits = struct.unpack_from("<HHIIHH", description)
-        if tag == _EXTENSIBLE:
-            tag = int.from_bytes(description[24:26], "little")
-        if (tag, width := -(-bits // 8)) not in _SUBTYPES:
-            cause = f"WAV of format {tag:#x} with {bits} bits cannot be read from a pipe"
-            raise InputError(cause, _CONVERT, self._source)
-        return _Layout(rate, channels, _SUBTYPES[tag, width], width)
+    def _wav_chunks(self, size: float) -> Iterator[bytes]:
+        """The bytes of the samples, which may go on after the `size` that the header gives."""
+        left = size
+        for chunk in self._input.chunks(size):
+            left -= len(chunk)
+            yield chunk
+        if 0 < left < math.inf:
+            warn("the audio ended sooner than its header says", "Check the program that writes it.", self._source)
+        if left:
+            return
+        following = formats.after_wav_samples(self._input.peek(0, formats.TRAILING_BYTES))
+        if following == "another file":
+            warn(formats.ANOTHER_WAV, "Send one recording, or raw PCM.", self._source)
+        elif following == "samples":
+            warn(formats.MORE_SAMPLES, "Check the program that writes it.", self._source)
+            yield from self._input.chunks()
 
     def _exactly(self, count: int) -> bytes:
-        if len(data := self._reader.read(count)) < count:
+        if len(data := b"".join(self._input.chunks(count))) < count:
             raise InputError("the WAV header is cut off", "Check the program that writes to the pipe.", self._source)
         return data
+
+
+class _Input:
+    """Bytes that can be looked at before they are taken."""
+
+    def __init__(self, reader: io.BufferedIOBase) -> None:
+        self._reader, self._ahead = reader, bytearray()
+
+    def peek(self, offset: int, count: int) -> bytes:
+        while (missing := offset + count - len(self._ahead)) > 0:
+            if not (more := self._reader.read(min(missing, _READ_BYTES))):
+                break
+            self._ahead += more
+        return bytes(self._ahead[offset : offset + count])
+
+    def chunks(self, most: float = math.inf) -> Iterator[bytes]:
+        """Takes bytes as they come, up to `most` in all."""
+        while count := int(min(most, _READ_BYTES)):
+            if not (chunk := bytes(self._ahead[:count]) or self._reader.read1(count)):
+                return
+            del self._ahead[:count]
+            most -= len(chunk)
+            yield chunk
+
+
+def _can_be_streamed(format: formats.Format, peek: formats.Peek) -> bool:
+    if format == formats.MP4:
+        return formats.mp4_can_be_streamed(peek)
+    return format.demuxer not in (None, "wav", "caf", "wv")
+
+
+def _samples(layout: _Layout, chunks: Iterable[bytes]) -> Iterator[np.ndarray]:
+    rest = b""
+    for chunk in chunks:
+        data = rest + chunk
+        whole = len(data) - len(data) % (layout.width * layout.channels)
+        raw, rest = io.BytesIO(data[:whole]), data[whole:]
+        if whole:
+            yield soundfile.read(
+                raw, dtype="float32", samplerate=1, channels=1, format="RAW", subtype=layout.subtype, endian="LITTLE"
+            )[0]

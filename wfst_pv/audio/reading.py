@@ -2,30 +2,36 @@
 
 `bandwidth` is the highest frequency that the model listens to, in hertz; audio that falls short of it gives a
 warning. Without it, a usual value for `sample_rate` is assumed. Every function here is safe in threads.
+
+libsndfile reads a file if it can read all of it. The rest goes to FFmpeg's libraries, in `media.py`.
 """
 
 import math
 import os
-import re
 import shutil
 import subprocess
+import sys
 import tempfile
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from typing import IO, NamedTuple
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import closing, contextmanager
+from functools import lru_cache
+from itertools import accumulate, pairwise
+from typing import IO, TYPE_CHECKING, NamedTuple
 
 import numpy as np
-import soundfile
 
+from wfst_pv.audio import formats, sndfile
+from wfst_pv.audio.chains import can_be_chained, links
 from wfst_pv.audio.channels import column_of
+from wfst_pv.audio.formats import CUT_OFF, EXPORT_AGAIN, UNKNOWN_LENGTH, Format, Peek
 from wfst_pv.audio.samples import BLOCK_SAMPLES, conform
 from wfst_pv.errors import InputError, Source, warn
 
-UNKNOWN_LENGTH = 0x7E000000  # a header written to a pipe claims this much or more, or else nothing
+if TYPE_CHECKING:
+    from wfst_pv.audio.media import Mark
+
 _LENGTH_TOLERANCE = 0.5  # seconds: a segment's end is rounded, and an MP3's length may be an estimate
-_RUN_UP = 1.0  # seconds for a lossy decoder to settle after a seek
-_MAX_HEADER_BYTES = 8192
-_CONVERT = "Convert it to WAV or FLAC, for example with `ffmpeg -i FILE out.wav`."
+_SCAN_BYTES = 1 << 18
 
 
 class Recording(NamedTuple):
@@ -33,9 +39,14 @@ class Recording(NamedTuple):
 
     rate: int
     channels: int
-    duration: float  # seconds, going by the header
+    measure: Callable[[], float]  # the duration, for which a file with no length header has to be gone through
     blocks: Callable[[], Iterator[np.ndarray]]
     source: Source
+
+    @property
+    def duration(self) -> float:
+        """In seconds, as far as can be told without decoding."""
+        return self.measure()
 
     def mono(self, sample_rate: int, bandwidth: float | None = None) -> np.ndarray:
         return conform(self.blocks, self.channels, self.rate, sample_rate, bandwidth, self.source)
@@ -91,6 +102,18 @@ def open_command(
         raise InputError(f"cannot run the command: {error.strerror}", remedy, source) from None
 
 
+@contextmanager
+def open_chunks(chunks: Iterable[bytes], source: Source) -> Iterator[Recording]:
+    """Audio that can be decoded only when all its bytes have come. They wait in a temporary file."""
+    try:
+        with tempfile.TemporaryFile(buffering=0) as copy:
+            copy.writelines(chunks)
+            yield from _recording(copy, source, 0, None)
+    except OSError as error:
+        cause = f"cannot keep the audio in a temporary file: {error.strerror}"
+        raise InputError(cause, "Set TMPDIR to a folder with room, or give the audio as a file.", source) from None
+
+
 def to_mono(samples: np.ndarray, rate: int, sample_rate: int, bandwidth: float | None = None) -> np.ndarray:
     """Like `read_audio`, for integers or floats [n] or [n, channels] that were sampled at `rate`."""
     array = np.asarray(samples)
@@ -117,34 +140,108 @@ def _full_scale(array: np.ndarray) -> int:
     return 1 << 15 if array.min(initial=0) >= -(1 << 15) and array.max(initial=0) <= 1 << 15 else 1 << 31
 
 
-class _Sound(soundfile.SoundFile):
-    """A file that is read straight through.
-
-    Where it can, soundfile seeks after every read, and a seek makes an MP3 decoder drop some sound.
-    """
-
-    def seekable(self) -> bool:
-        return False
-
-    def skip_towards(self, position: int) -> int:
-        """Jump to shortly before `position`, if the format allows it, and return where that is."""
-        target = position - round(_RUN_UP * self.samplerate)
-        return self.seek(target) if target > 0 and super().seekable() else 0
-
-
 def _recording(stream: IO[bytes], source: Source, start: float, end: float | None) -> Iterator[Recording]:
-    """Yields once. Afterwards it warns if the samples were read and fell short."""
+    """Yields once, from the library that can read all of the file."""
     if not 0 <= start <= (start if end is None else end) < math.inf:
         raise InputError(f"{start} to {end} is no stretch of time", "Give 0 <= start <= end.", source)
-    stream.seek(0)
-    head = stream.read(1024)
-    _check_head(head, source)
-    with _open(stream, source) as sound:
-        rate, channels, length = sound.samplerate, sound.channels, sound.frames
-        cut_off = _is_cut_off(sound, head)
-    if not length and (size := os.fstat(stream.fileno()).st_size) > _MAX_HEADER_BYTES:
-        cause = f"the header says that there are no samples, yet the file has {size:,} bytes"
-        raise InputError(cause, f"The recording was not closed properly. {_CONVERT}", source)
+    status = os.fstat(descriptor := stream.fileno())
+
+    def peek(offset: int, count: int) -> bytes:
+        return os.pread(descriptor, count, offset) if offset < status.st_size else b""
+
+    _check_head(head := peek(0, 1024), source)
+    format = formats.identify(peek)
+    layout = _layout_of(status.st_dev, status.st_ino, status.st_size, status.st_ctime_ns, head)
+    if not layout.spans:
+        layout.spans[:] = _spans(peek, format, status.st_size)
+    header = None
+    if len(layout.spans) == 1 and not _misleads(peek, format, status.st_size, source):
+        header = sndfile.read_header(stream, head, format, source)
+    if header:
+        yield from _sound_recording(stream, header, source, start, end)
+    else:
+        assert format
+        yield from _media_recording(descriptor, format, layout, source, start, end)
+
+
+class _Layout(NamedTuple):
+    """What was learnt by going through a file, and is kept for its other segments."""
+
+    spans: list[range]
+    marks: dict[int, "Mark"]
+
+
+@lru_cache(maxsize=16)
+def _layout_of(*identity: object) -> _Layout:
+    """The same object for as long as the file is the same. It starts empty."""
+    return _Layout([], {})
+
+
+def _spans(peek: Peek, format: Format | None, size: int) -> list[range]:
+    """The bytes that hold audio: each link of a chain, or a WAV up to the end of its samples, or else all."""
+    if format == formats.WAV and (samples := formats.wav_samples(peek)):
+        end = min(sum(samples), size)
+        return [range(size if formats.after_wav_samples(peek(end, formats.TRAILING_BYTES)) == "samples" else end)]
+    if not format or not can_be_chained(format):
+        return [range(size)]
+    chunks = (peek(offset, _SCAN_BYTES) for offset in range(0, size, _SCAN_BYTES))
+    ends = accumulate((sum(map(len, link)) for link in links(chunks, format)), initial=0)
+    return [range(*pair) for pair in pairwise(ends)]
+
+
+def _misleads(peek: Peek, format: Format | None, size: int, source: Source) -> bool:
+    """Whether libsndfile, which goes by the header, would stop before the end."""
+    if format in (formats.MP3, formats.AAC):  # after an ID3 tag, it would take either for MP3
+        return not formats.mp3_states_its_length(peek, size)
+    if format != formats.WAV or not (samples := formats.wav_samples(peek)):
+        return False
+    offset, declared = samples
+    following = formats.after_wav_samples(peek(offset + declared, formats.TRAILING_BYTES))
+    if following == "another file":
+        warn(formats.ANOTHER_WAV, "Join them with `sox A.wav B.wav out.wav`.", source)
+    elif following == "samples" and 0 < declared < UNKNOWN_LENGTH:
+        warn(formats.MORE_SAMPLES, "The recording may not have been closed properly.", source)
+    return following == "samples"
+
+
+def _media_recording(
+    descriptor: int, format: Format, layout: _Layout, source: Source, start: float, end: float | None
+) -> Iterator[Recording]:
+    """Yields once. The length is known only after decoding, so that is when a segment is checked against it."""
+    from wfst_pv.audio.media import MediaFile  # most runs never need PyAV, which is slow to load
+
+    media = MediaFile(descriptor, format, layout.spans, layout.marks, source)
+    first, last = round(start * media.rate), sys.maxsize if end is None else round(end * media.rate)
+    length = None
+
+    def blocks() -> Iterator[np.ndarray]:
+        nonlocal length
+        reached = 0
+        with closing(media.blocks(first)) as decoded:
+            for position, block in decoded:
+                if len(wanted := block[max(first - position, 0) : last - position]):
+                    yield wanted
+                if (reached := position + len(block)) >= last:
+                    return
+        length = reached
+
+    def measure() -> float:
+        return max(min(media.seconds(), math.inf if end is None else end) - start, 0)
+
+    yield Recording(media.rate, media.channels, measure, blocks, source)
+    if length == 0 and media.faults:
+        raise InputError(f"this {format.name} audio is damaged: none of it can be decoded", EXPORT_AGAIN, source)
+    for cause, remedy in media.faults.items():
+        warn(cause, remedy, source)
+    if length is not None:
+        _check_segment(start, end, length / media.rate, source)
+
+
+def _sound_recording(
+    stream: IO[bytes], header: sndfile.Header, source: Source, start: float, end: float | None
+) -> Iterator[Recording]:
+    """Yields once. Afterwards it warns if the samples were read and fell short."""
+    rate, channels, length, cut_off = header
     _check_segment(start, end, length / rate, source)
     first, last = round(start * rate), length if end is None else min(round(end * rate), length)
 
@@ -152,34 +249,11 @@ def _recording(stream: IO[bytes], source: Source, start: float, end: float | Non
 
     def blocks() -> Iterator[np.ndarray]:
         nonlocal reached
-        with _open(stream, source) as sound:
-            position = sound.skip_towards(first)
-            while len(block := sound.read(min(BLOCK_SAMPLES, last - position), "float32", always_2d=True)):
-                if position + len(block) > first:
-                    yield block[max(first - position, 0) :]
-                position += len(block)
-        reached = position
+        reached = yield from sndfile.blocks(stream, first, last, source)
 
-    yield Recording(rate, channels, (last - first) / rate, blocks, source)
+    yield Recording(rate, channels, lambda: (last - first) / rate, blocks, source)
     if reached is not None and (cut_off or reached + _LENGTH_TOLERANCE * rate < last < UNKNOWN_LENGTH):
-        warn("the file seems cut off, so only what is there was read", "Copy or export it again.", source)
-
-
-@contextmanager
-def _open(stream: IO[bytes], source: Source) -> Iterator[_Sound]:
-    """Open from the start. Given only a descriptor, libsndfile cannot be misled by the file's name."""
-    stream.seek(0)
-    try:
-        sound = _Sound(os.dup(stream.fileno()))
-    except soundfile.LibsndfileError:
-        cause = "not audio in a format that can be read (WAV, FLAC, Ogg, MP3, SPHERE, AIFF), or damaged"
-        raise InputError(cause, _CONVERT, source) from None
-    try:
-        with sound:
-            yield sound
-    except soundfile.LibsndfileError as error:
-        cause = f"the audio is damaged or cut off ({error.error_string.rstrip('.')})"
-        raise InputError(cause, "Copy or export it again.", source) from None
+        warn(CUT_OFF, EXPORT_AGAIN, source)
 
 
 def _check_head(head: bytes, source: Source) -> None:
@@ -188,15 +262,6 @@ def _check_head(head: bytes, source: Source) -> None:
     if head.startswith(b"NIST_1A") and b"embedded-shorten" in head:
         cause = "this NIST SPHERE file is compressed with shorten, which cannot be read"
         raise InputError(cause, "Convert it with `sph2pipe -f wav FILE out.wav` or ffmpeg.", source)
-
-
-def _is_cut_off(sound: _Sound, head: bytes) -> bool:
-    """For these formats libsndfile goes by the file's size, and at most notes the loss in its log."""
-    if sound.format == "NIST" and (count := re.search(rb"sample_count -i (\d+)", head)):
-        return sound.frames < int(count[1])
-    if sizes := re.search(r"(?:data|SSND) : (\d+) \(should be (\d+)\)", sound.extra_info):
-        return int(sizes[2]) < int(sizes[1]) < UNKNOWN_LENGTH
-    return "lacks an end-of-stream bit" in sound.extra_info
 
 
 def _check_segment(start: float, end: float | None, duration: float, source: Source) -> None:

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 import soxr
 
-from wfst_pv.audio.channels import mixing_weights
+from wfst_pv.audio.channels import Likeness, mixing_weights
 from wfst_pv.errors import InputError, Source, warn
 
 BLOCK_SAMPLES = 1 << 16
@@ -17,6 +17,7 @@ _HEADROOM = 16  # floats may overshoot full scale by this factor before they are
 _EMPTY_BAND = 1e-6  # of the power in all bands
 _USUAL_BANDWIDTH = 0.425  # of the sample rate: 6,800 Hz at 16 kHz, the telephone's 3,400 Hz at 8 kHz
 _RUNNING_BLOCK = 0.02  # seconds
+_LIKENESS_BLOCKS = 250  # of running audio, between comparisons of its channels
 _BANDWIDTH_SECONDS = 3  # of running audio, by which its bandwidth is judged
 
 
@@ -36,9 +37,11 @@ def conform(
     check_layout(rate, channels, source)
     weights = None
     if channels > 1:
-        products = np.zeros((channels, channels))
+        products, likeness = np.zeros((channels, channels)), Likeness(channels, rate, source)
         for block in map(_Repair(source).mended, blocks()):
             products += block.T @ block
+            likeness.add(block)
+        likeness.report()
         weights = mixing_weights(products)
     repair = _Repair(source)
     mono = (block[:, 0] if weights is None else block @ weights for block in map(repair.mended, blocks()))
@@ -64,6 +67,7 @@ class RunningConformer:
         self._waiting = np.empty(0, np.float32)
         self._repair = _Repair(source)
         self._products, self._weights = np.zeros((channels, channels)), np.ones(channels, np.float32)
+        self._likeness, self._blocks = Likeness(channels, rate, source), 0
         self._resampler = soxr.ResampleStream(rate, sample_rate, 1, "float32") if rate != sample_rate else None
         self._beginning: list[np.ndarray] | None = []
         self._check = partial(_check_bandwidth, rate=rate, sample_rate=sample_rate, bandwidth=bandwidth, source=source)
@@ -82,7 +86,7 @@ class RunningConformer:
         block = self._repair.mended(interleaved) / np.float32(self._repair.full_scale)
         self._repair.report()
         if self.channels > 1:
-            block = self._mixed(block.reshape(-1, self.channels))
+            block = self._mixed(block.reshape(-1, self.channels), last)
         if self._resampler:
             block = self._resampler.resample_chunk(block, last=last)
         if self._beginning is not None and (last or interleaved.any()):
@@ -92,7 +96,11 @@ class RunningConformer:
                 self._check(beginning)
         return block
 
-    def _mixed(self, block: np.ndarray) -> np.ndarray:
+    def _mixed(self, block: np.ndarray, last: bool) -> np.ndarray:
+        self._likeness.add(block)
+        self._blocks += 1
+        if last or self._blocks % _LIKENESS_BLOCKS == 0:
+            self._likeness.report()
         self._products += block.T @ block
         weights = mixing_weights(self._products)
         # Or the signal would turn over, with a click, whenever another channel became the loudest.
