@@ -76,3 +76,41 @@ def test_a_descriptor_that_appends_to_a_file_loses_nothing(tmp_path):
     with open(tmp_path / "all", "a") as shell, files.write_atomically(f"/dev/fd/{shell.fileno()}") as stream:
         stream.write("new")
     assert (tmp_path / "all").read_text() == "old new"
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    ("text", "encoding"),
+    [
+        ("привет мир\nёж\n", "cp1251"),
+        ("привет мир\n", "utf-16-le"),
+        ("żółć\n", "iso-8859-2"),
+        ("café\n", "cp1252"),
+        ("表示 ソース\n", "shift_jis"),
+        ("表示\n", "iso-2022-jp"),
+        ("你好 世界\n打开 灯\n", "gb18030"),
+    ],
+)
+def test_a_named_encoding_is_for_files_that_tell_none(tmp_path, text, encoding):
+    for saved in (encoding, "utf-8", "utf-8-sig", "utf-16"):
+        (tmp_path / "f").write_bytes(text.encode(saved))
+        with files.text_encoding(encoding):
+            assert files.read_text(tmp_path / "f") == text
+
+
+def test_a_declared_encoding_goes_before_a_named_one():
+    with files.text_encoding("cp1251"):
+        assert files.decode_text("é".encode("latin-1"), "f", "latin-1") == "é"
+
+
+def test_text_that_is_not_in_the_named_encoding_is_told():
+    with files.text_encoding("utf-8"), pytest.raises(InputError, match="f:2: the text is not valid utf-8"):
+        files.decode_text("a\né".encode("cp1252"), "f")
+    with files.text_encoding("cp1251"), pytest.warns(InputWarning, match="f:2: this line looks like UTF-8"):
+        files.decode_text("да\n".encode("cp1251") + "нет\n".encode(), "f")
+
+
+@pytest.mark.parametrize("name", ["klingon", "", "hex", "rot13", "idna", "a\0"])
+def test_what_is_no_encoding_is_refused(name):
+    with pytest.raises(InputError, match="no encoding of text"), files.text_encoding(name):
+        pass

@@ -13,6 +13,7 @@ import uuid
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
 from typing import IO, Any, Literal, TextIO
 
@@ -35,6 +36,9 @@ _BYTE_ORDER_MARKS = {  # UTF-32 first: its little-endian mark starts with UTF-16
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8-sig",
 }
+_NAME_THE_ENCODING = "name its encoding with --encoding (in Python, `text_encoding`)"
+
+_named_encoding: ContextVar[str | None] = ContextVar("named_encoding", default=None)
 
 
 def shipped(folder: str) -> Path:
@@ -74,20 +78,42 @@ def _decompress(decompressor: Callable[[IO[bytes]], Any], packed: IO[bytes], pat
     return content.getvalue()
 
 
+@contextmanager
+def text_encoding(name: str) -> Iterator[None]:
+    """Within the block, this thread reads text files that are not UTF-8 in the encoding `name`, such as `cp1251`.
+
+    A file with a byte-order mark or a declared encoding is read as it says, and UTF-8 is always read as UTF-8.
+    """
+    try:
+        b"a\n".decode(name, "ignore")  # which codecs that are not for files of text refuse
+        "a".encode(name)
+    except (LookupError, ValueError, TypeError):
+        remedy = "Give a name that Python knows, such as cp1251, iso-8859-2, mac-roman, shift_jis or gb18030."
+        raise InputError(f"{name!r} is no encoding of text", remedy) from None
+    token = _named_encoding.set(codecs.lookup(name).name)
+    try:
+        yield
+    finally:
+        _named_encoding.reset(token)
+
+
 def decode_text(data: bytes, path: Source, encoding: str | None = None) -> str:
     """Bytes as text with composed accents (NFC), `\\n` line ends and no colour codes.
 
     A byte-order mark decides the encoding, then `encoding` (what the file declares), then UTF-8.
-    Text that is none of these is read as Windows-1252, with a warning.
+    Text that is none of these is read as `text_encoding` says, or else as Windows-1252, with a warning.
     """
     marked = next((name for mark, name in _BYTE_ORDER_MARKS.items() if data.startswith(mark)), None)
-    known = marked or _unmarked_utf16(data) or encoding
+    known, remedy = marked or _unmarked_utf16(data) or encoding, "Save it as UTF-8."
+    if not known and (named := _named_encoding.get()) and not _is_utf8_text(data, named):
+        _warn_of_utf8_lines(data, named, path)
+        known, remedy = named, f"Save it as UTF-8, or {_NAME_THE_ENCODING}."
     try:
         text = data.decode(known or "utf-8")
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         if known:
-            raise InputError(f"the text is not valid {known}", "Save it as UTF-8.", path, line) from None
+            raise InputError(f"the text is not valid {known}", remedy, path, line) from None
         text = _decode_legacy(data, path, line)
     if "\0" in text:
         raise InputError("this is a binary file, not text", "Check that it is the file you meant.", path)
@@ -108,17 +134,33 @@ def _unmarked_utf16(data: bytes) -> str | None:
     return None
 
 
+def _is_utf8_text(data: bytes, named: str) -> bool:
+    """Whether it is UTF-8 and not `named`. UTF-16 and ISO-2022 can be valid UTF-8, but with zeros or escapes."""
+    telltale = b"\x1b$" if named.startswith("iso2022") else b"\0"
+    return telltale not in data and data.decode("utf-8", "ignore").encode() == data
+
+
+def _warn_of_utf8_lines(data: bytes, named: str, path: Source) -> None:
+    """Files that were joined can differ. In other encodings a short line is valid UTF-8 by chance, but few are."""
+    lines = enumerate(data.split(b"\n"), 1)
+    beyond_ascii = {number: _is_utf8_text(line, named) for number, line in lines if not line.isascii()}
+    if named != "utf-8" and 2 * sum(beyond_ascii.values()) >= len(beyond_ascii) > 0:
+        cause = f"this line looks like UTF-8, but not all of the file is, so it is read as {named}"
+        warn(cause, "If it mixes the two, save all of it as UTF-8.", path, min(filter(beyond_ascii.get, beyond_ascii)))
+
+
 def _decode_legacy(data: bytes, path: Source, line: int) -> str:
     if b"\0" in data:
         return "\0"
     if not data.decode("utf-8", "ignore").isascii():
-        raise InputError("the file mixes UTF-8 with another encoding", "Save all of it as UTF-8.", path, line)
+        remedy = f"Save all of it as UTF-8. If none of it is meant to be, {_NAME_THE_ENCODING}."
+        raise InputError("the file mixes UTF-8 with another encoding", remedy, path, line)
     try:
         text = data.decode("cp1252")
     except UnicodeDecodeError:
         cause = "the text is neither UTF-8 nor Windows-1252"
-        raise InputError(cause, "Save it as UTF-8.", path, line) from None
-    warn("not UTF-8, so read as Windows-1252", "If accents come out wrong, save it as UTF-8.", path, line)
+        raise InputError(cause, f"Save it as UTF-8, or {_NAME_THE_ENCODING}.", path, line) from None
+    warn("not UTF-8, so read as Windows-1252", f"If letters come out wrong, {_NAME_THE_ENCODING}.", path, line)
     return text
 
 
@@ -159,17 +201,23 @@ def write_atomically(path: Source) -> Iterator[TextIO]:
             with _open_text(path, "a") as stream:
                 yield stream
             return
-        target = Path(path).resolve()
-        target.parent.mkdir(parents=True, exist_ok=True)
-        scratch = scratch_beside(target)
-        try:
-            with _open_text(scratch, "w") as stream:
-                with suppress(OSError):  # there is no earlier file, or the file system has no permissions
-                    shutil.copymode(target, scratch)
-                yield stream
-            os.replace(scratch, target)
-        finally:
-            scratch.unlink(missing_ok=True)
+        with replacing(path) as scratch, _open_text(scratch, "w") as stream:
+            with suppress(OSError):  # there is no earlier file, or the file system has no permissions
+                shutil.copymode(path, scratch)
+            yield stream
+
+
+@contextmanager
+def replacing(path: Source) -> Iterator[Path]:
+    """An unused path, whose file replaces `path` once the block has ended without an error."""
+    target = Path(path).resolve()
+    target.parent.mkdir(parents=True, exist_ok=True)
+    scratch = scratch_beside(target)
+    try:
+        yield scratch
+        os.replace(scratch, target)
+    finally:
+        scratch.unlink(missing_ok=True)
 
 
 def _is_stream(path: Path) -> bool:

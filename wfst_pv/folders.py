@@ -1,15 +1,17 @@
 """The container in which models and graphs are stored: a folder with a manifest.
 
 `manifest.json` holds the folder's kind, its format version, its settings, and the size and CRC-32 of every
-other file. Arrays are `.npy` files, which are memory-mapped. Nothing is pickled.
+other file, of the manifests of folders within it, and of itself. Arrays are `.npy` files, which are memory-mapped.
+Nothing is pickled.
 """
 
 import json
 import os
 import shutil
+import sys
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from tokenize import TokenError
 from types import SimpleNamespace
@@ -17,20 +19,15 @@ from typing import Any
 
 import numpy as np
 
-from wfst_pv.errors import InputError, Source
+from wfst_pv.errors import InputError, Source, warn
 from wfst_pv.files import scratch_beside, writing
+from wfst_pv.ownership import fingerprint, is_changed, may_overwrite, refuse_to_replace
 
 MANIFEST = "manifest.json"
 REBUILD = "Copy the folder again, or rebuild it."
-_MISSHAPEN = (OSError, ValueError, LookupError, TypeError, AttributeError, OverflowError, RecursionError)
-
-
-def _fingerprint(path: Path) -> dict[str, int]:
-    crc = 0
-    with open(path, "rb") as stream:
-        while chunk := stream.read(1 << 20):
-            crc = zlib.crc32(chunk, crc)
-    return {"bytes": path.stat().st_size, "crc32": crc}
+_REBUILD_OVER = "Copy the folder again, or rebuild it with --overwrite."
+_CACHES = ("feature cache", "checkpoint")  # a damaged one is made anew unasked, and its changed files are set aside
+_MISSHAPEN = (OSError, EOFError, ValueError, LookupError, TypeError, AttributeError, OverflowError, RecursionError)
 
 
 def kind_of(path: Source) -> str | None:
@@ -43,7 +40,7 @@ def kind_of(path: Source) -> str | None:
 
 
 def check_replaceable(path: Source, kind: str) -> None:
-    """Refuse a path that holds anything but an empty folder or an earlier folder of this kind."""
+    """Refuse a path that holds anything but an empty folder or an earlier, unedited folder of this kind."""
     target = Path(path)
     if target.exists() and kind_of(target) != kind and (not target.is_dir() or any(target.iterdir())):
         raise InputError(f"this exists and is not a {kind} folder", "Choose another output path, or remove it.", path)
@@ -51,6 +48,8 @@ def check_replaceable(path: Source, kind: str) -> None:
         raise InputError(
             "this is a mount point, which cannot be replaced", f"Give a folder in it: {target / kind}.", path
         )
+    if kind not in _CACHES:
+        refuse_to_replace(target, _own_files(target, nested=True)[1])
 
 
 class FolderWriter:
@@ -83,9 +82,11 @@ def write_folder(path: Source, kind: str, version: int) -> Iterator[FolderWriter
             scratch.mkdir(parents=True)
             folder = FolderWriter(scratch)
             yield folder
-            files = {file.name: _fingerprint(file) for file in sorted(scratch.iterdir()) if file.is_file()}
-            manifest = {"format": f"wfst-pv {kind}", "version": version, **folder.settings, "files": files}
-            text = json.dumps(manifest, indent=1, ensure_ascii=False)
+            entries = sorted(scratch.iterdir())
+            manifest = {"format": f"wfst-pv {kind}", "version": version, **folder.settings}
+            manifest["files"] = {entry.name: fingerprint(entry) for entry in entries if entry.is_file()}
+            manifest["folders"] = {entry.name: fingerprint(entry / MANIFEST) for entry in entries if kind_of(entry)}
+            text = json.dumps(manifest | {"crc32": _checksum(manifest)}, indent=1, ensure_ascii=False)
             folder.bytes(MANIFEST, text.encode(errors="backslashreplace"))  # a source's path need not be UTF-8
             if target.exists():
                 os.replace(target, previous)
@@ -95,21 +96,80 @@ def write_folder(path: Source, kind: str, version: int) -> Iterator[FolderWriter
             if previous.exists() and not target.exists():
                 os.replace(previous, target)
             elif previous.exists():
-                _carry_over(previous, target)
+                _carry_over(previous, target, Path(path))
                 shutil.rmtree(previous, ignore_errors=True)
 
 
-def _carry_over(old: Path, new: Path) -> None:
-    """Move all that is not the stored folder's own. A name that is taken gets `.old` added."""
-    own = {MANIFEST, *json.loads((old / MANIFEST).read_bytes()).get("files", ())} if kind_of(old) else set()
-    for entry in [entry for entry in old.iterdir() if entry.name not in own]:
+def _carry_over(old: Path, new: Path, final: Path) -> None:
+    """Move all that is not the stored folder's own to `new`. A name that is taken gets `.old` added.
+
+    `final` is the new folder as the user named it.
+    """
+    own, changed = _own_files(old)
+    dropped = own + changed if may_overwrite() else own
+    for entry in [entry for entry in old.iterdir() if entry not in dropped]:
         place = new / entry.name
-        if kind_of(entry) and kind_of(place):
-            _carry_over(entry, place)
+        if _is_stored_within(entry) and kind_of(place):
+            _carry_over(entry, place, final / entry.name)
             continue
         while os.path.lexists(place):
             place = place.with_name(f"{place.name}.old")
         os.replace(entry, place)
+        if place.name != entry.name:
+            warn(f"a new file takes this name, so the earlier one is kept as {place.name}", file=final / entry.name)
+
+
+def remove_folder(path: Path) -> None:
+    """Remove a stored folder, except for what the user has put in it or changed."""
+    if not _is_stored_within(path):
+        return
+    for file in _own_files(path, nested=True)[0]:
+        with suppress(OSError):
+            file.unlink()
+            file.parent.rmdir()  # which succeeds with its last file
+
+
+def _is_stored_within(entry: Path) -> bool:
+    """Whether an entry of a folder is a stored folder. What a link leads to belongs elsewhere."""
+    return not entry.is_symlink() and kind_of(entry) is not None
+
+
+def _own_files(folder: Path, nested: bool = False) -> tuple[list[Path], list[Path]]:
+    """The files that a stored folder was written with: those that are as they were, and those that have changed.
+
+    With `nested`, those of the stored folders that it was written with come first. An older manifest has no checksum
+    of itself or of those folders, and is taken to be as it was.
+    """
+    if not kind_of(folder):
+        return [], []
+    manifest = json.loads((folder / MANIFEST).read_bytes())
+    files, inner = manifest.get("files"), manifest.get("folders", {"model": None})
+    if not isinstance(files, dict) or not isinstance(inner, dict):
+        return [], [folder / MANIFEST]
+    own, changed = list[Path](), list[Path]()
+    for entry in sorted(folder.iterdir()):
+        if entry.name in files:
+            (changed if is_changed(entry, files[entry.name]) else own).append(entry)
+        elif nested and entry.name in inner and _is_stored_within(entry):
+            its_own, its_changed = _own_files(entry, nested)
+            if inner[entry.name] and is_changed(entry / MANIFEST, inner[entry.name]) and entry / MANIFEST in its_own:
+                its_own, its_changed = [], [entry]  # another model has been put in its place
+            own, changed = its_own + own, its_changed + changed
+    recorded = manifest.pop("crc32", None)
+    (own if recorded in (None, _checksum(manifest)) else changed).append(folder / MANIFEST)
+    return own, changed
+
+
+def _checksum(manifest: dict[str, Any]) -> int:
+    return zlib.crc32(json.dumps(manifest).encode())
+
+
+def stored_files(path: Path) -> list[str]:
+    """The names that a folder's manifest lists, and its own; none if it is no stored folder."""
+    if not (kind := kind_of(path)):
+        return []
+    with read_folder(path, kind, sys.maxsize) as folder:
+        return [MANIFEST, *folder.settings["files"]]
 
 
 class FolderReader:
@@ -125,14 +185,14 @@ class FolderReader:
     def file(self, name: str) -> Path:
         path, expected = self.path / name, self.settings["files"][name]
         try:
-            found = _fingerprint(path)
+            found = fingerprint(path)
         except OSError as error:
             raise InputError(f"cannot read the file: {error.strerror}", REBUILD, path) from None
         if found["bytes"] < expected["bytes"]:
             cause = f"the file is cut off: it has {found['bytes']:,} of {expected['bytes']:,} bytes"
-            raise InputError(cause, REBUILD, path)
+            raise InputError(cause, _REBUILD_OVER, path)
         if found != expected:
-            raise InputError("the file has changed since it was written", REBUILD, path)
+            raise InputError("the file has changed since it was written", _REBUILD_OVER, path)
         return path
 
     def array(self, name: str) -> np.ndarray:

@@ -14,6 +14,7 @@ from rich.text import Text
 
 from wfst_pv.errors import InputError, Source, warn
 from wfst_pv.files import write_atomically
+from wfst_pv.ownership import OutputFolder
 
 INK, GREY, LINE, BLUE, RED = "#1f2937", "#667085", "#98a2b3", "#1d4ed8", "#c2410c"
 PALE_GREY, PALE_BLUE, PALE_RED = "#f2f4f7", "#dbeafe", "#ffe4d5"
@@ -72,8 +73,11 @@ def draw(picture: graphviz.Digraph, path: Source) -> Path:
     try:
         content = picture.source.encode() if kind in ("dot", "gv") else picture.pipe(format=kind, quiet=True)
     except graphviz.ExecutableNotFound:
-        path, content = path.with_name(f"{path.name}.dot"), picture.source.encode()
+        path = path.with_name(f"{path.name}.dot")  # which the user has not named
+        with OutputFolder(path.parent).replacing(path) as scratch:
+            scratch.write_bytes(picture.source.encode())
         warn(*_NO_GRAPHVIZ, path)
+        return path
     with write_atomically(path) as stream:
         stream.buffer.write(content)
     return path

@@ -5,6 +5,7 @@ of other data or settings.
 """
 
 import dataclasses
+import re
 import shutil
 from collections.abc import Sequence
 from contextlib import suppress
@@ -16,10 +17,12 @@ from wfst_pv.acoustic.load import load_model
 from wfst_pv.acoustic.model import Model
 from wfst_pv.digests import digest
 from wfst_pv.errors import InputError
-from wfst_pv.folders import read_folder, write_folder
+from wfst_pv.folders import read_folder, remove_folder, write_folder
 from wfst_pv.training.clustering import Effort
 from wfst_pv.training.schedule import Round
 from wfst_pv.training.state import State
+
+_STORED = r"(cepstra|round-\d+)-[0-9a-f]{16}"  # the names of feature caches and checkpoints
 
 
 def checkpoints_for(steps: Sequence[Round], start: Model, data: Sequence[object], folder: Path) -> list[Path]:
@@ -60,8 +63,10 @@ def resume(checkpoints: Sequence[Path], state: State) -> tuple[int, State]:
 
 def clear_work(folder: Path) -> None:
     """Remove what training wrote there, and the folder too if that is all it had."""
-    for pattern in ("cepstra-*", "round-*", ".cepstra-*.tmp", ".round-*.tmp"):
-        for path in folder.glob(pattern):
+    for path in folder.glob("*"):
+        if re.fullmatch(_STORED, path.name):
+            remove_folder(path)
+        elif re.fullmatch(rf"\.{_STORED}\.[0-9a-f]{{8}}\.tmp", path.name):  # left half written by a kill
             shutil.rmtree(path, ignore_errors=True)
     with suppress(OSError):
         folder.rmdir()
