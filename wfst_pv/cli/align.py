@@ -13,6 +13,7 @@ from wfst_pv.cli.checks import require_textgrid_folder, require_transcripts
 from wfst_pv.cli.console import check_outputs, err, results_to, tell, track
 from wfst_pv.cli.speech import read_speech
 from wfst_pv.search.formats import ALIGNMENT_WRITERS
+from wfst_pv.search.placing import Placement
 from wfst_pv.settings import MAX_VARIANTS
 from wfst_pv.variation.counts import VariantCounts
 
@@ -45,25 +46,29 @@ def align(
     jobs: options.Jobs = None,
     cluster: options.Cluster = None,
     allow_pipes: options.AllowPipes = False,
+    channel: options.Channel = None,
+    recording_times: options.RecordingTimes = False,
 ) -> None:
     """Find when each word and phone of the transcripts is spoken, and in which pronunciation."""
     from wfst_pv.cli.tables import print_rates
-    from wfst_pv.search.textgrid import write_textgrid
+    from wfst_pv.search.alignment_tiers import TextGrids
 
     if format == "textgrid":
         require_textgrid_folder(output, "Give a folder, or another --format.")
     check_outputs([output, rates], [*(rules or []), *(lexicon or [])])
-    utterances = read_speech(inputs, allow_pipes, [output, rates])
+    utterances = read_speech(inputs, allow_pipes, [output, rates], channel)
     require_transcripts(utterances, inputs[0])
+    grids = TextGrids(output, utterances, recording_times) if format == "textgrid" else None
+    placement = Placement.of_corpus(utterances, recording_times)
     failed, counts = 0, VariantCounts()
     with (
         options.workers(jobs, cluster) as workers,
-        nullcontext() if format == "textgrid" else results_to(output) as stream,
+        nullcontext() if grids else results_to(output) as stream,
         results_to(rates) if rates else nullcontext() as table,
     ):
         with err.status("Compiling"):
             alignments = wfst_pv.align(
-                utterances,
+                placement.ordered(utterances, format),
                 model or "en-us",
                 lexicon,
                 rules=rules,
@@ -73,15 +78,16 @@ def align(
                 max_misfit=max_misfit,
                 jobs=workers,
             )
-        for alignment in track(alignments, len(utterances), "Aligning"):
-            counts.add(alignment)
-            if alignment.error:
-                failed += 1
-                tell(alignment.error, f"{alignment.id} failed", "red")
-            if format != "textgrid":
-                print(ALIGNMENT_WRITERS[format](alignment), end="", file=stream)
-            elif not alignment.error:
-                write_textgrid(alignment, output)
+        with placement.writer(format, stream) as write:
+            for alignment in track(alignments, len(utterances), "Aligning"):
+                counts.add(alignment)
+                if alignment.error:
+                    failed += 1
+                    tell(alignment.error, f"{alignment.id} failed", "red")
+                if grids:
+                    grids.add(alignment)
+                else:
+                    write(alignment.id, ALIGNMENT_WRITERS[format](alignment, placement.places[alignment.id]))
         if rates:
             counts.write_csv(table or sys.stdout)
     print_rates(counts, err)

@@ -15,6 +15,12 @@ def require_textgrid_folder(output: Path, remedy: str = "Give a folder.") -> Non
         raise InputError("TextGrids need a folder", remedy, output)
 
 
+def require_times(format: str, recording_times: bool) -> None:
+    """`--recording-times` needs a format that has times."""
+    if recording_times and format in ("text", "trn"):
+        raise InputError(f"the format {format} has no place for --recording-times", "Add --format ctm or json.")
+
+
 def require_transcripts(utterances: Iterable["Utterance"], source: Path | None = None) -> None:
     """At least one utterance must have a transcript."""
     if all(utterance.text is None for utterance in utterances):

@@ -30,6 +30,7 @@ def confusions(
     phone_penalty: Penalty = 0.0,
     jobs: options.Jobs = None,
     allow_pipes: options.AllowPipes = False,
+    channel: options.Channel = None,
 ) -> None:
     """Learn from transcribed speech what pairs of phones in a pseudo-syllable are taken for, and save that as rules."""
     from wfst_pv.phonology.lexicon import LexiconFile
@@ -40,7 +41,7 @@ def confusions(
         raise InputError("--repeat is about the dictionary; rules always combine", "Add --dictionary, or leave it out.")
     settings = SearchSettings(lm_scale=lm_scale, word_penalty=phone_penalty)
     check_outputs([output, dictionary], [lm, *(lexicon or [])])
-    utterances = read_speech(inputs, allow_pipes, [output, dictionary])
+    utterances = read_speech(inputs, allow_pipes, [output, dictionary], channel)
     with results_to(output) as stream:
         with err.status("Compiling"):
             recognizer = wfst_pv.PhoneRecognizer(acoustic := wfst_pv.load_model(model or "en-us"), lm, settings)

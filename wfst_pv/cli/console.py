@@ -113,9 +113,6 @@ def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path | str | 
 
 
 def _is_stored(file: Path) -> bool:
-    from wfst_pv.folders import MANIFEST, kind_of, read_folder
+    from wfst_pv.folders import stored_files
 
-    if not (kind := kind_of(file.parent)):
-        return False
-    with read_folder(file.parent, kind, sys.maxsize) as stored:
-        return file.name in (MANIFEST, *stored.settings["files"])
+    return file.name in stored_files(file.parent)

@@ -8,9 +8,11 @@ import typer
 
 import wfst_pv
 from wfst_pv.cli import options
+from wfst_pv.cli.checks import require_times
 from wfst_pv.cli.console import check_outputs, err
 from wfst_pv.cli.speech import read_speech
-from wfst_pv.errors import InputError
+from wfst_pv.errors import InputError, warn
+from wfst_pv.search.placing import Placement
 from wfst_pv.search.subtitles import SUBTITLE_FORMATS
 from wfst_pv.settings import CompileSettings, SearchSettings
 
@@ -33,7 +35,9 @@ Rate = Annotated[
     int | None,
     typer.Option(metavar="HZ", help="Of raw 16-bit PCM from -. By default the model's.", rich_help_panel=_PARTS),
 ]
-Channels = Annotated[int | None, typer.Option(metavar="N", help="Likewise. By default 1.", rich_help_panel=_PARTS)]
+Channels = Annotated[
+    int | None, typer.Option(metavar="N", help="How many it has. By default 1.", rich_help_panel=_PARTS)
+]
 
 
 def decode(
@@ -48,6 +52,8 @@ def decode(
     jobs: options.Jobs = None,
     cluster: options.Cluster = None,
     allow_pipes: options.AllowPipes = False,
+    channel: options.Channel = None,
+    recording_times: options.RecordingTimes = False,
     grammar: options.Grammar = None,
     lm: options.Lm = None,
     rule: options.Rule = None,
@@ -82,6 +88,7 @@ def decode(
         raise InputError(cause, "Give them to `wfst-pv compile`.", graph)
     if (nbest and format != "json") or (confidence and format not in ("json", "ctm")):
         raise InputError(f"the format {format} has no place for n-best lists or confidences", "Add --format json.")
+    require_times(format, recording_times)
     if lattice_format != "kaldi" and not lattices:
         raise InputError("--lattice-format is for lattices that are written", "Add --lattices DIR.")
     settings = SearchSettings(
@@ -103,8 +110,17 @@ def decode(
     piped = _is_piped(inputs, split, rate, channels)
     if piped and cluster is not None:
         raise InputError("audio from - cannot go to a cluster", "Leave out --cluster.")
-    utterances = [] if piped else read_speech(inputs, allow_pipes, [output])
-    split = _splitting(split, pause, format, len(utterances), joinable=not (nbest or lattices))
+    if piped and jobs not in (None, 1):
+        warn("--jobs has no effect on audio from -, which one worker decodes as it comes", "Leave it out.")
+    chosen = options.channel_choice(channel)
+    utterances = [] if piped else read_speech(inputs, allow_pipes, [output], channel)
+    if piped:
+        placement = Placement.of_stream("stdin", chosen, recording_times)
+    else:
+        placement = Placement.of_corpus(utterances, recording_times)
+    if format in SUBTITLE_FORMATS:
+        _require_one_track(placement)
+    split = _splitting(split, pause, format, joinable=not (nbest or lattices))
     endpoints = wfst_pv.StreamSettings() if pause is None else wfst_pv.StreamSettings(pause=pause)
     from wfst_pv.cli.batch import decode_batch
     from wfst_pv.cli.outputs import Destination
@@ -128,18 +144,26 @@ def decode(
                 recognizer.fill(name, phrases)
             return Job(recognizer, endpoints, rescore, split, pause is not None, wants_meaning=format == "json")
 
-    destination = Destination(output, format, lattices, lattice_format)
+    destination = Destination(output, format, placement, lattices, lattice_format, piped or bool(split))
     if piped:
         with destination.open() as writer:
-            status = decode_pipe(prepare(), writer, rate, channels)
+            status = decode_pipe(prepare(), writer, rate, channels, chosen)
         raise typer.Exit(status)  # only now, so that an interruption keeps the output
-    decode_batch(prepare, utterances, destination, jobs, cluster)
+    decode_batch(prepare, placement.ordered(utterances, format), destination, jobs, cluster)
 
 
-def _splitting(split: bool | None, pause: float | None, format: str, recordings: int, joinable: bool) -> bool | None:
+def _require_one_track(placement: Placement) -> None:
+    """Subtitles need results that are all in one channel of one recording."""
+    tracks = placement.tracks
+    if len({channel for _, channel in tracks}) > 1:
+        raise InputError("subtitles are for one channel, or for the mix of all", "Choose one with --channel N.")
+    if len(tracks) > 1:
+        remedy = "Decode each by itself. For the segments of one recording, add --recording-times."
+        raise InputError(f"subtitles are for one recording, not {len(tracks):,}", remedy)
+
+
+def _splitting(split: bool | None, pause: float | None, format: str, joinable: bool) -> bool | None:
     """What `--split` is by default. A lattice or an n-best list is not `joinable` to another."""
-    if format in SUBTITLE_FORMATS and recordings > 1:
-        raise InputError(f"subtitles are for one recording, not {recordings:,}", "Decode each by itself.")
     if split is None:
         split = True if format in SUBTITLE_FORMATS else None if joinable else False
     if pause is not None and split is False:
@@ -150,7 +174,8 @@ def _splitting(split: bool | None, pause: float | None, format: str, recordings:
 def _is_piped(inputs: list[Path], split: bool | None, rate: int | None, channels: int | None) -> bool:
     if Path("-") not in inputs:
         if rate is not None or channels is not None:
-            raise InputError("--rate and --channels are for raw PCM on standard input", "Write `decode - < FILE`.")
+            remedy = "Write `decode - < FILE`. To choose a channel of a file, give --channel."
+            raise InputError("--rate and --channels are for raw PCM on standard input", remedy)
         return False
     if len(inputs) > 1:
         raise InputError("- cannot be decoded together with other inputs", "Decode it by itself.")

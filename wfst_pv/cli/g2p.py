@@ -10,10 +10,7 @@ from wfst_pv.cli.console import check_outputs, err, results_to, tell, track
 from wfst_pv.errors import InputError, warn
 from wfst_pv.files import read_lines
 
-g2p = typer.Typer(no_args_is_help=True, help="Learn from a lexicon how words are pronounced, and pronounce others.")
 
-
-@g2p.command()
 def train(
     lexicon: Annotated[
         list[str],
@@ -39,7 +36,6 @@ def train(
     )
 
 
-@g2p.command()
 def apply(
     words: Annotated[list[str] | None, typer.Argument(metavar="WORD...", help="What to pronounce.")] = None,
     folder: Annotated[

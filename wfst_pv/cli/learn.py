@@ -43,6 +43,7 @@ def learn(
     max_variants: options.MaxVariants = LearnSettings.max_variants,
     jobs: options.Jobs = None,
     allow_pipes: options.AllowPipes = False,
+    channel: options.Channel = None,
 ) -> None:
     """Learn from transcribed speech how likely each rule and variant is, and which variants to drop."""
     from wfst_pv.cli.tables import print_rates
@@ -61,7 +62,7 @@ def learn(
     if variant_lm and not lm:
         raise InputError("--variant-lm is made from an n-gram over words", "Give that with --lm.")
     check_outputs([output, variant_lm], [*(rules or []), *(lexicon or []), lm])
-    utterances = read_speech(inputs, allow_pipes, [output, variant_lm])
+    utterances = read_speech(inputs, allow_pipes, [output, variant_lm], channel)
     require_transcripts(utterances, inputs[0])
     with results_to(output) as stream:
         with err.status("Compiling"):

@@ -4,18 +4,19 @@ import gc
 import io
 import os
 import sys
+from collections.abc import Callable
 from contextlib import suppress
 from typing import Annotated
 
 import typer
 
+from wfst_pv.cli import g2p
 from wfst_pv.cli.align import align
 from wfst_pv.cli.compile import compile_command
 from wfst_pv.cli.confusions import confusions
 from wfst_pv.cli.console import show_notices, showing_warnings, tell
 from wfst_pv.cli.decode import decode
 from wfst_pv.cli.demo import demo
-from wfst_pv.cli.g2p import g2p
 from wfst_pv.cli.inspect import inspect
 from wfst_pv.cli.learn import learn
 from wfst_pv.cli.lm import lm
@@ -28,6 +29,7 @@ from wfst_pv.cli.syllabify import syllabify
 from wfst_pv.cli.train import train
 from wfst_pv.cli.tune import tune
 from wfst_pv.cli.variants import variants
+from wfst_pv.cli.wrapping import Command, telling_of_early_ends, with_encoding, with_overwrite
 from wfst_pv.errors import InputError
 
 _INTERRUPTED, _BROKEN_PIPE = 130, 141  # as a shell reports these signals
@@ -36,24 +38,37 @@ _OBJECTS_BETWEEN_COLLECTIONS = 500_000
 app = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode="markdown"
 )
-app.command()(demo)
-app.command("compile")(compile_command)
-app.command()(decode)
-app.command()(tune)
-app.command()(score)
-app.command()(inspect)
-app.command()(lm)
-app.command()(train)
-app.command()(align)
-app.add_typer(g2p, name="g2p")
-app.command()(variants)
-app.command()(syllabify)
-app.command()(learn)
-app.command()(multi_words)
-app.command()(pseudo_syllables)
-app.command()(phones)
-app.command()(phone_lm)
-app.command()(confusions)
+
+
+def _add(
+    command: Command, *options: Callable[[Command], Command], to: typer.Typer = app, name: str | None = None
+) -> None:
+    for option in options:
+        command = option(command)
+    to.command(name)(telling_of_early_ends(command))
+
+
+_g2p = typer.Typer(no_args_is_help=True, help="Learn from a lexicon how words are pronounced, and pronounce others.")
+_add(demo)
+_add(compile_command, with_encoding, with_overwrite, name="compile")
+_add(decode, with_encoding, with_overwrite)
+_add(tune, with_encoding, with_overwrite)
+_add(score, with_encoding)
+_add(inspect, with_encoding, with_overwrite)
+_add(lm, with_encoding)
+_add(train, with_encoding, with_overwrite)
+_add(align, with_encoding, with_overwrite)
+app.add_typer(_g2p, name="g2p")
+_add(g2p.train, with_encoding, with_overwrite, to=_g2p)
+_add(g2p.apply, with_encoding, to=_g2p)
+_add(variants, with_encoding)
+_add(syllabify, with_encoding)
+_add(learn, with_encoding)
+_add(multi_words, with_encoding)
+_add(pseudo_syllables, with_encoding, with_overwrite)
+_add(phones, with_encoding)
+_add(phone_lm, with_encoding)
+_add(confusions, with_encoding)
 
 
 def _show_version(asked: bool) -> None:

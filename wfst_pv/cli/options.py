@@ -1,5 +1,6 @@
 """Options that several commands share."""
 
+import re
 from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import Annotated, Literal
@@ -28,6 +29,13 @@ Cluster = Annotated[
     str | None, Option(metavar="ADDRESS", help="A Dask scheduler, whose workers do the work in place of these cores.")
 ]
 AllowPipes = Annotated[bool, Option("--allow-pipes", help="Run the shell commands in a wav.scp.")]
+Channel = Annotated[
+    str | None,
+    Option(metavar="N|each", help="One channel, counted from 1, or each as an utterance. By default they are mixed."),
+]
+RecordingTimes = Annotated[
+    bool, Option("--recording-times", help="Give segments and channels the id and the times of their recording.")
+]
 Words = Annotated[list[str] | None, Argument(metavar="[WORD]...", help="By default all.", show_default=False)]
 OwnLexicons = Annotated[list[str] | None, Option(metavar="F", help="By default `en-us`. Repeat it to merge several.")]
 Phones = Annotated[str | None, Option(metavar="SET", help="`en`, `nl` or a file. By default, one for the lexicon.")]
@@ -151,6 +159,17 @@ def workers(jobs: int | None, cluster: str | None) -> AbstractContextManager["in
     if jobs is not None:
         raise InputError("--jobs cannot go with --cluster", "Set a cluster's size with `dask worker --nthreads`.")
     return wfst_pv.Cluster(cluster)
+
+
+def channel_choice(given: str | None) -> int | Literal["each"] | None:
+    """What `--channel` says, for `read_corpus(channel=)`."""
+    if given is None:
+        return None
+    if given == "each":
+        return "each"
+    if not re.fullmatch("0*[1-9][0-9]{0,3}", given):
+        raise InputError(f"--channel {given} is not a channel", "Give `each`, or a number: left is 1 and right is 2.")
+    return int(given)
 
 
 def slot_files(given: list[str] | None) -> dict[str, Path]:

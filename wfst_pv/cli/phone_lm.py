@@ -22,12 +22,13 @@ def phone_lm(
     oov: options.TranscriptOov = "skip",
     jobs: options.Jobs = None,
     allow_pipes: options.AllowPipes = False,
+    channel: options.Channel = None,
 ) -> None:
     """Estimate an n-gram over phones, from the forced alignment of transcribed speech."""
     from wfst_pv.variation.phones import phone_lm
 
     check_outputs([output], lexicon or [])
-    utterances = read_speech(inputs, allow_pipes, [output])
+    utterances = read_speech(inputs, allow_pipes, [output], channel)
     references = aligned_phones(utterances, wfst_pv.load_model(model or "en-us"), lexicon, oov, jobs, needed=True)
     write_ngram(ngram := phone_lm(references.values(), order), output)
     tell(f"Wrote {output}: {ngram.sizes}.")

@@ -12,11 +12,12 @@ from typer import Exit, Option
 
 import wfst_pv
 from wfst_pv.cli import options
-from wfst_pv.cli.checks import require_transcripts
+from wfst_pv.cli.checks import require_times, require_transcripts
 from wfst_pv.cli.console import check_outputs, err, results_to, tell, track
 from wfst_pv.cli.speech import read_speech, some_failures
 from wfst_pv.errors import InputError
 from wfst_pv.search.formats import WRITERS
+from wfst_pv.search.placing import Placement
 from wfst_pv.search.result import Phone, Result
 from wfst_pv.settings import Oov, SearchSettings
 
@@ -47,6 +48,8 @@ def phones(
     max_active: options.MaxActive = SearchSettings.max_active,
     jobs: options.Jobs = None,
     allow_pipes: options.AllowPipes = False,
+    channel: options.Channel = None,
+    recording_times: options.RecordingTimes = False,
 ) -> None:
     """Recognise phones. With transcripts, they are scored against forced alignment."""
     from wfst_pv.variation.syllable_dictionary import SyllableDictionary
@@ -54,19 +57,20 @@ def phones(
     if lm and dictionary:
         raise InputError("a dictionary takes the place of the n-gram", "Give one of --lm and --dictionary.")
     settings = SearchSettings(lm_scale=lm_scale, word_penalty=phone_penalty, beam=beam, max_active=max_active)
+    require_times(format, recording_times)
     check_outputs([output], [lm, dictionary, *(lexicon or [])])
-    utterances = read_speech(inputs, allow_pipes, [output])
-    results = {}
-    with results_to(output) as stream:
+    utterances = read_speech(inputs, allow_pipes, [output], channel)
+    results, placement = {}, Placement.of_corpus(utterances, recording_times)
+    with results_to(output) as stream, placement.writer(format, stream) as write:
         with err.status("Compiling"):
             acoustic = wfst_pv.load_model(model or "en-us")
             recognizer = wfst_pv.PhoneRecognizer(
                 acoustic, SyllableDictionary(dictionary) if dictionary else lm, settings
             )
         references = aligned_phones(utterances, acoustic, lexicon, oov, jobs, needed=analyse)
-        for result in recognised(recognizer, utterances, jobs):
+        for result in recognised(recognizer, placement.ordered(utterances, format), jobs):
             results[result.id] = result
-            print(WRITERS[format](result), end="", file=stream, flush=stream is None)
+            write(result.id, WRITERS[format](result, placement.places[result.id]))
     if references:
         print_scores(compare_phones(utterances, references, results, analyse), analyse)
     if any(result.error for result in results.values()):

@@ -13,7 +13,9 @@ from wfst_pv.cli import options
 from wfst_pv.cli.checks import require_textgrid_folder
 from wfst_pv.cli.console import err, tell, track
 from wfst_pv.cli.phones import PhoneLm, aligned_phones
+from wfst_pv.cli.speech import read_speech
 from wfst_pv.errors import InputError
+from wfst_pv.ownership import OutputFolder
 from wfst_pv.search.result import Phone
 from wfst_pv.settings import EnvelopeSettings
 from wfst_pv.spreadsheets import text_cell
@@ -42,8 +44,10 @@ def pseudo_syllables(
     oov: options.TranscriptOov = "skip",
     jobs: options.Jobs = None,
     allow_pipes: options.AllowPipes = False,
+    channel: options.Channel = None,
 ) -> None:
     """Find syllables in the envelope of speech, write them as TextGrids, and print the speech rate."""
+    from wfst_pv.search.textgrid import file_for
     from wfst_pv.variation.syllable_plot import require_matplotlib
 
     settings = EnvelopeSettings(threshold=threshold, upper_weight=upper_weight)
@@ -52,7 +56,9 @@ def pseudo_syllables(
         raise InputError("--lm is for recognising phones", "Add --snap recognised, or leave it out.")
     if plot:
         require_matplotlib()
-    utterances = wfst_pv.read_corpus(inputs, allow_pipes=allow_pipes)
+    utterances = read_speech(inputs, allow_pipes, channel=channel)
+    folder, suffixes = OutputFolder(output), (".TextGrid", ".png") if plot else (".TextGrid",)
+    folder.check(file_for(utterance.id, output, suffix) for utterance in utterances for suffix in suffixes)
     phones: dict[str, list[Phone]] = {}
     if snap == "recognised":
         phones = _recognised_phones(utterances, model or "en-us", lm, jobs)
@@ -62,7 +68,7 @@ def pseudo_syllables(
     print("id\tsyllables\tseconds\tspeech_rate\tarticulation_rate")
     done, count, seconds = 0, 0, 0.0
     for utterance in track(utterances, len(utterances), "Finding syllables"):
-        if found := _write(utterance, phones.get(utterance.id, []), settings, output, plot):
+        if found := _write(utterance, phones.get(utterance.id, []), settings, folder, plot):
             syllables, duration = found
             spoken = sum(syllable.end - syllable.start for syllable in syllables)
             rates = (f"{len(syllables) / (span or 1):.2f}" for span in (duration, spoken))
@@ -84,7 +90,7 @@ def _recognised_phones(
 
 
 def _write(
-    utterance: Utterance, phones: Sequence[Phone], settings: EnvelopeSettings, folder: Path, plot: bool
+    utterance: Utterance, phones: Sequence[Phone], settings: EnvelopeSettings, folder: OutputFolder, plot: bool
 ) -> tuple[list[PseudoSyllable], float] | None:
     """One utterance's files. Gives its syllables and duration, unless it has no audio to read."""
     from wfst_pv.audio.envelope import SAMPLE_RATE, envelope_of, hills, read_samples
@@ -107,7 +113,9 @@ def _write(
         tiers["phones"] = [(phone.start, phone.end, phone.phone) for phone in phones]
     tiers["syllables"] = [(one.start, one.end, label) for one, label in zip(syllables, labels, strict=True)]
     nuclei = [(one.nucleus, str(number)) for number, one in enumerate(syllables, 1)]
-    write_tiers(file_for(utterance.id, folder, ".TextGrid"), duration, tiers, {"nuclei": nuclei})
+    with folder.replacing(file_for(utterance.id, folder.path, ".TextGrid")) as scratch:
+        write_tiers(scratch, duration, tiers, {"nuclei": nuclei})
     if plot:
-        write_plot(file_for(utterance.id, folder, ".png"), samples, envelope, syllables, phones)
+        with folder.replacing(file_for(utterance.id, folder.path, ".png")) as scratch:
+            write_plot(scratch, samples, envelope, syllables, phones)
     return syllables, duration

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import wfst_pv
 from wfst_pv.cli.console import check_beside_recordings, check_outputs
+from wfst_pv.cli.options import channel_choice
 from wfst_pv.errors import some
 
 if TYPE_CHECKING:
@@ -16,9 +17,11 @@ if TYPE_CHECKING:
 _KALDI_FILES = ("wav.scp", "text", "segments", "utt2spk")
 
 
-def read_speech(inputs: Sequence[Path], allow_pipes: bool, outputs: Sequence[Path | None]) -> list["Utterance"]:
-    """The corpus, unless one of the `outputs` would replace a file of it."""
-    utterances = wfst_pv.read_corpus(inputs, allow_pipes=allow_pipes)
+def read_speech(
+    inputs: Sequence[Path], allow_pipes: bool, outputs: Sequence[Path | None] = (), channel: str | None = None
+) -> list["Utterance"]:
+    """The corpus, unless one of the `outputs` would replace a file of it. `channel` is what `--channel` says."""
+    utterances = wfst_pv.read_corpus(inputs, allow_pipes=allow_pipes, channel=channel_choice(channel))
     for output in filter(None, outputs):
         check_beside_recordings(output, utterances)
     check_outputs(outputs, [path for path in (*inputs, *kaldi_tables(inputs)) if path.is_file()])

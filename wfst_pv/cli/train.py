@@ -10,6 +10,7 @@ from typer import Option
 import wfst_pv
 from wfst_pv.cli import options
 from wfst_pv.cli.console import err, tell
+from wfst_pv.cli.speech import read_speech
 from wfst_pv.errors import InputError
 from wfst_pv.settings import (
     Context,
@@ -55,6 +56,7 @@ def train(
     jobs: options.Jobs = None,
     cluster: options.Cluster = None,
     allow_pipes: options.AllowPipes = False,
+    channel: options.Channel = None,
     stage: Annotated[Stage, Option(help="The last stage.", rich_help_panel=_MODEL)] = TrainSettings.stage,
     method: Annotated[Method, Option(rich_help_panel=_MODEL)] = TrainSettings.method,
     context: Annotated[
@@ -156,7 +158,7 @@ def train(
         rounds=rounds,
         prior=prior,
     )
-    utterances = wfst_pv.read_corpus(inputs, allow_pipes=allow_pipes)
+    utterances = read_speech(inputs, allow_pipes, channel=channel)
     folder = work or target.with_name(f"{target.name}.work")
     with options.workers(jobs, cluster) as workers, err.status("Training"):
         trained = wfst_pv.train(

@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterator, Sequence
 from itertools import accumulate, pairwise
 
+from wfst_pv.search.formats import Place, shifted
 from wfst_pv.search.result import Result, Word
 
 SUBTITLE_FORMATS = ("srt", "vtt")
@@ -28,9 +29,10 @@ class Subtitles:
         self.header = "" if self._srt else "WEBVTT\n\n"
         self._count, self._free = 0, 0.0
 
-    def __call__(self, result: Result) -> str:
-        cues = [cue for run in _runs(result.words) for cue in _parted(run)]
-        limits = [*(cue[0].start for cue in cues[1:]), result.duration]
+    def __call__(self, result: Result, place: Place | None = None) -> str:
+        start = place.start if place else 0.0
+        cues = [cue for run in _runs(shifted(result, start).words) for cue in _parted(run)]
+        limits = [*(cue[0].start for cue in cues[1:]), start + result.duration]
         return "".join(self._cue(cue, limit) for cue, limit in zip(cues, limits, strict=False))
 
     def _cue(self, words: Sequence[Word], limit: float) -> str:

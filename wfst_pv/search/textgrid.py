@@ -1,4 +1,4 @@
-"""Alignments, and any other tiers of labels, as Praat TextGrids."""
+"""Tiers of labels as Praat TextGrids."""
 
 import hashlib
 import re
@@ -10,7 +10,6 @@ from urllib.parse import quote
 from praatio.utilities import constants, textgrid_io
 
 from wfst_pv.files import write_atomically
-from wfst_pv.search.result import Alignment
 
 Intervals = Sequence[tuple[float, float, str]]
 Points = Sequence[tuple[float, str]]
@@ -29,15 +28,6 @@ def file_for(name: str, folder: Path, suffix: str) -> Path:
         ending = b"%-" + hashlib.sha256(stem).hexdigest()[:16].encode()
         stem = stem[: _LONGEST_NAME - len(ending + suffix.encode())] + ending
     return folder / (stem.decode(errors="ignore") + suffix)
-
-
-def write_textgrid(alignment: Alignment, folder: Path) -> None:
-    """`ID.TextGrid`, with the tiers `words` and `phones`."""
-    tiers = {
-        "words": [(word.start, word.end, word.word) for word in alignment.words],
-        "phones": [(phone.start, phone.end, phone.phone) for word in alignment.words for phone in word.phones],
-    }
-    write_tiers(file_for(alignment.id, folder, ".TextGrid"), alignment.duration, tiers)
 
 
 def write_tiers(
