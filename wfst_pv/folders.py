@@ -19,7 +19,7 @@ from typing import Any
 
 import numpy as np
 
-from wfst_pv.errors import InputError, Source, warn
+from wfst_pv.errors import InputError, Source, some, warn
 from wfst_pv.files import scratch_beside, writing
 from wfst_pv.ownership import fingerprint, is_changed, may_overwrite, refuse_to_replace
 
@@ -96,27 +96,31 @@ def write_folder(path: Source, kind: str, version: int) -> Iterator[FolderWriter
             if previous.exists() and not target.exists():
                 os.replace(previous, target)
             elif previous.exists():
-                _carry_over(previous, target, Path(path))
+                renamed = _carry_over(previous, target)
                 shutil.rmtree(previous, ignore_errors=True)
+                if renamed:  # only now, since a warning can be raised as an error
+                    kept = some(file.relative_to(target) for file in renamed)
+                    warn(f"new files take the names of earlier ones, which are kept as {kept}", file=path)
 
 
-def _carry_over(old: Path, new: Path, final: Path) -> None:
+def _carry_over(old: Path, new: Path) -> list[Path]:
     """Move all that is not the stored folder's own to `new`. A name that is taken gets `.old` added.
 
-    `final` is the new folder as the user named it.
+    Returns the files that were renamed so.
     """
     own, changed = _own_files(old)
-    dropped = own + changed if may_overwrite() else own
+    dropped, renamed = own + changed if may_overwrite() else own, []
     for entry in [entry for entry in old.iterdir() if entry not in dropped]:
         place = new / entry.name
         if _is_stored_within(entry) and kind_of(place):
-            _carry_over(entry, place, final / entry.name)
+            renamed += _carry_over(entry, place)
             continue
         while os.path.lexists(place):
             place = place.with_name(f"{place.name}.old")
         os.replace(entry, place)
         if place.name != entry.name:
-            warn(f"a new file takes this name, so the earlier one is kept as {place.name}", file=final / entry.name)
+            renamed.append(place)
+    return renamed
 
 
 def remove_folder(path: Path) -> None:
