@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from wfst_pv.cluster import Cluster as Cluster
     from wfst_pv.errors import InputError as InputError
     from wfst_pv.errors import InputWarning as InputWarning
+    from wfst_pv.files import text_encoding as text_encoding
     from wfst_pv.graph.compiler import compile_graph as compile_graph
     from wfst_pv.graph.graph import Graph as Graph
     from wfst_pv.graph.graph import load_graph as load_graph
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
     from wfst_pv.language.building import perplexity as perplexity
     from wfst_pv.language.meaning import Meaning as Meaning
     from wfst_pv.language.texts import read_sentences as read_sentences
+    from wfst_pv.ownership import overwriting as overwriting
     from wfst_pv.phonology.listing import syllabify as syllabify
     from wfst_pv.phonology.listing import variants as variants
     from wfst_pv.recognizer import Recognizer as Recognizer
@@ -96,6 +98,7 @@ _HOMES = {
     "load_g2p": "spelling.g2p",
     "load_graph": "graph.graph",
     "load_model": "acoustic.load",
+    "overwriting": "ownership",
     "perplexity": "language.building",
     "pseudo_syllables": "audio.envelope",
     "read_corpus": "audio.corpus",
@@ -104,6 +107,7 @@ _HOMES = {
     "segment": "segmenting",
     "show": "inspection.showing",
     "syllabify": "phonology.listing",
+    "text_encoding": "files",
     "trace": "inspection.tracing",
     "train": "training.trainer",
     "train_g2p": "spelling.g2p",

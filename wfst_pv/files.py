@@ -169,6 +169,12 @@ def read_text(path: Source) -> str:
     return decode_text(read_bytes(path), path)
 
 
+def read_for_later(path: Source) -> bytes:
+    """A text file's bytes, to be decoded or stored later. Text in a named encoding becomes UTF-8, which needs none."""
+    data, named = read_bytes(path), _named_encoding.get()
+    return decode_text(data, path).encode() if named and not _is_utf8_text(data, named) else data
+
+
 def read_lines(path: Source) -> Iterator[tuple[int, str]]:
     """The lines of a text file that are not blank, stripped, each with its number from 1."""
     for number, line in enumerate(read_text(path).split("\n"), 1):

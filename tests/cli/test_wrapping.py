@@ -7,6 +7,7 @@ import typer
 
 import wfst_pv
 from wfst_pv.cli.main import app
+from wfst_pv.phonology.lexicon import LexiconFile
 
 
 def test_a_named_encoding_serves_beside_utf_8(cli):
@@ -31,3 +32,11 @@ def test_an_early_end_is_not_called_aborted(cli, monkeypatch):
     monkeypatch.setattr(wfst_pv, "load_model", lambda _: np.load("empty.npy"))
     status, _, err = cli("inspect", "en-us")
     assert status == 2 and "ended too soon" in err and "No data left in file" in err and "Aborted" not in err
+
+
+def test_a_lexicon_that_is_parsed_later_keeps_its_named_encoding(tmp_path):
+    """A Sphinx model's is, and is stored with every graph."""
+    (tmp_path / "words.dict").write_text("да D AA\n", "cp1251")
+    with wfst_pv.text_encoding("cp1251"):
+        file = LexiconFile.read(tmp_path / "words.dict")
+    assert list(file.parse().entries) == ["да"]

@@ -208,5 +208,4 @@ def _state_of(recording: Utterance) -> tuple[object, ...]:
     """A copy can keep a file's size and date, but not its ctime. Pipes and commands may say anything next time."""
     if not isinstance(recording.path, Path) or (os.path.exists(recording.path) and not os.path.isfile(recording.path)):
         return (os.urandom(8),)
-    changed = os.path.isfile(recording.path) and os.stat(recording.path).st_ctime_ns
-    return *identity(recording), recording.channel, changed
+    return *identity(recording), os.path.isfile(recording.path) and os.stat(recording.path).st_ctime_ns

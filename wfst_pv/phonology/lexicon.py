@@ -11,7 +11,7 @@ from itertools import islice
 from typing import NamedTuple
 
 from wfst_pv.errors import InputError, Source, some, warn
-from wfst_pv.files import decode_text, read_bytes
+from wfst_pv.files import decode_text, read_for_later
 from wfst_pv.orthography import match_key, unbroken_runs, visible
 from wfst_pv.phonology.builtin import BUILT_IN, built_in_dictionary
 from wfst_pv.phonology.entries import parse_entries
@@ -46,7 +46,7 @@ class LexiconFile(NamedTuple):
 
     @classmethod
     def read(cls, path: Source) -> "LexiconFile":
-        return cls(os.fspath(path), read_bytes(path))
+        return cls(os.fspath(path), read_for_later(path))
 
     @classmethod
     def of(cls, lexicon: "Lexicon") -> "LexiconFile":

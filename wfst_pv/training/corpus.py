@@ -62,7 +62,7 @@ def speaker_totals(moments: Iterable[tuple[str, np.ndarray]]) -> dict[str, np.nd
 
 def identity(utterance: Utterance) -> tuple[object, ...]:
     """What changes when the utterance's audio does."""
-    place = (utterance.id, utterance.start, utterance.end)
+    place = (utterance.id, utterance.start, utterance.end, *([utterance.channel] if utterance.channel else []))
     with suppress(OSError):
         if isinstance(utterance.path, Path):
             status = os.stat(utterance.path)

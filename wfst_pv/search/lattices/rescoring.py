@@ -9,6 +9,7 @@ from wfst_pv.errors import InputError, Source, some, warn
 from wfst_pv.language.grammar import Grammar
 from wfst_pv.language.load import load_lm
 from wfst_pv.language.ngram import NGram
+from wfst_pv.orthography import match_key
 from wfst_pv.search.jit import allocating
 from wfst_pv.search.lattices.lattice import best_words, with_confidences
 from wfst_pv.search.lattices.passes import costs_to_end
@@ -74,9 +75,9 @@ def check_rescorable(grammar: Grammar) -> None:
 def _labels_in(lm: Grammar, spelling: Spelling) -> np.ndarray:
     """The n-gram's label for each of a lattice's. Case matters only where the n-gram tells words apart by it."""
     exact = {word: label for label, word in enumerate(lm.words, 1)}
-    folded = {word.casefold(): label for word, label in exact.items()}
+    folded = {match_key(word): label for word, label in exact.items()}
     unknown = folded.get("<unk>", _UNKNOWN)
-    return np.array([0, *(exact.get(word) or folded.get(word.casefold(), unknown) for word in spelling.words)])
+    return np.array([0, *(exact.get(word) or folded.get(match_key(word), unknown) for word in spelling.words)])
 
 
 def _composed(links: np.ndarray, labels: np.ndarray, lm: Grammar, sign: int) -> np.ndarray | None:
