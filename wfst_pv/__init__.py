@@ -7,6 +7,8 @@ command line does for `--help`, does not wait for JAX and Numba.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from wfst_pv import forking as _forking  # noqa: F401 - it must see a fork that comes before any other import
+
 if TYPE_CHECKING:
     from wfst_pv.acoustic.load import load_model as load_model
     from wfst_pv.acoustic.model import Model as Model

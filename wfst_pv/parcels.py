@@ -13,7 +13,6 @@ import threading
 import uuid
 import weakref
 from collections.abc import Sequence
-from functools import cached_property
 from pathlib import Path, PosixPath
 from types import FunctionType
 from typing import Any
@@ -24,8 +23,8 @@ from threadpoolctl import threadpool_limits
 
 from wfst_pv import mapped
 from wfst_pv.errors import InputError, collecting_warnings
+from wfst_pv.pickling import state_without_caches
 
-_LOCK = type(threading.Lock())
 _held = weakref.WeakValueDictionary[str, "Parcel"]()
 
 
@@ -88,29 +87,21 @@ def run(parcel: Parcel, task: bytes) -> bytes:
 
 
 class _Packer(cloudpickle.Pickler):
-    """Notes the package's `own` objects and functions. Locks, threads' memory and cached properties start afresh."""
+    """Notes the package's `own` objects and functions. Cached properties start afresh."""
 
     def __init__(self, stream: io.BytesIO) -> None:
         super().__init__(stream)
         self.own: list[object] = []
 
     def reducer_override(self, thing: Any) -> Any:
-        if isinstance(thing, threading.local):
-            return threading.local, ()
-        if isinstance(thing, _LOCK):
-            return _new_lock, ()
         home = thing.__module__ if isinstance(thing, FunctionType) else type(thing).__module__
         if str(home).startswith("wfst_pv.") and not isinstance(thing, tuple):
             self.own.append(thing)
             kind, state = type(thing), getattr(thing, "__dict__", {})
-            kept = {name: its for name, its in state.items() if not isinstance(getattr(kind, name, 0), cached_property)}
+            kept = state_without_caches(thing) if state else state
             if len(kept) < len(state) and kind.__reduce__ is object.__reduce__:
                 return object.__new__, (kind,), kept
         return super().reducer_override(thing)
-
-
-def _new_lock() -> object:
-    return threading.Lock()
 
 
 class _Writer(cloudpickle.Pickler):

@@ -4,6 +4,7 @@ import dataclasses
 import os
 import threading
 from collections.abc import Container, Iterable, Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -33,12 +34,12 @@ def listener_for(graph: Graph, settings: SearchSettings, decoder: BlockDecoder) 
     if not graph.model.unadapted:  # then it holds no decoder, and serves the next graph too
         return Listener(graph.model)
     rough = dataclasses.replace(settings, max_active=min(settings.max_active, _FIRST_PASS_ACTIVE))
-    first, pdfs = BlockDecoder(graph, rough, detailed=True, tables=decoder.tables), decoder.pdfs
+    first = BlockDecoder(graph, rough, detailed=True, tables=decoder.tables)
+    return Listener(graph.model, FirstPass(graph.cascade.visits, partial(_first_path, first, decoder.pdfs)))
 
-    def path_of(heard: Heard, scores: Scores) -> Segments:
-        return Segments.of(first.best_path(scores.blocks(pdfs)))
 
-    return Listener(graph.model, FirstPass(graph.cascade.visits, path_of))
+def _first_path(decoder: BlockDecoder, pdfs: np.ndarray | None, _: Heard, scores: Scores) -> Segments:
+    return Segments.of(decoder.best_path(scores.blocks(pdfs)))
 
 
 class _Stages(NamedTuple):
@@ -69,6 +70,12 @@ class Recognizer:
         decoder = BlockDecoder(load_graph(graph), settings)
         self._stages = _Stages(listener_for(decoder.graph, settings, decoder), decoder)
         self._changing = threading.Lock()
+
+    def __getstate__(self) -> _Stages:
+        return self._stages
+
+    def __setstate__(self, stages: _Stages) -> None:
+        self._stages, self._changing = stages, threading.Lock()
 
     @property
     def graph(self) -> Graph:

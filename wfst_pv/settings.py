@@ -22,6 +22,16 @@ DEFAULT_BEAMS = {"n-gram": 14.0, "grammar": 30.0}
 MAX_VARIANTS = 64
 
 
+def plain_number(value: Any) -> Any:
+    """Python's own number for one of NumPy's, which overflows, is no JSON, and has another `repr`."""
+    return value.item() if type(value).__module__ == "numpy" and value.ndim == 0 else value
+
+
+def use_plain_numbers(settings: object) -> None:
+    """Apply `plain_number` to each field of a frozen dataclass."""
+    vars(settings).update({name: plain_number(value) for name, value in vars(settings).items()})
+
+
 def _require(holds: bool, name: str, value: Any, expected: str) -> None:
     if not holds:
         raise InputError(f"{name} is {value!r}", f"It must be {expected}.")
@@ -52,6 +62,7 @@ class CompileSettings:
     """Whether a word's last consonants may also open the next word's syllable. The model needs syllable tags."""
 
     def __post_init__(self) -> None:
+        use_plain_numbers(self)
         _require_choices(self, oov=Oov, context=Context)
         for name in ("silence_probability", "noise_probability"):
             _require(0 <= getattr(self, name) <= 1, name, getattr(self, name), "from 0 to 1")
@@ -83,6 +94,7 @@ class SearchSettings:
     """With `reject`, the worst fit that is kept. Higher keeps more."""
 
     def __post_init__(self) -> None:
+        use_plain_numbers(self)
         scale, penalty = self.lm_scale, self.word_penalty
         _require(scale is None or 0 < scale < math.inf, "lm_scale", scale, "a positive number")
         _require(penalty is None or math.isfinite(penalty), "word_penalty", penalty, "a finite number")
@@ -128,6 +140,7 @@ class SyllableSettings:
     """A word's choices of paths that are below this fraction of its likeliest are left out."""
 
     def __post_init__(self) -> None:
+        use_plain_numbers(self)
         _require_choices(self, words=WordKind)
         for name in ("count", "min_tokens", "paths", "min_frames"):
             _require(getattr(self, name) is None or getattr(self, name) > 0, name, getattr(self, name), "positive")
@@ -176,6 +189,7 @@ class TrainSettings:
     """To give frequent syllables models of their own, once the stage is reached."""
 
     def __post_init__(self) -> None:
+        use_plain_numbers(self)
         _require_choices(
             self,
             stage=Stage,
@@ -214,6 +228,7 @@ class LmSettings:
     """N-grams go whose loss raises the model's perplexity on itself by less than this fraction."""
 
     def __post_init__(self) -> None:
+        use_plain_numbers(self)
         _require_choices(self, smoothing=Smoothing)
         for name, value in (("order", self.order), ("max_words", self.max_words), ("min_count", self.min_count)):
             whole = value is None or (isinstance(value, Integral) and value >= 1)
@@ -242,6 +257,7 @@ class LearnSettings:
     max_variants: int = MAX_VARIANTS
 
     def __post_init__(self) -> None:
+        use_plain_numbers(self)
         for name in ("smoothing", "weight", "pair_smoothing", "max_variants"):
             _require(0 < getattr(self, name) < math.inf, name, getattr(self, name), "a positive number")
         for name in ("min_probability", "max_confusion"):
@@ -259,5 +275,6 @@ class EnvelopeSettings:
     """The share of the upper band in the envelope. With 0 it is the sonorant band alone."""
 
     def __post_init__(self) -> None:
+        use_plain_numbers(self)
         _require(math.isfinite(self.threshold), "threshold", self.threshold, "a finite number")
         _require(0 <= self.upper_weight <= 1, "upper_weight", self.upper_weight, "from 0 to 1")

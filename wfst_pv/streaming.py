@@ -24,6 +24,7 @@ from wfst_pv.errors import InputError, Source, warn
 from wfst_pv.recognizer import Recognizer
 from wfst_pv.search.decoder import Decoding, SoFar
 from wfst_pv.search.result import Result
+from wfst_pv.settings import use_plain_numbers
 
 # In seconds
 _RUN_UP = 0.3  # that an utterance takes in from before its first sound, or from the pause that ended the last one
@@ -48,6 +49,7 @@ class StreamSettings:
     """At this length. In its last third both pauses shrink, so that the cut is likely to fall between words."""
 
     def __post_init__(self) -> None:
+        use_plain_numbers(self)
         for name, least in (("pause", 0.05), ("long_pause", 0.05), ("max_length", 1)):
             if not least <= getattr(self, name) < math.inf:
                 raise InputError(f"{name} is {getattr(self, name)!r}", f"It must be at least {least} s, and finite.")

@@ -15,6 +15,7 @@ from jax import Array
 
 from wfst_pv.acoustic.mixtures import Mixtures
 from wfst_pv.cache import cache_folder
+from wfst_pv.forking import check_jax_usable
 
 LOG_ZERO = -1e35  # keeps single precision finite
 
@@ -23,9 +24,19 @@ if os.environ.get("PJRT_NPROC") == "1" and "jax_cpu_enable_async_dispatch" in ja
     jax.config.update("jax_cpu_enable_async_dispatch", False)
 
 
-@cache
+def on_device(arrays: Any) -> Any:
+    check_jax_usable()
+    return jax.device_put(arrays)
+
+
 def jit(kernel: Callable[..., Any]) -> Callable[..., Any]:
     """Compile on first use, and keep the result on disk, where the user says if they have set up a cache."""
+    check_jax_usable()
+    return _jit(kernel)
+
+
+@cache
+def _jit(kernel: Callable[..., Any]) -> Callable[..., Any]:
     settings = jax.config.values
     unset = settings["jax_enable_compilation_cache"] and settings["jax_compilation_cache_dir"] is None
     if unset and (folder := cache_folder("jax")):

@@ -18,6 +18,7 @@ from wfst_pv.phonology.lexicon import Lexicon, LexiconFile
 from wfst_pv.phonology.paths import SyllableModels
 from wfst_pv.phonology.phoneset import PhoneSet
 from wfst_pv.phonology.rules.rule import RuleText
+from wfst_pv.pickling import state_without_caches
 from wfst_pv.settings import WordKind
 
 FORMAT_VERSION = 1
@@ -55,6 +56,8 @@ class Model:
     rules: tuple[RuleText, ...] = ()
     syllables: SyllableModels | None = None
     frames: np.ndarray | None = None  # [pdfs] that each was trained on
+
+    __getstate__ = state_without_caches
 
     def __post_init__(self) -> None:
         self._check_phones()

@@ -14,7 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from wfst_pv.acoustic.gaussians import LOG_ZERO, coefficients, jit, powers_of, product, weighted_coefficients
+from wfst_pv.acoustic.gaussians import LOG_ZERO, coefficients, jit, on_device, powers_of, product, weighted_coefficients
 from wfst_pv.acoustic.mixtures import Mixtures, TiedMixtures
 from wfst_pv.arcs import offsets
 from wfst_pv.errors import InputError
@@ -41,19 +41,22 @@ class Scorer:
         # Expanding (x - mean)² cancels digits, and the fewer the closer both are to zero.
         self._centre = mixtures.means.reshape(-1, self.dimension).mean(axis=0, dtype=np.float64)
         self._latest: tuple[np.ndarray | None, Any] = None, None
-        self._tile: Callable[[np.ndarray, Room], Any]
-        if isinstance(mixtures, TiedMixtures):
-            self._score, self._tile = jit(_score_tied), _tied_tiler(mixtures, self._centre)
-        else:
-            self._score, self._tile = jit(_score_continuous), _continuous_tiler(mixtures, self._centre)
+        self._kernel: Callable[..., Array] = _score_tied if isinstance(mixtures, TiedMixtures) else _score_continuous
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Another process lays it out on its own device."""
         return Scorer, (self._mixtures, self._block_frames)
 
     @cached_property
+    def _tile(self) -> Callable[[np.ndarray, Room], Any]:
+        """Made on first use, so that a process which has only built a scorer can still fork."""
+        if isinstance(self._mixtures, TiedMixtures):
+            return _tied_tiler(self._mixtures, self._centre)
+        return _continuous_tiler(self._mixtures, self._centre)
+
+    @cached_property
     def _all_tiles(self) -> Any:
-        return jax.device_put(self._tile(np.arange(self.num_pdfs), int))
+        return on_device(self._tile(np.arange(self.num_pdfs), int))
 
     def only(self, pdfs: np.ndarray | None) -> "Scorer":
         """One that scores just these, each in its usual column, or all for None. Other columns hold anything.
@@ -69,7 +72,7 @@ class Scorer:
             columns[pdfs] = some.columns
             scorer = object.__new__(Scorer)  # `copy` would go through `__reduce__`, and lay it out again
             vars(scorer).update(vars(self), _latest=(None, None))
-            scorer._all_tiles = jax.device_put(jax.tree.map(_padded_like, some._replace(columns=columns), whole))
+            scorer._all_tiles = on_device(jax.tree.map(_padded_like, some._replace(columns=columns), whole))
             self._latest = pdfs, scorer
         return scorer
 
@@ -89,7 +92,7 @@ class Scorer:
         if features.ndim != 2 or features.shape[1] != self.dimension:
             cause = f"the features have the shape {features.shape}, not [frames, {self.dimension}]"
             raise InputError(cause, "Compute them with the model's `features`.")
-        tiles = self._all_tiles if pdfs is None else jax.device_put(self._tile(pdfs, _rounded_up))
+        tiles = self._all_tiles if pdfs is None else on_device(self._tile(pdfs, _rounded_up))
         for start in range(0, len(features), self._block_frames):
             frames = features[start : start + self._block_frames]
             if not (finite := np.isfinite(frames).all(axis=1)).all():
@@ -97,7 +100,7 @@ class Scorer:
                 raise InputError(cause, "Check the audio for NaN and infinite samples.")
             block = np.zeros((self._block_frames, self.dimension), np.float32)
             block[: len(frames)] = np.clip(frames - self._centre, -_FEATURE_LIMIT, _FEATURE_LIMIT)
-            yield np.asarray(self._score(tiles, block))[: len(frames)]
+            yield np.asarray(jit(self._kernel)(tiles, block))[: len(frames)]
 
 
 def _rounded_up(count: int) -> int:
@@ -145,7 +148,7 @@ def _tied_tiler(mixtures: TiedMixtures, centre: np.ndarray) -> Callable[[np.ndar
         features[stream, : len(own)] = own
         rows = [*range(len(own)), *range(width, width + len(own)), -1]
         gaussians[:, stream, rows] = coefficients(means[..., own], variances[..., own]).mT
-    on_device = jax.device_put(gaussians)
+    placed = on_device(gaussians)
     tile = min(_TIED_TILE, np.bincount(mixtures.codebook).max())
 
     def tiles_of(pdfs: np.ndarray, room: Room) -> _TiedTiles:
@@ -156,9 +159,7 @@ def _tied_tiler(mixtures: TiedMixtures, centre: np.ndarray) -> Callable[[np.ndar
         weights = np.maximum(mixtures.weights[pdfs[places]], _WEIGHT_FLOOR, dtype=np.float32).transpose(0, 2, 3, 1)
         first = offsets(np.bincount(used, sizes, codebooks))
         used, count = np.resize(used, codebooks), np.int32(len(used))
-        return _TiedTiles(
-            features, on_device, used, count, first, _padded(weights, room), _padded(_columns(places), room)
-        )
+        return _TiedTiles(features, placed, used, count, first, _padded(weights, room), _padded(_columns(places), room))
 
     return tiles_of
 
@@ -195,7 +196,7 @@ class _ContinuousTiles(NamedTuple):
 
 
 def _continuous_tiler(mixtures: Mixtures, centre: np.ndarray) -> Callable[[np.ndarray, Room], _ContinuousTiles]:
-    gaussians, counts = jax.device_put(weighted_coefficients(mixtures, centre)), np.diff(mixtures.first)
+    gaussians, counts = on_device(weighted_coefficients(mixtures, centre)), np.diff(mixtures.first)
     depth = min(_LAYER, counts.max())
 
     def tiles_of(pdfs: np.ndarray, room: Room) -> _ContinuousTiles:

@@ -11,6 +11,7 @@ from wfst_pv.audio.noise import NoiseSuppressor
 from wfst_pv.audio.pauses import is_digital_silence
 from wfst_pv.audio.samples import BLOCK_SAMPLES, RunningConformer, check_layout
 from wfst_pv.errors import InputError, Source
+from wfst_pv.settings import plain_number
 
 Chunk = np.ndarray | bytes | bytearray | memoryview
 
@@ -33,6 +34,7 @@ class RunningCepstra:
     def __init__(self, front_end: FrontEnd, rate: int, channels: int | None, source: Source | None) -> None:
         if not isinstance(channels, Integral | None) or not isinstance(rate, int | float | np.number):
             raise InputError(f"the sample rate is {rate!r} and channels is {channels!r}", "Give whole numbers.", source)
+        rate, channels = plain_number(rate), plain_number(channels)
         check_layout(rate, 1 if channels is None else channels, source)
         self._front_end, self._rate, self._source = front_end, rate, source
         self._channels: int | None = channels

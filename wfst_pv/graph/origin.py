@@ -14,6 +14,7 @@ from wfst_pv.phonology.lexicon import Lexicon, LexiconSource, Pronunciation
 from wfst_pv.phonology.phoneset import PhoneSet
 from wfst_pv.phonology.rules.reading import Rules, load_rules
 from wfst_pv.phonology.rules.rule import RuleSet, RuleText
+from wfst_pv.pickling import state_without_caches
 from wfst_pv.settings import CompileSettings
 from wfst_pv.spelling.g2p import G2P
 from wfst_pv.spelling.guessing import g2p_for, guess_missing
@@ -27,6 +28,8 @@ class Dictionary:
 
     read: Callable[[], Lexicon]
     own: bool
+
+    __getstate__ = state_without_caches
 
     @cached_property
     def lexicon(self) -> Lexicon:
@@ -45,6 +48,8 @@ class Origin:
     added: Lexicon = field(default_factory=partial(Lexicon, {}))  # words that were guessed, or came later
     skipped: tuple[str, ...] = ()  # words whose paths were taken out of G
 
+    __getstate__ = state_without_caches
+
     @classmethod
     def of(
         cls,
@@ -54,7 +59,8 @@ class Origin:
         settings: CompileSettings,
     ) -> "Origin":
         known, rule_set = lexicon_for(model, lexicon), rules_for(model, rules)
-        return cls(Dictionary(lambda: known, lexicon is None), rule_set, settings)
+        read = partial(lexicon_for, model, None if lexicon is None else known)
+        return cls(Dictionary(read, lexicon is None), rule_set, settings)
 
     @cached_property
     def lexicon(self) -> Lexicon:
@@ -81,7 +87,7 @@ class Origin:
             "added": _as_json(self.added),
             "skipped": self.skipped,
         }
-        folder.bytes(_ORIGIN, json.dumps(about, default=lambda number: number.item()).encode())  # NumPy's numbers
+        folder.bytes(_ORIGIN, json.dumps(about).encode())
         if not self.dictionary.own:
             folder.bytes(_GIVEN, json.dumps(_as_json(self.dictionary.lexicon)).encode())
 

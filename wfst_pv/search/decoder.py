@@ -4,7 +4,7 @@ import threading
 import weakref
 from collections.abc import Iterable
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -69,6 +69,12 @@ class BlockDecoder:
         self.pdfs = None if sighted or settings.reject else np.unique(self.network.arcs["pdf"]).astype(np.int64)
         self.spelling = Spelling(graph) if settings.needs_lattice else None  # only lattices need it
         self._thread = threading.local()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_thread": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _thread=threading.local())
 
     def best_path(self, blocks: Iterable[np.ndarray]) -> Path:
         """`blocks` are C-contiguous float32 [frames, pdfs]."""

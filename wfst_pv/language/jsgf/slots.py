@@ -8,6 +8,7 @@ from wfst_pv.language.jsgf.flattening import Alternative, FlatRules, Heading
 from wfst_pv.language.jsgf.imports import nearest
 from wfst_pv.language.meaning import Value
 from wfst_pv.language.phrases import phrase_words
+from wfst_pv.settings import plain_number
 
 Phrases = Iterable[str] | Mapping[str, Value]
 Slots = Mapping[str, Phrases]
@@ -63,7 +64,7 @@ def _values(name: str, phrases: Phrases) -> dict[tuple[str, ...], Value]:
             raise InputError(f"{phrase!r} in {slot} is not a string", _EXAMPLE)
         if not (words := phrase_words(phrase)):
             raise InputError(f"{phrase!r} in {slot} has no words", "Leave it out. A rule is optional in [ ].")
-        value = phrase if mapping is None else mapping[phrase]
+        value = phrase if mapping is None else plain_number(mapping[phrase])
         if not is_value(value):
             raise InputError(f"{phrase!r} in {slot} has the value {value!r}", "Give a string or a finite number.")
         if values.setdefault(words, value) != value and mapping is not None:
