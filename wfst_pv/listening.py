@@ -17,7 +17,7 @@ from wfst_pv.acoustic.model import Model
 from wfst_pv.acoustic.scorer import Scorer
 from wfst_pv.acoustic.scores import Scores, until_last_pause
 from wfst_pv.audio.corpus import Utterance
-from wfst_pv.audio.pauses import speech_frames
+from wfst_pv.audio.pauses import speech_frames, speech_moments
 from wfst_pv.errors import InputError, warn
 from wfst_pv.graph.hmm import Visits
 from wfst_pv.parallel import Jobs, map_in_order, workers
@@ -41,9 +41,9 @@ class Heard(NamedTuple):
     duration: float
     cepstra: np.ndarray  # of the frames that are not paused
     paused: np.ndarray
+    moments: np.ndarray  # to normalise by: its own, or its speaker's
     scorer: Scorer
     error: str = ""
-    moments: np.ndarray | None = None  # the speaker's
     transform: np.ndarray | None = None  # the speaker's
 
 
@@ -118,12 +118,13 @@ class Listener:
     def _of_samples(self, name: str, speaker: str, samples: np.ndarray) -> Heard:
         front_end = self._model.front_end
         duration = len(samples) / front_end.sample_rate
-        return Heard(name, speaker, duration, *speech_frames(samples, front_end), self._first_scorer)
+        cepstra, paused = speech_frames(samples, front_end)
+        return Heard(name, speaker, duration, cepstra, paused, speech_moments(cepstra, front_end), self._first_scorer)
 
     def _as_speakers(self, heard: list[Heard], each: Callable[..., Iterable]) -> list[Heard]:
         front_end, speakers = self._model.front_end, defaultdict(list)
         if front_end.normalise_by == "speaker":
-            totals = speaker_totals((one.speaker, front_end.moments(one.cepstra)) for one in heard)
+            totals = speaker_totals((one.speaker, one.moments) for one in heard)
             heard = [one._replace(moments=totals[one.speaker]) for one in heard]
         if not self._model.unadapted:
             return heard

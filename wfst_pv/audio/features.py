@@ -154,6 +154,10 @@ class FrontEnd:
         """The samples that frames `first` up to `last` depend on. Pre-emphasis looks one back."""
         return range(max(round(first * self._shift) - 1, 0), round((last - 1) * self._shift) + self._window_size)
 
+    def loudness(self, cepstra: np.ndarray) -> np.ndarray:
+        """[frames] in decibels, from an arbitrary zero."""
+        return np.asarray(10 / math.log(10) * cepstra[:, 0] / (1 if self.energy else self._cosines[:, 0].sum()))
+
     def moments(self, cepstra: np.ndarray) -> np.ndarray:
         """What `normalise` needs to know of cepstra [frames, n]. Add these up over a speaker's utterances.
 

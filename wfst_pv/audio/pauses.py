@@ -24,7 +24,9 @@ _DROPOUT = 0.1  # digital silence between sounds that is shorter than this may l
 _ABOVE_BACKGROUND = 8.0
 # A held vowel is as steady as hiss. It differs in being nearly the loudest sound, and far above an earlier one.
 _BELOW_LOUDEST, _ABOVE_EARLIER = 10.0, 25.0
+_SPEECH_RANGE = 25.0  # how far below the loudest speech a frame still counts for the mean
 
+_PEAK_FRAMES = 10  # so many are as loud as the loudest speech; a click is shorter
 _BANDS = 3  # a sound need stand out in only one
 _ZERO = 1e-7  # of full scale; resampling leaves this much of exact zeros
 
@@ -49,6 +51,13 @@ def speech_frames(samples: np.ndarray, front_end: FrontEnd) -> SpeechFrames:
     places = np.rint((first - removed[:-1]) / shift).astype(int).clip(max=len(kept))
     paused = np.insert(~kept, np.repeat(places, np.diff(np.rint(removed / shift).astype(int))), True)
     return SpeechFrames(front_end.cepstra_of(energies[kept], NoiseSuppressor()), paused)
+
+
+def speech_moments(cepstra: np.ndarray, front_end: FrontEnd) -> np.ndarray:
+    """The `FrontEnd.moments` of an utterance's speech and its margins, without the breaths and clicks of pauses."""
+    loudness = front_end.loudness(cepstra)
+    loudest = np.sort(loudness)[-_PEAK_FRAMES:].min(initial=np.inf)
+    return front_end.moments(cepstra[near(loudness > loudest - _SPEECH_RANGE, MARGIN * front_end.frame_rate)])
 
 
 def band_levels(energies: np.ndarray, front_end: FrontEnd) -> np.ndarray:
@@ -139,15 +148,15 @@ def _zero_runs(samples: np.ndarray, shortest: int) -> np.ndarray:
     return runs[:count]
 
 
-@cached_jit()
 def _background(levels: np.ndarray, width: int) -> np.ndarray:
     """For each frame and band, the highest minimum of any `width` frames in a row that include it: an opening."""
-    background = np.full(levels.shape, -np.inf)
-    for band in range(levels.shape[1]):
-        for first in range(len(levels) - width + 1):
-            least = np.inf
-            for frame in range(first, first + width):
-                least = min(least, levels[frame, band])
-            for frame in range(first, first + width):
-                background[frame, band] = max(background[frame, band], least)
-    return background
+    beyond = np.full((width - 1, levels.shape[1]), -np.inf)
+    return _sliding(np.maximum, np.concatenate([beyond, _sliding(np.minimum, levels, width), beyond]), width)
+
+
+def _sliding(extreme: np.ufunc, rows: np.ndarray, width: int) -> np.ndarray:
+    """The minimum or maximum of each `width` rows in a row, found by doubling the width."""
+    covered = 1
+    while step := min(covered, width - covered):
+        rows, covered = extreme(rows[:-step], rows[step:]), covered + step
+    return rows

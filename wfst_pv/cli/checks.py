@@ -24,5 +24,8 @@ def require_times(format: str, recording_times: bool) -> None:
 def require_transcripts(utterances: Iterable["Utterance"], source: Path | None = None) -> None:
     """At least one utterance must have a transcript."""
     if all(utterance.text is None for utterance in utterances):
-        remedy = "Put NAME.txt or NAME.lab beside each recording, or a file `text` in a Kaldi data folder."
+        remedy = (
+            "Put NAME.txt or NAME.lab beside each recording, or a file `text` in a Kaldi data folder. "
+            "TextGrids are not read as transcripts."
+        )
         raise InputError("the audio has no transcripts", remedy, source)

@@ -13,14 +13,13 @@ from pathlib import Path
 from typing import NamedTuple, TypeVar
 
 import numpy as np
-import soundfile
 
 from wfst_pv.arcs import offsets
 from wfst_pv.audio.corpus import Utterance
 from wfst_pv.audio.features import FrontEnd
-from wfst_pv.audio.pauses import NO_SOUND, speech_frames
+from wfst_pv.audio.pauses import NO_SOUND, speech_frames, speech_moments
 from wfst_pv.digests import digest
-from wfst_pv.errors import InputError
+from wfst_pv.errors import InputError, collecting_warnings
 from wfst_pv.folders import read_folder, write_folder
 from wfst_pv.mapped import read_array
 from wfst_pv.parallel import Jobs, map_in_order
@@ -74,9 +73,10 @@ def usual_sample_rate(utterances: Sequence[Utterance]) -> int:
     """The median of a sample of the files, but no more than speech needs."""
     rates = []
     for utterance in utterances[:: max(1, len(utterances) // 50)]:
-        with suppress(soundfile.SoundFileError):  # reading it will say what is wrong
-            if isinstance(utterance.path, Path):
-                rates.append(soundfile.info(utterance.path).samplerate)
+        if isinstance(utterance.path, Path) and os.path.isfile(utterance.path):
+            # Reading it will say what is wrong.
+            with suppress(InputError), collecting_warnings(), utterance.open() as audio:
+                rates.append(audio.rate)
     return min(statistics.median_low(rates or [HIGHEST_RATE]), HIGHEST_RATE)
 
 
@@ -125,4 +125,4 @@ def _cached_cepstra(path: Path, utterances: Sequence[Utterance], front_end: Fron
 def _read_cepstra(path: Path, front_end: FrontEnd) -> _Shard:
     with read_folder(path, "feature cache", 1) as folder:
         cepstra = np.split(read_array(folder.file("cepstra.npy")), folder.array("first")[1:-1])
-        return _Shard(cepstra, [*map(front_end.moments, cepstra)], folder.settings["errors"])
+        return _Shard(cepstra, [speech_moments(own, front_end) for own in cepstra], folder.settings["errors"])
