@@ -1,4 +1,4 @@
-"""`wfst-pv score`: the word error rate of recognised text, and whether two systems differ."""
+"""`wfst-pv score`: the word or character error rate of recognised text, and whether two systems differ."""
 
 from __future__ import annotations
 
@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     from wfst_pv.audio.corpus import Utterance
     from wfst_pv.scoring.comparison import Comparison
     from wfst_pv.scoring.error_rate import Report
+    from wfst_pv.scoring.pairing import References
+    from wfst_pv.scoring.transcripts import TranscriptFile
 
 _AUDIO_MEGABYTES = 10
 _MOST_MEGABYTES = 400  # a string in Chromium holds 512
@@ -26,7 +28,7 @@ _MOST_MEGABYTES = 400  # a string in Chromium holds 512
 def score(
     reference: Annotated[
         Path,
-        typer.Argument(metavar="REF", help="What was said: a file like HYP, or a corpus with transcripts."),
+        typer.Argument(metavar="REF", help="What was said: a file like HYP, an stm, or a corpus with transcripts."),
     ],
     hypothesis: Annotated[
         Path, typer.Argument(metavar="HYP", help="What was recognised, as text, trn, ctm or JSON Lines.")
@@ -49,23 +51,39 @@ def score(
     ] = _AUDIO_MEGABYTES,
     jobs: options.Jobs = None,
     allow_pipes: options.AllowPipes = False,
+    characters: Annotated[
+        bool, typer.Option("--characters", help="Count characters, without spaces: the character error rate.")
+    ] = False,
+    ids: Annotated[
+        bool | None,
+        typer.Option("--ids/--no-ids", help="Whether plain lines start with an id. By default their look decides."),
+    ] = None,
+    nist: Annotated[
+        bool | None,
+        typer.Option(
+            "--nist/--no-nist",
+            help="Read { a / b }, (uh) and th-, and count as sclite does. By default, if REF is trn, stm or ctm.",
+        ),
+    ] = None,
 ) -> None:
     """Count word errors against reference transcripts, ignoring case and punctuation."""
     # Imported here so that --help is quick.
     from wfst_pv.audio.corpus import read_corpus
-    from wfst_pv.scoring import error_rate
     from wfst_pv.scoring.comparison import compare
+    from wfst_pv.scoring.pairing import pair
     from wfst_pv.scoring.transcripts import TranscriptFile
 
     _check_page_options(html, audio, audio_budget)
     check_outputs(
         [html], [reference, hypothesis, hypothesis2, *(audio or []), *kaldi_tables([reference, *(audio or [])])]
     )
-    references, utterances = _read_references(reference)
-    speaker_of = {utterance.id: utterance.speaker for utterance in utterances if utterance.speaker}
+    said, utterances = _read_references(reference)
     files = [TranscriptFile(path) for path in (hypothesis, hypothesis2) if path]
-    reports = [error_rate.score(references, file.texts, speaker_of, source=file.path) for file in files]
-    comparison = compare(*reports, rules=files[1].rules()) if hypothesis2 else None
+    pairing = pair(said, files, ids, nist)
+    if pairing.note:
+        tell(pairing.note, "Note", "yellow")
+    reports = pairing.reports(characters)
+    comparison = compare(*reports, rules=pairing.systems[1].rules()) if hypothesis2 else None
 
     if as_json:
         second = {"second": reports[1].to_json(errors), "comparison": comparison.to_json()} if comparison else {}
@@ -77,14 +95,21 @@ def score(
         from wfst_pv.report.clips import choose_clips
         from wfst_pv.report.content import System, content, worst_first
         from wfst_pv.report.document import document
-        from wfst_pv.scoring.details import read_details
+        from wfst_pv.report.stretches import stretches
 
-        systems = [System(str(f.path), report, read_details(f)) for f, report in zip(files, reports, strict=True)]
+        references = pairing.references
+        systems = [
+            System(str(one.file.path), report, one.details(references))
+            for one, report in zip(pairing.systems, reports, strict=True)
+        ]
         recordings = read_corpus(audio, allow_pipes=True) if audio else utterances  # `choose_clips` guards the pipes
         check_beside_recordings(html, [*utterances, *recordings])
         with results_to(html) as stream, err.status("Writing the page"):
-            clips = choose_clips(worst_first(reports), recordings, audio_budget, allow_pipes, jobs)
-            print(document(content(str(reference), references, speaker_of, systems, comparison, clips)), file=stream)
+            clips = choose_clips(
+                worst_first(reports), stretches(recordings, references), audio_budget, allow_pipes, jobs
+            )
+            shown = content(str(reference), references.texts, references.speakers, systems, comparison, clips)
+            print(document(shown), file=stream)
         tell(f"Wrote {html}. {clips.summary}")
 
 
@@ -97,16 +122,18 @@ def _check_page_options(html: Path | None, audio: list[Path] | None, budget: flo
         raise InputError(f"the audio budget is {budget:g} MB", f"Give 0 to {_MOST_MEGABYTES}: browsers open no more.")
 
 
-def _read_references(path: Path) -> tuple[dict[str, str], list[Utterance]]:
-    """Texts by id and, if they are a corpus's, its utterances."""
+def _read_references(path: Path) -> tuple[TranscriptFile | References, list[Utterance]]:
+    """The references and, if they are a corpus's, its utterances."""
     from wfst_pv.audio.corpus import is_corpus, read_corpus
-    from wfst_pv.scoring.transcripts import read_transcripts
+    from wfst_pv.scoring.pairing import References
+    from wfst_pv.scoring.transcripts import TranscriptFile
 
     if not is_corpus(path):
-        return read_transcripts(path), []
+        return TranscriptFile(path), []
     utterances = read_corpus([path], allow_pipes=True)  # no audio is read here, so no pipe is run
     require_transcripts(utterances, path)
-    return {utterance.id: utterance.text for utterance in utterances if utterance.text is not None}, utterances
+    texts = {utterance.id: utterance.text for utterance in utterances if utterance.text is not None}
+    return References(texts, {one.id: one.speaker for one in utterances if one.speaker}), utterances
 
 
 def _print_tables(

@@ -13,6 +13,7 @@ from wfst_pv.scoring.alignment import Pair
 from wfst_pv.scoring.comparison import Comparison
 from wfst_pv.scoring.details import Details
 from wfst_pv.scoring.error_rate import Counts, Report, speaker_of
+from wfst_pv.scoring.places import places, side_by_side
 
 _MOST_CONFUSIONS = 200  # of each kind
 
@@ -43,6 +44,8 @@ def content(
     reports = [system.report for system in systems]
     return {
         "source": source,
+        "measure": reports[0].measure,
+        "unit": reports[0].unit,
         "audio": clips.summary,
         "systems": [_summary(system) for system in systems],
         "comparison": _comparison(comparison) if comparison else None,
@@ -75,12 +78,11 @@ def _comparison(comparison: Comparison) -> dict[str, Any]:
 def _confusions(reports: Sequence[Report]) -> dict[str, list[dict[str, Any]]]:
     """By kind of error, the most frequent in all systems together."""
     counts = [
-        Counter(pair for pairs in report.alignments.values() for pair in pairs if pair.reference != pair.hypothesis)
-        for report in reports
+        Counter(pair for pairs in report.alignments.values() for pair in pairs if pair.error) for report in reports
     ]
     kinds: dict[str, list[dict[str, Any]]] = {"S": [], "D": [], "I": []}
     for pair, _ in sum(counts, Counter[Pair]()).most_common():
-        rows = kinds["I" if pair.reference is None else "D" if pair.hypothesis is None else "S"]
+        rows = kinds[pair.error]
         if len(rows) < _MOST_CONFUSIONS:
             rows.append({"said": pair.reference, "heard": pair.hypothesis, "counts": [own[pair] for own in counts]})
     return kinds
@@ -88,42 +90,40 @@ def _confusions(reports: Sequence[Report]) -> dict[str, list[dict[str, Any]]]:
 
 def _utterance(name: str, text: str, systems: Sequence[System], clips: Clips) -> dict[str, Any]:
     columns = list(_columns([system.report.alignments[name] for system in systems]))
-    said, *rows = ([column[at] for column in columns] for at in range(1 + len(systems)))
-    heard = [_hypothesis(name, row, system, name in clips.kept) for row, system in zip(rows, systems, strict=True)]
+    said = [" / ".join(dict.fromkeys(word for word, _ in column if word)) or None for column in columns]
+    heard = [
+        _hypothesis(name, said, [column[at] for column in columns], system, name in clips.kept)
+        for at, system in enumerate(systems)
+    ]
     audio = {"clip": clips.kept.get(name), "no_clip": clips.left_out.get(name)}
     return _present({"id": name, "said": said, "written": _written(text, said), "systems": heard, **audio})
 
 
-def _columns(alignments: Sequence[Sequence[Pair]]) -> Iterator[Row]:
-    """Several alignments of one reference as one: its word, then each system's. Insertions share their columns."""
-    for places in zip(*map(_places, alignments), strict=True):
-        for inserted in zip_longest(*(before for before, _ in places)):
-            yield None, *inserted
-        if (word := places[0][1].reference) is not None:
-            yield word, *(pair.hypothesis for _, pair in places)
+def _columns(alignments: Sequence[Sequence[Pair]]) -> Iterator[Sequence[Pair]]:
+    """One or two alignments of a reference as one, with each system's pair in a column. Insertions share columns."""
+    for own in side_by_side(*alignments) if len(alignments) > 1 else zip(places(alignments[0])):
+        yield from zip_longest(*(place.inserted for place in own), fillvalue=Pair(None, None))
+        if any(place.pair.reference for place in own):
+            yield [place.pair for place in own]
 
 
-def _places(pairs: Sequence[Pair]) -> Iterator[tuple[Row, Pair]]:
-    """Each reference word's pair, and an empty one for the end, after the words that were inserted before it."""
-    inserted = []
-    for pair in pairs:
-        if pair.reference is None:
-            inserted.append(pair.hypothesis)
-        else:
-            yield inserted, pair
-            inserted = []
-    yield inserted, Pair(None, None)
+def _hypothesis(name: str, said: Row, pairs: Sequence[Pair], system: System, playable: bool) -> dict[str, Any]:
+    """`spans` and `confidences` have a value for each word that was heard, and none for the gaps.
 
-
-def _hypothesis(name: str, row: Row, system: System, playable: bool) -> dict[str, Any]:
-    """`spans` and `confidences` have a value for each word that was heard, and none for the gaps."""
+    The page takes a word for wrong if it differs from what was `said`. Where markup lets the system say something else,
+    it has a row of its own to be compared with.
+    """
+    row = [pair.hypothesis for pair in pairs]
+    expected = [pair.reference if pair.error else pair.hypothesis for pair in pairs]
     text = system.report.hypotheses.get(name)
     status, words = system.details.get(name, Details("no hypothesis" if text is None else "", []))
+    words = list(system.report.of_aligned(name, words))
     spans = [word.span and [round(time, 3) for time in word.span] for word in words] if playable else []
     confidences = [word.confidence and round(word.confidence, 2) for word in words]
     return _present(
         {
             "heard": row,
+            "expected": None if expected == said else expected,
             "written": _written(text or "", row),
             "status": status or None,
             "spans": spans if any(spans) else None,

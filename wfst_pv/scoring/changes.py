@@ -10,8 +10,8 @@ from dataclasses import asdict, dataclass
 from typing import Any, NamedTuple
 
 from wfst_pv.errors import InputError
-from wfst_pv.scoring.alignment import Pair
 from wfst_pv.scoring.error_rate import Report
+from wfst_pv.scoring.places import Place, side_by_side
 from wfst_pv.scoring.transcripts import Rules, rules_when_normalised
 
 
@@ -75,8 +75,9 @@ def word_events(report: Report, report2: Report, rules: Mapping[str, Rules] | No
     """The reports must have the same references. `rules` are the second system's; see `compare`."""
     for name, first in report.alignments.items():
         taken = [] if rules is None else _checked(name, report2.hypotheses.get(name, ""), rules.get(name, ()))
-        for place, place2 in zip(_places(first, []), _places(report2.alignments[name], taken), strict=True):
-            yield from _events(place, place2)
+        remaining = iter(report2.of_aligned(name, taken))
+        for place, place2 in side_by_side(first, report2.alignments[name]):
+            yield from _events(place, place2, remaining)
 
 
 def tally(events: Iterable[Event]) -> WordChanges:
@@ -122,36 +123,20 @@ def _checked(name: str, text: str, rules: Rules) -> Rules:
     return rules_when_normalised(text, rules)
 
 
-class _Place(NamedTuple):
-    """A reference word (None at the utterance's end), what a system made of it, and what it inserted before it."""
-
-    pair: Pair
-    rules: Sequence[str]
-    inserted: list[tuple[str, Sequence[str]]]  # words, each with its rules
-
-
-def _places(pairs: Sequence[Pair], rules: Rules) -> Iterator[_Place]:
-    remaining = iter(rules)
-    inserted = []
-    for pair in pairs:
-        taken = () if pair.hypothesis is None else next(remaining, ())
-        if pair.reference is None and pair.hypothesis is not None:
-            inserted.append((pair.hypothesis, taken))
-        else:
-            yield _Place(pair, taken, inserted)
-            inserted = []
-    yield _Place(Pair(None, None), (), inserted)
-
-
-def _events(first: _Place, second: _Place) -> Iterator[Event]:
+def _events(first: Place, second: Place, rules: Iterator[Sequence[str]]) -> Iterator[Event]:
+    """`rules` gives those of the second system's words, from this place on."""
     if first.inserted or second.inserted:
-        unmatched = Counter(word for word, _ in first.inserted)
-        for word, rules in second.inserted:
+        unmatched = Counter(pair.hypothesis or "" for pair in first.inserted if pair.error)
+        for pair in second.inserted:
+            word, taken = pair.hypothesis or "", next(rules, ())
             if unmatched[word]:
                 unmatched[word] -= 1
-            else:
-                yield Event("insertions_added", word, rules)
+            elif pair.error:
+                yield Event("insertions_added", word, taken)
         yield from (Event("insertions_removed", word, ()) for word in unmatched.elements())
-    (said, heard), heard2 = first.pair, second.pair.hypothesis
-    if said is not None:
-        yield Event(_outcome(heard == said, heard2 == said, heard == heard2), said, second.rules)
+    pair, pair2 = first.pair, second.pair
+    right, right2 = not pair.error, not pair2.error
+    # Of two alternatives, the one that was got wrong answers for the change.
+    if said := (pair.reference if right2 else pair2.reference) or pair2.reference:
+        taken = () if pair2.hypothesis is None else next(rules, ())
+        yield Event(_outcome(right, right2, pair.hypothesis == pair2.hypothesis), said, taken)

@@ -17,7 +17,8 @@ from wfst_pv.errors import InputError, some
 from wfst_pv.scoring import changes
 from wfst_pv.scoring.alignment import Pair
 from wfst_pv.scoring.changes import Changes, WordChanges
-from wfst_pv.scoring.error_rate import Report, bootstrap_interval
+from wfst_pv.scoring.error_rate import Report, bootstrap
+from wfst_pv.scoring.places import side_by_side
 from wfst_pv.scoring.transcripts import Rules
 
 _ENOUGH_SEGMENTS = 50  # for the mean of their differences to be about normal
@@ -91,28 +92,31 @@ class Comparison:
 
 
 def compare(report: Report, report2: Report, *, rules: Mapping[str, Rules] | None = None) -> Comparison:
-    """Both reports must come from the same references.
+    """Both reports must come from the same references, though the systems may have taken different alternatives.
 
     `rules` are the second system's: by utterance id, a list of rule names for each word of its text as written,
     that is of `text.split()`.
     """
+    if report.characters != report2.characters:
+        raise InputError("one report counts words and the other characters", "Score both systems in the same way.")
     names = sorted(report.alignments.keys() | report2.alignments.keys())
-    if unlike := [name for name in names if _reference(report, name) != _reference(report2, name)]:
+    if unlike := [name for name in names if not _same_reference(report, report2, name)]:
         cause = f"the two reports have different references for {some(unlike)}"
         raise InputError(cause, "Score both systems against the same transcripts.")
     pairs = [(report.utterances[name], report2.utterances[name]) for name in names]
     segments = [d for name in names for d in _segment_differences(report.alignments[name], report2.alignments[name])]
-    of_errors = [(second.errors - first.errors, first.errors) for first, second in pairs]
+    counts = [(first.errors, first.words, second.errors, second.words) for first, second in pairs]
+    totals = report.errors, report.words, report2.errors, report2.words
     utterances = changes.by_utterance(report, report2)
     events = list(changes.word_events(report, report2, rules))
     return Comparison(
-        difference=100 * (report2.errors - report.errors) / max(report.words, 1),
-        interval=bootstrap_interval([(second.errors - first.errors, first.words) for first, second in pairs]),
+        difference=_difference(*totals),
+        interval=bootstrap(counts, _difference),
         matched_pairs=_matched_pairs(segments),
         mcnemar=_mcnemar(utterances.worsened, utterances.improved),
-        t_test=_t_test(report.errors, report2.errors, report.words),
-        relative=100 * (report2.errors - report.errors) / report.errors if report.errors else None,
-        relative_interval=bootstrap_interval(of_errors) if report.errors else None,
+        t_test=_t_test(*totals),
+        relative=_relative(*totals) if report.errors else None,
+        relative_interval=bootstrap(counts, _relative) if report.errors else None,
         utterances=utterances,
         words=changes.tally(events),
         by_word=changes.by_word(events),
@@ -121,32 +125,44 @@ def compare(report: Report, report2: Report, *, rules: Mapping[str, Rules] | Non
     )
 
 
+def _difference(errors: int, words: int, errors2: int, words2: int) -> float:
+    words, words2 = max(words, 1), max(words2, 1)
+    return 100 * (errors2 * words - errors * words2) / (words * words2)
+
+
+def _relative(errors: int, words: int, errors2: int, words2: int) -> float:
+    words, words2 = max(words, 1), max(words2, 1)
+    return 100 * (errors2 * words - errors * words2) / (max(errors, 1) * words2)
+
+
+def _same_reference(report: Report, report2: Report, name: str) -> bool:
+    written = report.references.get(name), report2.references.get(name)
+    return (None not in written and written[0] == written[1]) or _reference(report, name) == _reference(report2, name)
+
+
 def _reference(report: Report, name: str) -> list[str] | None:
     pairs = report.alignments.get(name)
     return None if pairs is None else [word for word, _ in pairs if word is not None]
 
 
-def _errors_by_place(pairs: Sequence[Pair]) -> list[int]:
-    """[2 words + 1] the insertions before each reference word, then whether it is wrong, and those at the end."""
-    errors = [0]
-    for reference, hypothesis in pairs:
-        if reference is None:
-            errors[-1] += 1
-        else:
-            errors += [int(reference != hypothesis), 0]
-    return errors
+def _errors_by_place(first: Sequence[Pair], second: Sequence[Pair]) -> Iterator[tuple[int, int, bool]]:
+    """Both systems' errors before each reference word and then at it, with whether the place is that of a word."""
+    for (inserted, pair), (inserted2, pair2) in side_by_side(first, second):
+        if inserted or inserted2:
+            yield sum(bool(one.error) for one in inserted), sum(bool(one.error) for one in inserted2), False
+        yield bool(pair.error), bool(pair2.error), bool(pair.reference or pair2.reference)
 
 
 def _segment_differences(first: Sequence[Pair], second: Sequence[Pair]) -> Iterator[int]:
     """A segment holds an error, and ends with its utterance or at a run of words that both systems have right."""
     differences: list[int] = []
     right = 0
-    for place, (errors, errors2) in enumerate(zip(_errors_by_place(first), _errors_by_place(second), strict=True)):
+    for errors, errors2, is_word in _errors_by_place(first, second):
         if errors or errors2:
             differences.append(errors2 - errors)
             right = 0
         else:
-            right += place % 2
+            right += is_word
         if differences and right == _BOUNDARY:
             yield sum(differences)
             differences = []
@@ -170,16 +186,18 @@ def _mcnemar(only_first: int, only_second: int) -> McNemar:
     return McNemar(only_first, only_second, min(1.0, 2 * math.fsum(map(math.exp, tail))))
 
 
-def _t_test(errors: int, errors2: int, words: int) -> TTest:
-    if max(errors, errors2) > words:
+def _t_test(errors: int, words: int, errors2: int, words2: int) -> TTest:
+    """With pooled variance. An odd number of degrees of freedom is rounded down."""
+    if errors > words or errors2 > words2:
         return TTest(None, None)
-    if errors == errors2:
+    if not (difference := _difference(errors, words, errors2, words2) / 100):
         return TTest(0.0, 1.0)
-    spread = errors * (words - errors) + errors2 * (words - errors2)
-    if not spread:
+    squares = sum(wrong * (size - wrong) / size for wrong, size in ((errors, words), (errors2, words2)) if size)
+    if not squares or not words or not words2:
         return TTest(None, None)
-    t = (errors2 - errors) * math.sqrt((words - 1) / spread)
-    return TTest(t, _student_p(t, 2 * words - 2))
+    freedom = words + words2 - 2
+    t = difference / math.sqrt(squares / freedom * (1 / words + 1 / words2))
+    return TTest(t, _student_p(t, freedom // 2 * 2)) if freedom > 1 else TTest(None, None)
 
 
 def _student_p(t: float, freedom: int) -> float:

@@ -1,11 +1,12 @@
 """What a file of hypotheses says besides their text: a status, and each word's time and confidence."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from wfst_pv.errors import some, warn
-from wfst_pv.scoring.transcripts import TranscriptFile, ctm_fields, normalise
+from wfst_pv.errors import InputError, Source, some, warn
+from wfst_pv.scoring.time_marks import TimedWord, in_order, text_of
+from wfst_pv.scoring.transcripts import TranscriptFile, normalise
 
 
 class Heard(NamedTuple):
@@ -22,10 +23,47 @@ class Details(NamedTuple):
 
 def read_details(file: TranscriptFile) -> dict[str, Details]:
     """By id, from JSON Lines or ctm. A word that becomes several in scoring gives its details to each."""
+    if file.format == "ctm":
+        return timed_details(file.recordings(), {}, file.path)
+    return _details(file.records(), file.path)
+
+
+def timed_details(
+    words: Mapping[str, Sequence[TimedWord]], starts: Mapping[str, float], path: Source
+) -> dict[str, Details]:
+    """By id, for words whose times are their recording's. `starts` says where in it an utterance begins."""
+    records = ((name, own[0].line if own else 0, _record(own, starts.get(name))) for name, own in words.items())
+    return _details(records, path)
+
+
+def timed_words(file: TranscriptFile) -> dict[str, list[TimedWord]]:
+    """By id, the words of JSON Lines, which must all have times."""
+    remedy = "Words are given to an stm's segments by their times, so decode with --format ctm or --format json."
+    if file.format != "json":
+        raise InputError("the hypotheses have no times", remedy, file.path)
+    found, ruled = {}, file.rules() is not None
+    for name, line, record in file.records():
+        words: list[TimedWord] = []
+        for entry in _entries(record.get("words")):
+            try:
+                span, confidence = _heard(entry)
+            except ValueError as error:
+                raise InputError(str(error), remedy, file.path, line) from None
+            if span:
+                taken = entry.get("rules", ()) if ruled else ()
+                parts = entry["word"].split()
+                words += [TimedWord(part, span[0], span[1] - span[0], line, confidence, rules=taken) for part in parts]
+        if normalise(text_of(words)) != normalise(record["text"]):
+            raise InputError(f"not all the words of {name} have times", remedy, file.path, line)
+        found[name] = in_order(words)
+    return found
+
+
+def _details(records: Iterable[tuple[str, int, dict[str, Any]]], path: Source) -> dict[str, Details]:
     found, unusable = {}, []
-    for name, line, record in _ctm_records(file) if file.format == "ctm" else file.records():
+    for name, line, record in records:
         try:
-            words = _words(record.get("words"), file.texts[name])
+            words = _words(record.get("words"), record["text"])
         except ValueError as error:
             words = []
             unusable.append((name, line, error))
@@ -34,29 +72,32 @@ def read_details(file: TranscriptFile) -> dict[str, Details]:
     if unusable:
         _, line, cause = unusable[0]
         names = some((name for name, _, _ in unusable), 3)
-        warn(str(cause), f"Times and confidences are left out for {names}.", file.path, line)
+        warn(str(cause), f"Times and confidences are left out for {names}.", path, line)
     return found
 
 
-def _ctm_records(file: TranscriptFile) -> Iterator[tuple[str, int, dict[str, Any]]]:
-    """A ctm file in the shape of JSON Lines."""
-    for name, lines in ctm_fields(file.lines, file.path).items():
-        words = [
-            {"word": word, "start": start, "end": float(start) + float(length), "confidence": _optional(rest)}
-            for _, (_, _, start, length, word, *rest) in lines
-        ]
-        yield name, lines[0][0], {"words": words}
+def _record(words: Sequence[TimedWord], start: float | None) -> dict[str, Any]:
+    """Timed words in the shape of JSON Lines. A word may begin before the segment that it was given to."""
+
+    def within(time: float) -> float:
+        return time if start is None else max(time - start, 0)
+
+    entries = [
+        {"word": word.text, "start": within(word.start), "end": within(word.end), "confidence": word.confidence}
+        for group in words
+        for word in group.parts or [group]
+    ]
+    return {"text": text_of(words), "words": entries}
 
 
-def _optional(fields: list[str]) -> str | None:
-    return fields[0] if fields and fields[0] != "NA" else None
+def _entries(entries: object) -> list[dict[str, Any]]:
+    """Other programs write `words` in other shapes, so only entries that have a `word` are held to ours."""
+    listed = entries if isinstance(entries, list) else []
+    return [entry for entry in listed if isinstance(entry, dict) and isinstance(entry.get("word"), str)]
 
 
 def _words(entries: object, text: str) -> list[Heard]:
-    """Other programs write `words` in other shapes, so only entries that have a `word` are held to ours."""
-    listed = entries if isinstance(entries, list) else []
-    ours = [entry for entry in listed if isinstance(entry, dict) and isinstance(entry.get("word"), str)]
-    words = [(part, _heard(entry)) for entry in ours for part in normalise(entry["word"])]
+    words = [(part, _heard(entry)) for entry in _entries(entries) for part in normalise(entry["word"])]
     if words and [part for part, _ in words] != normalise(text):
         raise ValueError("the listed words are not those of the text")
     return [heard for _, heard in words]

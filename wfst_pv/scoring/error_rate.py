@@ -1,23 +1,33 @@
-"""The word error rate of a set of utterances, and how sure that figure is."""
+"""The word or character error rate of a set of utterances, and how sure that figure is."""
 
 import re
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
-from typing import Any
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, fields
+from typing import Any, TypeVar
 
 import numpy as np
 
 from wfst_pv.errors import InputError, Source, some, warn
-from wfst_pv.scoring.alignment import Pair, align
+from wfst_pv.scoring import markup
+from wfst_pv.scoring.alignment import Pair, align, align_as_sclite
+from wfst_pv.scoring.ids import respellings
+from wfst_pv.scoring.network_alignment import align_networks
 from wfst_pv.scoring.transcripts import normalise
 
 _RESAMPLES = 2000
+# Scripts that put no spaces between words, each with more characters than its words have on average
+_UNSPACED = {
+    r"[\u3040-\u30ff\u3400-\u9fff\U00020000-\U0003134f]+": 3,  # Chinese and Japanese
+    r"[\u0e00-\u0fff\u1000-\u109f\u1780-\u17ff]+": 10,  # Thai, Lao, Tibetan, Burmese and Khmer
+}
+
+_Value = TypeVar("_Value")
 
 
 @dataclass(frozen=True)
 class Counts:
-    """The errors in one or more utterances. `words` is the length of their references."""
+    """The errors in one or more utterances. `words` is the length of their references, in the units scored."""
 
     words: int
     substitutions: int
@@ -41,7 +51,7 @@ class Counts:
         return 100 * self.wrong_sentences / self.sentences
 
     def to_json(self) -> dict[str, Any]:
-        counts = {field.name: getattr(self, field.name) for field in fields(Counts)}
+        counts = {one.name: getattr(self, one.name) for one in fields(Counts)}
         return {"wer": self.wer, **counts, "sentence_error": self.sentence_error}
 
 
@@ -56,12 +66,35 @@ class Report(Counts):
     hypotheses: dict[str, str]  # by id, as written
     missing: tuple[str, ...]  # ids with no hypothesis, whose words count as deleted
     unscored: tuple[str, ...]  # ids with no reference
+    characters: bool = False  # whether all that is said of words is of characters
+    labels: dict[str, Counts] = field(default_factory=dict)  # of an stm's segments
+    references: dict[str, str] = field(default_factory=dict)  # by id, as written
+    origins: dict[str, list[int]] = field(default_factory=dict)  # see `of_aligned`
+
+    @property
+    def measure(self) -> str:
+        return "CER" if self.characters else "WER"
+
+    @property
+    def unit(self) -> str:
+        return "character" if self.characters else "word"
+
+    @property
+    def cer(self) -> float | None:
+        """Errors per hundred reference characters, if characters were scored."""
+        return self.wer if self.characters else None
+
+    def of_aligned(self, name: str, values: Sequence[_Value]) -> Sequence[_Value]:
+        """From a value for each word of `normalise(hypothesis)`, one for each aligned word or character."""
+        if name not in self.origins or not values:
+            return values
+        return [values[min(origin, len(values) - 1)] for origin in self.origins[name]]
 
     def __repr__(self) -> str:
         interval = " (95%: {:.2f} to {:.2f})".format(*self.interval) if self.interval else ""
         return (
-            f"<WER {self.wer:.2f}%{interval}: {self.substitutions} substituted, {self.deletions} deleted, "
-            f"{self.insertions} inserted of {self.words} words; "
+            f"<{self.measure} {self.wer:.2f}%{interval}: {self.substitutions} substituted, {self.deletions} deleted, "
+            f"{self.insertions} inserted of {self.words} {self.unit}s; "
             f"{self.wrong_sentences} of {self.sentences} sentences wrong>"
         )
 
@@ -73,6 +106,10 @@ class Report(Counts):
             "missing": list(self.missing),
             "unscored": list(self.unscored),
         }
+        if self.characters:
+            figures["cer"] = self.cer
+        if self.labels:
+            figures["labels"] = {name: counts.to_json() for name, counts in self.labels.items()}
         if alignments:
             figures["alignments"] = {name: self.alignments[name] for name, c in self.utterances.items() if c.errors}
         return figures
@@ -84,30 +121,106 @@ def score(
     speakers: Mapping[str, str] | None = None,
     *,
     source: Source | None = None,
+    characters: bool = False,
+    nist: bool | None = None,
 ) -> Report:
     """Compare texts by utterance id, after `normalise`.
 
     An utterance that `speakers` does not list belongs to its id up to the first `-` or `_`. `source` names
-    the hypotheses in messages.
+    the hypotheses in messages. With `characters`, the units are the words' characters, without the spaces.
+
+    With `nist`, texts may have alternatives `{ a / b }`, optional words `(uh)` and fragments `th-`, and edits have
+    sclite's costs instead of Kaldi's. By default that is so if any text has alternatives.
     """
+    if renamed := respellings(hypotheses, references):
+        hypotheses = {renamed.get(name, name): text for name, text in hypotheses.items()}
+    if nist is None:
+        nist = any(markup.has_alternatives(text) for texts in (references, hypotheses) for text in texts.values())
+    return count_errors(references, hypotheses, speakers or {}, source, characters, nist, {}, {})
+
+
+def count_errors(
+    references: Mapping[str, str],
+    hypotheses: Mapping[str, str],
+    speakers: Mapping[str, str],
+    source: Source | None,
+    characters: bool,
+    nist: bool,
+    labels: Mapping[str, Sequence[str]],
+    pieces: Mapping[str, Sequence[tuple[str, str]]],
+) -> Report:
+    """`score`, for utterances that may have `labels`, or be cut into `pieces` of both texts that are aligned apart."""
     missing, unscored = _unmatched(references, hypotheses, source)
-    alignments = {
-        name: align(normalise(text), normalise(hypotheses.get(name, ""))) for name, text in references.items()
-    }
+    if not characters:
+        _warn_if_unspaced(references.values())
+    alignments, origins = {}, {}
+    for name, text in references.items():
+        try:
+            alignments[name], taken = _align(pieces.get(name) or [(text, hypotheses.get(name, ""))], characters, nist)
+        except ValueError as error:
+            remedy = "Write alternatives as `{ a / b / @ }`, and divide an utterance that is very long into segments."
+            raise InputError(f"{name} cannot be scored: {error}", remedy, source) from None
+        if taken != list(range(len(taken))):
+            origins[name] = taken
     utterances = {name: _count(pairs) for name, pairs in alignments.items()}
-    by_speaker = defaultdict(list)
-    for name, counts in utterances.items():
-        by_speaker[speaker_of(name, speakers or {})].append(counts)
     return Report(
         **vars(_total(list(utterances.values()))),
         interval=bootstrap_interval([(counts.errors, counts.words) for _, counts in sorted(utterances.items())]),
-        speakers={speaker: _total(by_speaker[speaker]) for speaker in sorted(by_speaker)},
+        speakers=_grouped(utterances, lambda name: [speaker_of(name, speakers)]),
         utterances=utterances,
         alignments=alignments,
         hypotheses=dict(hypotheses),
         missing=missing,
         unscored=unscored,
+        characters=characters,
+        labels=_grouped(utterances, lambda name: set(labels.get(name, ()))),
+        references=dict(references),
+        origins=origins,
     )
+
+
+def _align(pieces: Iterable[tuple[str, str]], characters: bool, nist: bool) -> tuple[list[Pair], list[int]]:
+    """The pairs, and for each that has a hypothesis, which word of the whole normalised hypothesis that is from."""
+    pairs: list[Pair] = []
+    origins: list[int] = []
+    first = 0
+    for reference, hypothesis in pieces:
+        heard = normalise(hypothesis)
+        marked = nist and (markup.may_be_marked(reference) or markup.may_be_marked(hypothesis))
+        networks = [markup.parse(text, characters) for text in (reference, hypothesis)] if marked else []
+        if not all(network.plain for network in networks):
+            own, taken = align_networks(*networks)
+            pairs += own
+            origins += [first + origin for origin in taken]
+        elif characters:
+            pairs += (align_as_sclite if nist else align)("".join(normalise(reference)), "".join(heard))
+            origins += [at for at, word in enumerate(heard, first) for _ in word]
+        else:
+            pairs += (align_as_sclite if nist else align)(normalise(reference), heard)
+            origins += range(first, first + len(heard))
+        first += len(heard)
+    return pairs, origins
+
+
+def _grouped(utterances: Mapping[str, Counts], groups_of: Callable[[str], Iterable[str]]) -> dict[str, Counts]:
+    groups = defaultdict(list)
+    for name, counts in utterances.items():
+        for group in groups_of(name):
+            groups[group].append(counts)
+    return {group: _total(groups[group]) for group in sorted(groups)}
+
+
+def _warn_if_unspaced(references: Iterable[str]) -> None:
+    """Most of the text is in a script without spaces, and comes in runs too long for words or has no space at all."""
+    texts = [text.strip() for text in references]
+    if (whole := "\n".join(texts)).isascii():
+        return
+    for script, too_long in _UNSPACED.items():
+        runs = re.findall(script, whole)
+        length = sum(map(len, runs))
+        if 3 * length > len(whole) and length > len(runs) * (too_long if " " in whole else too_long / 2):
+            cause = "the references seem to have no spaces between their words, so each phrase counts as one word"
+            warn(cause, "For a character error rate, pass --characters, or characters=True in Python.")
 
 
 def speaker_of(name: str, speakers: Mapping[str, str]) -> str:
@@ -136,15 +249,14 @@ def _unmatched(
 
 
 def _count(pairs: Sequence[Pair]) -> Counts:
-    errors = sum(pair.reference != pair.hypothesis for pair in pairs)
-    deletions = sum(pair.hypothesis is None for pair in pairs)
-    insertions = sum(pair.reference is None for pair in pairs)
-    substitutions = errors - deletions - insertions
-    return Counts(len(pairs) - insertions, substitutions, deletions, insertions, 1, int(errors > 0))
+    """As in sclite, an optional word that only one side has is a word, and a correct one."""
+    errors = [pair.error for pair in pairs if pair.reference != pair.hypothesis]
+    substitutions, deletions, insertions = map(errors.count, "SDI")
+    return Counts(len(pairs) - insertions, substitutions, deletions, insertions, 1, int(any(errors)))
 
 
 def _total(parts: Sequence[Counts]) -> Counts:
-    return Counts(*(sum(getattr(part, field.name) for part in parts) for field in fields(Counts)))
+    return Counts(*(sum(getattr(part, one.name) for part in parts) for one in fields(Counts)))
 
 
 def bootstrap_interval(utterances: Sequence[tuple[int, int]]) -> tuple[float, float] | None:
@@ -153,11 +265,16 @@ def bootstrap_interval(utterances: Sequence[tuple[int, int]]) -> tuple[float, fl
     A percentile bootstrap. It draws whole utterances, because errors within one are not independent. Any other
     ratio of two sums may be given in the same way.
     """
+    return bootstrap(utterances, lambda errors, words: 100 * errors / max(words, 1))
+
+
+def bootstrap(utterances: Sequence[Sequence[int]], figure: Callable[..., float]) -> tuple[float, float] | None:
+    """The 95% interval of a figure whose arguments are the sums of each utterance's counts."""
     if len(utterances) < 2:
         return None
-    errors, words = np.array(utterances).T
+    columns = np.array(utterances).T.copy()
     random = np.random.default_rng(0)
-    draws = (random.integers(len(words), size=len(words)) for _ in range(_RESAMPLES))
-    rates = sorted(100 * errors[draw].sum() / max(words[draw].sum(), 1) for draw in draws)
+    draws = (random.integers(len(utterances), size=len(utterances)) for _ in range(_RESAMPLES))
+    rates = sorted(figure(*(int(column[draw].sum()) for column in columns)) for draw in draws)
     tail = _RESAMPLES // 40
     return float(rates[tail]), float(rates[-1 - tail])

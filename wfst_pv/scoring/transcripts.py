@@ -1,18 +1,27 @@
 """Transcripts: which parts of a text are words, and the files that hold a text for each utterance."""
 
 import json
-import math
 import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
+from functools import cached_property
 from itertools import islice
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from wfst_pv.errors import InputError, Source, warn
-from wfst_pv.files import COLOUR, read_lines
+from wfst_pv.files import COLOUR, read_lines, read_text
+from wfst_pv.scoring import time_marks
+from wfst_pv.scoring.time_marks import Lines, Segment, TimedWord, Track
 
-_TYPOGRAPHY = str.maketrans("’‘ʼ`´‐‑", "'''''--", "\N{SOFT HYPHEN}\N{ZERO WIDTH SPACE}")
+_TYPOGRAPHY = str.maketrans("’‘‛ʼ′＇`´‐‑", "''''''''--")
+# Soft hyphens, marks of direction, spaces of no width and variation selectors. Joiners belong to the spelling in the
+# scripts from Arabic to Mongolian.
+_INVISIBLE = (
+    r"[\xad\u034f\u061c\u180e\u200b\u200e\u200f\u202a-\u202e\u2060-\u206f\ufe00-\ufe0f\ufeff]"
+    r"|(?<![\u0600-\u18af])[\u200c\u200d]"
+)
 # <s>, [NOISE], ++BREATH++, Kaldi's !SIL, and the number in Sphinx's read(2)
 _MARK = r"<[^<>\s]+>|\[[^\[\]]*\]|\+\+[^+\s]+\+\+|(?<!\S)!SIL\b|(?<=\S)\(\d+\)(?!\S)"
 _UNIT = rf"(?:{COLOUR}|\[(?:{COLOUR}|[^\[\]])*\]|\S)+"  # a written word, or the several that [a mark] spans
@@ -20,14 +29,16 @@ _SIGN = r"(?!(?<=\d)[.,:]\d)[^\w\s'&%#@-]"  # spares 3.5, 10:30, and the signs t
 _CLITIC = r"(?i)'(?:[tsnkmr]|ns|[st]-.+)"  # Dutch: 't, 's, 's-Hertogenbosch
 
 _TRN_LINE = r"(?:(?P<text>.*)\s)?\(\s*(?P<id>\S+?)(?:\s+-?\d+)?\s*\)"  # Sphinx puts a score after the id
+_TIGHT_TRN_LINE = r"(?P<text>.*)\((?P<id>[^\s()]+)\)"  # sclite needs no blank before the id
+_SAMPLE = 1000  # lines, by which the format is told
 
 Rules = Sequence[Sequence[str]]  # for each word of a text, the names of the rules that made its pronunciation
-_Lines = list[tuple[int, str]]
 
 
 def tokenise(text: str) -> list[str]:
     """The words of a text, in their own case, without punctuation or marks for silence and noise."""
-    text = unicodedata.normalize("NFC", re.sub(COLOUR, "", text)).translate(_TYPOGRAPHY)
+    text = re.sub(COLOUR, "", text)
+    text = unicodedata.normalize("NFC", text if text.isascii() else re.sub(_INVISIBLE, "", text)).translate(_TYPOGRAPHY)
     text = re.sub(_MARK, " ", text).replace(".'", "'").replace("--", " ")
     text = re.sub(_SIGN, _blank_if_punctuation, text)
     words = (word if re.fullmatch(_CLITIC, word) else word.strip("'-_") for word in text.split())
@@ -68,7 +79,7 @@ def read_table(path: Source) -> dict[str, Entry]:
 
 
 def read_transcripts(path: Source) -> dict[str, str]:
-    """Each utterance's text as written, from a `text`, `trn`, `ctm` or JSON Lines file."""
+    """Each utterance's text as written, from a `text`, `trn`, `stm`, `ctm` or JSON Lines file."""
     if not (texts := TranscriptFile(path).texts):
         raise InputError("the file holds no transcripts", "Give a file of `id word word` lines.", path)
     return texts
@@ -82,19 +93,48 @@ class TranscriptFile:
     """
 
     def __init__(self, path: Source) -> None:
-        lines = [(number, line) for number, line in read_lines(path) if not line.startswith(";;")]
-        if not lines:
-            self.format, entries = "ctm", _parse_ctm(lines, path)
-        elif _is_json(lines):
-            self.format, entries = "json", _parse_json(lines, path)
-        elif _is_trn(lines):
-            self.format, entries = "trn", _parse_trn(lines, path)
-        elif _is_ctm(lines):
-            self.format, entries = "ctm", _parse_ctm(lines, path)
+        written = [line.strip() for line in read_text(path).removesuffix("\n").split("\n")]
+        self.path, self.length = path, len(written)
+        self.lines = [(number, line) for number, line in enumerate(written, 1) if line and not line.startswith(";;")]
+        # In NIST's formats, two stars also start a comment.
+        unstarred = [(number, line) for number, line in self.lines if not line.startswith("**")]
+        self.format = _format(unstarred, Path(path).suffixes) if unstarred else "text" if self.lines else "ctm"
+        if self.format in ("trn", "stm", "ctm"):
+            self.lines = unstarred
+
+    @property
+    def sample(self) -> Lines:
+        return _sample(self.lines)
+
+    @cached_property
+    def texts(self) -> dict[str, str]:
+        """By id. That of a ctm is the recording, whose channels are merged."""
+        if self.format == "stm":
+            return {segment.id: segment.text for segment in self.segments if not segment.ignored}
+        if self.format == "ctm":
+            return {name: time_marks.text_of(words) for name, words in self.recordings().items()}
+        if self.format == "text":
+            entries = _parse_table(self.lines)
         else:
-            self.format, entries = "text", _parse_table(lines)
-        self.path, self.lines = path, lines
-        self.texts = {name: entry.value for name, entry in _by_id(entries, path).items()}
+            entries = (_parse_json if self.format == "json" else _parse_trn)(self.lines, self.path)
+        return {name: entry.value for name, entry in _by_id(entries, self.path).items()}
+
+    @cached_property
+    def segments(self) -> list[Segment]:
+        """Of an stm. Other formats have none."""
+        return time_marks.read_stm(self.lines, self.path) if self.format == "stm" else []
+
+    @cached_property
+    def tracks(self) -> dict[Track, list[TimedWord]]:
+        """Of a ctm. Other formats have none."""
+        return time_marks.read_ctm(self.lines, self.path) if self.format == "ctm" else {}
+
+    def recordings(self) -> dict[str, list[TimedWord]]:
+        """Of a ctm, the words of all channels in order of time."""
+        merged = defaultdict(list)
+        for track, words in self.tracks.items():
+            merged[track.recording] += words
+        return {name: time_marks.in_order(words) for name, words in merged.items()}
 
     def records(self) -> Iterator[tuple[str, int, dict[str, Any]]]:
         """Of JSON Lines, each id with its line's number and object. Other formats have none."""
@@ -126,10 +166,30 @@ def seem_to_have_ids(lines: Iterable[str]) -> bool:
     Ids at the start of a line are told from words by hardly repeating, and by holding a digit, `_` or `-`.
     """
     numbered = list(enumerate(lines, 1))
-    if _is_json(numbered) or _is_trn(numbered) or _is_ctm(numbered):
+    if _format(numbered) != "text":
         return True
     ids = {first for _, line in numbered if re.search(r"\d|\w[_-]\w", first := line.split()[0])}
     return len(ids) > 0.6 * len(numbered) and any(len(line.split()) > 1 for _, line in numbered)
+
+
+def _sample(lines: Lines) -> Lines:
+    return lines[:: len(lines) // _SAMPLE + 1]
+
+
+def _format(lines: Lines, suffixes: Sequence[str] = ()) -> str:
+    """The file's suffix settles only what its lines leave open."""
+    named = {suffix.lower().lstrip(".") for suffix in suffixes}
+    rows = [line.split() for _, line in _sample(lines)]
+    if _is_json(lines):
+        return "json"
+    # An optional word at the end of a line looks like a trn's id, so times are looked for first.
+    if "trn" not in named and time_marks.is_stm(rows, "stm" in named):
+        return "stm"
+    if "trn" not in named and time_marks.is_ctm(rows, "ctm" in named):
+        return "ctm"
+    if _is_trn(lines) or ("trn" in named and all(re.fullmatch(_TIGHT_TRN_LINE, line) for _, line in lines)):
+        return "trn"
+    return "text"
 
 
 def _by_id(entries: Iterable[tuple[str, Entry]], path: Source) -> dict[str, Entry]:
@@ -148,11 +208,11 @@ def _parse_table(lines: Iterable[tuple[int, str]]) -> Iterator[tuple[str, Entry]
         yield name, Entry(number, "".join(value))
 
 
-def _is_json(lines: _Lines) -> bool:
+def _is_json(lines: Lines) -> bool:
     return any(re.match(r'\[?\s*\{\s*("|$)', line) for _, line in lines)
 
 
-def _parse_json(lines: _Lines, path: Source) -> Iterator[tuple[str, Entry]]:
+def _parse_json(lines: Lines, path: Source) -> Iterator[tuple[str, Entry]]:
     remedy = 'Write one object a line, such as {"id": "a1", "text": "hello"}.'
     for number, line in lines:
         try:
@@ -179,48 +239,16 @@ def _words_with_rules(entries: object, path: Source, line: int) -> list[tuple[st
     return words
 
 
-def _is_trn(lines: _Lines) -> bool:
+def _is_trn(lines: Lines) -> bool:
     """Lines end in an id. A remark such as `(laughs)` would repeat, where ids and first words would not."""
     ids = [match["id"] for _, line in lines if (match := re.fullmatch(_TRN_LINE, line))]
     could_be_table = len({line.split()[0] for _, line in lines}) == len(lines)
     return len(ids) == len(lines) or 2 * len(set(ids) if could_be_table else ids) > len(lines)
 
 
-def _parse_trn(lines: _Lines, path: Source) -> Iterator[tuple[str, Entry]]:
+def _parse_trn(lines: Lines, path: Source) -> Iterator[tuple[str, Entry]]:
     for number, line in lines:
-        if not (match := re.fullmatch(_TRN_LINE, line)):
+        if not (match := re.fullmatch(_TRN_LINE, line) or re.fullmatch(_TIGHT_TRN_LINE, line)):
             cause = "the line does not end in an id, as the others do"
             raise InputError(cause, "Write `word word (id)`.", path, number)
         yield match["id"], Entry(number, (match["text"] or "").strip())
-
-
-def _ctm_start(fields: list[str]) -> float | None:
-    """The start time, if the fields are `id channel start duration word [confidence ...]`."""
-    try:
-        start, duration = float(fields[2]), float(fields[3])
-    except (ValueError, IndexError):
-        return None
-    return start if 5 <= len(fields) <= 8 and math.isfinite(start + duration) else None
-
-
-def _is_ctm(lines: _Lines) -> bool:
-    """The decimal point tells times from a transcript of digits, `a1 4 0 7 1`."""
-    timed = [fields for _, line in lines if _ctm_start(fields := line.split()) is not None]
-    return 2 * len(timed) > len(lines) and any("." in fields[2] + fields[3] for fields in timed)
-
-
-def ctm_fields(lines: _Lines, path: Source) -> dict[str, list[tuple[int, list[str]]]]:
-    """By id and in order of time, each line's number and fields."""
-    timed: dict[str, list[tuple[float, int, list[str]]]] = defaultdict(list)
-    for number, line in lines:
-        fields = line.split()
-        if (start := _ctm_start(fields)) is None:
-            cause = "the line is not a timed word, as the others are"
-            raise InputError(cause, "Write `id channel start duration word`.", path, number)
-        timed[fields[0]].append((start, number, fields))
-    return {name: [(number, fields) for _, number, fields in sorted(words)] for name, words in timed.items()}
-
-
-def _parse_ctm(lines: _Lines, path: Source) -> Iterator[tuple[str, Entry]]:
-    for name, words in ctm_fields(lines, path).items():
-        yield name, Entry(words[0][0], " ".join(fields[4] for _, fields in words))

@@ -29,10 +29,10 @@ function labelled(cell, label) {
 
 /** A system's cell for each column. Those that can be played are added to `timed`. */
 function drawHeard(utterance, system, sought, timed) {
-  const { heard, spans, confidences } = utterance.systems[system];
+  const { heard, expected, spans, confidences } = utterance.systems[system];
   let place = 0;
   return heard.map((word, at) => {
-    const said = utterance.said[at];
+    const said = expected[at];
     const kind = kindOf(said, word);
     const [span, confidence] = word === null ? [] : [spans?.[place], confidences?.[place]];
     if (word !== null) place += 1;
@@ -86,7 +86,7 @@ function drawHeading(utterance, timed) {
   const tallies = utterance.systems.map(({ errors, status }, system) =>
     make("span.tally", letter(system), counted(errors, "error"), status && make("span.status", own(status))),
   );
-  const about = ["Speaker ", own(speaker), ` · ${counted(words, "word")}`, reason && ` · No audio: ${reason}`];
+  const about = ["Speaker ", own(speaker), ` · ${counted(words, unit)}`, reason && ` · No audio: ${reason}`];
   return make("header", control, make("h3", own(id)), make("span.quiet", about), make("span.tallies", tallies));
 }
 

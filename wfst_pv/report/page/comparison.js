@@ -66,9 +66,9 @@ function drawChanges({ utterances, words, by_word: byWord, by_rule: byRule, no_r
   const rules = [...byRule, { ...noRule, name: "(no rule)" }];
   return make(
     "div.cards",
-    table("Outcomes", ["Outcome", "Utterances", "Words"], Object.entries(OUTCOMES), outcome),
-    breakdown("Gained most", "Word", byWord.filter((row) => row.net > 0), word),
-    breakdown("Lost most", "Word", losses, word),
+    table("Outcomes", ["Outcome", "Utterances", `${UNIT}s`], Object.entries(OUTCOMES), outcome),
+    breakdown("Gained most", UNIT, byWord.filter((row) => row.net > 0), word),
+    breakdown("Lost most", UNIT, losses, word),
     byRule.length > 0 && breakdown("By B's rules", "Rule", rules, (row) => own(row.name)),
   );
 }

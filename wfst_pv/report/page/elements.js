@@ -3,6 +3,8 @@
 const byId = (id) => document.getElementById(id);
 const data = JSON.parse(byId("data").textContent);
 const paired = data.systems.length > 1;
+const { measure, unit } = data; // WER and word, or CER and character
+const UNIT = unit[0].toUpperCase() + unit.slice(1);
 const LETTERS = ["A", "B"];
 const KINDS = {
   S: { key: "substitutions", title: "Substituted" },

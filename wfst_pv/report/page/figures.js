@@ -15,7 +15,7 @@ function drawSystem(system, index, reach) {
   return make(
     "div.card",
     make("h2", letter(index), own(name)),
-    make("p.headline", `${wer.toFixed(2)}%`, make("small", " WER")),
+    make("p.headline", `${wer.toFixed(2)}%`, make("small", ` ${measure}`)),
     make("p.quiet", interval ? `95% interval ${bounds}` : "One utterance gives no interval"),
     make("div.scale", segments(system, reach), whisker),
     drawFacts(facts),
@@ -44,7 +44,9 @@ function drawSpeakers() {
   const speakers = [...data.speakers].sort((one, other) => other.systems[0].wer - one.systems[0].wer);
   const reach = largest(speakers.map(worst)) || 1;
   const rate = (counts) => make("div.rate", make("div.scale", segments(counts, reach)), counts.wer.toFixed(1));
-  const headings = paired ? ["WER % of A", "WER % of B", "B − A"] : ["WER %", "Sub", "Del", "Ins"];
+  const headings = paired
+    ? [`${measure} % of A`, `${measure} % of B`, "B − A"]
+    : [`${measure} %`, "Sub", "Del", "Ins"];
   const cells = ({ name, systems: [a, b] }) => [
     button("button.link", own(name), () => showOnly({ speaker: name })),
     rate(a),
@@ -52,7 +54,7 @@ function drawSpeakers() {
     whole(a.sentences),
     whole(a.words),
   ];
-  return table(null, ["Speaker", ...headings, "Utterances", "Words"], speakers, cells);
+  return table(null, ["Speaker", ...headings, "Utterances", `${UNIT}s`], speakers, cells);
 }
 
 function drawConfusions() {
@@ -63,7 +65,7 @@ function drawConfusions() {
       const show = () => showOnly({ label: [`${title}: `, words()], test });
       return [button("button.link", words(), show), ...counts.map(whole)];
     };
-    const headings = [kind === "S" ? "Said → recognised" : "Word", ...(paired ? LETTERS : ["Times"])];
+    const headings = [kind === "S" ? "Said → recognised" : UNIT, ...(paired ? LETTERS : ["Times"])];
     return table([swatch(kind), title], headings, data.confusions[kind], cells);
   });
   return make("div.cards", tables);

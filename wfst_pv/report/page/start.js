@@ -1,7 +1,7 @@
 // Fill the template.
 
 const [{ sentences, words }] = data.systems;
-const size = [counted(sentences, "utterance"), counted(words, "word"), counted(data.speakers.length, "speaker")];
+const size = [counted(sentences, "utterance"), counted(words, unit), counted(data.speakers.length, "speaker")];
 document.title = `Recognition errors: ${data.systems.map((system) => system.name).join(" and ")}`;
 byId("source").append("Against ", own(data.source), `: ${size.join(", ")}`);
 for (const element of document.querySelectorAll(".paired")) element.hidden = !paired;

@@ -26,7 +26,8 @@ const chosen = (system) => !fields.system.value || Number(fields.system.value) =
 function prepare(utterance) {
   const { said, systems } = utterance;
   for (const system of systems) {
-    system.kinds = system.heard.map((word, at) => kindOf(said[at], word)).join("");
+    system.expected ??= said;
+    system.kinds = system.heard.map((word, at) => kindOf(system.expected[at], word)).join("");
     system.errors = system.kinds.length;
   }
   const rows = [said, ...systems.map((system) => system.heard)].map((row) => row.filter((word) => word !== null));
@@ -43,14 +44,14 @@ function filter() {
   const playable = fields.playable.checked;
   const systems = data.systems.map((_, system) => system).filter(chosen);
   const hasKind = ({ kinds }) => (kind === "any" ? kinds : kind === "none" ? !kinds : kinds.includes(kind));
-  const passes = (one, system) => hasKind(system) && (!picked || system.heard.some((w, at) => picked(one.said[at], w)));
+  const passes = (system) => hasKind(system) && (!picked || system.heard.some((w, at) => picked(system.expected[at], w)));
   found = data.utterances.filter(
     (one) =>
       one.searched.includes(text) &&
       (!speaker || one.speaker === speaker) &&
       (!playable || one.clip) &&
       (!change || CHANGES[change](one.systems)) &&
-      systems[kind === "none" ? "every" : "some"]((system) => passes(one, one.systems[system])),
+      systems[kind === "none" ? "every" : "some"]((system) => passes(one.systems[system])),
   );
   found.sort(ORDERS[fields.order.value]);
   byId("picked").hidden = !picked;
@@ -92,6 +93,7 @@ function showOnly({ speaker = "", label = [], test = null }) {
 
 function startList() {
   data.utterances.forEach(prepare);
+  fields.order.querySelector("[value=rate]").textContent = `Highest ${measure}`;
   for (const { name } of data.speakers) fields.speaker.append(new Option(name, name));
   const any = (key) => data.utterances.some((one) => one.systems.some((system) => system[key]));
   byId("playable").hidden = !data.utterances.some((one) => one.no_clip);
