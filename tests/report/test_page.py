@@ -209,3 +209,24 @@ def test_one_empty_utterance_that_was_rejected(report):
     page = report("a", "a", "a")
     assert page.locator(".status").all_text_contents() == ["rejected"] * 2
     assert not any(word in page.inner_text("body") for word in ("NaN", "undefined", "null"))
+
+
+def test_segments_of_an_stm_with_markup(report, tones):
+    Path("ref.stm").write_text("all A ann 0 2 do (uh) { re / ray me } mi\nall A ann 2 4 fa s- la\n")
+    for name, words in (("a.ctm", "do re me fa sew la"), ("b.ctm", "do ray me fa so")):
+        starts = (0, 0.8, 1.6, 2, 2.8, 3.6)
+        Path(name).write_text(
+            "".join(f"all 1 {at:.1f} 0.4 {w}\n" for at, w in zip(starts, words.split(), strict=False))
+        )
+    page = report("ref.stm", "a.ctm", "b.ctm", "--audio", "data/all.wav")
+    assert columns(page, "all-A-2-4") == [["fa", "fa", "fa"], ["s-", "sew", "so"], ["la", "la", "—"]]
+    assert page.locator("article .word.S, article .word.D, article .word.I").count() == 3
+    page.get_by_role("button", name="sew", exact=True).click()
+    assert heard(page)[0] == pytest.approx(1100, abs=10)
+
+
+def test_characters_have_the_times_of_their_words(report, tones):
+    page = report("data", "hyp.json", "--characters")
+    assert "CER" in page.inner_text("#summary") and "WER" not in page.inner_text("main")
+    page.locator("article", has_text="low").get_by_role("button", name="r", exact=True).click()
+    assert heard(page)[0] == pytest.approx(500, abs=10)

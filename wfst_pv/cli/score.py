@@ -81,7 +81,7 @@ def score(
     files = [TranscriptFile(path) for path in (hypothesis, hypothesis2) if path]
     pairing = pair(said, files, ids, nist)
     if pairing.note:
-        tell(pairing.note, "Note", "yellow")
+        tell(pairing.note, "note", "yellow")
     reports = pairing.reports(characters)
     comparison = compare(*reports, rules=pairing.systems[1].rules()) if hypothesis2 else None
 

@@ -40,7 +40,7 @@ class Hypotheses:
     def rules(self) -> dict[str, Rules] | None:
         """Each utterance's rules, if the file gives them."""
         if self.words is not None:
-            rules = {name: [word.rules for word in words] for name, words in self.words.items()}
+            rules: dict[str, Rules] = {name: [word.rules for word in words] for name, words in self.words.items()}
             return rules if any(chain.from_iterable(rules.values())) else None
         listed = self.file.rules()
         return listed and {self.renamed.get(name, name): own for name, own in listed.items()}
@@ -143,7 +143,7 @@ def _by_id(references: References, file: TranscriptFile) -> Hypotheses:
     if file.format != "ctm":
         renamed = ids.respellings(file.texts, references.texts)
         return Hypotheses(file, {renamed.get(name, name): text for name, text in file.texts.items()}, renamed=renamed)
-    words = defaultdict(list)
+    words: dict[str, list[TimedWord]] = defaultdict(list)
     for track, own in file.tracks.items():
         apart = track.recording not in references.texts and "-".join(track) in references.texts
         words["-".join(track) if apart else track.recording] += own
@@ -210,7 +210,7 @@ def _on_tracks(heard: _Tracks, said: Collection[Track], file: TranscriptFile) ->
     if only:
         cause = f"all words are on channel {some(theirs.values())}, and all references on channel {only}"
         warn(cause, "They are taken to be the same channel.", file.path)
-    found = defaultdict(list)
+    found: dict[Track, list[TimedWord]] = defaultdict(list)
     for track, words in heard.items():
         track = Track(track.recording, only or track.channel)
         found[track if track in said else known.get(_key(track), track)] += words

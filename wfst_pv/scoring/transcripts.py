@@ -131,7 +131,7 @@ class TranscriptFile:
 
     def recordings(self) -> dict[str, list[TimedWord]]:
         """Of a ctm, the words of all channels in order of time."""
-        merged = defaultdict(list)
+        merged: dict[str, list[TimedWord]] = defaultdict(list)
         for track, words in self.tracks.items():
             merged[track.recording] += words
         return {name: time_marks.in_order(words) for name, words in merged.items()}
