@@ -14,6 +14,9 @@ _INVISIBLE = re.compile("[\u00ad\u061c\u200b\u200e\u200f\u202a-\u202e\u2060-\u20
 _TYPOGRAPHIC = str.maketrans("’‘‐‑", "''--")
 # Some scripts spell with these, as Persian does with the zero-width non-joiner. So they are ignored, but never removed.
 _LOOK_ALIKE = str.maketrans("ʼ`´′＇–" + _NO_BREAK_SPACES, "'''''----", "\u200c\u200d\ufe0e\ufe0f")
+_APOSTROPHES = str.maketrans("‛ʼ`´′＇", "''''''")
+# Selectors of a glyph, and joiners outside the scripts from Arabic to Mongolian, which spell with them.
+_DECORATIVE = re.compile("[\u034f\u180e\u2065\u206a-\u206f\ufe00-\ufe0f]|(?<![\u0600-\u18af])[\u200c\u200d]")
 _JOINT = re.compile(f"[-‐‑–{_NO_BREAK_SPACES}]")
 _DOTTED = re.compile(r"(?:[^\W\d_]\.)+[^\W\d_]\.?")
 _BLANK_LOOKING = re.compile("[\u034f\u115f\u1160\u2800\u3164\ufe00-\ufe0f\uffa0]")  # which Python calls printable
@@ -27,6 +30,11 @@ def without_invisible(text: str) -> str:
 def plain_text(text: str) -> str:
     """The text as it would be typed: straight apostrophes, plain hyphens, composed accents and nothing invisible."""
     return text if text.isascii() else without_invisible(text).translate(_TYPOGRAPHIC)
+
+
+def bare_text(text: str) -> str:
+    """`plain_text` for running speech, in which whatever looks like an apostrophe is one."""
+    return plain_text(text if text.isascii() else _DECORATIVE.sub("", text)).translate(_APOSTROPHES)
 
 
 def match_key(word: str) -> str:

@@ -40,3 +40,8 @@ def test_words_of_other_programs_are_passed_over(tmp_path, words):
 def test_unusable_details_are_left_out_with_a_warning(tmp_path, fault):
     with pytest.warns(InputWarning, match="(?s)hyp:1: .*left out for u"):
         assert details(tmp_path, {"text": "a", "words": [{"word": "a", "start": 0, "end": 1} | fault]}).words == []
+
+
+def test_a_recording_s_times_are_taken_back_to_the_utterance(tmp_path):
+    record = {"recording": "r", "start": 10, "text": "a", "words": [{"word": "a", "start": 10.5, "end": 11}]}
+    assert details(tmp_path, record).words == [((0.5, 1), None)]

@@ -152,4 +152,4 @@ def _print_tables(
         console.print(Text(f"{title}: {name}", "bold"), soft_wrap=True)
         print_report(report, console, speakers, errors)
         console.print()
-    print_comparison(comparison, console)
+    print_comparison(comparison, reports[0], console)

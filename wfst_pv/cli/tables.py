@@ -36,38 +36,41 @@ _MOST_WORDS = 10  # shown of those that gained, and of those that lost
 
 def print_report(report: Report, console: Console, speakers: bool = False, errors: bool = False) -> None:
     """Print the totals, after the wrong utterances aligned (`errors`) and a row a speaker (`speakers`)."""
+    unit = report.unit
     if errors:
         for name, counts in report.utterances.items():
             if counts.errors:
-                console.print(Text.assemble((name, "bold"), f"  errors {counts.errors}, words {counts.words}"))
+                console.print(Text.assemble((name, "bold"), f"  errors {counts.errors}, {unit}s {counts.words}"))
                 for line in _aligned(report.alignments[name], console.width):
                     console.print(line, soft_wrap=True)
                 console.print()
     console.print(_table(report, speakers))
     interval = " (95% interval {:.2f} to {:.2f})".format(*report.interval) if report.interval else ""
-    console.print(Text.assemble((f"WER {report.wer:.2f}%", "bold"), interval))
+    console.print(Text.assemble((f"{report.measure} {report.wer:.2f}%", "bold"), interval))
 
 
-def print_comparison(comparison: Comparison, console: Console) -> None:
-    """Print what changed between two systems, then their difference and each test of it."""
-    tables = [_outcomes(comparison)]
+def print_comparison(comparison: Comparison, first: Report, console: Console) -> None:
+    """Print what changed between two systems, then their difference and each test of it, in the `first`'s units."""
+    units = f"{first.unit.title()}s"
+    tables = [_outcomes(comparison, units)]
     gains = [row for row in comparison.by_word.items() if row[1].net > 0]
     losses = sorted((row for row in comparison.by_word.items() if row[1].net < 0), key=lambda row: row[1].net)
     for heading, rows in (("Gained most", gains), ("Lost most", losses)):
         if rows:
-            tables.append(_breakdown(heading, rows[:_MOST_WORDS]))
+            tables.append(_breakdown(heading, units, rows[:_MOST_WORDS]))
     if comparison.by_rule and comparison.no_rule:
-        tables.append(_breakdown("Rule", [*comparison.by_rule.items(), ("(no rule)", comparison.no_rule)]))
+        tables.append(_breakdown("Rule", units, [*comparison.by_rule.items(), ("(no rule)", comparison.no_rule)]))
     for table in tables:
         console.print(table)
         console.print()
-    _print_tests(comparison, console)
+    _print_tests(comparison, first.measure, console)
 
 
-def _print_tests(comparison: Comparison, console: Console) -> None:
+def _print_tests(comparison: Comparison, measure: str, console: Console) -> None:
     pairs, mcnemar, t_test = comparison.matched_pairs, comparison.mcnemar, comparison.t_test
     interval = " (95% interval {:+.2f} to {:+.2f})".format(*comparison.interval) if comparison.interval else ""
-    console.print(Text.assemble((f"Second minus first: {comparison.difference:+.2f} points of WER", "bold"), interval))
+    difference = f"Second minus first: {comparison.difference:+.2f} points of {measure}"
+    console.print(Text.assemble((difference, "bold"), interval))
     if comparison.relative is not None:
         bounds = comparison.relative_interval
         interval = " (95% interval {:+.1f} to {:+.1f})".format(*bounds) if bounds else ""
@@ -96,8 +99,8 @@ def _headed(label: str, *figures: str) -> Table:
     return table
 
 
-def _outcomes(comparison: Comparison) -> Table:
-    table = _headed("First to second", "Sentences", "%", "Words", "%")
+def _outcomes(comparison: Comparison, units: str) -> Table:
+    table = _headed("First to second", "Sentences", "%", units, "%")
     for name, label in _OUTCOMES.items():
         sign = "+" if name == "net" else ""
         cells = []
@@ -108,8 +111,8 @@ def _outcomes(comparison: Comparison) -> Table:
     return table
 
 
-def _breakdown(label: str, rows: Sequence[tuple[str, WordChanges]]) -> Table:
-    table = _headed(label, "Words", "Improved", "Worsened", "Other\nerror", "Ins\nremoved", "Ins\nadded", "Net")
+def _breakdown(label: str, units: str, rows: Sequence[tuple[str, WordChanges]]) -> Table:
+    table = _headed(label, units, "Improved", "Worsened", "Other\nerror", "Ins\nremoved", "Ins\nadded", "Net")
     for name, row in rows:
         counts = (row.total, row.improved, row.worsened, row.other_error, row.insertions_removed, row.insertions_added)
         table.add_row(Text(name), *(f"{count:,}" for count in counts), f"{row.net:+,}")
@@ -117,10 +120,12 @@ def _breakdown(label: str, rows: Sequence[tuple[str, WordChanges]]) -> Table:
 
 
 def _table(report: Report, speakers: bool) -> Table:
-    table = _headed("Speaker" if speakers else "", "Sentences", "Wrong %", "Words", "Sub", "Del", "Ins", "WER %")
-    if speakers:
-        for speaker, counts in report.speakers.items():
-            table.add_row(Text(speaker), *_figures(counts))
+    headings = "Sentences", "Wrong %", f"{report.unit.title()}s", "Sub", "Del", "Ins", f"{report.measure} %"
+    table = _headed("Speaker" if speakers else "", *headings)
+    labels = {f"<{label}>": counts for label, counts in report.labels.items()}
+    for group in filter(None, (report.speakers, labels) if speakers else ()):
+        for name, counts in group.items():
+            table.add_row(Text(name), *_figures(counts))
         table.add_section()
     table.add_row("All", *_figures(report), style="bold")
     return table

@@ -25,7 +25,20 @@ def read_details(file: TranscriptFile) -> dict[str, Details]:
     """By id, from JSON Lines or ctm. A word that becomes several in scoring gives its details to each."""
     if file.format == "ctm":
         return timed_details(file.recordings(), {}, file.path)
-    return _details(file.records(), file.path)
+    return _details(((name, line, _from_own_start(record)) for name, line, record in file.records()), file.path)
+
+
+def _from_own_start(record: dict[str, Any]) -> dict[str, Any]:
+    """A record that names its `recording` has that recording's times. This gives them from the utterance's start."""
+    start = record.get("start") if "recording" in record else None
+    if not isinstance(start, int | float):
+        return record
+
+    def moved(entry: dict[str, Any]) -> dict[str, Any]:
+        times = [key for key in ("start", "end") if isinstance(entry.get(key), int | float)]
+        return entry | {key: max(entry[key] - start, 0) for key in times}
+
+    return record | {"words": list(map(moved, _entries(record.get("words"))))}
 
 
 def timed_details(

@@ -1,6 +1,7 @@
 """Utterance ids: whether plain lines start with them, and which of two files' ids are the same."""
 
 import re
+from collections import Counter
 from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -37,7 +38,7 @@ def judge(reference: TranscriptFile, hypotheses: Sequence[TranscriptFile]) -> Ve
     if unique and all(_mostly_among(words, said) for words in heard):
         # If they pair the lines as their order does, they may as well be words that were recognised.
         shuffled = any(not _line_up(reference, file) or _out_of_place(file, said) for file in hypotheses if file.lines)
-        if counted or shuffled:
+        if counted or shuffled or (all(words == said for words in heard) and _only_labels(reference)):
             cause = f"The first word of each line was taken as an id: {some(said, 3)}."
             return Verdict(True, f"{cause} If these are words, pass --no-ids.")
     cause = f"The lines seem to have no ids, so they are paired in order, with their first words ({some(said, 3)})."
@@ -60,6 +61,13 @@ def _surely_has_ids(file: TranscriptFile) -> bool:
 def _has_words(file: TranscriptFile) -> bool:
     """Strings of digits start with a number too."""
     return any(word[0].isalpha() for _, line in file.sample for word in line.split()[1:])
+
+
+def _only_labels(file: TranscriptFile) -> bool:
+    """Whether the first words are letters that no other line has among its words, as `hall` and `yard` might be."""
+    lines = [line.casefold().split() for _, line in file.sample]
+    users = Counter(word for words in lines for word in set(words))
+    return all(users[words[0]] == 1 and not words[0].isdigit() for words in lines)
 
 
 def _mostly_among(words: Sequence[str], known: Sequence[str]) -> bool:

@@ -12,16 +12,10 @@ from typing import Any, NamedTuple
 
 from wfst_pv.errors import InputError, Source, warn
 from wfst_pv.files import COLOUR, read_lines, read_text
+from wfst_pv.orthography import bare_text
 from wfst_pv.scoring import time_marks
 from wfst_pv.scoring.time_marks import Lines, Segment, TimedWord, Track
 
-_TYPOGRAPHY = str.maketrans("’‘‛ʼ′＇`´‐‑", "''''''''--")
-# Soft hyphens, marks of direction, spaces of no width and variation selectors. Joiners belong to the spelling in the
-# scripts from Arabic to Mongolian.
-_INVISIBLE = (
-    r"[\xad\u034f\u061c\u180e\u200b\u200e\u200f\u202a-\u202e\u2060-\u206f\ufe00-\ufe0f\ufeff]"
-    r"|(?<![\u0600-\u18af])[\u200c\u200d]"
-)
 # <s>, [NOISE], ++BREATH++, Kaldi's !SIL, and the number in Sphinx's read(2)
 _MARK = r"<[^<>\s]+>|\[[^\[\]]*\]|\+\+[^+\s]+\+\+|(?<!\S)!SIL\b|(?<=\S)\(\d+\)(?!\S)"
 _UNIT = rf"(?:{COLOUR}|\[(?:{COLOUR}|[^\[\]])*\]|\S)+"  # a written word, or the several that [a mark] spans
@@ -37,8 +31,7 @@ Rules = Sequence[Sequence[str]]  # for each word of a text, the names of the rul
 
 def tokenise(text: str) -> list[str]:
     """The words of a text, in their own case, without punctuation or marks for silence and noise."""
-    text = re.sub(COLOUR, "", text)
-    text = unicodedata.normalize("NFC", text if text.isascii() else re.sub(_INVISIBLE, "", text)).translate(_TYPOGRAPHY)
+    text = bare_text(re.sub(COLOUR, "", text))
     text = re.sub(_MARK, " ", text).replace(".'", "'").replace("--", " ")
     text = re.sub(_SIGN, _blank_if_punctuation, text)
     words = (word if re.fullmatch(_CLITIC, word) else word.strip("'-_") for word in text.split())
