@@ -21,6 +21,8 @@ INTERNAL = {
         "Alignment tokens",
         "SearchSettings needs_lattice",
         "Recognizer decoder",
+        "Utterance open",
+        "Utterance.read() 2=bandwidth",
     ),
     *(f"Graph {name}" for name in ("cascade", "origin", "rewrites")),
     *(f"Lattice {name}" for name in ("lm", "spelling", "until")),
