@@ -207,7 +207,8 @@ def test_a_word_added_to_an_n_gram_is_heard_also_after_saving(said, tmp_path):
 
 def test_a_model_that_adapts_makes_its_first_pass_with_the_new_graph(model):
     adapting = replace(model, unadapted=model.mixtures)
-    samples = np.random.default_rng(0).normal(0, 0.1, 16000 * 8)
+    bursts = np.resize(np.repeat([0.1, 0.01], 2400), 16000 * 8)  # steady noise would be a pause
+    samples = np.random.default_rng(0).normal(0, bursts)
     bare = CompileSettings(silence_probability=0, noise_probability=0)
     recognizer = Recognizer(compile_graph(["ab"], model=adapting, lexicon=LEXICON, settings=bare))
     before = recognizer.scores(samples, 16000)

@@ -144,8 +144,8 @@ def test_a_no_break_space_inside_a_word(model, tmp_path):
 def test_messages_show_what_cannot_be_seen(model, tmp_path):
     with pytest.warns(InputWarning, match=r"left out: new<U\+00A0>york"):
         compile_graph(lm=arpa(tmp_path, "b", "new\u00a0york"), model=model, lexicon=LEXICON)
-    with pytest.raises(InputError, match=r"lacks x<U\+200D>y"):
-        read_transcripts_with(as_lexicon(LEXICON), None, [Utterance("u", "u.wav", text="x\u200dy")], "error")
+    with pytest.raises(InputError, match=r"lacks x<U\+3164>y"):
+        read_transcripts_with(as_lexicon(LEXICON), None, [Utterance("u", "u.wav", text="x\u3164y")], "error")
     assert visible("één 南 a\u3164") == "één 南 a<U+3164>"
 
 

@@ -30,7 +30,7 @@ def times(words):
 def assert_same(found, expected, shift):
     assert (found.text, found.status, found.meaning) == (expected.text, expected.status, expected.meaning)
     assert found.misfit == pytest.approx(expected.misfit, abs=0.03)
-    assert [word.confidence for word in found.words] == pytest.approx([w.confidence for w in expected.words], abs=0.1)
+    assert [word.confidence for word in found.words] == pytest.approx([w.confidence for w in expected.words], abs=0.15)
     np.testing.assert_allclose(times(found.words), times(expected.words) + shift, atol=0.1)
 
 

@@ -26,11 +26,14 @@ def test_syllabify_prints_a_lexicon(cli, tmp_path):
     assert cli("syllabify", "--lexicon", "en.dict", "--phones", "en").out == "extra\tEH1 K . S T R AH0\n"
 
 
-def test_decode_with_the_english_rules(cli, clips, demo):
-    status, out, _ = cli("decode", "--grammar", "home", "--rules", "en", demo, "--format", "json")
+def test_decode_with_the_english_rules(cli, clips, demo, tmp_path):
+    (tmp_path / "the.dict").write_text("the DH AO\n")  # which only its weak form can mend
+    (tmp_path / "the.rules").write_text("weak-the: AO -> AH / DH _ #\n")
+    options = ("--lexicon", "en-us", "--lexicon", "the.dict", "--rules", "en", "--rules", "the.rules")
+    status, out, _ = cli("decode", "--grammar", "home", *options, demo, "--format", "json")
     results = [json.loads(line) for line in out.splitlines()]
     assert (status, [result["text"] for result in results]) == (0, list(clips.values()))
-    assert any(word["rules"] for result in results for word in result["words"])
+    assert any("weak-the" in word["rules"] for result in results for word in result["words"])
 
 
 def test_a_bad_rule_is_located(cli, clips, tmp_path):

@@ -78,7 +78,7 @@ CASES = {
     "1,000 channels": lambda: read_audio(file("a.wav", wav(1000, 16000)), 16000),
     "65 channels": lambda: Pipe(io.BytesIO(wav(65, 16000)), "-", None, None, 16000),
     "sample rate is 1 Hz": lambda: read_audio(file("a.wav", wav(1, 1)), 16000),
-    "is among the phones": lambda: variants(file("a.dict", f"a K {'9' * DEEP}x 99"), "en"),
+    "is among the phones": lambda: variants(file("a.dict", f"a K {'9' * DEEP}x 9.9"), "en"),
 }
 
 

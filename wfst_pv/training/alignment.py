@@ -23,7 +23,7 @@ from wfst_pv.search.forcing import Forced, Occupancy, Segments, does_not_fit
 from wfst_pv.training.corpus import Example, in_groups, shards
 
 # A transcript is taken to be wrong if its misfit is this many times the median, and not small anyway.
-_MISFIT_FACTOR, _SMALL_MISFIT = 3.5, 0.1
+_MISFIT_FACTOR, _SMALL_MISFIT = 3.5, 0.13
 _TOGETHER = 4  # utterances in a task, since a short one takes no longer than sending it to a worker
 _ENTRY = np.dtype([("frame", "i4"), ("visit", "i4"), ("weight", "f4"), ("stay", "f4")])
 

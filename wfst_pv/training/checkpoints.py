@@ -22,7 +22,7 @@ from wfst_pv.training.clustering import Effort
 from wfst_pv.training.schedule import Round
 from wfst_pv.training.state import State
 
-_STORED = r"(cepstra|round-\d+)-[0-9a-f]{16}"  # the names of feature caches and checkpoints
+_STORED = r"((speech-)?cepstra|round-\d+)-[0-9a-f]{16}"  # the names of feature caches and checkpoints
 
 
 def checkpoints_for(steps: Sequence[Round], start: Model, data: Sequence[object], folder: Path) -> list[Path]:
