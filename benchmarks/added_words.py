@@ -12,7 +12,7 @@ from measuring import arguments, error_rate, speech, with_interval
 from scipy.stats import binomtest
 
 import wfst_pv
-from wfst_pv.audio.corpus import Utterance
+from wfst_pv.audio.utterance import Utterance
 from wfst_pv.graph.changes import PROBABILITY
 from wfst_pv.language.load import load_lm, read_ngram
 from wfst_pv.scoring.transcripts import normalise

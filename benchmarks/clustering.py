@@ -5,11 +5,11 @@ from measuring import arguments, machine, pin_to_one_core, speech
 
 import wfst_pv
 from wfst_pv.graph.transcripts import read_transcripts_with
-from wfst_pv.training.clustering import keys_for
 from wfst_pv.training.corpus import read_examples
 from wfst_pv.training.rounds import Rounds
 from wfst_pv.training.schedule import Round
 from wfst_pv.training.state import State
+from wfst_pv.training.tree_building import keys_for
 
 SYSTEMS = {
     "triphone": ("none", 1, 1),

@@ -12,7 +12,7 @@ from measuring import arguments, compare_decoding, error_rate, machine, pin_to_o
 from scipy.stats import binomtest, rankdata
 
 import wfst_pv
-from wfst_pv.audio.corpus import Utterance
+from wfst_pv.audio.utterance import Utterance
 from wfst_pv.scoring.alignment import align
 from wfst_pv.scoring.transcripts import normalise
 

@@ -13,9 +13,9 @@ from pathlib import Path
 import numpy as np
 from measuring import machine, pin_to_one_core
 
+from wfst_pv.g2p.model import ORDER, train_g2p
 from wfst_pv.phonology.lexicon import Lexicon, Pronunciation, read_lexicon
 from wfst_pv.scoring.alignment import align
-from wfst_pv.spelling.g2p import ORDER, train_g2p
 
 NBEST = (2, 5, 10)
 

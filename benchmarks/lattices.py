@@ -29,7 +29,7 @@ from measuring import (
 )
 
 import wfst_pv
-from wfst_pv.audio.corpus import Utterance
+from wfst_pv.audio.utterance import Utterance
 from wfst_pv.scoring.transcripts import normalise
 from wfst_pv.search.lattices.passes import closest_links
 

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import soundfile
 
 import wfst_pv
-from wfst_pv.audio.corpus import Utterance
+from wfst_pv.audio.utterance import Utterance
 from wfst_pv.scoring.error_rate import Report
 
 PEERS = Path(__file__).parent / "peers"

@@ -17,7 +17,7 @@ from bigram import small_bigram
 from measuring import Usage, machine, run, seconds, speech
 
 import wfst_pv
-from wfst_pv.audio.corpus import Utterance
+from wfst_pv.audio.utterance import Utterance
 
 CLIPS = wfst_pv.read_corpus([Path(wfst_pv.__file__).parent / "data" / "demo"])
 RATE = 16000

@@ -10,7 +10,7 @@ import numpy as np
 from measuring import arguments, machine, pin_to_one_core, speech
 
 import wfst_pv
-from wfst_pv.acoustic.scorer import BLOCK_FRAMES, Scorer
+from wfst_pv.acoustic.gmm.scorer import BLOCK_FRAMES, Scorer
 
 TURNS = 500
 

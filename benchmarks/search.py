@@ -29,7 +29,7 @@ from measuring import (
 )
 
 import wfst_pv
-from wfst_pv.audio.corpus import Utterance
+from wfst_pv.audio.utterance import Utterance
 from wfst_pv.language.load import load_lm
 from wfst_pv.settings import DEFAULT_BEAMS
 

@@ -10,7 +10,7 @@ import numpy as np
 from measuring import arguments, error_rate, machine, pin_to_one_core, seconds, speech, with_interval
 
 import wfst_pv
-from wfst_pv.audio.corpus import Utterance
+from wfst_pv.audio.utterance import Utterance
 
 RATE, CHUNK = 16000, 1600
 

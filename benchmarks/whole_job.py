@@ -21,7 +21,7 @@ from measuring import (
 )
 
 import wfst_pv
-from wfst_pv.audio.corpus import Utterance
+from wfst_pv.audio.utterance import Utterance
 from wfst_pv.scoring.transcripts import normalise, read_transcripts
 
 DIGITS = {"oh", "zero", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine"}

@@ -11,8 +11,8 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 from wfst_pv.errors import InputError, some, warn
-from wfst_pv.files import read_lines, shipped
 from wfst_pv.phonology.lexicon import Lexicon, Pronunciation, read_lexicon
+from wfst_pv.storage.files import read_lines, shipped
 
 # Where the spelling matches the first pattern, the second becomes the third in the phones.
 REPAIRS = (

@@ -14,8 +14,8 @@ from protocol import Baseline, Experiment, MakeGraph
 
 import wfst_pv
 from wfst_pv import LearnSettings
-from wfst_pv.files import write_atomically
 from wfst_pv.language.ngram import NGram
+from wfst_pv.storage.files import write_atomically
 from wfst_pv.variation.counts import VariantCounts
 
 ACOUSTICS = {

@@ -15,13 +15,13 @@ from rich.table import Column, Table
 
 import wfst_pv
 from wfst_pv import EnvelopeSettings, PhoneRecognizer, SearchSettings
-from wfst_pv.audio.corpus import Utterance
 from wfst_pv.audio.envelope import PseudoSyllable, envelope_of, hills, read_samples
+from wfst_pv.audio.utterance import Utterance
 from wfst_pv.cli.console import out, tell, track
-from wfst_pv.files import write_atomically
 from wfst_pv.phonology.distance import Phones
 from wfst_pv.phonology.phoneset import load_phone_set
 from wfst_pv.search.result import Phone
+from wfst_pv.storage.files import write_atomically
 from wfst_pv.variation.confusions import Confusions, count_pairs
 from wfst_pv.variation.phone_errors import (
     Recognition,

@@ -20,17 +20,17 @@ from typing import Any, Self
 from rich.table import Column, Table
 
 import wfst_pv
-from wfst_pv.audio.corpus import Utterance
+from wfst_pv.audio.utterance import Utterance
 from wfst_pv.cli.console import out, showing_warnings, tell, track
-from wfst_pv.files import write_atomically
+from wfst_pv.g2p.guessing import with_guesses
 from wfst_pv.language.load import read_ngram
 from wfst_pv.language.ngram import NGram
+from wfst_pv.output.formats import WRITERS
 from wfst_pv.phonology.lexicon import Lexicon, LexiconSource
 from wfst_pv.scoring.comparison import Comparison
 from wfst_pv.scoring.error_rate import Report
 from wfst_pv.scoring.transcripts import read_transcripts
-from wfst_pv.search.formats import WRITERS
-from wfst_pv.spelling.guessing import with_guesses
+from wfst_pv.storage.files import write_atomically
 from wfst_pv.training.trainer import Trained
 
 STAGES = ("triphones", "lda", "sat")

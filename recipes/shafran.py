@@ -13,8 +13,8 @@ from protocol import Baseline, Experiment
 from rich.table import Table
 
 import wfst_pv
-from wfst_pv.acoustic.questions import question_usage
 from wfst_pv.cli.console import out
+from wfst_pv.hmm.questions import question_usage
 from wfst_pv.settings import DEFAULT_BEAMS
 
 SYSTEMS = {

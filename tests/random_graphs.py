@@ -9,7 +9,7 @@ import pynini
 
 from tests.random_models import random_model
 from wfst_pv import CompileSettings, SearchSettings, compile_graph
-from wfst_pv.arcs import Arcs, symbol_table
+from wfst_pv.fst.arcs import Arcs, symbol_table
 from wfst_pv.language.load import load_lm
 from wfst_pv.language.ngram import NGram, Order
 from wfst_pv.phonology.lexicon import Lexicon, Pronunciation

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from wfst_pv.acoustic.mixtures import Mixtures
+from wfst_pv.acoustic.gmm.front_end import FrontEnd
+from wfst_pv.acoustic.gmm.mixtures import Mixtures
 from wfst_pv.acoustic.model import Model
-from wfst_pv.acoustic.tags import TAGS
-from wfst_pv.acoustic.topology import Topology
-from wfst_pv.acoustic.tree import LEFT, PHONE, POSITION, RIGHT, STATE, Tree
-from wfst_pv.audio.features import FrontEnd
+from wfst_pv.hmm.tags import TAGS
+from wfst_pv.hmm.topology import Topology
+from wfst_pv.hmm.tree import LEFT, PHONE, POSITION, RIGHT, STATE, Tree
 from wfst_pv.phonology.coding import Position
 
 SILENCE, NOISE = "SIL", "+NSN+"

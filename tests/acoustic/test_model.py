@@ -8,8 +8,8 @@ import pytest
 
 from tests.random_models import random_model
 from wfst_pv.acoustic.load import load_model
-from wfst_pv.acoustic.topology import Topology
 from wfst_pv.errors import InputError
+from wfst_pv.hmm.topology import Topology
 from wfst_pv.phonology.lexicon import LexiconFile
 
 

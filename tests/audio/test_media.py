@@ -19,7 +19,7 @@ from wfst_pv.audio import chains, formats, tracks
 from wfst_pv.audio.pipe import Pipe
 from wfst_pv.audio.reading import open_audio, read_audio
 from wfst_pv.errors import InputError, InputWarning
-from wfst_pv.segmenting import is_long
+from wfst_pv.recognition.long_recordings import is_long
 
 pytestmark = [
     pytest.mark.filterwarnings("error"),

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 import soundfile
 
-from wfst_pv import segmenting
+from wfst_pv.recognition import long_recordings
 
 
 @pytest.fixture
@@ -84,7 +84,7 @@ def test_a_long_recording_is_parted_and_joined_again(cli, home, said, clips):
 
 @pytest.mark.parametrize("options", [["--whole"], ["--nbest", 2]])
 def test_a_long_recording_can_stay_whole(cli, home, said, monkeypatch, options):
-    monkeypatch.setattr(segmenting, "LONG", 1)
+    monkeypatch.setattr(long_recordings, "LONG", 1)
     (record,) = records(cli("decode", "--graph", home, "talk.wav", "--format", "json", *options).out)
     assert record["text"] != " ".join(said) and "meaning" in record
 

@@ -88,7 +88,7 @@ def test_scoring_loads_no_heavy_library():
     program = (
         "import sys, pathlib; from wfst_pv.cli.score import score;"
         "score(pathlib.Path('ref'), pathlib.Path('hyp'), pathlib.Path('ref'));"
-        "print({'numba', 'jax', 'pynini', 'scipy', 'wfst_pv.report'} & set(sys.modules))"
+        "print({'numba', 'jax', 'pynini', 'scipy', 'wfst_pv.inspection.report'} & set(sys.modules))"
     )
     output = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, check=True).stdout
     assert output.splitlines()[-1] == "set()"

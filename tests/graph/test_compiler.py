@@ -7,7 +7,7 @@ import pytest
 from tests.random_graphs import NO_PRUNING, best_path, random_graph, random_scores, score_acceptor
 from tests.random_models import random_model
 from wfst_pv import CompileSettings, Decoder, InputError, InputWarning, compile_graph, load_model
-from wfst_pv.arcs import symbol_table
+from wfst_pv.fst.arcs import symbol_table
 
 CALLS = "#JSGF V1.0;\ngrammar calls;\npublic <call> = call (bob\n| zorblat\n| quux);\n"
 

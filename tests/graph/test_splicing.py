@@ -19,13 +19,13 @@ from tests.random_graphs import (
 )
 from tests.random_models import random_model, random_tree
 from wfst_pv import CompileSettings, Decoder, compile_graph, load_graph
-from wfst_pv.acoustic.tree import LEFT, POSITION, RIGHT, Key
+from wfst_pv.hmm.tree import LEFT, POSITION, RIGHT, Key
 from wfst_pv.language.ngram import NGram, Order
 from wfst_pv.phonology.lexicon import Lexicon
+from wfst_pv.recognition.live_changes import with_more_words
 from wfst_pv.search.decoder import BlockDecoder
 from wfst_pv.search.histories import lay_out_grammar
-from wfst_pv.search.live import with_more_words
-from wfst_pv.search.lookahead import look_ahead
+from wfst_pv.search.label_lookahead import look_ahead
 
 
 def spelt(lexicon, words):

@@ -12,11 +12,11 @@ from tests.random_graphs import NO_PRUNING, best_path, explicit_composition, ran
 from tests.random_models import random_model, random_tree
 from tests.random_rules import PHONE_SET, random_words
 from wfst_pv import CompileSettings, Decoder, InputError, SearchSettings, compile_graph, load_graph, load_model
-from wfst_pv.acoustic.tags import TAGS
-from wfst_pv.acoustic.tree import PHONE, STATE, Key, Tree
+from wfst_pv.hmm.tags import TAGS
+from wfst_pv.hmm.tree import PHONE, STATE, Key, Tree
 from wfst_pv.phonology.coding import codes_of
 from wfst_pv.phonology.phoneset import load_phone_set
-from wfst_pv.training.clustering import keys_for
+from wfst_pv.training.tree_building import keys_for
 
 FILLER = (3, 3, 0, 0)
 

@@ -3,8 +3,8 @@
 from pathlib import Path
 
 from wfst_pv import score, syllabify, variants
-from wfst_pv.acoustic.topology import load_topologies
 from wfst_pv.graph.slot_files import with_slot_files
+from wfst_pv.hmm.topology import load_topologies
 from wfst_pv.language.load import load_grammar, load_lm
 from wfst_pv.phonology.lexicon import read_lexicon
 from wfst_pv.phonology.phoneset import load_phone_set

@@ -12,7 +12,8 @@ import pytest
 
 import wfst_pv
 from tests.hardening.test_outputs import room_for
-from wfst_pv import InputWarning, kernel_cache
+from wfst_pv import InputWarning
+from wfst_pv.storage import kernel_cache
 
 PROBE = """
 from wfst_pv.cli.console import show_notices
@@ -54,12 +55,14 @@ def test_two_first_runs_at_once_say_that_they_compile_and_a_later_one_does_not(s
 
 
 def test_with_nowhere_to_keep_it_the_code_is_compiled_with_a_warning(start):
-    printed, told = start("wfst_pv.search.foresight, wfst_pv.search.forward_backward, wfst_pv.probe").communicate()
+    printed, told = start(
+        "wfst_pv.search.acoustic_lookahead, wfst_pv.search.forward_backward, wfst_pv.probe"
+    ).communicate()
     assert printed == "42\n" and told.count("cannot be kept") == 1
 
 
 KERNEL = """
-from wfst_pv.kernel_cache import cached_jit
+from wfst_pv.storage.kernel_cache import cached_jit
 from kernels.constants import FACTOR
 
 @cached_jit()
@@ -113,7 +116,7 @@ def test_a_damaged_file_is_replaced(version, tmp_path, pattern):
 
 JAX_PROBE = """
 import resource, jax, numpy as np
-from wfst_pv.acoustic.gaussians import jit, powers_of
+from wfst_pv.acoustic.gmm.gaussians import jit, powers_of
 from wfst_pv.cli.console import showing_warnings, tell
 
 kernel, usual = jit(powers_of), resource.getrlimit(resource.RLIMIT_FSIZE)
@@ -139,7 +142,7 @@ def test_an_entry_of_jax_that_a_full_disk_cut_off_does_not_stay(tmp_path):
 def test_the_scorer_from_the_cache_gives_the_scores_of_the_one_that_was_compiled(tmp_path):
     program = """
 import numpy, wfst_pv
-from wfst_pv.acoustic.scorer import Scorer
+from wfst_pv.acoustic.gmm.scorer import Scorer
 print(Scorer(wfst_pv.load_model().mixtures)(numpy.ones((3, 39))).mean())
 """
     plain = {name: value for name, value in os.environ.items() if not name.startswith("JAX")}

@@ -25,7 +25,7 @@ INTERNAL = {
         "Utterance.read() 2=bandwidth",
     ),
     *(f"Graph {name}" for name in ("cascade", "origin", "rewrites")),
-    *(f"Lattice {name}" for name in ("lm", "spelling", "until")),
+    *(f"Lattice {name}" for name in ("lm", "word_table", "until")),
 }
 PUBLIC_OF_MODEL = ("name", "num_pdfs", "phones", "save")
 

@@ -17,9 +17,9 @@ import soundfile
 
 from tests.hardening.readers import LEXICON, STORED
 from wfst_pv import CompileSettings, InputError, compile_graph, load_graph, variants
-from wfst_pv.acoustic.topology import load_topologies
 from wfst_pv.audio.pipe import Pipe
 from wfst_pv.audio.reading import read_audio
+from wfst_pv.hmm.topology import load_topologies
 from wfst_pv.scoring.transcripts import read_transcripts
 
 MEMORY, SECONDS = 1 << 30, 60  # for all cases together

@@ -25,10 +25,10 @@ from wfst_pv import (
 )
 from wfst_pv.audio.envelope import envelope_of
 from wfst_pv.cli.console import results_to
-from wfst_pv.folders import check_replaceable, write_folder
 from wfst_pv.graph.drawing import draw, new_picture
-from wfst_pv.search.lattices.writing import lattice_writer
-from wfst_pv.search.textgrid import file_for, write_tiers
+from wfst_pv.output.lattice_files import lattice_writer
+from wfst_pv.output.textgrid import file_for, write_tiers
+from wfst_pv.storage.folders import check_replaceable, write_folder
 
 pytestmark = pytest.mark.filterwarnings("ignore::wfst_pv.InputWarning")
 

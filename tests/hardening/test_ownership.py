@@ -12,9 +12,9 @@ import pytest
 import wfst_pv
 from tests.hardening.readers import STORED
 from wfst_pv import InputError, InputWarning, load_graph, load_model
-from wfst_pv.folders import write_folder
 from wfst_pv.graph.drawing import draw, new_picture
-from wfst_pv.ownership import RECORDS, OutputFolder, overwriting
+from wfst_pv.storage.folders import write_folder
+from wfst_pv.storage.ownership import RECORDS, OutputFolder, overwriting
 from wfst_pv.training.checkpoints import clear_work
 
 
@@ -43,7 +43,7 @@ def forbid_work(patch):
     """Fails the test if a command starts its slow work."""
     for name in ("align", "compile_graph", "Recognizer", "train", "tune", "load_model"):
         patch.setattr(wfst_pv, name, lambda *_, **__: pytest.fail("the work began"))
-    patch.setattr("wfst_pv.spelling.g2p.train_g2p", lambda *_: pytest.fail("the work began"))
+    patch.setattr("wfst_pv.g2p.model.train_g2p", lambda *_: pytest.fail("the work began"))
 
 
 @pytest.mark.parametrize(

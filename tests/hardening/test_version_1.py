@@ -9,7 +9,7 @@ from scipy.stats import norm
 
 from tests.hardening.readers import STORED
 from wfst_pv import Decoder, Recognizer, compile_graph, load_g2p, load_graph, load_model
-from wfst_pv.acoustic.scorer import Scorer
+from wfst_pv.acoustic.gmm.scorer import Scorer
 
 
 def decoded(graph, seed):

@@ -10,7 +10,7 @@ from rich.console import Console
 from tests.random_graphs import NO_PRUNING, random_graph, random_scores
 from tests.random_models import random_model
 from wfst_pv import InputError, InputWarning, compile_graph, load_graph
-from wfst_pv.arcs import Arcs, symbol_table
+from wfst_pv.fst.arcs import Arcs, symbol_table
 from wfst_pv.graph.excerpt import Stage
 from wfst_pv.inspection.confusability import confusable
 from wfst_pv.inspection.explaining import explain_scores

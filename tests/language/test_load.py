@@ -11,10 +11,10 @@ import pytest
 import pywrapfst
 
 from wfst_pv.errors import InputError
-from wfst_pv.files import shipped
 from wfst_pv.language.jsgf.imports import shipped_grammars
 from wfst_pv.language.load import load_grammar, load_lm
 from wfst_pv.language.phrases import phrase_words
+from wfst_pv.storage.files import shipped
 
 JSGF = '#JSGF V1.0 UTF-8;\ngrammar g;\npublic <s> = /1/ café <t> | /1/ "no way" {n};\n<t> = y* [x <t>];\n'
 ARPA = "\\data\\\nngram 1=3\nngram 2=1\n\\1-grams:\n-9 <s> -1\n-1 </s>\n-1 a -1\n\\2-grams:\n-1 <s> a\n\\end\\\n"

@@ -11,7 +11,7 @@ from wfst_pv import CompileSettings, InputWarning, Recognizer, SearchSettings, c
 from wfst_pv.errors import InputError
 from wfst_pv.language.jsgf.imports import shipped_grammars
 from wfst_pv.language.load import load_grammar
-from wfst_pv.search.formats import WRITERS
+from wfst_pv.output.formats import WRITERS
 
 HEAD = "#JSGF V1.0;\ngrammar g;\n"
 

@@ -6,9 +6,9 @@ import re
 import pytest
 
 from wfst_pv.errors import InputError
-from wfst_pv.files import read_lines, shipped
 from wfst_pv.phonology.lexicon import as_lexicon
 from wfst_pv.phonology.phoneset import load_phone_set
+from wfst_pv.storage.files import read_lines, shipped
 
 SMALL = """onsets = [
     "t",

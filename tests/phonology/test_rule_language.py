@@ -3,7 +3,7 @@ import pytest
 
 import wfst_pv
 from wfst_pv import InputError, InputWarning, variants
-from wfst_pv.files import shipped
+from wfst_pv.storage.files import shipped
 
 
 def forms(rules, phones, **arguments):

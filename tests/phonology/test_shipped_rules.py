@@ -5,9 +5,9 @@ import math
 import pytest
 
 from wfst_pv import variants
-from wfst_pv.files import shipped
 from wfst_pv.phonology.lexicon import read_lexicon
 from wfst_pv.phonology.variant import junction_cost
+from wfst_pv.storage.files import shipped
 
 
 def made_by(rule, word, phones, rules="nl"):

@@ -4,9 +4,9 @@ import pytest
 
 from recipes.dutch_lexicon import dutch_lexicon
 from wfst_pv.errors import InputError, InputWarning
-from wfst_pv.files import read_lines, shipped
 from wfst_pv.phonology.lexicon import read_lexicon
 from wfst_pv.phonology.phoneset import load_phone_set
+from wfst_pv.storage.files import read_lines, shipped
 
 
 def convert(tmp_path, *lines):

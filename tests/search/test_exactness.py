@@ -18,7 +18,7 @@ from tests.random_graphs import (
 )
 from tests.random_models import random_model
 from wfst_pv import CompileSettings, Decoder, SearchSettings, compile_graph
-from wfst_pv.acoustic.tree import Key
+from wfst_pv.hmm.tree import Key
 from wfst_pv.phonology.coding import Position
 
 

@@ -25,7 +25,7 @@ from tests.random_graphs import (
 )
 from tests.random_models import random_model
 from wfst_pv import Decoder, InputError, InputWarning, Rescorer, SearchSettings, compile_graph
-from wfst_pv.arcs import Arcs
+from wfst_pv.fst.arcs import Arcs
 from wfst_pv.language.load import load_lm
 from wfst_pv.search.decoder import BlockDecoder, Decoding
 from wfst_pv.search.lattices.lattice import best_words

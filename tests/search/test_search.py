@@ -10,7 +10,7 @@ from tests.random_graphs import NO_PRUNING, random_graph, random_scores
 from wfst_pv import Decoder, InputError, SearchSettings
 from wfst_pv.search.beam import Pruning
 from wfst_pv.search.histories import lay_out_grammar
-from wfst_pv.search.lookahead import look_ahead
+from wfst_pv.search.label_lookahead import look_ahead
 from wfst_pv.search.network import lay_out_network
 from wfst_pv.search.search import Search
 

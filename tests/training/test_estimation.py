@@ -9,9 +9,9 @@ from scipy.special import logsumexp
 from scipy.stats import norm
 
 from tests.random_models import random_mixtures
-from wfst_pv.acoustic.topology import Topology
+from wfst_pv.acoustic.gmm.statistics import Frames, Tiles, affine_statistics, gaussian_statistics
+from wfst_pv.hmm.topology import Topology
 from wfst_pv.training import estimation, transforms
-from wfst_pv.training.statistics import Frames, Tiles, affine_statistics, gaussian_statistics
 
 
 def drawn(rng, mixtures, count):

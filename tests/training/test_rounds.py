@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 from wfst_pv import Model
-from wfst_pv.acoustic.topology import load_topologies
-from wfst_pv.acoustic.tree import LEFT, PHONE, POSITION, RIGHT, STATE, Tree
-from wfst_pv.audio.features import FrontEnd
+from wfst_pv.acoustic.gmm.front_end import FrontEnd
 from wfst_pv.graph.vocabulary import vocabulary_for
+from wfst_pv.hmm.topology import load_topologies
+from wfst_pv.hmm.tree import LEFT, PHONE, POSITION, RIGHT, STATE, Tree
 from wfst_pv.phonology.coding import Position
 from wfst_pv.phonology.lexicon import as_lexicon
 from wfst_pv.training import estimation, tying

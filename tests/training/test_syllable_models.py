@@ -19,11 +19,11 @@ from wfst_pv import (
     compile_graph,
     load_model,
 )
-from wfst_pv.acoustic.scorer import Scorer
-from wfst_pv.acoustic.topology import load_topologies
-from wfst_pv.acoustic.tree import LEFT, PHONE, RIGHT, STATE, Tree
-from wfst_pv.audio.features import FrontEnd
+from wfst_pv.acoustic.gmm.front_end import FrontEnd
+from wfst_pv.acoustic.gmm.scorer import Scorer
 from wfst_pv.graph.vocabulary import vocabulary_for
+from wfst_pv.hmm.topology import load_topologies
+from wfst_pv.hmm.tree import LEFT, PHONE, RIGHT, STATE, Tree
 from wfst_pv.phonology.lexicon import as_lexicon
 from wfst_pv.phonology.phoneset import load_phone_set
 from wfst_pv.training import estimation

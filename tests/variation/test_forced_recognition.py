@@ -10,15 +10,15 @@ from tests.random_graphs import GivenScores
 from tests.random_models import random_model
 from tests.random_rules import PHONE_SET
 from wfst_pv import count_variants
-from wfst_pv.acoustic.topology import Topology
-from wfst_pv.acoustic.tree import Tree
-from wfst_pv.aligner import spoken_tokens
 from wfst_pv.errors import InputError
 from wfst_pv.graph.vocabulary import vocabulary_for
+from wfst_pv.hmm.topology import Topology
+from wfst_pv.hmm.tree import Tree
 from wfst_pv.phonology.lexicon import as_lexicon
 from wfst_pv.phonology.phoneset import load_phone_set
 from wfst_pv.phonology.rules.reading import load_rules
-from wfst_pv.search.forcing import TranscriptForcer
+from wfst_pv.recognition.aligner import spoken_tokens
+from wfst_pv.search.forced_alignment import TranscriptAligner
 from wfst_pv.search.result import Alignment
 
 LEXICON = {"cab": "C A B", "dad": "D A D", "bc": "B C"}
@@ -36,7 +36,7 @@ def forcer(tmp_path):
     model = random_model(np.random.default_rng(0))
     model = dataclasses.replace(model, tree=Tree.monophone([2] * 6), topologies=(Topology.left_to_right(2),) * 6)
     vocabulary = vocabulary_for(LEXICON, as_lexicon(LEXICON), load_rules(RULES, load_phone_set(tmp_path / "toy.toml")))
-    return TranscriptForcer(vocabulary, model), model
+    return TranscriptAligner(vocabulary, model), model
 
 
 def scores_of(phones, model, rng):

@@ -9,11 +9,11 @@ import pytest
 
 from tests.random_models import random_model, random_tree
 from wfst_pv import CompileSettings, Decoder, InputError, PhoneRecognizer, SearchSettings, build_lm, compile_graph
-from wfst_pv.acoustic.topology import Topology
-from wfst_pv.acoustic.tree import Tree
+from wfst_pv.hmm.topology import Topology
+from wfst_pv.hmm.tree import Tree
 from wfst_pv.language.estimation import estimate
 from wfst_pv.phonology.lexicon import Lexicon, Pronunciation
-from wfst_pv.training.clustering import keys_for
+from wfst_pv.training.tree_building import keys_for
 from wfst_pv.variation.phones import phones_of
 from wfst_pv.variation.syllable_dictionary import SyllableDictionary
 

@@ -4,11 +4,11 @@ from dataclasses import replace
 from pathlib import Path
 
 from wfst_pv.acoustic.model import Model, read_model
-from wfst_pv.acoustic.sphinx import import_sphinx
+from wfst_pv.acoustic.sphinx.importing import import_sphinx
 from wfst_pv.errors import InputError, Source, some
-from wfst_pv.folders import MANIFEST
 from wfst_pv.phonology.builtin import BUILT_IN, built_in_dictionary, built_in_file
 from wfst_pv.phonology.lexicon import LexiconFile
+from wfst_pv.storage.folders import MANIFEST
 
 _SPHINX_FILES = ("mdef", "means", "feat.params")
 

@@ -7,19 +7,19 @@ from typing import get_args
 
 import numpy as np
 
-from wfst_pv.acoustic.mixtures import Mixtures, TiedMixtures
-from wfst_pv.acoustic.tags import TAGS
-from wfst_pv.acoustic.topology import Topology
-from wfst_pv.acoustic.tree import PHONE, SLOT, Key, Tree
-from wfst_pv.audio.features import FrontEnd
+from wfst_pv.acoustic.gmm.front_end import FrontEnd
+from wfst_pv.acoustic.gmm.mixtures import Mixtures, TiedMixtures
 from wfst_pv.errors import InputError, Source
-from wfst_pv.folders import REBUILD, FolderReader, read_folder, write_folder
+from wfst_pv.hmm.tags import TAGS
+from wfst_pv.hmm.topology import Topology
+from wfst_pv.hmm.tree import PHONE, SLOT, Key, Tree
+from wfst_pv.parallel.pickling import state_without_caches
 from wfst_pv.phonology.lexicon import Lexicon, LexiconFile
 from wfst_pv.phonology.paths import SyllableModels
 from wfst_pv.phonology.phoneset import PhoneSet
 from wfst_pv.phonology.rules.rule import RuleText
-from wfst_pv.pickling import state_without_caches
 from wfst_pv.settings import WordKind
+from wfst_pv.storage.folders import REBUILD, FolderReader, read_folder, write_folder
 
 FORMAT_VERSION = 1
 MAX_WIDTH = 2  # neighbours on a side; the windows that C must try grow exponentially with it

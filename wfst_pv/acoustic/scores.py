@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from wfst_pv.acoustic.scorer import BLOCK_FRAMES, Scorer
+from wfst_pv.acoustic.gmm.scorer import BLOCK_FRAMES, Scorer
 
 
 class Scores:

@@ -20,8 +20,8 @@ from wfst_pv.audio.suffixes import RECORDINGS, TRANSCRIPTS, choose_recordings
 from wfst_pv.audio.timit import without_sample_numbers
 from wfst_pv.audio.utterance import Command, Utterance
 from wfst_pv.errors import InputError, Source, collecting_warnings, some, warn
-from wfst_pv.files import read_lines, read_text
 from wfst_pv.scoring.transcripts import Entry, read_table, read_transcripts
+from wfst_pv.storage.files import read_lines, read_text
 
 _INPUTS = "Give audio files, a folder of audio, a Kaldi data folder, a LibriSpeech tree or a .fileids file."
 

@@ -15,8 +15,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage, signal
 
-from wfst_pv.audio.corpus import Utterance
 from wfst_pv.audio.reading import read_audio
+from wfst_pv.audio.utterance import Utterance
 from wfst_pv.errors import Source
 from wfst_pv.settings import EnvelopeSettings
 

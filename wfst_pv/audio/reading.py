@@ -28,7 +28,7 @@ from wfst_pv.audio.samples import BLOCK_SAMPLES, conform
 from wfst_pv.errors import InputError, Source, warn
 
 if TYPE_CHECKING:
-    from wfst_pv.audio.media import Mark
+    from wfst_pv.audio.tracks import Mark
 
 _LENGTH_TOLERANCE = 0.5  # seconds: a segment's end is rounded, and an MP3's length may be an estimate
 _SCAN_BYTES = 1 << 18

@@ -12,8 +12,8 @@ from wfst_pv.cli import options
 from wfst_pv.cli.checks import require_textgrid_folder, require_transcripts
 from wfst_pv.cli.console import check_outputs, err, results_to, tell, track
 from wfst_pv.cli.speech import read_speech
-from wfst_pv.search.formats import ALIGNMENT_WRITERS
-from wfst_pv.search.placing import Placement
+from wfst_pv.output.formats import ALIGNMENT_WRITERS
+from wfst_pv.output.placement import Placement
 from wfst_pv.settings import MAX_VARIANTS
 from wfst_pv.variation.counts import VariantCounts
 
@@ -51,7 +51,7 @@ def align(
 ) -> None:
     """Find when each word and phone of the transcripts is spoken, and in which pronunciation."""
     from wfst_pv.cli.tables import print_rates
-    from wfst_pv.search.alignment_tiers import TextGrids
+    from wfst_pv.output.alignment_tiers import TextGrids
 
     if format == "textgrid":
         require_textgrid_folder(output, "Give a folder, or another --format.")

@@ -3,7 +3,7 @@
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 
-from wfst_pv.audio.corpus import Utterance
+from wfst_pv.audio.utterance import Utterance
 from wfst_pv.cli import options
 from wfst_pv.cli.journal import journal_for
 from wfst_pv.cli.outputs import Destination

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from wfst_pv.errors import InputError
 
 if TYPE_CHECKING:
-    from wfst_pv.audio.corpus import Utterance
+    from wfst_pv.audio.utterance import Utterance
 
 
 def require_textgrid_folder(output: Path, remedy: str = "Give a folder.") -> None:

@@ -33,7 +33,7 @@ def compile_command(
     ] = False,
 ) -> None:
     """Compile a grammar or an n-gram into a decoding graph."""
-    from wfst_pv.folders import check_replaceable
+    from wfst_pv.storage.folders import check_replaceable
 
     began = time.monotonic()
     check_replaceable(output, "graph")

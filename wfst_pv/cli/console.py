@@ -13,12 +13,12 @@ from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 from rich.text import Text
 
-from wfst_pv.cache import drop_damaged_entry
 from wfst_pv.errors import InputError, InputWarning
-from wfst_pv.files import write_atomically
+from wfst_pv.storage.cache import drop_damaged_entry
+from wfst_pv.storage.files import write_atomically
 
 if TYPE_CHECKING:
-    from wfst_pv.audio.corpus import Utterance
+    from wfst_pv.audio.utterance import Utterance
 
 Item = TypeVar("Item")
 
@@ -113,6 +113,6 @@ def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path | str | 
 
 
 def _is_stored(file: Path) -> bool:
-    from wfst_pv.folders import stored_files
+    from wfst_pv.storage.folders import stored_files
 
     return file.name in stored_files(file.parent)

@@ -12,8 +12,8 @@ from wfst_pv.cli.checks import require_times
 from wfst_pv.cli.console import check_outputs, err
 from wfst_pv.cli.speech import read_speech
 from wfst_pv.errors import InputError, warn
-from wfst_pv.search.placing import Placement
-from wfst_pv.search.subtitles import SUBTITLE_FORMATS
+from wfst_pv.output.placement import Placement
+from wfst_pv.output.subtitles import SUBTITLE_FORMATS
 from wfst_pv.settings import CompileSettings, SearchSettings
 
 _PARTS = "Long recordings, and - for standard input"

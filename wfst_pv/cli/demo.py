@@ -7,7 +7,7 @@ from rich.table import Table
 import wfst_pv
 from wfst_pv.cli.console import err, out, tell
 from wfst_pv.cli.tally import Tally
-from wfst_pv.files import shipped
+from wfst_pv.storage.files import shipped
 
 CLIPS = Path(__file__).parent.parent / "data" / "demo"
 

@@ -31,7 +31,7 @@ def _show_facts(facts: dict[str, str]) -> None:
 
 
 def describe_model(model: "Model") -> None:
-    from wfst_pv.acoustic.questions import question_usage
+    from wfst_pv.hmm.questions import question_usage
 
     context = "cross-word" if model.cross_word else "word-internal"
     _show_facts(
@@ -85,7 +85,7 @@ def _stage_table() -> Table:
 
 
 def _add_stage(table: Table, name: str, fst: "Fst") -> None:
-    from wfst_pv.graph.summary import summarize
+    from wfst_pv.fst.summary import summarize
 
     states, arcs, properties = summarize(fst)
     table.add_row(name, _MAPS[name], f"{states:,}", f"{arcs:,}", ", ".join(properties))

@@ -8,7 +8,7 @@ import typer
 
 from wfst_pv.cli.console import check_outputs, err, results_to, tell, track
 from wfst_pv.errors import InputError, warn
-from wfst_pv.files import read_lines
+from wfst_pv.storage.files import read_lines
 
 
 def train(
@@ -21,9 +21,9 @@ def train(
 ) -> None:
     """Train a grapheme-to-phoneme model on a lexicon."""
     # Imported here so that --help is quick.
-    from wfst_pv.folders import check_replaceable
-    from wfst_pv.spelling.g2p import ORDER, train_g2p
-    from wfst_pv.spelling.storage import KIND
+    from wfst_pv.g2p.model import ORDER, train_g2p
+    from wfst_pv.g2p.storage import KIND
+    from wfst_pv.storage.folders import check_replaceable
 
     began = time.monotonic()
     check_replaceable(output, KIND)
@@ -49,10 +49,10 @@ def apply(
     output: Annotated[Path | None, typer.Option("-o", "--output", metavar="F", help="Write the lexicon here.")] = None,
 ) -> None:
     """Print the pronunciations of words, as a lexicon."""
+    from wfst_pv.g2p.guessing import g2p_for
+    from wfst_pv.g2p.model import MAX_LENGTH, load_g2p
     from wfst_pv.phonology.builtin import BUILT_IN
     from wfst_pv.phonology.lexicon import as_lexicon
-    from wfst_pv.spelling.g2p import MAX_LENGTH, load_g2p
-    from wfst_pv.spelling.guessing import g2p_for
 
     if not words and word_list is None:
         raise InputError("no words were given", "Name them, or a file of them with --words.")

@@ -90,8 +90,8 @@ def inspect(
     max_active: options.MaxActive = SearchSettings.max_active,
 ) -> None:
     """Look into a graph or a model: draw a stage, trace a sentence, list confusable words, explain an error."""
-    from wfst_pv.folders import kind_of
     from wfst_pv.inspection import tracing
+    from wfst_pv.storage.folders import kind_of
 
     search = SearchSettings(lm_scale=lm_scale, word_penalty=word_penalty, beam=beam, max_active=max_active)
     of_stage, of_model = _given(stage, around, max_arcs, save), _given(phone, state, syllable)
@@ -186,7 +186,7 @@ def _list_confusable(
     """A pair on each line: the two words, their phones, and the rules of each."""
     from wfst_pv.graph.vocabulary import lexicon_for, turns_off
     from wfst_pv.inspection.confusability import confusable
-    from wfst_pv.inspection.ways import rule_names
+    from wfst_pv.inspection.pronunciations import rule_names
 
     model = wfst_pv.load_model(source) if Path(source).is_dir() and not is_graph else None
     chosen = None if turns_off(rules) else rules or (model and model.rules) or None

@@ -19,16 +19,17 @@ from typing import IO, Any
 
 import numpy as np
 
-from wfst_pv.audio.corpus import Utterance
+from wfst_pv.audio.utterance import Utterance
 from wfst_pv.cli.console import tell
 from wfst_pv.cli.outputs import Output
-from wfst_pv.digests import deep_digest, digest, program_version
 from wfst_pv.errors import InputError
-from wfst_pv.files import writing
-from wfst_pv.listening import speaker_of, works_by_speaker
+from wfst_pv.recognition.utterance_scorer import speaker_of, works_by_speaker
 from wfst_pv.search.decoder import BlockDecoder
 from wfst_pv.search.lattices.lattice import LINK, Lattice
-from wfst_pv.search.result import Hypothesis, Result, Word
+from wfst_pv.search.result import Result
+from wfst_pv.search.words import Hypothesis, Word
+from wfst_pv.storage.digests import deep_digest, digest, program_version
+from wfst_pv.storage.files import writing
 from wfst_pv.training.corpus import identity
 
 _HEADER = b"wfst-pv: finished work of a decode. Run it again to resume, or delete this file.\n"
@@ -184,9 +185,9 @@ class Journal:
             Word(word, start, end, tuple(phones), tuple(rules), confidence)
             for word, start, end, phones, rules, confidence in record["words"]
         )
-        if record["lattice"] and decoder.spelling:
+        if record["lattice"] and decoder.word_table:
             links = np.frombuffer(bytearray(base64.b64decode(record["lattice"])), LINK)
-            lattice = Lattice(links, decoder.lm_scale, decoder.word_penalty, decoder.spelling)
+            lattice = Lattice(links, decoder.lm_scale, decoder.word_penalty, decoder.word_table)
         said = [word.word for word in words]
         meaning = decoder.graph.grammar.meaning(said) if meanings and record["meaning"] else None
         nbest = tuple(Hypothesis(*one) for one in record["nbest"])

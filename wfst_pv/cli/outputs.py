@@ -8,12 +8,12 @@ from pathlib import Path
 
 from wfst_pv.cli.console import results_to
 from wfst_pv.errors import InputError
-from wfst_pv.files import writing
-from wfst_pv.search.formats import WRITERS, Place, Writer
-from wfst_pv.search.lattices.writing import check_lattice_folder, lattice_writer
-from wfst_pv.search.placing import Placement
+from wfst_pv.output.formats import WRITERS, Place, Writer
+from wfst_pv.output.lattice_files import check_lattice_folder, lattice_writer
+from wfst_pv.output.placement import Placement
+from wfst_pv.output.subtitles import SUBTITLE_FORMATS, Subtitles
 from wfst_pv.search.result import Result
-from wfst_pv.search.subtitles import SUBTITLE_FORMATS, Subtitles
+from wfst_pv.storage.files import writing
 
 
 class Output:

@@ -16,14 +16,14 @@ from wfst_pv.cli.checks import require_times, require_transcripts
 from wfst_pv.cli.console import check_outputs, err, results_to, tell, track
 from wfst_pv.cli.speech import read_speech, some_failures
 from wfst_pv.errors import InputError
-from wfst_pv.search.formats import WRITERS
-from wfst_pv.search.placing import Placement
+from wfst_pv.output.formats import WRITERS
+from wfst_pv.output.placement import Placement
 from wfst_pv.search.result import Phone, Result
 from wfst_pv.settings import Oov, SearchSettings
 
 if TYPE_CHECKING:
     from wfst_pv.acoustic.model import Model
-    from wfst_pv.audio.corpus import Utterance
+    from wfst_pv.audio.utterance import Utterance
     from wfst_pv.variation.phone_errors import Recognition
     from wfst_pv.variation.phones import PhoneRecognizer
 

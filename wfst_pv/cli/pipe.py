@@ -17,8 +17,8 @@ from wfst_pv.audio.pipe import Pipe
 from wfst_pv.cli.console import err, tell
 from wfst_pv.cli.outputs import Output
 from wfst_pv.cli.recordings import Job
+from wfst_pv.recognition.streaming import Stream
 from wfst_pv.search.result import Result
-from wfst_pv.streaming import Stream
 
 _SOURCE, _ID = "standard input", "stdin"
 

@@ -15,14 +15,14 @@ from wfst_pv.cli.console import err, tell, track
 from wfst_pv.cli.phones import PhoneLm, aligned_phones
 from wfst_pv.cli.speech import read_speech
 from wfst_pv.errors import InputError
-from wfst_pv.ownership import OutputFolder
 from wfst_pv.search.result import Phone
 from wfst_pv.settings import EnvelopeSettings
-from wfst_pv.spreadsheets import text_cell
+from wfst_pv.storage.ownership import OutputFolder
+from wfst_pv.text.spreadsheets import text_cell
 
 if TYPE_CHECKING:
-    from wfst_pv.audio.corpus import Utterance
     from wfst_pv.audio.envelope import PseudoSyllable
+    from wfst_pv.audio.utterance import Utterance
 
 
 def pseudo_syllables(
@@ -47,7 +47,7 @@ def pseudo_syllables(
     channel: options.Channel = None,
 ) -> None:
     """Find syllables in the envelope of speech, write them as TextGrids, and print the speech rate."""
-    from wfst_pv.search.textgrid import file_for
+    from wfst_pv.output.textgrid import file_for
     from wfst_pv.variation.syllable_plot import require_matplotlib
 
     settings = EnvelopeSettings(threshold=threshold, upper_weight=upper_weight)
@@ -94,7 +94,7 @@ def _write(
 ) -> tuple[list[PseudoSyllable], float] | None:
     """One utterance's files. Gives its syllables and duration, unless it has no audio to read."""
     from wfst_pv.audio.envelope import SAMPLE_RATE, envelope_of, hills, read_samples
-    from wfst_pv.search.textgrid import file_for, write_tiers
+    from wfst_pv.output.textgrid import file_for, write_tiers
     from wfst_pv.variation.snapping import members, snapped
     from wfst_pv.variation.syllable_plot import write_plot
 

@@ -4,17 +4,17 @@ from collections import Counter
 from collections.abc import Callable, Container, Iterator, Sequence
 from dataclasses import replace
 
-from wfst_pv.audio.corpus import Utterance
-from wfst_pv.cluster import Cluster
+from wfst_pv.audio.utterance import Utterance
 from wfst_pv.errors import warn
 from wfst_pv.language.load import load_lm
-from wfst_pv.listening import speaker_of, works_by_speaker
-from wfst_pv.parallel import Jobs, map_in_order
-from wfst_pv.recognizer import Recognizer, recognize_rest
+from wfst_pv.parallel.cluster import Cluster
+from wfst_pv.parallel.workers import Jobs, map_in_order
+from wfst_pv.recognition.long_recordings import Parts, is_long
+from wfst_pv.recognition.recognizer import Recognizer, recognize_rest
+from wfst_pv.recognition.streaming import StreamSettings
+from wfst_pv.recognition.utterance_scorer import speaker_of, works_by_speaker
 from wfst_pv.search.lattices.rescoring import Rescorer, check_rescorable
 from wfst_pv.search.result import Result
-from wfst_pv.segmenting import Parts, is_long
-from wfst_pv.streaming import StreamSettings
 
 
 class Job:

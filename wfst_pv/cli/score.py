@@ -15,7 +15,7 @@ from wfst_pv.cli.speech import kaldi_tables
 from wfst_pv.errors import InputError
 
 if TYPE_CHECKING:
-    from wfst_pv.audio.corpus import Utterance
+    from wfst_pv.audio.utterance import Utterance
     from wfst_pv.scoring.comparison import Comparison
     from wfst_pv.scoring.error_rate import Report
     from wfst_pv.scoring.pairing import References
@@ -92,10 +92,10 @@ def score(
         _print_tables([str(file.path) for file in files], reports, comparison, speakers, errors)
 
     if html:
-        from wfst_pv.report.clips import choose_clips
-        from wfst_pv.report.content import System, content, worst_first
-        from wfst_pv.report.document import document
-        from wfst_pv.report.stretches import stretches
+        from wfst_pv.inspection.report.clips import choose_clips
+        from wfst_pv.inspection.report.content import System, content, worst_first
+        from wfst_pv.inspection.report.document import document
+        from wfst_pv.inspection.report.stretches import stretches
 
         references = pairing.references
         systems = [

@@ -11,7 +11,7 @@ from wfst_pv.cli.options import channel_choice
 from wfst_pv.errors import some
 
 if TYPE_CHECKING:
-    from wfst_pv.audio.corpus import Utterance
+    from wfst_pv.audio.utterance import Utterance
     from wfst_pv.language.ngram import NGram
 
 _KALDI_FILES = ("wav.scp", "text", "segments", "utt2spk")

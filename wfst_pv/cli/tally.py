@@ -13,7 +13,7 @@ from wfst_pv.errors import some
 from wfst_pv.search.result import Result
 
 if TYPE_CHECKING:
-    from wfst_pv.audio.corpus import Utterance
+    from wfst_pv.audio.utterance import Utterance
 
 _EXPLANATIONS = {
     "partial": "no path reached the grammar's end; the audio may be cut off or outside the grammar",

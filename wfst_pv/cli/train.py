@@ -113,7 +113,7 @@ def train(
     separate_monosyllables: Annotated[bool | None, _of_syllables("They get models apart.", "separate", None)] = None,
 ) -> None:
     """Train an acoustic model on transcribed speech. Run the same command again to resume."""
-    from wfst_pv.folders import check_replaceable
+    from wfst_pv.storage.folders import check_replaceable
     from wfst_pv.training.checkpoints import clear_work
 
     began, target = time.monotonic(), output.resolve()

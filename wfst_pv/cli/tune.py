@@ -23,7 +23,7 @@ def tune(
     channel: options.Channel = None,
 ) -> None:
     """Choose a graph's LM scale and word penalty on a development set."""
-    from wfst_pv.folders import check_replaceable, kind_of, stored_files
+    from wfst_pv.storage.folders import check_replaceable, kind_of, stored_files
 
     if kind_of(graph) == "graph":  # or loading it will say what it is
         check_replaceable(graph, "graph")

@@ -10,8 +10,8 @@ from typing import Annotated, Any
 from typer import Option
 
 from wfst_pv.errors import InputError
-from wfst_pv.files import text_encoding
-from wfst_pv.ownership import overwriting
+from wfst_pv.storage.files import text_encoding
+from wfst_pv.storage.ownership import overwriting
 
 Command = Callable[..., None]
 

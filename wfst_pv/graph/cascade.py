@@ -5,13 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from wfst_pv.acoustic.model import Model
-from wfst_pv.arcs import Arcs, spans
+from wfst_pv.fst.arcs import Arcs
+from wfst_pv.fst.arrays import spans
+from wfst_pv.fst.minimization import connected, share
+from wfst_pv.fst.operations import check_budget, compose
 from wfst_pv.graph.context import context_transducer
 from wfst_pv.graph.hmm import Visits, through_hmms
 from wfst_pv.graph.lexicon import lexicon_transducer
-from wfst_pv.graph.operations import check_budget, compose
 from wfst_pv.graph.pronunciations import Pronunciations
-from wfst_pv.graph.sharing import connected, share
 from wfst_pv.graph.units import units_of
 
 

@@ -17,8 +17,8 @@ from wfst_pv.graph.slot_files import SlotSources, with_slot_files
 from wfst_pv.graph.splicing import splice, with_unigrams
 from wfst_pv.graph.vocabulary import lexicon_for, plain_words
 from wfst_pv.language.grammar import SENTENCE_END, SENTENCE_START, Grammar
-from wfst_pv.orthography import match_key, unbroken_runs, visible
 from wfst_pv.phonology.lexicon import Lexicon, as_lexicon
+from wfst_pv.text.orthography import match_key, unbroken_runs, visible
 
 NewWords = Mapping[str, str | Sequence[str] | None] | Iterable[str] | os.PathLike[str]
 

@@ -10,6 +10,7 @@ import pynini
 from wfst_pv.acoustic.load import load_model
 from wfst_pv.acoustic.model import Model
 from wfst_pv.errors import InputError, Source, some, warn
+from wfst_pv.g2p.guessing import warn_of_guesses
 from wfst_pv.graph.cascade import build_cascade
 from wfst_pv.graph.graph import Graph
 from wfst_pv.graph.origin import Origin
@@ -19,7 +20,6 @@ from wfst_pv.graph.vocabulary import Vocabulary, plain_words, vocabulary_for
 from wfst_pv.language.grammar import Grammar
 from wfst_pv.language.load import load_grammar, load_lm
 from wfst_pv.language.ngram import NGram
-from wfst_pv.orthography import compound_parts, match_key, visible
 from wfst_pv.phonology.lexicon import Lexicon, LexiconSource
 from wfst_pv.phonology.pronouncing import canonical_forms
 from wfst_pv.phonology.rules.alphabet import Form
@@ -27,7 +27,7 @@ from wfst_pv.phonology.rules.applying import rule_transducer
 from wfst_pv.phonology.rules.reading import Rules
 from wfst_pv.phonology.rules.rule import RuleSet
 from wfst_pv.settings import CompileSettings
-from wfst_pv.spelling.guessing import warn_of_guesses
+from wfst_pv.text.orthography import compound_parts, match_key, visible
 
 GrammarSource: TypeAlias = Source | pynini.Fst | Sequence[str] | Grammar
 LmSource = Source | NGram | Grammar

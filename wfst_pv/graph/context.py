@@ -14,12 +14,13 @@ import numpy as np
 import pynini
 
 from wfst_pv.acoustic.model import Model
-from wfst_pv.acoustic.tags import starts_word
-from wfst_pv.acoustic.tree import PHONE, STATE, scrambled
-from wfst_pv.arcs import Arcs, distinct_rows, spans
-from wfst_pv.graph.operations import check_budget
-from wfst_pv.graph.sharing import Numbers, share_endings
+from wfst_pv.fst.arcs import Arcs
+from wfst_pv.fst.arrays import distinct_rows, scrambled, spans
+from wfst_pv.fst.minimization import Numbers, share_endings
+from wfst_pv.fst.operations import check_budget
 from wfst_pv.graph.units import EDGE, Units, tree_inputs
+from wfst_pv.hmm.tags import starts_word
+from wfst_pv.hmm.tree import PHONE, STATE
 from wfst_pv.settings import CompileSettings
 
 

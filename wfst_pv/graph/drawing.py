@@ -13,8 +13,8 @@ from rich.console import Console, RenderableType
 from rich.text import Text
 
 from wfst_pv.errors import InputError, Source, warn
-from wfst_pv.files import write_atomically
-from wfst_pv.ownership import OutputFolder
+from wfst_pv.storage.files import write_atomically
+from wfst_pv.storage.ownership import OutputFolder
 
 INK, GREY, LINE, BLUE, RED = "#1f2937", "#667085", "#98a2b3", "#1d4ed8", "#c2410c"
 PALE_GREY, PALE_BLUE, PALE_RED = "#f2f4f7", "#dbeafe", "#ffe4d5"

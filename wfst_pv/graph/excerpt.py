@@ -14,7 +14,7 @@ from rich import box
 from rich.console import Group, RenderableType
 from rich.table import Column, Table
 
-from wfst_pv.arcs import Arcs
+from wfst_pv.fst.arcs import Arcs
 from wfst_pv.graph.drawing import BLUE, GREY, INK, PALE_BLUE, Figure, literal, marked_up, new_picture, plain
 
 ARCS_SHOWN = 40

@@ -8,8 +8,8 @@ import numpy as np
 import pynini
 
 from wfst_pv.acoustic.model import Model
-from wfst_pv.arcs import Arcs, symbol_table
 from wfst_pv.errors import InputError, Source
+from wfst_pv.fst.arcs import Arcs, symbol_table
 from wfst_pv.graph import storage
 from wfst_pv.graph.cascade import Cascade
 from wfst_pv.graph.context import Hmms, context_transducer

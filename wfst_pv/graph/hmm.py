@@ -12,7 +12,8 @@ import numpy as np
 import pynini
 
 from wfst_pv.acoustic.model import Model
-from wfst_pv.arcs import Arcs, distinct_rows, offsets, spans
+from wfst_pv.fst.arcs import Arcs
+from wfst_pv.fst.arrays import distinct_rows, offsets, spans
 from wfst_pv.graph.context import Hmms
 
 

@@ -16,10 +16,11 @@ from collections.abc import Sequence
 import numpy as np
 import pynini
 
-from wfst_pv.acoustic.tags import TAGS
-from wfst_pv.arcs import Arcs, spans
+from wfst_pv.fst.arcs import Arcs
+from wfst_pv.fst.arrays import spans
+from wfst_pv.fst.minimization import share
 from wfst_pv.graph.pronunciations import Pronunciations
-from wfst_pv.graph.sharing import share
+from wfst_pv.hmm.tags import TAGS
 
 
 def shared_with_previous(first: np.ndarray, labels: np.ndarray) -> np.ndarray:

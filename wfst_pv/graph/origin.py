@@ -8,16 +8,16 @@ from typing import Any
 
 from wfst_pv.acoustic.model import Model
 from wfst_pv.errors import InputError, Source
-from wfst_pv.folders import FolderReader, FolderWriter
+from wfst_pv.g2p.guessing import g2p_for, guess_missing
+from wfst_pv.g2p.model import G2P
 from wfst_pv.graph.vocabulary import Vocabulary, lexicon_for, rules_for, vocabulary_for
+from wfst_pv.parallel.pickling import state_without_caches
 from wfst_pv.phonology.lexicon import Lexicon, LexiconSource, Pronunciation
 from wfst_pv.phonology.phoneset import PhoneSet
 from wfst_pv.phonology.rules.reading import Rules, load_rules
 from wfst_pv.phonology.rules.rule import RuleSet, RuleText
-from wfst_pv.pickling import state_without_caches
 from wfst_pv.settings import CompileSettings
-from wfst_pv.spelling.g2p import G2P
-from wfst_pv.spelling.guessing import g2p_for, guess_missing
+from wfst_pv.storage.folders import FolderReader, FolderWriter
 
 _ORIGIN, _GIVEN = "origin.json", "lexicon.json"
 

@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from wfst_pv.acoustic.model import Model
-from wfst_pv.acoustic.tags import ALONE, pack, path_tags, positions, starts_word
-from wfst_pv.arcs import offsets
 from wfst_pv.errors import InputError
+from wfst_pv.fst.arrays import offsets
 from wfst_pv.graph.vocabulary import Vocabulary
+from wfst_pv.hmm.tags import ALONE, pack, path_tags, positions, starts_word
 from wfst_pv.phonology.coding import codes_of
 from wfst_pv.phonology.multiwords import parts_of
 from wfst_pv.phonology.paths import SyllableModels

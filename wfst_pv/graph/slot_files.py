@@ -5,11 +5,11 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 from wfst_pv.errors import InputError, Source
-from wfst_pv.files import read_lines
-from wfst_pv.language.grammar import Grammar, Place
-from wfst_pv.language.jsgf.slots import Phrases, Slots
+from wfst_pv.language.grammar import Grammar, Phrases, Place
+from wfst_pv.language.jsgf.slots import Slots
 from wfst_pv.language.phrases import phrase_words
-from wfst_pv.orthography import without_invisible
+from wfst_pv.storage.files import read_lines
+from wfst_pv.text.orthography import without_invisible
 
 SlotSource = Phrases | os.PathLike[str]
 SlotSources = Mapping[str, SlotSource]

@@ -8,15 +8,15 @@ Determinizing needs every input to have one output, so homophones and back-off a
 import numpy as np
 import pynini
 
-from wfst_pv.acoustic.tags import starts_word
-from wfst_pv.arcs import Arcs, symbol_table
+from wfst_pv.fst.arcs import Arcs, symbol_table
+from wfst_pv.fst.operations import check_budget, compose, count_arcs, pass_through
 from wfst_pv.graph.context import context_transducer
 from wfst_pv.graph.hmm import add_self_loops, hmm_transducer
 from wfst_pv.graph.lexicon import word_loop
-from wfst_pv.graph.operations import check_budget, compose, count_arcs, pass_through
 from wfst_pv.graph.pronunciations import Pronunciations
 from wfst_pv.graph.storage import Parts, pdf_symbols
 from wfst_pv.graph.units import units_of
+from wfst_pv.hmm.tags import starts_word
 
 # Marks have the same labels in every stage, above all others. C reads the first while it waits for a full window:
 # otherwise a mark before a first word of one phone would look like a mark after it.

@@ -11,18 +11,18 @@ import pynini
 
 from wfst_pv.acoustic.load import load_model
 from wfst_pv.acoustic.model import Model
-from wfst_pv.acoustic.tags import positions
-from wfst_pv.arcs import Arcs, symbol_table
 from wfst_pv.errors import Source
-from wfst_pv.folders import FolderReader, read_folder, write_folder
+from wfst_pv.fst.arcs import Arcs, symbol_table
 from wfst_pv.graph.cascade import Cascade
 from wfst_pv.graph.hmm import Visits
 from wfst_pv.graph.origin import Origin, read_origin
 from wfst_pv.graph.pronunciations import Pronunciations
-from wfst_pv.graph.soundness import are_offsets, check, damaged
+from wfst_pv.graph.validation import are_offsets, check, damaged
+from wfst_pv.hmm.tags import positions
 from wfst_pv.language.grammar import Grammar
 from wfst_pv.language.jsgf.rulebook import read_rulebook
 from wfst_pv.language.openfst_files import parse_binary
+from wfst_pv.storage.folders import FolderReader, read_folder, write_folder
 
 VERSION = 1
 

@@ -6,8 +6,8 @@ import numpy as np
 import pynini
 
 from wfst_pv.acoustic.model import Model
-from wfst_pv.arcs import Arcs, symbol_table
 from wfst_pv.errors import InputError
+from wfst_pv.fst.arcs import Arcs, symbol_table
 from wfst_pv.phonology.paths import SyllableModels
 
 

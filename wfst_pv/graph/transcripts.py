@@ -5,16 +5,16 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from wfst_pv.acoustic.model import Model
-from wfst_pv.audio.corpus import Utterance
+from wfst_pv.audio.utterance import Utterance
 from wfst_pv.errors import InputError, some
+from wfst_pv.g2p.guessing import with_guesses
 from wfst_pv.graph.vocabulary import Vocabulary, plain_words, printed_form, vocabulary_for
-from wfst_pv.orthography import UNBROKEN_RUN, compound_parts, plain_text, visible
 from wfst_pv.phonology.lexicon import Lexicon
 from wfst_pv.phonology.multiwords import joiner
 from wfst_pv.phonology.rules.rule import RuleSet
 from wfst_pv.scoring.transcripts import tokenise
 from wfst_pv.settings import MAX_VARIANTS, Oov
-from wfst_pv.spelling.guessing import with_guesses
+from wfst_pv.text.orthography import UNBROKEN_RUN, compound_parts, plain_text, visible
 
 _SILENCES = ("<s>", "</s>", "<sil>")
 _MARK = r"\[[^\[\]]*\]"  # such as [door slams]

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from wfst_pv.acoustic.model import Model
-from wfst_pv.acoustic.tags import ALONE, CUT_AFTER, CUT_BEFORE, SLOTS, SYLLABLE_TAGS, TAGS, slot_of, starts_word, unpack
-from wfst_pv.acoustic.tree import SLOT, Key
 from wfst_pv.graph.pronunciations import Pronunciations
+from wfst_pv.hmm.tags import ALONE, CUT_AFTER, CUT_BEFORE, SLOTS, SYLLABLE_TAGS, TAGS, slot_of, starts_word, unpack
+from wfst_pv.hmm.tree import SLOT, Key
 from wfst_pv.phonology.coding import Position
 
 EDGE = 0

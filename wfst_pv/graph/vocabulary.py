@@ -10,7 +10,6 @@ from functools import cached_property, partial
 
 from wfst_pv.acoustic.model import Model
 from wfst_pv.errors import InputError, some, warn
-from wfst_pv.orthography import plain_text
 from wfst_pv.phonology.compounds import entries_for, with_compounds
 from wfst_pv.phonology.lexicon import Lexicon, LexiconSource, as_lexicon
 from wfst_pv.phonology.multiwords import with_multi_words
@@ -22,6 +21,7 @@ from wfst_pv.phonology.rules.rule import RuleSet
 from wfst_pv.phonology.symbols import APART, WORD_MARKS, match_phones, renamed
 from wfst_pv.phonology.variant import Variant
 from wfst_pv.settings import MAX_VARIANTS
+from wfst_pv.text.orthography import plain_text
 
 _COMMA = "%2C"  # in the name of a phone
 _ONE_VARIANT = re.compile(r"(.+)\((.+)\)")

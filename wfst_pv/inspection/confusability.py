@@ -16,7 +16,7 @@ from rich.table import Table
 from wfst_pv.errors import InputError, Source, some
 from wfst_pv.graph.drawing import GREY, RED, Figure, literal, new_picture, plain
 from wfst_pv.graph.graph import Graph, load_graph
-from wfst_pv.inspection.ways import rule_names, way_of
+from wfst_pv.inspection.pronunciations import rule_names, way_of
 from wfst_pv.phonology.lexicon import LexiconSource, as_lexicon
 from wfst_pv.phonology.listing import variants
 from wfst_pv.phonology.rules.reading import Rules

@@ -10,17 +10,17 @@ from dataclasses import replace
 
 import numpy as np
 
+from wfst_pv.acoustic.gmm.pauses import NO_SOUND
 from wfst_pv.acoustic.scores import blocks_of
-from wfst_pv.audio.pauses import NO_SOUND
 from wfst_pv.errors import InputError, Source, some
 from wfst_pv.graph.graph import Graph
 from wfst_pv.graph.vocabulary import lexicon_for
-from wfst_pv.inspection.costing import CostedWord, Costs, costed_words
 from wfst_pv.inspection.explanation import Explanation, Fault, Piece, Stretch, pieces_of, text_of, total_of
+from wfst_pv.inspection.path_costs import CostedWord, Costs, costed_words
+from wfst_pv.inspection.pronunciations import rule_names
 from wfst_pv.inspection.sentences import Walk
-from wfst_pv.inspection.ways import rule_names
 from wfst_pv.phonology.lexicon import LexiconSource
-from wfst_pv.recognizer import Recognizer
+from wfst_pv.recognition.recognizer import Recognizer
 from wfst_pv.search.decoder import BlockDecoder
 from wfst_pv.settings import SearchSettings
 

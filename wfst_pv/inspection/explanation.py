@@ -14,8 +14,8 @@ from rich.table import Column, Table
 from rich.text import Text
 
 from wfst_pv.graph.drawing import GREY, INK, PALE_BLUE, PALE_GREY, PALE_RED, RED, Figure, plain
-from wfst_pv.inspection.costing import CostedWord, Costs
 from wfst_pv.inspection.grids import Block, Cell, grid, small, styled
+from wfst_pv.inspection.path_costs import CostedWord, Costs
 
 Fault = Literal["none", "search", "lm", "lexicon", "acoustics"]
 

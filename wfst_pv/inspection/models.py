@@ -7,8 +7,6 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from wfst_pv.acoustic.model import Model
-from wfst_pv.acoustic.tags import ALONE
-from wfst_pv.acoustic.tree import LEFT, PHONE, RIGHT, SLOT
 from wfst_pv.errors import InputError, some
 from wfst_pv.graph.changes import origin_of
 from wfst_pv.graph.drawing import literal, new_picture
@@ -17,6 +15,8 @@ from wfst_pv.graph.origin import Origin
 from wfst_pv.graph.pronunciations import number_pronunciations
 from wfst_pv.graph.syllable_stage import syllables_in
 from wfst_pv.graph.units import tree_inputs
+from wfst_pv.hmm.tags import ALONE
+from wfst_pv.hmm.tree import LEFT, PHONE, RIGHT, SLOT
 from wfst_pv.settings import CompileSettings
 
 

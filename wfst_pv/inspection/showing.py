@@ -10,8 +10,9 @@ import pynini
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
-from wfst_pv.arcs import Arcs, distinct_rows
 from wfst_pv.errors import InputError, Source, some
+from wfst_pv.fst.arcs import Arcs
+from wfst_pv.fst.arrays import distinct_rows
 from wfst_pv.graph.excerpt import ARCS_SHOWN, EPSILON, Excerpt, Labelled, cheapest, from_start, leaving
 from wfst_pv.graph.graph import Graph, load_graph
 from wfst_pv.inspection.sentences import history_names

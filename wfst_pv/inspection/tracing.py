@@ -14,18 +14,18 @@ from rich.console import Group, RenderableType
 from rich.table import Table
 from rich.text import Text
 
-from wfst_pv.acoustic.tree import Key
-from wfst_pv.arcs import spans
 from wfst_pv.errors import Source
+from wfst_pv.fst.arrays import spans
+from wfst_pv.fst.operations import compose
 from wfst_pv.graph.context import context_transducer
 from wfst_pv.graph.drawing import INK, PALE_BLUE, PALE_GREY, PALE_RED, RED, Figure, plain
 from wfst_pv.graph.graph import Graph, load_graph
-from wfst_pv.graph.operations import compose
 from wfst_pv.graph.pronunciations import Pronunciations
 from wfst_pv.graph.units import EDGE, tree_inputs, units_of
+from wfst_pv.hmm.tree import Key
 from wfst_pv.inspection.grids import Block, Cell, grid, small, styled
+from wfst_pv.inspection.pronunciations import Way, rule_names, way_of
 from wfst_pv.inspection.sentences import END, Walk
-from wfst_pv.inspection.ways import Way, rule_names, way_of
 from wfst_pv.language.acceptors import acceptor
 from wfst_pv.language.grammar import SENTENCE_END
 

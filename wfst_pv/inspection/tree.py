@@ -4,10 +4,10 @@ import graphviz
 import numpy as np
 
 from wfst_pv.acoustic.model import Model
-from wfst_pv.acoustic.questions import describe_key, describe_values
-from wfst_pv.acoustic.tree import PHONE, STATE
 from wfst_pv.errors import InputError
 from wfst_pv.graph.drawing import literal, new_picture
+from wfst_pv.hmm.questions import describe_key, describe_values
+from wfst_pv.hmm.tree import PHONE, STATE
 
 _BRANCHES_SHOWN = 150
 

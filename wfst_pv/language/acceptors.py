@@ -4,7 +4,8 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
-from wfst_pv.arcs import Arcs, offsets
+from wfst_pv.fst.arcs import Arcs
+from wfst_pv.fst.arrays import offsets
 
 
 def acceptor(

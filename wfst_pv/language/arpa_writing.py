@@ -13,8 +13,8 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from wfst_pv.errors import InputError, Source, some
-from wfst_pv.files import write_atomically
 from wfst_pv.language.ngram import NGram
+from wfst_pv.storage.files import write_atomically
 
 _BLOCK = 1 << 14  # lines
 

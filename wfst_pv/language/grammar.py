@@ -5,30 +5,42 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import compress, islice
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import numpy as np
 import pynini
 
-from wfst_pv.arcs import Arcs, symbol_table
 from wfst_pv.errors import InputError
+from wfst_pv.fst.arcs import Arcs, symbol_table
 from wfst_pv.language.acceptors import acceptor, steps_to_end, trim
 from wfst_pv.language.meaning import Meaning
-from wfst_pv.orthography import compound_parts, match_key, plain_text
 from wfst_pv.scoring.transcripts import tokenise
-
-if TYPE_CHECKING:
-    from wfst_pv.language.jsgf.rulebook import Rulebook
-    from wfst_pv.language.jsgf.slots import Slots
+from wfst_pv.text.orthography import compound_parts, match_key, plain_text
 
 SENTENCE_START, SENTENCE_END = "<s>", "</s>"
 LONG_SENTENCE = 50  # words, after which a random sentence heads for the nearest end
 
 Place = tuple[str, int]  # file and line
+Phrases = Iterable[str] | Mapping[str, Value]
+Slots = Mapping[str, Phrases]  # by the name of the rule that they fill
 
 _AROUND_WORDS = ',;:!?"“”()'
 _WALKS_PER_SENTENCE = 100
 _END = 0  # among the choices at a state, ending the sentence takes the label that no word has
+
+
+class RuleSource(Protocol):
+    """The rules that a G was expanded from, as JSGF has them. They can be changed, and they give sentences meanings."""
+
+    def starting_at(self, rule: str) -> "RuleSource": ...
+
+    def filled(self, slots: Slots) -> "RuleSource": ...
+
+    def compile(self) -> "Grammar": ...
+
+    def meaning(self, words: Sequence[str], grammar: "Grammar") -> Meaning | None: ...
+
+    def to_bytes(self) -> bytes: ...
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -48,7 +60,7 @@ class Grammar:
     places: Mapping[str, Place] = field(default_factory=dict)  # each word's first use, where known
     # What is printed for a word, where that differs, as for a multi-word or a variant: words with blanks between them.
     spellings: Mapping[str, str] = field(default_factory=dict)
-    rulebook: "Rulebook | None" = None  # if it was made from JSGF
+    rulebook: RuleSource | None = None  # if it was made from JSGF
 
     def __repr__(self) -> str:
         size = f"{len(self.words):,} words, {len(self.arcs.final):,} states, {len(self.arcs.target):,} arcs"
@@ -68,7 +80,7 @@ class Grammar:
             raise InputError("stage G is empty: it accepts no sentence with a word in it", remedy, self.source)
         return self
 
-    def filled(self, slots: "Slots") -> "Grammar":
+    def filled(self, slots: Slots) -> "Grammar":
         """With these JSGF rules replaced by phrases, which a mapping gives values. Other slots stay as they are.
 
         It is made anew from the rules, so what `without` took is back.

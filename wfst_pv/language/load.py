@@ -7,7 +7,6 @@ from collections.abc import Sequence
 import pynini
 
 from wfst_pv.errors import InputError, Source, some
-from wfst_pv.files import decode_text, read_bytes
 from wfst_pv.language import arpa, openfst_files, sphinx
 from wfst_pv.language.backoff import compile_ngram
 from wfst_pv.language.grammar import Grammar
@@ -20,9 +19,10 @@ from wfst_pv.language.ngram import NGram
 from wfst_pv.language.openfst import compile_fst
 from wfst_pv.language.other_formats import refuse_other_ngram_formats
 from wfst_pv.language.phrases import compile_phrases
-from wfst_pv.orthography import without_invisible
 from wfst_pv.phonology.builtin import BUILT_IN, built_in_file
 from wfst_pv.settings import CompileSettings
+from wfst_pv.storage.files import decode_text, read_bytes
+from wfst_pv.text.orthography import without_invisible
 
 _OTHER_GRAMMAR_FORMAT = re.compile(r'\s*(<\?xml|<grammar\s|#ABNF|FSG_BEGIN|[\[{]\s*")')
 

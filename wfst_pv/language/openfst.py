@@ -6,8 +6,8 @@ import unicodedata
 import numpy as np
 import scipy
 
-from wfst_pv.arcs import EPSILON, Arcs, unescaped
 from wfst_pv.errors import InputError, some
+from wfst_pv.fst.arcs import EPSILON, Arcs, unescaped
 from wfst_pv.language.acceptors import adjacency, trim
 from wfst_pv.language.grammar import SENTENCE_END, SENTENCE_START, Grammar
 from wfst_pv.language.openfst_files import LabelledFst

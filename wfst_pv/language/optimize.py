@@ -11,8 +11,9 @@ import numpy as np
 import pywrapfst
 import scipy
 
-from wfst_pv.arcs import Arcs, spans
 from wfst_pv.errors import InputError
+from wfst_pv.fst.arcs import Arcs
+from wfst_pv.fst.arrays import spans
 from wfst_pv.language.acceptors import acceptor, trim
 
 _SUBSET_GRID = 1e-5  # subsets whose leftover costs agree this closely are one state

@@ -11,14 +11,14 @@ import numpy as np
 
 from wfst_pv.audio.corpus import is_corpus, read_corpus
 from wfst_pv.errors import InputError, Source, some, warn
-from wfst_pv.files import read_text
 from wfst_pv.language.arpa import looks_like_arpa
 from wfst_pv.language.counting import Tokens, encode
-from wfst_pv.orthography import split_fields
 from wfst_pv.phonology.builtin import BUILT_IN, built_in_dictionary
 from wfst_pv.phonology.lexicon import Lexicon, LexiconFile
 from wfst_pv.phonology.multiwords import joiner
 from wfst_pv.scoring.transcripts import normalise, read_transcripts, seem_to_have_ids
+from wfst_pv.storage.files import read_text
+from wfst_pv.text.orthography import split_fields
 
 Vocabulary = Source | Lexicon | Iterable[str]
 

@@ -4,9 +4,9 @@ import math
 from collections.abc import Iterable, Sequence
 from itertools import islice, product
 
-from wfst_pv.orthography import compound_parts, dotted_letters
 from wfst_pv.phonology.lexicon import Lexicon, Pronunciation
 from wfst_pv.phonology.symbols import APART, SYLLABLE_MARKS
+from wfst_pv.text.orthography import compound_parts, dotted_letters
 
 MOST_VARIANTS = 16  # of a compound, which has one for each choice among those of its parts
 

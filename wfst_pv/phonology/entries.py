@@ -12,7 +12,7 @@ from functools import cached_property
 from itertools import dropwhile, takewhile
 
 from wfst_pv.errors import InputError, Source, warn
-from wfst_pv.orthography import split_fields, visible, without_invisible
+from wfst_pv.text.orthography import split_fields, visible, without_invisible
 
 Entry = tuple[str, int, tuple[str, ...], float, int]  # word, variant number, phones, probability, line
 

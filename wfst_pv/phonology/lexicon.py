@@ -11,11 +11,11 @@ from itertools import islice
 from typing import NamedTuple
 
 from wfst_pv.errors import InputError, Source, some, warn
-from wfst_pv.files import decode_text, read_for_later
-from wfst_pv.orthography import match_key, unbroken_runs, visible
 from wfst_pv.phonology.builtin import BUILT_IN, built_in_dictionary
 from wfst_pv.phonology.entries import parse_entries
 from wfst_pv.phonology.symbols import match_phones
+from wfst_pv.storage.files import decode_text, read_for_later
+from wfst_pv.text.orthography import match_key, unbroken_runs, visible
 
 _SUPPLEMENT = 0.1  # of the largest lexicon in a merge: the size below which another only supplements it
 _CSV_CELLS = re.compile(r'".+"|.*\w"?[,;]"?\w.*')

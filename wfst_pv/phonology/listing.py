@@ -4,7 +4,6 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import zip_longest
 
 from wfst_pv.errors import InputError, Source, some
-from wfst_pv.orthography import visible
 from wfst_pv.phonology.compounds import with_compounds
 from wfst_pv.phonology.lexicon import Lexicon, LexiconSource, as_lexicon
 from wfst_pv.phonology.multiwords import parts_of, with_multi_words
@@ -14,6 +13,7 @@ from wfst_pv.phonology.rules.reading import Rules, load_rules
 from wfst_pv.phonology.syllables import Syllable, require_syllables, split_syllables
 from wfst_pv.phonology.variant import Variant
 from wfst_pv.settings import MAX_VARIANTS, CompileSettings
+from wfst_pv.text.orthography import visible
 
 
 def variants(

@@ -13,9 +13,9 @@ from pathlib import Path
 from typing import Any
 
 from wfst_pv.errors import InputError, Source, some
-from wfst_pv.files import read_text, shipped
 from wfst_pv.phonology.symbols import match_phones, phones_among
 from wfst_pv.phonology.tomlfile import TomlFile
+from wfst_pv.storage.files import read_text, shipped
 
 _SUFFIX = ".phones.toml"
 _TOML = re.compile(r"^[ \t]*\[phones\]|^[^#;\n]*=[ \t]*[\[{]", re.MULTILINE)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import Any, Self
 
 from wfst_pv.errors import InputError, Source, some
-from wfst_pv.files import read_text
+from wfst_pv.storage.files import read_text
 
 _PLACE = re.compile(r"(.*) \(at line (\d+), column (\d+)\)", re.DOTALL)
 _SYNTAX = "Write it as TOML, with straight quotes around text and around any key that is not letters and digits."

@@ -8,8 +8,8 @@ import re
 from dataclasses import dataclass, field
 from functools import lru_cache
 
-from wfst_pv.files import COLOUR
 from wfst_pv.scoring.transcripts import normalise
+from wfst_pv.storage.files import COLOUR
 
 NULL = "@"  # stands for no word
 

@@ -94,7 +94,7 @@ def _fill(table: "array[float]", rows: _Side, columns: _Side, substitutions: byt
 
 @cache
 def _compiled() -> Callable[..., None]:
-    from wfst_pv.kernel_cache import cached_jit  # Numba is slow to import, and most files never need it
+    from wfst_pv.storage.kernel_cache import cached_jit  # Numba is slow to import, and most files never need it
 
     return cached_jit()(_fill)
 

@@ -11,10 +11,10 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from wfst_pv.errors import InputError, Source, warn
-from wfst_pv.files import COLOUR, read_lines, read_text
-from wfst_pv.orthography import bare_text
 from wfst_pv.scoring import time_marks
 from wfst_pv.scoring.time_marks import Lines, Segment, TimedWord, Track
+from wfst_pv.storage.files import COLOUR, read_lines, read_text
+from wfst_pv.text.orthography import bare_text
 
 # <s>, [NOISE], ++BREATH++, Kaldi's !SIL, and the number in Sphinx's read(2)
 _MARK = r"<[^<>\s]+>|\[[^\[\]]*\]|\+\+[^+\s]+\+\+|(?<!\S)!SIL\b|(?<=\S)\(\d+\)(?!\S)"

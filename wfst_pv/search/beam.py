@@ -9,6 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wfst_pv.search.acoustic_lookahead import STEP
+from wfst_pv.search.backpointers import MERGE
 from wfst_pv.search.composition import (
     UNLINKED,
     UNPRICED,
@@ -19,12 +21,10 @@ from wfst_pv.search.composition import (
     price,
     slot_of,
 )
-from wfst_pv.search.foresight import STEP
 from wfst_pv.search.histories import NONE, Histories
 from wfst_pv.search.jit import inlined, kernel, prefetch
-from wfst_pv.search.lookahead import INFINITY
+from wfst_pv.search.label_lookahead import INFINITY
 from wfst_pv.search.network import Network
-from wfst_pv.search.trace import MERGE
 
 # A token's cost is counted from the best token of the frame before, so float32 lasts for any length of audio.
 # Within a window of frames, it includes the cost ahead from the token's pdf.

@@ -15,7 +15,7 @@ import numpy as np
 
 from wfst_pv.search.histories import NONE, Histories
 from wfst_pv.search.jit import inlined, kernel, prefetch
-from wfst_pv.search.lookahead import INFINITY, first_arc_from, look_ahead
+from wfst_pv.search.label_lookahead import INFINITY, first_arc_from, look_ahead
 from wfst_pv.search.network import Network
 
 UNPRICED = NONE

@@ -12,16 +12,17 @@ from numpy.typing import ArrayLike
 from wfst_pv.acoustic.scores import blocks_of
 from wfst_pv.errors import InputError
 from wfst_pv.graph.graph import Graph
+from wfst_pv.search.acoustic_lookahead import successors_of
 from wfst_pv.search.beam import Pruning
-from wfst_pv.search.foresight import successors_of
 from wfst_pv.search.histories import Histories, lay_out_grammar
 from wfst_pv.search.lattices.building import build_lattice
 from wfst_pv.search.lattices.lattice import with_confidences
-from wfst_pv.search.lattices.spelling import Spelling
+from wfst_pv.search.lattices.word_table import WordTable
 from wfst_pv.search.misfit import Misfit
 from wfst_pv.search.network import Network, lay_out_network
-from wfst_pv.search.result import Result, Status, Word
+from wfst_pv.search.result import Result, Status
 from wfst_pv.search.search import Path, Search
+from wfst_pv.search.words import Word
 from wfst_pv.settings import DEFAULT_BEAMS, SearchSettings
 
 # A grammar can finish almost any audio by squeezing in a last word. That path ends far behind the best unfinished
@@ -67,7 +68,7 @@ class BlockDecoder:
         self.successors = successors_of(self.network) if sighted else None
         # The pdfs that need scores; None for all.
         self.pdfs = None if sighted or settings.reject else np.unique(self.network.arcs["pdf"]).astype(np.int64)
-        self.spelling = Spelling(graph) if settings.needs_lattice else None  # only lattices need it
+        self.word_table = WordTable(graph) if settings.needs_lattice else None  # only lattices need it
         self._thread = threading.local()
 
     def __getstate__(self) -> dict[str, Any]:
@@ -99,7 +100,7 @@ class Decoding:
 
     def __init__(self, decoder: BlockDecoder) -> None:
         self.decoder, self.graph = decoder, decoder.graph
-        lattice_beam = decoder.settings.lattice_beam if decoder.spelling else None
+        lattice_beam = decoder.settings.lattice_beam if decoder.word_table else None
         self._search = Search(decoder.network, decoder.tables, lattice_beam=lattice_beam, successors=decoder.successors)
         model, visits = self.graph.model, self.graph.cascade.visits
         self._misfit = Misfit(visits, model.fillers, np.arange(model.num_pdfs)) if decoder.settings.reject else None
@@ -136,10 +137,12 @@ class Decoding:
         meaning = self.graph.grammar.meaning([word.word for word in words]) if status == "ok" else None
         result = Result(words, status, path.cost, path.frames / self.graph.model.front_end.frame_rate, meaning=meaning)
         decoder, settings = self.decoder, self.decoder.settings
-        if not decoder.spelling or path.cost == np.inf:
+        if not decoder.word_table or path.cost == np.inf:
             return result
         rivals = self._search.rivals(decoder.margin)
-        lattice = build_lattice(rivals, decoder.spelling, settings.lattice_beam, decoder.lm_scale, decoder.word_penalty)
+        lattice = build_lattice(
+            rivals, decoder.word_table, settings.lattice_beam, decoder.lm_scale, decoder.word_penalty
+        )
         nbest = tuple(lattice.nbest(settings.nbest)) if settings.nbest else ()
         result = replace(result, words=with_confidences(words, lattice), nbest=nbest, lattice=lattice)
         if not self._misfit:

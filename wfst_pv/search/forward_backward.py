@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numba
 import numpy as np
 
-from wfst_pv.kernel_cache import cached_jit
 from wfst_pv.search.composition import Cache
 from wfst_pv.search.unfolding import Unfolded
+from wfst_pv.storage.kernel_cache import cached_jit
 
 
 class Posteriors(NamedTuple):

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wfst_pv.arcs import Arcs, offsets
+from wfst_pv.fst.arcs import Arcs
+from wfst_pv.fst.arrays import offsets
 from wfst_pv.graph.pronunciations import Pronunciations
 from wfst_pv.search.jit import allocating, kernel
 

@@ -11,7 +11,7 @@ from llvmlite import ir
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from wfst_pv.kernel_cache import cached_jit
+from wfst_pv.storage.kernel_cache import cached_jit
 
 kernel: Any = cached_jit(_nrt=False, error_model="numpy")
 inlined: Any = numba.njit(nogil=True, _nrt=False, error_model="numpy", forceinline=True)

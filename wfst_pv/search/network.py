@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wfst_pv.acoustic.model import Model
-from wfst_pv.arcs import distinct_rows
+from wfst_pv.fst.arrays import distinct_rows
 from wfst_pv.graph.cascade import Cascade
 from wfst_pv.search.histories import end_label_of
 from wfst_pv.search.jit import kernel

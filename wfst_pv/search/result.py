@@ -1,31 +1,15 @@
-"""What a decoder returns."""
+"""What decoding and forced alignment return."""
 
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
 from wfst_pv.language.meaning import Meaning
+from wfst_pv.search.words import Hypothesis, Word
 
-if TYPE_CHECKING:
+if TYPE_CHECKING:  # which brings Numba, and the command line starts without that
     from wfst_pv.search.lattices.lattice import Lattice
 
 Status = Literal["ok", "partial", "empty", "rejected", "failed"]
-
-
-@dataclass(frozen=True)
-class Word:
-    """A recognised word, with its times in seconds, the pronunciation that was taken, and the rules that made it."""
-
-    word: str
-    start: float
-    end: float
-    phones: tuple[str, ...]
-    rules: tuple[str, ...] = ()
-    confidence: float | None = None  # from 0 to 1, if there is a lattice
-
-
-class Hypothesis(NamedTuple):
-    text: str
-    cost: float
 
 
 @dataclass(frozen=True, repr=False)

@@ -4,15 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wfst_pv.search import beam, trace
+from wfst_pv.search import backpointers, beam
+from wfst_pv.search.acoustic_lookahead import WINDOW, Successors, foresee
 from wfst_pv.search.composition import STATE, Cache, empty_cache
-from wfst_pv.search.foresight import WINDOW, Successors, foresee
 from wfst_pv.search.histories import NONE, Histories
 from wfst_pv.search.network import Network
 
 
 class Path(NamedTuple):
-    records: np.ndarray  # trace.RECORD
+    records: np.ndarray  # backpointers.RECORD
     visits: np.ndarray  # for each record, the row of the visit that it begins
     frames: int
     cost: float
@@ -23,7 +23,7 @@ class Path(NamedTuple):
 class Rivals(NamedTuple):
     """The part of a trace that is within the lattice beam of the best path."""
 
-    records: np.ndarray  # trace.RECORD
+    records: np.ndarray  # backpointers.RECORD
     visits: np.ndarray  # for each record, the row of the visit that it begins; anything for a merge
     ends: np.ndarray  # [tokens, 3] a last record, its gap to the best path, and the graph's part of that gap
     frames: int
@@ -54,7 +54,7 @@ class Search:
         self.cache = cache or empty_cache(size)
         self.frontier = beam.Frontier(
             *self._token_arrays(size),
-            np.zeros(2 * size, trace.RECORD),
+            np.zeros(2 * size, backpointers.RECORD),
             np.zeros(beam.BINS, np.uint32),
             np.zeros(1, beam.PROGRESS),
         )
@@ -129,9 +129,9 @@ class Search:
         best, within = tokens[tokens["cost"].argmin()].copy(), self._lattice_beam or np.float32(0)
         tokens = tokens[tokens["cost"] - best["cost"] <= within]
         behind, records = tokens["cost"] - best["cost"], self.frontier.records[: self._now["records"]]
-        kept = np.empty(len(records) + 1, trace.RECORD)
-        kept = kept[: trace.collect(records, tokens, behind, float(within), kept)]
-        visits = self.network.nodes["visit"][np.where(kept["label"] == trace.MERGE, 0, kept["node"])]
+        kept = np.empty(len(records) + 1, backpointers.RECORD)
+        kept = kept[: backpointers.collect(records, tokens, behind, float(within), kept)]
+        visits = self.network.nodes["visit"][np.where(kept["label"] == backpointers.MERGE, 0, kept["node"])]
         ends = np.column_stack([tokens["trace"], behind, tokens["graph"] - best["graph"]]).astype(float)
         cost = float(best["cost"]) + float(self._now["offset"])
         return Rivals(kept, visits, ends, int(self._now["frame"]), cost, float(best["graph"]))
@@ -153,7 +153,7 @@ class Search:
     def _cheapest(self, tokens: np.ndarray, complete: bool) -> Path:
         nobody = np.array([(0, np.inf, 0, 0)], beam.TOKEN)
         token = tokens[tokens["cost"].argmin()] if len(tokens) else nobody[0]
-        records = trace.backtrace(self.frontier.records, int(token["trace"]))
+        records = backpointers.backtrace(self.frontier.records, int(token["trace"]))
         visits = self.network.nodes["visit"][records["node"]].astype(np.int32)
         cost = float(token["cost"]) + float(self._now["offset"])
         return Path(records, visits, int(self._now["frame"]), cost, complete, float(token["graph"]))
@@ -176,7 +176,7 @@ class Search:
     def _sweep_trace(self) -> None:
         records, count = self.frontier.records, self._now["records"]
         behind = np.zeros(len(self._tokens), np.float32)  # any of them may yet turn out to be on the best path
-        self._now["records"] = trace.collect(
+        self._now["records"] = backpointers.collect(
             records[:count], self._tokens, behind, float(self._lattice_beam or 0), records
         )
         if 2 * (self._now["records"] + 2 * self._now["needed"]) > len(records):

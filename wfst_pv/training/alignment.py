@@ -8,18 +8,18 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from wfst_pv.acoustic.model import Model
-from wfst_pv.acoustic.tags import ALONE
-from wfst_pv.acoustic.tree import PHONE, STATE, Key
-from wfst_pv.arcs import spans
 from wfst_pv.errors import InputError
+from wfst_pv.fst.arrays import spans
 from wfst_pv.graph.hmm import Visits
 from wfst_pv.graph.pronunciations import Pronunciations
 from wfst_pv.graph.units import tree_inputs
 from wfst_pv.graph.vocabulary import Vocabulary
-from wfst_pv.mapped import Scratch
-from wfst_pv.parallel import Jobs, map_in_order
+from wfst_pv.hmm.tags import ALONE
+from wfst_pv.hmm.tree import PHONE, STATE, Key
+from wfst_pv.parallel.workers import Jobs, map_in_order
 from wfst_pv.phonology.variant import Variant
-from wfst_pv.search.forcing import Forced, Occupancy, Segments, does_not_fit
+from wfst_pv.search.forced_alignment import Forced, Occupancy, Segments, does_not_fit
+from wfst_pv.storage.mapped import Scratch
 from wfst_pv.training.corpus import Example, in_groups, shards
 
 # A transcript is taken to be wrong if its misfit is this many times the median, and not small anyway.

@@ -15,12 +15,12 @@ import numpy as np
 
 from wfst_pv.acoustic.load import load_model
 from wfst_pv.acoustic.model import Model
-from wfst_pv.digests import digest
 from wfst_pv.errors import InputError
-from wfst_pv.folders import read_folder, remove_folder, write_folder
-from wfst_pv.training.clustering import Effort
+from wfst_pv.storage.digests import digest
+from wfst_pv.storage.folders import read_folder, remove_folder, write_folder
 from wfst_pv.training.schedule import Round
 from wfst_pv.training.state import State
+from wfst_pv.training.tree_building import Effort
 
 _STORED = r"((speech-)?cepstra|round-\d+)-[0-9a-f]{16}"  # the names of feature caches and checkpoints
 

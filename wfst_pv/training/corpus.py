@@ -14,15 +14,15 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from wfst_pv.arcs import offsets
-from wfst_pv.audio.corpus import Utterance
-from wfst_pv.audio.features import FrontEnd
-from wfst_pv.audio.pauses import NO_SOUND, speech_frames, speech_moments
-from wfst_pv.digests import digest
+from wfst_pv.acoustic.gmm.front_end import FrontEnd
+from wfst_pv.acoustic.gmm.pauses import NO_SOUND, speech_frames, speech_moments
+from wfst_pv.audio.utterance import Utterance
 from wfst_pv.errors import InputError, collecting_warnings
-from wfst_pv.folders import read_folder, write_folder
-from wfst_pv.mapped import read_array
-from wfst_pv.parallel import Jobs, map_in_order
+from wfst_pv.fst.arrays import offsets
+from wfst_pv.parallel.workers import Jobs, map_in_order
+from wfst_pv.storage.digests import digest
+from wfst_pv.storage.folders import read_folder, write_folder
+from wfst_pv.storage.mapped import read_array
 
 Item = TypeVar("Item")
 

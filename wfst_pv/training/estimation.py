@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from wfst_pv.acoustic.mixtures import Mixtures
-from wfst_pv.acoustic.topology import Topology
-from wfst_pv.arcs import offsets
+from wfst_pv.acoustic.gmm.mixtures import Mixtures
+from wfst_pv.fst.arrays import offsets
+from wfst_pv.hmm.topology import Topology
 
 # A Gaussian with fewer frames keeps its mean and variance, and is dropped at the next resizing.
 LEAST_FRAMES = 10.0

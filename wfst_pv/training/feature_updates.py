@@ -6,20 +6,20 @@ from dataclasses import replace
 
 import numpy as np
 
+from wfst_pv.acoustic.gmm.statistics import Frames
 from wfst_pv.errors import InputError
 from wfst_pv.training import transforms
+from wfst_pv.training.accumulation import Accumulator
 from wfst_pv.training.alignment import Aligned
 from wfst_pv.training.corpus import shards
 from wfst_pv.training.estimation import unit_gaussians
-from wfst_pv.training.gathering import Gatherer
 from wfst_pv.training.state import State
-from wfst_pv.training.statistics import Frames
 
 LDA_DIMENSION = 40
 _MLLT_FRAMES = 400_000
 
 
-def with_lda(state: State, corpus: Gatherer) -> State:
+def with_lda(state: State, corpus: Accumulator) -> State:
     """The mixtures that this leaves are placeholders, for the new tree to replace."""
     front_end, pdfs = replace(state.model.front_end, derivatives="splice"), state.model.num_pdfs
     size = min(LDA_DIMENSION, front_end.dimension)
@@ -31,7 +31,7 @@ def with_lda(state: State, corpus: Gatherer) -> State:
     return state.with_model(front_end=front_end, transform=transform, mixtures=unit_gaussians(pdfs, size))
 
 
-def with_mllt(state: State, corpus: Gatherer) -> State:
+def with_mllt(state: State, corpus: Accumulator) -> State:
     sample, mixtures = shards(_thinned(corpus.alignment.utterances, _MLLT_FRAMES)), state.mixtures
     rotation = transforms.mllt(mixtures, corpus.of_speech(state, lambda _, frames: frames, sample)).astype(np.float32)
     rotated = replace(mixtures, means=mixtures.means @ rotation.T)
@@ -39,7 +39,7 @@ def with_mllt(state: State, corpus: Gatherer) -> State:
     return state.with_model(transform=rotation if before is None else rotation @ before, mixtures=rotated)
 
 
-def with_fmllr(state: State, corpus: Gatherer) -> State:
+def with_fmllr(state: State, corpus: Accumulator) -> State:
     speakers = defaultdict(list)
     for aligned in corpus.alignment.utterances:
         speakers[aligned.example.speaker].append(aligned)

@@ -9,8 +9,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from wfst_pv.acoustic.tree import PHONE, STATE, Key, Tree
-from wfst_pv.arcs import offsets
+from wfst_pv.fst.arrays import offsets
+from wfst_pv.hmm.tree import PHONE, STATE, Key, Tree
 
 SUBTREE = Key("subtree", 0)
 LEAST_LEAVES = 5

@@ -5,15 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
+from wfst_pv.acoustic.gmm.scorer import Scorer
 from wfst_pv.acoustic.model import Model
-from wfst_pv.acoustic.scorer import Scorer
 from wfst_pv.acoustic.scores import Scores
-from wfst_pv.acoustic.tree import about_syllables
 from wfst_pv.errors import InputError, some
 from wfst_pv.graph.vocabulary import Vocabulary
-from wfst_pv.mapped import Scratch
-from wfst_pv.parallel import Jobs
-from wfst_pv.search.forcing import Forced, TranscriptForcer
+from wfst_pv.hmm.tree import about_syllables
+from wfst_pv.parallel.workers import Jobs
+from wfst_pv.search.forced_alignment import Forced, TranscriptAligner
+from wfst_pv.storage.mapped import Scratch
 from wfst_pv.training.alignment import Alignment, align, even_aligner
 from wfst_pv.training.corpus import Example
 from wfst_pv.training.schedule import BOOTSTRAP_FRAMES, Round
@@ -31,7 +31,7 @@ class Realigner:
         by_length = sorted((example for example in examples if example.words), key=lambda example: len(example.cepstra))
         enough = np.searchsorted(np.cumsum([len(example.cepstra) for example in by_length]), BOOTSTRAP_FRAMES)
         self._shortest = by_length[: enough + 1]
-        self._forcer: TranscriptForcer | None = None
+        self._forcer: TranscriptAligner | None = None
 
     def __call__(self, state: State, step: Round, scratch: Scratch) -> Alignment:
         examples = self._shortest if step.bootstrap else self._examples
@@ -47,7 +47,7 @@ class Realigner:
     def _forced(self, examples: Sequence[Example], state: State, step: Round, scratch: Scratch) -> Alignment:
         model = state.model
         vocabulary = self._vocabulary.through_syllables(model if step.syllables else _as_trained(model), _MOST_PATHS)
-        forcer = self._forcer = TranscriptForcer(vocabulary, model, self._forcer, about_syllables(step.keys))
+        forcer = self._forcer = TranscriptAligner(vocabulary, model, self._forcer, about_syllables(step.keys))
         scorer = Scorer(model.unadapted if model.unadapted and not state.speakers else model.mixtures)
 
         def force(example: Example) -> Forced:

@@ -9,25 +9,25 @@ from pathlib import Path
 
 import numpy as np
 
-from wfst_pv.acoustic.mixtures import Mixtures
-from wfst_pv.cluster import Cluster
+from wfst_pv.acoustic.gmm.mixtures import Mixtures
 from wfst_pv.graph.vocabulary import Vocabulary
-from wfst_pv.mapped import Scratch
-from wfst_pv.parallel import Jobs
+from wfst_pv.parallel.cluster import Cluster
+from wfst_pv.parallel.workers import Jobs
 from wfst_pv.phonology.distance import Phones
 from wfst_pv.phonology.phoneset import PhoneSet
 from wfst_pv.settings import SyllableSettings
+from wfst_pv.storage.mapped import Scratch
 from wfst_pv.training import estimation
+from wfst_pv.training.accumulation import Accumulator
 from wfst_pv.training.alignment import Alignment, transition_counts
-from wfst_pv.training.clustering import cluster
 from wfst_pv.training.corpus import Example
 from wfst_pv.training.estimation import variance_floor
 from wfst_pv.training.feature_updates import UPDATES
-from wfst_pv.training.gathering import Gatherer
 from wfst_pv.training.realignment import Realigner
 from wfst_pv.training.schedule import Round
 from wfst_pv.training.state import State
 from wfst_pv.training.syllable_steps import SyllableSteps, reestimated_paths
+from wfst_pv.training.tree_building import cluster
 
 
 class Rounds:
@@ -54,7 +54,7 @@ class Rounds:
         with self._scratch() as scratch:
             if step.syllables:
                 return self._shape_syllables(state, step, scratch, *step.syllables)
-            corpus = Gatherer(self._align(state, step, scratch), scratch, self._jobs)
+            corpus = Accumulator(self._align(state, step, scratch), scratch, self._jobs)
             state = _with_transitions(state, corpus.alignment, step)
             if step.update:
                 state = UPDATES[step.update](state, corpus)
@@ -83,7 +83,7 @@ class Rounds:
         model = shape(state.model, settings, lambda model: self._align(replace(state, model=model), step, scratch))
         return replace(state, model=model, frames=np.zeros(0))
 
-    def _tie(self, state: State, corpus: Gatherer, step: Round) -> tuple[State, Gatherer]:
+    def _tie(self, state: State, corpus: Accumulator, step: Round) -> tuple[State, Accumulator]:
         contexts = partial(corpus.of_contexts, state, step.cross_word)
         tree, moments, effort = cluster(contexts, step.keys, step.tree_stages, step.pdfs, state.model, self._classes)
         mixtures = estimation.single_gaussians(moments, variance_floor(moments))
@@ -102,7 +102,7 @@ def _with_transitions(state: State, alignment: Alignment, step: Round) -> State:
     return state.with_model(topologies=topologies, unadapted=state.model.unadapted if step.inertia else None)
 
 
-def _with_gaussians(state: State, corpus: Gatherer, step: Round, random: np.random.Generator) -> State:
+def _with_gaussians(state: State, corpus: Accumulator, step: Round, random: np.random.Generator) -> State:
     tiles, mixtures = corpus.tiles(state), state.mixtures
     frames = np.sum([np.bincount(part.pdf, part.weight.sum(axis=1), state.model.num_pdfs) for part in tiles], axis=0)
     for size in step.gaussians:

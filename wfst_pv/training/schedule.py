@@ -9,12 +9,12 @@ from typing import Any, Literal, get_args
 
 import numpy as np
 
-from wfst_pv.acoustic.mixtures import TiedMixtures
+from wfst_pv.acoustic.gmm.mixtures import TiedMixtures
 from wfst_pv.acoustic.model import Model
-from wfst_pv.acoustic.tree import LEFT, POSITION, RIGHT, Key
 from wfst_pv.errors import InputError
+from wfst_pv.hmm.tree import LEFT, POSITION, RIGHT, Key
 from wfst_pv.settings import Method, Stage, SyllableSettings, Tags, TrainSettings
-from wfst_pv.training.clustering import first_stage_keys, keys_for
+from wfst_pv.training.tree_building import first_stage_keys, keys_for
 
 # Monophones only have to align well, which they learn from the shortest utterances, up to this many frames.
 BOOTSTRAP_FRAMES = 250_000

@@ -5,12 +5,12 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from wfst_pv.acoustic.mixtures import Mixtures
+from wfst_pv.acoustic.gmm.mixtures import Mixtures
 from wfst_pv.acoustic.model import Model
 from wfst_pv.errors import InputError
-from wfst_pv.training.clustering import Effort
 from wfst_pv.training.corpus import Example
 from wfst_pv.training.transforms import adapted
+from wfst_pv.training.tree_building import Effort
 
 
 @dataclass(frozen=True)

@@ -11,19 +11,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from wfst_pv.acoustic.mixtures import Mixtures
+from wfst_pv.acoustic.gmm.mixtures import Mixtures
 from wfst_pv.acoustic.model import Model
-from wfst_pv.acoustic.tree import SLOT, Tree
-from wfst_pv.arcs import distinct_rows, offsets, spans
 from wfst_pv.errors import InputError, Source, some, warn
-from wfst_pv.files import shipped
+from wfst_pv.fst.arrays import distinct_rows, offsets, spans
 from wfst_pv.graph.vocabulary import Vocabulary
+from wfst_pv.hmm.tree import SLOT, Tree
 from wfst_pv.phonology.distance import Phones
 from wfst_pv.phonology.paths import SyllableModel, SyllableModels, syllables_of
 from wfst_pv.phonology.phoneset import PhoneSet, fillers_among
 from wfst_pv.phonology.pronouncing import pronounce
 from wfst_pv.phonology.rules.reading import load_rules
 from wfst_pv.settings import SyllableSettings
+from wfst_pv.storage.files import shipped
 from wfst_pv.training import path_choice
 from wfst_pv.training.alignment import Aligned, Alignment, frame_contexts
 from wfst_pv.training.corpus import Example, shards

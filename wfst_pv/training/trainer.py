@@ -12,26 +12,26 @@ import numpy as np
 
 from wfst_pv.acoustic.load import load_model
 from wfst_pv.acoustic.model import Model
-from wfst_pv.acoustic.topology import load_topologies
-from wfst_pv.audio.corpus import Utterance
+from wfst_pv.audio.utterance import Utterance
 from wfst_pv.errors import InputError, Source, some, warn
-from wfst_pv.files import writing
 from wfst_pv.graph.transcripts import read_transcripts_with
 from wfst_pv.graph.vocabulary import Vocabulary
-from wfst_pv.parallel import Jobs
+from wfst_pv.hmm.topology import load_topologies
+from wfst_pv.parallel.workers import Jobs
 from wfst_pv.phonology.lexicon import LexiconFile, LexiconSource, as_lexicon
 from wfst_pv.phonology.rules.reading import Rules
 from wfst_pv.scoring.transcripts import read_transcripts
 from wfst_pv.settings import TrainSettings
+from wfst_pv.storage.files import writing
 from wfst_pv.training import estimation
 from wfst_pv.training.checkpoints import checkpoints_for, resume, save_checkpoint
-from wfst_pv.training.clustering import Effort
 from wfst_pv.training.corpus import Example, identity, read_examples
+from wfst_pv.training.initialisation import checked_start, flat_model, front_end_for, phone_inventory, phonology_for
 from wfst_pv.training.rounds import Rounds
 from wfst_pv.training.schedule import keeps_tree, plan
-from wfst_pv.training.starting import checked_start, flat_model, front_end_for, phone_inventory, phonology_for
 from wfst_pv.training.state import State
 from wfst_pv.training.syllable_steps import spoken_phones
+from wfst_pv.training.tree_building import Effort
 
 # What suits mixtures of this kind. `tune` finds better weights.
 _DEFAULTS = {"lm_scale": 14.0, "word_penalty": 0.75, "max_misfit": 0.2}

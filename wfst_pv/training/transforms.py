@@ -9,8 +9,8 @@ from collections.abc import Iterable
 import numpy as np
 import scipy
 
-from wfst_pv.acoustic.mixtures import Mixtures
-from wfst_pv.training.statistics import Frames, Tiles, affine_statistics, gaussian_statistics
+from wfst_pv.acoustic.gmm.mixtures import Mixtures
+from wfst_pv.acoustic.gmm.statistics import Frames, Tiles, affine_statistics, gaussian_statistics
 
 # A speaker with fewer frames of speech gets no transform; one with more has this many taken, evenly.
 LEAST_SPEAKER_FRAMES = 500

@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wfst_pv.acoustic.tree import PHONE, STATE, Key, Tree
-from wfst_pv.arcs import offsets
+from wfst_pv.fst.arrays import offsets
+from wfst_pv.hmm.tree import PHONE, STATE, Key, Tree
 from wfst_pv.training.estimation import means_and_variances
 from wfst_pv.training.transforms import class_sums
 

@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple, TextIO
 
 from wfst_pv.phonology.distance import Phones
 from wfst_pv.search.result import Alignment
-from wfst_pv.spreadsheets import text_cell
+from wfst_pv.text.spreadsheets import text_cell
 
 Spoken = tuple[str, Phones]  # a word in lower case, and one of its variants
 

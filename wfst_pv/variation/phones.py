@@ -14,8 +14,7 @@ import numpy as np
 
 from wfst_pv.acoustic.load import load_model
 from wfst_pv.acoustic.model import Model
-from wfst_pv.aligner import timed_phones
-from wfst_pv.audio.corpus import Utterance
+from wfst_pv.audio.utterance import Utterance
 from wfst_pv.errors import InputError, Source, some
 from wfst_pv.graph.cascade import build_cascade
 from wfst_pv.graph.compiler import compile_graph
@@ -26,14 +25,16 @@ from wfst_pv.language.estimation import estimate
 from wfst_pv.language.grammar import Grammar
 from wfst_pv.language.load import load_lm
 from wfst_pv.language.ngram import NGram
-from wfst_pv.listening import Heard
 from wfst_pv.phonology.coding import Position
 from wfst_pv.phonology.phoneset import fillers_among
 from wfst_pv.phonology.symbols import match_phones
-from wfst_pv.recognizer import listener_for
+from wfst_pv.recognition.aligner import timed_phones
+from wfst_pv.recognition.recognizer import scorer_for
+from wfst_pv.recognition.utterance_scorer import Heard
 from wfst_pv.search.decoder import BlockDecoder
-from wfst_pv.search.forcing import Segments
-from wfst_pv.search.result import Alignment, Phone, Result, Status, Word
+from wfst_pv.search.forced_alignment import Segments
+from wfst_pv.search.result import Alignment, Phone, Result, Status
+from wfst_pv.search.words import Word
 from wfst_pv.settings import CompileSettings, SearchSettings
 from wfst_pv.variation.phone_errors import names
 from wfst_pv.variation.syllable_dictionary import SyllableDictionary
@@ -53,7 +54,7 @@ class PhoneRecognizer:
         self.graph = phone_graph(load_model(model), lm)
         self._dictionary = lm if isinstance(lm, SyllableDictionary) else None
         self._decoder = BlockDecoder(self.graph, settings, detailed=True)
-        self._listener = listener_for(self.graph, settings, self._decoder)
+        self._listener = scorer_for(self.graph, settings, self._decoder)
 
     def recognize_all(self, utterances: Iterable[Utterance], jobs: int | None = None) -> Iterator[Result]:
         """Results in order, whose words are phones. Silence and noises are gaps."""

@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import logsumexp
 
-from wfst_pv.acoustic.mixtures import Mixtures
+from wfst_pv.acoustic.gmm.mixtures import Mixtures
 from wfst_pv.acoustic.model import Model
-from wfst_pv.acoustic.tree import SLOT
 from wfst_pv.errors import InputError
 from wfst_pv.graph.syllable_stage import syllables_in
+from wfst_pv.hmm.tree import SLOT
 from wfst_pv.phonology.paths import SyllableModel, syllables_of
 from wfst_pv.scoring.error_rate import Report
 from wfst_pv.search.result import Alignment

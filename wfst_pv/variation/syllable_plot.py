@@ -8,8 +8,8 @@ import numpy as np
 
 from wfst_pv.audio.envelope import FRAME_RATE, SAMPLE_RATE, Envelope, PseudoSyllable
 from wfst_pv.errors import InputError
-from wfst_pv.files import write_atomically
 from wfst_pv.search.result import Phone
+from wfst_pv.storage.files import write_atomically
 
 LONGEST = 20.0  # seconds that are shown
 _RANGE = 60  # dB

@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wfst_pv.arcs import offsets, spans
 from wfst_pv.errors import InputError
+from wfst_pv.fst.arrays import offsets, spans
 from wfst_pv.graph.vocabulary import variant_word
 from wfst_pv.language.ngram import NGram, Order
 from wfst_pv.variation.counts import Spoken, VariantCounts

@@ -4,7 +4,7 @@ import codecs
 import re
 
 from wfst_pv.errors import InputError, warn
-from wfst_pv.files import decode_text
+from wfst_pv.storage.files import decode_text
 
 _DECLARED_ENCODING = re.compile(rb"\s*#JSGF[ \t]+[^\s;]+[ \t]+([!-:<-~]+)", re.I)
 _LOCALE = re.compile(r"[a-z]{2,3}([-_][a-z]{4})?([-_]([a-z]{2}|\d{3}))?", re.I)

@@ -6,9 +6,9 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from wfst_pv.errors import InputError, some
-from wfst_pv.files import read_bytes, shipped
 from wfst_pv.language.jsgf.header import decode
 from wfst_pv.language.jsgf.syntax import GrammarFile, Reference, Rule, parse
+from wfst_pv.storage.files import read_bytes, shipped
 
 SUFFIXES = (".gram", ".jsgf")
 SHIPPED_PACKAGE = "wfst_pv"

@@ -4,14 +4,13 @@ import math
 from collections.abc import Iterable, Mapping
 
 from wfst_pv.errors import InputError, some
+from wfst_pv.language.grammar import Phrases
 from wfst_pv.language.jsgf.flattening import Alternative, FlatRules, Heading
 from wfst_pv.language.jsgf.imports import nearest
 from wfst_pv.language.meaning import Value
 from wfst_pv.language.phrases import phrase_words
 from wfst_pv.settings import plain_number
 
-Phrases = Iterable[str] | Mapping[str, Value]
-Slots = Mapping[str, Phrases]
 Values = dict[int, dict[tuple[str, ...], Value]]  # by a filled rule's nonterminal, and then by a phrase's words
 
 _EXAMPLE = 'Give a list such as ["bob", "mary ann"], or a mapping such as {"bob": 17}.'

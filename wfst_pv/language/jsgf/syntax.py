@@ -10,7 +10,7 @@ import lark
 
 from wfst_pv.errors import InputError
 from wfst_pv.language.jsgf.header import check_header, missing_header
-from wfst_pv.orthography import without_invisible
+from wfst_pv.text.orthography import without_invisible
 
 # Nodes compare by identity: trees may be deeper than Python's stack, so nothing may recurse through them.
 

@@ -6,13 +6,13 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 from wfst_pv.errors import InputError, Source, some, warn
-from wfst_pv.files import decode_text, read_text, shipped
 from wfst_pv.phonology.phoneset import PhoneSet, load_phone_set, phone_set_for
 from wfst_pv.phonology.rules.clauses import ClauseReader, Clauses, conditioned
 from wfst_pv.phonology.rules.patterns import PatternReader, Token, named_sounds, split_tokens
 from wfst_pv.phonology.rules.rule import Item, Rule, RuleSet, RuleText
 from wfst_pv.phonology.rules.statements import Statement, split_statements
 from wfst_pv.phonology.symbols import APART
+from wfst_pv.storage.files import decode_text, read_text, shipped
 
 RuleSource = Source | RuleText | RuleSet
 Rules = RuleSource | Sequence[RuleSource]

@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 import pynini
 
-from wfst_pv.arcs import Arcs, symbol_table
+from wfst_pv.fst.arcs import Arcs, symbol_table
 from wfst_pv.phonology.rules.alphabet import Alphabet
 from wfst_pv.phonology.rules.rule import EDGE, Item, Rule
 

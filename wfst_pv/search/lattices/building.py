@@ -3,21 +3,21 @@
 import numpy as np
 
 from wfst_pv.errors import warn
+from wfst_pv.search.backpointers import MERGE
 from wfst_pv.search.lattices.determinize import determinize
 from wfst_pv.search.lattices.lattice import LINK, Lattice, chained
-from wfst_pv.search.lattices.marks import AT_THE_END, find_marks, graph_before
-from wfst_pv.search.lattices.spelling import Spelling
+from wfst_pv.search.lattices.word_boundaries import AT_THE_END, find_marks, graph_before
+from wfst_pv.search.lattices.word_table import WordTable
 from wfst_pv.search.search import Rivals
-from wfst_pv.search.trace import MERGE
 
 # Noise can make every word as likely as any other. A lattice of real speech stays far below this.
 _MOST_LINKS_A_FRAME = 200
 
 
-def build_lattice(rivals: Rivals, spelling: Spelling, beam: float, lm_scale: float, word_penalty: float) -> Lattice:
-    records, graph = rivals.records, spelling.graph
+def build_lattice(rivals: Rivals, word_table: WordTable, beam: float, lm_scale: float, word_penalty: float) -> Lattice:
+    records, graph = rivals.records, word_table.graph
     label = np.where(records["label"] == MERGE, 0, records["label"])
-    word = spelling.word[label]
+    word = word_table.word[label]
     most = _MOST_LINKS_A_FRAME * (rivals.frames + 100)
     steps, ranks, whole = determinize(records, word, rivals.ends, float(beam), most)
     if not whole:
@@ -27,9 +27,9 @@ def build_lattice(rivals: Rivals, spelling: Spelling, beam: float, lm_scale: flo
     steps = steps[np.argsort(number[steps["source"]], kind="stable")]
     source, target, record = number[steps["source"]], number[steps["target"]], steps["record"].astype(np.int64)
 
-    step, which, printed = spelling.parts(label[record])
+    step, which, printed = word_table.parts(label[record])
     starts = (graph.cascade.visits.starts_word[rivals.visits] > 0) & (records["label"] != MERGE)
-    marks = find_marks(records, starts, spelling.marks[label], rivals.ends, record[step], which.astype(np.int64))
+    marks = find_marks(records, starts, word_table.marks[label], rivals.ends, record[step], which.astype(np.int64))
     marks[printed == 0, 0] = 0
     frames = np.where(marks == AT_THE_END, rivals.frames, records["frame"][marks])
     links = np.empty(len(step), LINK)
@@ -48,4 +48,4 @@ def build_lattice(rivals: Rivals, spelling: Spelling, beam: float, lm_scale: flo
     gap, graph_gap = steps["gap"][step] * first, steps["graph"][step] * first
     links["graph"] = paid[links["target"]] - paid[links["source"]] + graph_gap - word_penalty * (first & (printed > 0))
     links["acoustic"] = lm_scale * (heard[links["target"]] - heard[links["source"]] + gap - graph_gap)
-    return Lattice(links[np.argsort(links["source"], kind="stable")], lm_scale, word_penalty, spelling)
+    return Lattice(links[np.argsort(links["source"], kind="stable")], lm_scale, word_penalty, word_table)

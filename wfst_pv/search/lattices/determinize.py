@@ -14,8 +14,8 @@ import heapq
 import numpy as np
 from numba.cpython.unsafe.numbers import leading_zeros
 
+from wfst_pv.search.backpointers import MERGE
 from wfst_pv.search.jit import allocating, inlined
-from wfst_pv.search.trace import MERGE
 
 _TOLERANCE = 2e-3  # costs that are this close are one, which allows for rounding in float32
 _VISITS_AN_ARC = 200

@@ -6,13 +6,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pynini
 
-from wfst_pv.arcs import EPSILON, Arcs, offsets, spans
 from wfst_pv.errors import InputError
+from wfst_pv.fst.arcs import EPSILON, Arcs
+from wfst_pv.fst.arrays import offsets, spans
 from wfst_pv.language.grammar import Grammar
 from wfst_pv.scoring.transcripts import normalise
-from wfst_pv.search.lattices import passes, texts
-from wfst_pv.search.lattices.spelling import Spelling
-from wfst_pv.search.result import Hypothesis, Word
+from wfst_pv.search.lattices import passes, text_formats
+from wfst_pv.search.lattices.word_table import WordTable
+from wfst_pv.search.words import Hypothesis, Word
 
 LINK = np.dtype(
     [
@@ -44,7 +45,7 @@ class Lattice:
     links: np.ndarray
     lm_scale: float
     word_penalty: float
-    spelling: Spelling
+    word_table: WordTable
     lm: Grammar | None = None  # whose costs the links hold, if they have been rescored
 
     def __repr__(self) -> str:
@@ -53,7 +54,7 @@ class Lattice:
     @property
     def words(self) -> Sequence[str]:
         """All that the graph knows, in the same order in each of its lattices."""
-        return self.spelling.words
+        return self.word_table.words
 
     @property
     def costs(self) -> np.ndarray:
@@ -90,11 +91,11 @@ class Lattice:
 
     def to_kaldi(self, name: str) -> str:
         """An entry of a text archive. Word `n` is `words[n - 1]`."""
-        return texts.kaldi_text(name, self.links)
+        return text_formats.kaldi_text(name, self.links)
 
     def to_slf(self, name: str) -> str:
         """The text of a file in HTK's Standard Lattice Format."""
-        return texts.slf_text(name, self.links, self.words, self.lm_scale, self.word_penalty)
+        return text_formats.slf_text(name, self.links, self.words, self.lm_scale, self.word_penalty)
 
     def best(self) -> Hypothesis:
         path = self._best_links()
@@ -163,7 +164,7 @@ def chained(source: np.ndarray, target: np.ndarray, link: np.ndarray) -> tuple[n
 def best_words(lattice: Lattice) -> tuple[Word, ...]:
     links = lattice.links[lattice._best_links()]
     return tuple(
-        Word(lattice.words[link["word"] - 1], float(link["start"]), float(link["end"]), *lattice.spelling.said(link))
+        Word(lattice.words[link["word"] - 1], float(link["start"]), float(link["end"]), *lattice.word_table.said(link))
         for link in links[links["word"] > 0]
     )
 
@@ -176,6 +177,6 @@ def with_confidences(words: Sequence[Word], lattice: Lattice) -> tuple[Word, ...
     links, middles = lattice.links, np.array([(word.start + word.end) / 2 for word in words])
     first, end = np.searchsorted(middles, links["start"]), np.searchsorted(middles, links["end"])
     link, place = spans(np.column_stack([first, np.maximum(first, end)]).ravel(), 2 * np.arange(len(links)))
-    same = links["word"][link] == np.array([lattice.spelling.labels[word.word] for word in words], int)[place]
+    same = links["word"][link] == np.array([lattice.word_table.labels[word.word] for word in words], int)[place]
     sums = np.bincount(place, lattice.posteriors(CONFIDENCE_SCALE)[link] * same, len(words))
     return tuple(replace(word, confidence=min(share, 1.0)) for word, share in zip(words, sums.tolist(), strict=True))

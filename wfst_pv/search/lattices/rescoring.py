@@ -4,17 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from wfst_pv.arcs import Arcs
 from wfst_pv.errors import InputError, Source, some, warn
+from wfst_pv.fst.arcs import Arcs
 from wfst_pv.language.grammar import Grammar
 from wfst_pv.language.load import load_lm
 from wfst_pv.language.ngram import NGram
-from wfst_pv.orthography import match_key
 from wfst_pv.search.jit import allocating
 from wfst_pv.search.lattices.lattice import best_words, with_confidences
 from wfst_pv.search.lattices.passes import costs_to_end
-from wfst_pv.search.lattices.spelling import Spelling
+from wfst_pv.search.lattices.word_table import WordTable
 from wfst_pv.search.result import Result, Status
+from wfst_pv.text.orthography import match_key
 
 _UNKNOWN = -1
 
@@ -24,7 +24,7 @@ class Rescorer:
 
     def __init__(self, lm: Source | NGram | Grammar) -> None:
         self._lm = load_lm(lm)
-        self._known: tuple[Spelling | None, np.ndarray] = None, np.zeros(0)
+        self._known: tuple[WordTable | None, np.ndarray] = None, np.zeros(0)
 
     def __call__(self, result: Result) -> Result:
         """The result that this n-gram gives, with a new lattice, confidences and n-best list.
@@ -35,16 +35,16 @@ class Rescorer:
             return result
         if not (lattice := result.lattice):
             raise InputError("the result has no lattice to rescore", "Decode with SearchSettings(lattice=True).")
-        spelling, links = lattice.spelling, lattice.links
-        old = lattice.lm or spelling.graph.grammar
+        word_table, links = lattice.word_table, lattice.links
+        old = lattice.lm or word_table.graph.grammar
         check_rescorable(old)
         if lattice.lm:
-            before = _labels_in(old, spelling)[links["word"]]
+            before = _labels_in(old, word_table)[links["word"]]
         else:
-            before = np.where(links["part"] == 0, spelling.word[links["pronunciation"]], 0)
+            before = np.where(links["part"] == 0, word_table.word[links["pronunciation"]], 0)
         if (bare := _composed(links, before, old, -1)) is None:
             raise InputError("the lattice has sentences that its own n-gram lacks", "Decode again.", old.source)
-        if (new := _composed(bare, self._labels(spelling)[bare["word"]], self._lm, 1)) is None:
+        if (new := _composed(bare, self._labels(word_table)[bare["word"]], self._lm, 1)) is None:
             cause = f"every sentence of {result.id or 'the lattice'} has a word that this lacks, so it is not rescored"
             warn(cause, "Give an n-gram that has all the graph's words, or <unk>.", self._lm.source)
             return result
@@ -54,11 +54,11 @@ class Rescorer:
         status: Status = "empty" if not words else "partial" if result.status == "partial" else "ok"
         return replace(result, words=words, status=status, cost=lattice.best().cost, nbest=nbest, lattice=lattice)
 
-    def _labels(self, spelling: Spelling) -> np.ndarray:
+    def _labels(self, word_table: WordTable) -> np.ndarray:
         known, labels = self._known
-        if known is not spelling:
-            self._known = spelling, (labels := _labels_in(self._lm, spelling))
-            if missing := [word for word in spelling.words if not self._lm.has(word)]:
+        if known is not word_table:
+            self._known = word_table, (labels := _labels_in(self._lm, word_table))
+            if missing := [word for word in word_table.words if not self._lm.has(word)]:
                 fate = "count as <unk>" if self._lm.has("<unk>") else "are dropped"
                 warn(
                     f"{len(missing):,} of the graph's words are not in it, and {fate}: {some(missing)}",
@@ -72,12 +72,12 @@ def check_rescorable(grammar: Grammar) -> None:
         raise InputError("only lattices from an n-gram can be rescored", "Compile the graph with --lm.", grammar.source)
 
 
-def _labels_in(lm: Grammar, spelling: Spelling) -> np.ndarray:
+def _labels_in(lm: Grammar, word_table: WordTable) -> np.ndarray:
     """The n-gram's label for each of a lattice's. Case matters only where the n-gram tells words apart by it."""
     exact = {word: label for label, word in enumerate(lm.words, 1)}
     folded = {match_key(word): label for word, label in exact.items()}
     unknown = folded.get("<unk>", _UNKNOWN)
-    return np.array([0, *(exact.get(word) or folded.get(match_key(word), unknown) for word in spelling.words)])
+    return np.array([0, *(exact.get(word) or folded.get(match_key(word), unknown) for word in word_table.words)])
 
 
 def _composed(links: np.ndarray, labels: np.ndarray, lm: Grammar, sign: int) -> np.ndarray | None:

@@ -1,0 +1,112 @@
+"""Making a transducer small, by merging the beginnings and the endings that its paths have in common.
+
+This is determinization and minimization of an acceptor whose symbols are (input, output, cost) triples. So nothing
+moves along a path, costs stay exact, and it does not matter whether equal inputs have different outputs.
+
+With no weights to carry, both steps can treat many states at once as arrays, and tell sets of states apart by 64-bit
+hashes. That takes a fraction of OpenFst's time, which a grammar that changes between two utterances cannot spare.
+"""
+
+import numpy as np
+
+from wfst_pv.fst.arcs import Arcs
+from wfst_pv.fst.arrays import distinct_rows, offsets, scrambled, spans
+from wfst_pv.language.acceptors import reachable
+
+
+class Numbers:
+    """Numbers 64-bit keys in the order in which they are first met."""
+
+    def __init__(self) -> None:
+        self._keys, self._numbers = np.empty(0, np.int64), np.empty(0, np.int64)
+
+    def __len__(self) -> int:
+        return len(self._keys)
+
+    def add(self, keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Each key's number, and where the new ones occur, in the order of their numbers."""
+        distinct, where, which = np.unique(keys, return_index=True, return_inverse=True)
+        at = np.searchsorted(self._keys, distinct)
+        new = at == len(self)
+        new[~new] = self._keys[at[~new]] != distinct[~new]
+        numbers = len(self) + np.cumsum(new) - 1
+        numbers[~new] = self._numbers[at[~new]]
+        self._keys = np.insert(self._keys, at[new], distinct[new])
+        self._numbers = np.insert(self._numbers, at[new], numbers[new])
+        return numbers[which], where[new]
+
+
+def share(arcs: Arcs) -> Arcs:
+    """The smallest deterministic transducer that has the same sequences of triples."""
+    return share_endings(_share_beginnings(arcs))
+
+
+def _share_beginnings(arcs: Arcs) -> Arcs:
+    """The subset construction, breadth first. Subsets are numbered as they are found, and their arcs sorted."""
+    example, symbol = distinct_rows(np.column_stack([arcs.olabel, arcs.ilabel, _bits(arcs.cost).astype(np.int64)]))
+    # Each distinct pair of a symbol and a target gets a number, so that one sort puts a whole level in order.
+    pairs, step = np.unique(symbol * len(arcs.final) + arcs.target, return_inverse=True)
+    symbol_of, target_of = np.divmod(pairs, len(arcs.final))
+    hashes, subsets = scrambled(np.arange(len(arcs.final), dtype=np.uint64)), Numbers()
+    members, first = np.array([arcs.start]), np.array([0, 1])  # of the subsets in this level
+    subsets.add(hashes[members].view(np.int64))
+    levels = []
+    while len(members):
+        owner, arc = spans(arcs.first, members)
+        subset = np.repeat(np.arange(len(first) - 1), np.diff(first))
+        keys = np.sort(subset[owner] * len(pairs) + step[arc])
+        subset, steps = np.divmod(keys[np.diff(keys, prepend=-1) > 0], max(len(pairs), 1))
+        heads = np.flatnonzero(np.diff(subset * len(example) + symbol_of[steps], prepend=-1))
+        targets, new = subsets.add(np.add.reduceat(hashes[target_of[steps]], heads).view(np.int64))
+        final = np.minimum.reduceat(arcs.final[members], first[:-1])
+        levels.append((final, np.bincount(subset[heads], minlength=len(final)), symbol_of[steps[heads]], targets))
+        bounds = np.append(heads, len(steps))
+        members, first = target_of[steps[spans(bounds, new)[1]]], offsets(np.diff(bounds)[new])
+    final, counts, symbols, targets = map(np.concatenate, zip(*levels, strict=True))
+    arc = example[symbols]
+    return Arcs(0, offsets(counts), final, arcs.ilabel[arc], arcs.olabel[arc], arcs.cost[arc], targets.astype(np.int32))
+
+
+def share_endings(arcs: Arcs) -> Arcs:
+    """Merge the states that have the same future. That minimizes a deterministic transducer, and moves nothing.
+
+    This is Moore's method. A state's hash sums up its future, one arc further in each round, until a round tells no
+    more states apart.
+    """
+    future = scrambled(_bits(arcs.final))
+    labels = (arcs.ilabel.astype(np.uint64) << np.uint64(32)) + arcs.olabel.astype(np.uint64)
+    symbol = scrambled(scrambled(labels) + _bits(arcs.cost))
+    alike, kinds = np.arange(len(future)), 0  # the states that still have a twin, and their distinct hashes
+    while True:
+        _, kind, counts = np.unique(future[alike], return_inverse=True, return_counts=True)
+        if len(counts) == kinds:
+            break
+        alike, kinds = alike[counts[kind] > 1], int(np.count_nonzero(counts > 1))
+        owner, arc = spans(arcs.first, alike)
+        sums = future[alike]
+        np.add.at(sums, owner, scrambled(future[arcs.target[arc]] + symbol[arc]))
+        future[alike] = scrambled(sums)
+    leader = np.arange(len(future))
+    leader[alike] = alike[np.unique(kind, return_index=True)[1][kind]]
+    merged = arcs._replace(start=int(leader[arcs.start]), target=leader[arcs.target])
+    return _among(merged, leader == np.arange(len(leader)))
+
+
+def _bits(costs: np.ndarray) -> np.ndarray:
+    return (costs + np.float32(0)).view(np.uint32).astype(np.uint64)  # the sum makes -0 the same as 0
+
+
+def connected(arcs: Arcs) -> Arcs:
+    """Without the states that lie on no path from the start to an end."""
+    source, states = arcs.source, len(arcs.final)
+    reached = reachable(np.array([arcs.start]), source, arcs.target, states)
+    return _among(arcs, reached & reachable(np.flatnonzero(np.isfinite(arcs.final)), arcs.target, source, states))
+
+
+def _among(arcs: Arcs, kept: np.ndarray) -> Arcs:
+    """Only the `kept` [states], in their order, and the arcs between them."""
+    source, number = arcs.source, np.cumsum(kept, dtype=np.int32) - 1
+    arc = np.flatnonzero(kept[source] & kept[arcs.target])
+    first = offsets(np.bincount(source[arc], minlength=len(kept))[kept])
+    columns = (arcs.ilabel[arc], arcs.olabel[arc], arcs.cost[arc], number[arcs.target[arc]])
+    return Arcs(int(number[arcs.start]), first, arcs.final[kept], *columns)

@@ -1,0 +1,26 @@
+"""The size and properties of a transducer, for people."""
+
+from typing import NamedTuple
+
+import pynini
+
+from wfst_pv.fst.operations import count_arcs
+
+_PROPERTIES = (
+    (pynini.ACCEPTOR, "acceptor", "transducer"),
+    (pynini.I_DETERMINISTIC, "deterministic", "non-deterministic"),
+    (pynini.CYCLIC, "cyclic", "acyclic"),
+    (pynini.WEIGHTED, "weighted", "unweighted"),
+    (pynini.I_EPSILONS, "input epsilons", ""),
+)
+
+
+class Summary(NamedTuple):
+    states: int
+    arcs: int
+    properties: tuple[str, ...]
+
+
+def summarize(fst: pynini.Fst) -> Summary:
+    names = (yes if fst.properties(flag, True) == flag else no for flag, yes, no in _PROPERTIES)
+    return Summary(fst.num_states(), count_arcs(fst), tuple(filter(None, names)))

@@ -1,0 +1,1 @@
+"""Running one function over many items, in threads on this machine or on a Dask cluster."""

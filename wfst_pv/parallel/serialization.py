@@ -1,0 +1,163 @@
+"""What travels between a cluster's client and its workers.
+
+What many tasks share goes to each worker once, as a parcel. Tasks and results then name its objects by number, so a
+lattice comes back without the graph that it refers to.
+"""
+
+import io
+import os
+import pickle
+import socket
+import stat
+import threading
+import uuid
+import weakref
+from collections.abc import Sequence
+from pathlib import Path, PosixPath
+from types import FunctionType
+from typing import Any
+
+import cloudpickle
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from wfst_pv.errors import InputError, collecting_warnings
+from wfst_pv.parallel.pickling import state_without_caches
+from wfst_pv.storage import mapped
+
+_held = weakref.WeakValueDictionary[str, "Parcel"]()
+
+
+class Parcel:
+    """Dask moves only its bytes. They are unpacked once in a process, by the first task that needs them."""
+
+    def __init__(self, name: str, content: bytes, objects: list[Any] | None = None) -> None:
+        self.name, self.content = name, content
+        self._objects, self._numbers, self._lock = objects, dict[int, int](), threading.Lock()
+
+    @classmethod
+    def of(cls, shared: Sequence[object]) -> "Parcel":
+        stream = io.BytesIO()
+        pickler = _Packer(stream)
+        pickler.dump(shared)
+        objects = [*shared, *pickler.own]
+        pickler.dump(objects)  # costs only references to what has just been written
+        return cls(uuid.uuid4().hex, stream.getvalue(), objects)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return arrived, (self.name, self.content)
+
+    def dumps(self, message: object) -> bytes:
+        stream = io.BytesIO()
+        self._unpacked()
+        _Writer(stream, self._numbers).dump(message)
+        return stream.getvalue()
+
+    def loads(self, data: bytes) -> Any:
+        return _Reader(io.BytesIO(data), self._unpacked()).load()
+
+    def _unpacked(self) -> list[Any]:
+        with self._lock:
+            if self._objects is None:
+                threadpool_limits(1, "blas")  # as for local workers, and so with their rounding
+                unpickler = pickle.Unpickler(io.BytesIO(self.content))
+                unpickler.load()
+                self._objects = unpickler.load()
+            self._numbers = self._numbers or {id(thing): number for number, thing in enumerate(self._objects)}
+            return self._objects
+
+
+def arrived(name: str, content: bytes) -> Parcel:
+    return _held.setdefault(name, Parcel(name, content))
+
+
+def held(parcel: Parcel) -> Parcel:
+    """A task whose result keeps a parcel with a worker. Dask would drop the copy whenever no task waits there."""
+    return parcel
+
+
+def run(parcel: Parcel, task: bytes) -> bytes:
+    """On a worker: the task's value, its `InputError` or None, and its warnings."""
+    with collecting_warnings() as warnings:
+        try:
+            function, item = parcel.loads(task)
+            return parcel.dumps((function(item), None, warnings))
+        except InputError as error:
+            return parcel.dumps((None, error, warnings))
+
+
+class _Packer(cloudpickle.Pickler):
+    """Notes the package's `own` objects and functions. Cached properties start afresh."""
+
+    def __init__(self, stream: io.BytesIO) -> None:
+        super().__init__(stream)
+        self.own: list[object] = []
+
+    def reducer_override(self, thing: Any) -> Any:
+        home = thing.__module__ if isinstance(thing, FunctionType) else type(thing).__module__
+        if str(home).startswith("wfst_pv.") and not isinstance(thing, tuple):
+            self.own.append(thing)
+            kind, state = type(thing), getattr(thing, "__dict__", {})
+            kept = state_without_caches(thing) if state else state
+            if len(kept) < len(state) and kind.__reduce__ is object.__reduce__:
+                return object.__new__, (kind,), kept
+        return super().reducer_override(thing)
+
+
+class _Writer(cloudpickle.Pickler):
+    def __init__(self, stream: io.BytesIO, numbers: dict[int, int]) -> None:
+        super().__init__(stream)
+        self._numbers = numbers
+
+    def persistent_id(self, thing: object) -> int | None:
+        return self._numbers.get(id(thing))
+
+    def reducer_override(self, thing: Any) -> Any:
+        if type(thing) is np.ndarray:
+            return mapped.reference(thing) or NotImplemented
+        if isinstance(thing, _Placed):
+            return Path, (str(thing),)
+        if isinstance(thing, Path):
+            return _placed, (str(thing), str(thing.absolute()), _look_at(thing))
+        return super().reducer_override(thing)
+
+
+class _Reader(pickle.Unpickler):
+    def __init__(self, stream: io.BytesIO, objects: list[Any]) -> None:
+        super().__init__(stream)
+        self._objects = objects
+
+    def persistent_load(self, number: int) -> Any:
+        return self._objects[number]
+
+
+class _Placed(PosixPath):
+    """Reads as the user wrote it, and opens the file that it names in the user's folder, whatever the worker's."""
+
+    place: str
+
+    def __fspath__(self) -> str:
+        return getattr(self, "place", None) or str(self)
+
+
+def _look_at(path: Path) -> int | None:
+    """A file's size, -1 for a folder, and None if there is neither."""
+    try:
+        status = os.stat(path)
+    except (OSError, ValueError):
+        return None
+    if not (stat.S_ISREG(status.st_mode) or stat.S_ISDIR(status.st_mode)):
+        raise InputError("a pipe or device cannot be read by a cluster's workers", "Save it as a file.", path)
+    return status.st_size if stat.S_ISREG(status.st_mode) else -1
+
+
+def _placed(written: str, place: str, look: int | None) -> Path:
+    """A file that only the client sees is a fault of the cluster, and must not pass for one bad recording."""
+    if look is not None and (found := _look_at(Path(place))) != look:
+        fault = "cannot see this" if found is None else "sees another file under this name"
+        raise InputError(f"a worker on {socket.gethostname()} {fault}", mapped.SHARED_FILES, place)
+    if written == place:
+        return Path(place)
+    path = _Placed(written)
+    path.place = place
+    return path

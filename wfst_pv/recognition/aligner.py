@@ -1,0 +1,151 @@
+"""Forced alignment: when each word and phone of a transcript was spoken, and in which pronunciation."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+
+from wfst_pv.acoustic.gmm.pauses import NO_SOUND
+from wfst_pv.acoustic.load import load_model
+from wfst_pv.acoustic.model import Model
+from wfst_pv.acoustic.scores import Scores
+from wfst_pv.audio.utterance import Utterance
+from wfst_pv.errors import InputError, Source
+from wfst_pv.graph.hmm import Visits
+from wfst_pv.graph.pronunciations import FILLER
+from wfst_pv.graph.transcripts import read_transcripts_with
+from wfst_pv.graph.vocabulary import Vocabulary, lexicon_for, rules_for
+from wfst_pv.parallel.workers import Jobs
+from wfst_pv.phonology.lexicon import LexiconSource
+from wfst_pv.phonology.multiwords import without
+from wfst_pv.phonology.rules.reading import Rules
+from wfst_pv.phonology.symbols import SYLLABLE_MARKS, WORD_MARKS, renamed
+from wfst_pv.phonology.variant import Variant, shared_rules
+from wfst_pv.recognition.utterance_scorer import FirstPass, Heard, UtteranceScorer
+from wfst_pv.search.forced_alignment import Forced, Segments, TranscriptAligner, does_not_fit
+from wfst_pv.search.result import AlignedWord, Alignment, Phone, Token
+from wfst_pv.settings import MAX_VARIANTS, CompileSettings, Oov
+
+
+def align(
+    utterances: Sequence[Utterance],
+    model: Source | Model = "en-us",
+    lexicon: LexiconSource | Sequence[LexiconSource] | None = None,
+    *,
+    rules: Rules | None = None,
+    resyllabify: bool = False,
+    oov: Oov = "skip",
+    max_variants: int = MAX_VARIANTS,
+    max_misfit: float | None = None,
+    jobs: Jobs = None,
+) -> Iterator[Alignment]:
+    """An alignment for each utterance, in order. One that fails has no words, and says why in `error`.
+
+    With `rules`, by default the model's own, this is forced recognition: each word takes the variant that fits best.
+    """
+    CompileSettings(oov=oov, max_variants=max_variants)  # which checks them
+    if max_misfit is not None and not max_misfit >= 0:
+        raise InputError(f"max_misfit is {max_misfit!r}", "It must be 0 or more.")
+    model = load_model(model)
+    if model.syllables:  # with the words known, no path can be taken for another word
+        model = replace(model, syllables=replace(model.syllables, confusion=1.0))
+    limit = model.max_misfit if max_misfit is None else max_misfit
+    transcripts, problems, _, plain = read_transcripts_with(
+        lexicon_for(model, lexicon), rules_for(model, rules), utterances, oov, max_variants, model
+    )
+    vocabulary = plain.resyllabified(model) if resyllabify else plain
+    forcer, names = TranscriptAligner(vocabulary, model), plain.phone_names(model.phones)
+    fillers = forcer.cascade.pronunciations.fillers
+    speakers = {utterance.id: utterance.speaker for utterance in utterances}
+
+    def force(heard: Heard, scores: Scores) -> Forced:
+        if problem := heard.error or problems.get(heard.id):
+            raise InputError(problem, "")
+        if not len(heard.cepstra):
+            raise InputError(NO_SOUND, "")
+        return forcer.force_words(transcripts[heard.id], scores)
+
+    def first_pass(heard: Heard, scores: Scores) -> Segments | None:
+        try:
+            return force(heard, scores).segments
+        except InputError:  # the second pass will say so
+            return None
+
+    def finish(heard: Heard) -> Alignment:
+        try:
+            segments, _, cost, misfit, _ = force(heard, listener.scores(heard))
+        except InputError as error:
+            return Alignment(heard.id, (), heard.duration, error=error.cause)
+        if misfit > limit:
+            return Alignment(heard.id, (), heard.duration, misfit, does_not_fit(misfit, limit))
+        words = _timed_words(segments, forcer, plain, model, heard.duration)
+        tokens = spoken_tokens(segments.labels, forcer, names)
+        if model.syllables:
+            tokens = _with_paths(tokens, words, [forcer.variants[n - 1] for n in segments.labels if n > fillers], model)
+        return Alignment(heard.id, words, heard.duration, misfit, tokens=tokens, cost=cost, speaker=speakers[heard.id])
+
+    listener = UtteranceScorer(model, FirstPass(forcer.cascade.visits, first_pass))
+    return listener.map(finish, utterances, jobs)
+
+
+def timed_phones(segments: Segments, visits: Visits, model: Model) -> tuple[list[Phone], np.ndarray]:
+    """The phones of a path, with its fillers and any that is unfinished, and the first visit of each."""
+    begins = np.flatnonzero(np.append(True, visits.ends_phone(model)[segments.visit])[:-1])
+    times = (np.append(segments.first[begins], segments.first[-1]) / model.front_end.frame_rate).tolist()
+    entered = segments.visit[begins]
+    return list(map(Phone, (model.phones[phone] for phone in visits.phone[entered]), times, times[1:])), entered
+
+
+def _timed_words(
+    segments: Segments, forcer: TranscriptAligner, vocabulary: Vocabulary, model: Model, duration: float
+) -> tuple[AlignedWord, ...]:
+    _, visits, pronunciations, _ = forcer.cascade
+    phones, entered = timed_phones(segments, visits, model)
+    phones = [Phone(phone.phone, min(phone.start, duration), min(phone.end, duration)) for phone in phones]
+    first = np.flatnonzero(np.append(visits.starts_word[entered], 1))
+    spoken = (
+        said
+        for label in segments.labels
+        for token in [forcer.words[pronunciations.word[label - 1] - 1] if forcer.words else ""]
+        for said in pronunciations.words_of(label, vocabulary.spellings.get(token, token), model)
+    )
+    return tuple(
+        AlignedWord(word, phones[start].start, phones[end - 1].end, tuple(phones[start:end]), rules)
+        for (word, _, rules), (start, end) in zip(spoken, pairwise(first), strict=True)
+        if word is not None
+    )
+
+
+def spoken_tokens(labels: np.ndarray, forcer: TranscriptAligner, names: Mapping[str, str]) -> tuple[Token, ...]:
+    """What the pronunciations on a path say about the rules. `names` are the model's for the lexicon's symbols."""
+    variants = [forcer.variants[label - 1] for label in labels]
+    applied, chances = [variant.rules for variant in variants], [variant.chances for variant in variants]
+    for at, (before, after) in enumerate(pairwise(variants)):
+        for rule, used in shared_rules(before.exit, after.entry):
+            chances[at if rule.changes[0] else at + 1] += (rule.name,)
+            if used and all(rule.changes):
+                applied[at + 1] = without(applied[at + 1], [rule.name])
+    return tuple(
+        Token(forcer.words[word - 1], renamed(variant.form, names), *rules)
+        for word, variant, *rules in zip(
+            forcer.cascade.pronunciations.word[labels - 1], variants, applied, chances, strict=True
+        )
+        if word != FILLER
+    )
+
+
+def _with_paths(
+    tokens: Sequence[Token], words: Sequence[AlignedWord], variants: Sequence[Variant], model: Model
+) -> tuple[Token, ...]:
+    """`variants` are those of the tokens."""
+    phones, found = iter([phone for word in words for phone in word.phones]), []
+    for token, variant in zip(tokens, variants, strict=True):
+        own = [next(phones) for symbol in variant.phones if symbol not in SYLLABLE_MARKS + WORD_MARKS]
+        paths = tuple(
+            (at, path, own[start + len(model.syllables.models[at].paths[path]) - 1].end - own[start].start)
+            for start, at, path in variant.paths
+            if model.syllables
+        )
+        found.append(token._replace(paths=paths))
+    return tuple(found)

@@ -1,0 +1,84 @@
+"""Recordings of any length: read a block at a time, and parted into utterances by a stream."""
+
+import math
+import os
+import warnings
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from pathlib import Path
+
+from wfst_pv.audio.utterance import Utterance
+from wfst_pv.errors import InputError, InputWarning, Source
+from wfst_pv.recognition.recognizer import Recognizer
+from wfst_pv.recognition.streaming import Stream, StreamSettings
+from wfst_pv.search.result import Result, Status
+from wfst_pv.search.words import Word
+
+LONG = 60.0  # seconds
+
+_PRECEDENCE: tuple[Status, ...] = ("partial", "ok", "rejected")  # of its utterances' statuses, for a recording
+
+
+def segment(
+    recognizer: Recognizer, audio: Source | Utterance, settings: StreamSettings = StreamSettings()
+) -> Iterator[Result]:
+    """The utterances in a recording, as they are found, with times from its start. Memory stays level."""
+    if not isinstance(audio, str | os.PathLike | Utterance):
+        raise InputError(f"a {type(audio).__name__} is not a recording", "Give a file. Feed samples to a Stream.")
+    parts = Parts(recognizer, audio if isinstance(audio, Utterance) else Utterance("", Path(audio)), settings)
+    yield from parts
+    if parts.error:
+        raise parts.error
+
+
+class Parts:
+    """A recording's utterances, to go through once. Audio that cannot be read ends them, and sets `error`."""
+
+    def __init__(self, recognizer: Recognizer, recording: Utterance, settings: StreamSettings) -> None:
+        self._recognizer, self._recording, self._settings = recognizer, recording, settings
+        self._duration = 0.0
+        self.error: InputError | None = None
+
+    def __iter__(self) -> Iterator[Result]:
+        return (replace(part, id=self._recording.id) for part in self._found())
+
+    def joined(self, each: Callable[[Result], Result]) -> Result:
+        """One result, from what `each` makes of the utterances. What only a single one can have is left out."""
+        words: list[Word] = []
+        statuses, cost = set[Status](), 0.0
+        for part in map(each, self):
+            words += part.words
+            statuses.add(part.status)
+            cost += part.cost
+        status: Status = "failed" if self.error else next((one for one in _PRECEDENCE if one in statuses), "empty")
+        name, error = self._recording.id, str(self.error or "")
+        return Result(tuple(words), status, cost if statuses else math.inf, self._duration, name, error)
+
+    def _found(self) -> Iterator[Result]:
+        stream, samples = None, 0
+        try:
+            with self._recording.open() as audio:
+                stream = Stream(
+                    self._recognizer, audio.rate, self._settings, channels=audio.channels, source=audio.source
+                )
+                for block in audio.blocks():
+                    samples += len(block)
+                    self._duration = samples / audio.rate
+                    yield from stream.feed(block)
+        except InputError as error:
+            self.error = error
+        if stream:
+            yield from stream.finish()
+
+
+def is_long(recording: Utterance) -> bool:
+    """By its header. A pipe or a command can be read only once, so it needs a `start` and `end` that say so."""
+    if recording.end is not None:
+        return recording.end - recording.start > LONG
+    if not isinstance(recording.path, Path) or not os.path.isfile(recording.path):
+        return False
+    try:  # Whatever is wrong with it is told when it is read.
+        with warnings.catch_warnings(action="ignore", category=InputWarning), recording.open() as audio:
+            return audio.duration > LONG
+    except InputError:
+        return False

@@ -1,0 +1,183 @@
+"""Forced alignment: decoding with the transcript as G."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from wfst_pv.acoustic.model import Model
+from wfst_pv.errors import InputError
+from wfst_pv.fst.arcs import Arcs
+from wfst_pv.graph.cascade import Cascade, build_cascade
+from wfst_pv.graph.pronunciations import filler_probabilities, number_pronunciations
+from wfst_pv.graph.vocabulary import Vocabulary
+from wfst_pv.phonology.variant import Variant
+from wfst_pv.search.beam import Pruning
+from wfst_pv.search.forward_backward import forward_backward
+from wfst_pv.search.histories import Histories, lay_out_grammar
+from wfst_pv.search.misfit import Misfit
+from wfst_pv.search.network import lay_out_network
+from wfst_pv.search.search import Path, Search
+from wfst_pv.search.unfolding import Unfolded, unfold
+from wfst_pv.settings import CompileSettings
+
+# In units of log-likelihood. The second is tried if no path in the first reaches the end.
+BEAMS = (200.0, 1000.0)
+LEAST_WEIGHT = 1e-3
+SILENCE_PROBABILITY, NOISE_PROBABILITY = 0.5, 1e-4
+_CHECK = "Check that the transcript belongs to this audio."
+
+
+class ScoreColumns(Protocol):
+    """What alignment needs of an utterance's `Scores`."""
+
+    def __len__(self) -> int: ...
+
+    def columns(self, pdfs: np.ndarray) -> Iterator[np.ndarray]: ...
+
+
+class Segments(NamedTuple):
+    """A path as its visits. Visit `i` lasts from frame `first[i]` up to `first[i + 1]`."""
+
+    visit: np.ndarray  # rows of the cascade's visits
+    first: np.ndarray
+    labels: np.ndarray  # the pronunciations taken, fillers included
+
+    @classmethod
+    def of(cls, path: Path) -> "Segments":
+        labels = path.records["label"].astype(np.int32)
+        return cls(path.visits, np.append(path.records["frame"], path.frames).astype(np.int32), labels[labels > 0])
+
+
+class Occupancy(NamedTuple):
+    """Which visits account for which frames; see `Posteriors`. A single path has one entry for each frame."""
+
+    frame: np.ndarray
+    visit: np.ndarray
+    weight: np.ndarray
+    stay: np.ndarray
+
+    @classmethod
+    def of(cls, segments: Segments) -> "Occupancy":
+        frames = segments.first[-1]
+        stay = np.ones(frames, np.float32)
+        stay[segments.first[1:] - 1] = 0
+        visit = np.repeat(segments.visit, np.diff(segments.first))
+        return cls(np.arange(frames), visit, np.ones(frames, np.float32), stay)
+
+
+class Forced(NamedTuple):
+    """The outcome of aligning one utterance."""
+
+    segments: Segments
+    occupancy: Occupancy
+    cost: float
+    misfit: float
+    uses: tuple[np.ndarray, np.ndarray]  # pronunciations, and how many times each is expected to have been spoken
+
+
+def does_not_fit(misfit: float, limit: float) -> str:
+    return f"the transcript does not fit the audio (misfit {misfit:.2f}, over the limit of {limit:.2f})"
+
+
+class ForcedAligner:
+    """Aligns any number of utterances with one cascade. Costs are not scaled. Threads may share it."""
+
+    def __init__(self, cascade: Cascade, model: Model, beams: Sequence[float] = BEAMS) -> None:
+        self.cascade, self._beams = cascade, beams
+        self._network = lay_out_network(cascade, model, 1.0, 0.0, detailed=True)
+        self._frame_rate, self._fillers = model.front_end.frame_rate, model.fillers
+        # A few words have too few pdfs to tell how well a frame could be matched, so these are always scored.
+        self._background = np.linspace(0, model.num_pdfs - 1, 48).astype(np.int64)
+
+    def force(
+        self,
+        grammar: Arcs,
+        scores: ScoreColumns,
+        all_paths: bool = False,
+        exact_backoff: bool = False,
+    ) -> Forced:
+        """The best path through any G. With `all_paths`, `occupancy` and `cost` are summed over every path."""
+        tables = lay_out_grammar(grammar, exact_backoff, self.cascade.pronunciations)
+        return self._force(tables, scores, all_paths)
+
+    def _force(self, tables: Histories, scores: ScoreColumns, all_paths: bool) -> Forced:
+        graph = unfold(self._network, tables)
+        if len(scores) < max(graph.fewest_frames, 1):
+            seconds, needed = (frames / self._frame_rate for frames in (len(scores), graph.fewest_frames))
+            raise InputError(
+                f"the audio is too short for its text: {seconds:.2f} s, where {needed:.2f} s is the least", _CHECK
+            )
+        pdfs = np.concatenate([graph.pdfs, np.setdiff1d(self._background, graph.pdfs)])
+        search = Search(self._network, tables, 1 << 14, graph.cache, lattice_beam=0)  # for the costs of the words
+        fit = Misfit(self.cascade.visits, self._fillers, pdfs)
+        for beam in self._beams:
+            blocks: Iterable[np.ndarray] = scores.columns(pdfs)
+            blocks = list(blocks) if all_paths else blocks
+            fit.restart()
+            search.start()
+            for block in blocks:
+                search.advance(block, Pruning(np.float32(1), np.float32(beam), 1 << 30))
+                fit.add(block)
+            path = search.best_path()
+            if not path.complete:
+                continue
+            segments, misfit = Segments.of(path), fit.of(path, 1.0)
+            if not all_paths:
+                return Forced(
+                    segments,
+                    Occupancy.of(segments),
+                    path.cost,
+                    misfit,
+                    (segments.labels, np.ones(len(segments.labels))),
+                )
+            occupancy, cost, uses = self._sum_over_paths(
+                graph, np.concatenate([block[:, : len(pdfs)] for block in blocks]), beam
+            )
+            if cost < np.inf:
+                return Forced(segments, occupancy, cost, misfit, (used := np.flatnonzero(uses > 1e-6), uses[used]))
+        raise InputError("no path reaches the end of the transcript, even with a wider beam", _CHECK)
+
+    def _sum_over_paths(self, graph: Unfolded, scores: np.ndarray, beam: float) -> tuple[Occupancy, float, np.ndarray]:
+        labels = len(self.cascade.pronunciations.word)
+        cost, frame, state, weight, stay, uses = forward_backward(graph, scores, beam, LEAST_WEIGHT, labels)
+        visit = self._network.nodes["visit"][graph.cache.states["node"][state]]
+        return Occupancy(frame, visit, weight.astype(np.float32), stay.astype(np.float32)), cost, uses
+
+
+class TranscriptAligner(ForcedAligner):
+    """For sequences of a vocabulary's words. It takes over the cascade of a `previous` one that had the same tree
+    and syllable models.
+
+    If `coded`, the pronunciations have syllable tags, whether or not the model asks for them.
+    """
+
+    def __init__(
+        self, vocabulary: Vocabulary, model: Model, previous: "TranscriptAligner | None" = None, coded: bool = False
+    ) -> None:
+        self.words, self._made_from = tuple(vocabulary.variants), (model.tree, model.syllables)
+        self._labels = {word: label for label, word in enumerate(self.words, 1)}
+        self.variants: list[Variant]  # of each pronunciation
+        if previous and previous._made_from == self._made_from and not coded:
+            cascade, self.variants = previous.cascade, previous.variants
+        else:
+            fillers = filler_probabilities(model, SILENCE_PROBABILITY, NOISE_PROBABILITY)
+            pronunciations, self.variants = number_pronunciations(self.words, vocabulary, fillers, model, coded)
+            cascade = build_cascade(pronunciations, model, model.cross_word, CompileSettings.max_states)
+        super().__init__(cascade, model)
+        table, varied = cascade.pronunciations, np.array([variant.changes > 0 for variant in self.variants])
+        no_word = np.where(varied, len(self.words) + 1, table.word)
+        self._canonical = table._replace(word=no_word) if varied.any() else None
+
+    def force_words(self, words: Sequence[str], scores: ScoreColumns, all_paths: bool = False) -> Forced:
+        """Where the variants lead the search astray, the canonical forms are kept."""
+        labels, states = [self._labels[word] for word in words], np.arange(len(words) + 1)
+        grammar = Arcs.build(0, np.where(states == len(words), 0, np.inf), states[:-1], labels, labels, 0, states[1:])
+        try:
+            return self.force(grammar, scores, all_paths)
+        except InputError as error:
+            if self._canonical:
+                with suppress(InputError):
+                    return self._force(lay_out_grammar(grammar, False, self._canonical), scores, all_paths)
+            raise error from None

@@ -1,0 +1,45 @@
+"""Short names for things, which change when the things do."""
+
+import dataclasses
+import hashlib
+import sys
+from collections.abc import Iterator
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+
+def digest(*things: object) -> str:
+    """Of these things as their `repr` shows them."""
+    return hashlib.sha256(repr(things).encode()).hexdigest()[:16]
+
+
+def deep_digest(*things: object) -> str:
+    """Of every number in these arrays, and in the dataclasses and tuples that hold them."""
+    total = hashlib.sha256()
+    for piece in _pieces(things):
+        total.update(piece)
+    return total.hexdigest()[:16]
+
+
+def _pieces(thing: object) -> Iterator[bytes | memoryview]:
+    if isinstance(thing, np.ndarray):
+        yield f"{thing.dtype}{thing.shape}".encode()
+        yield np.ascontiguousarray(thing).reshape(-1).view(np.uint8).data
+    elif dataclasses.is_dataclass(thing):
+        for field in dataclasses.fields(thing):
+            yield from _pieces(getattr(thing, field.name))
+    elif isinstance(thing, tuple) and not all(isinstance(part, str) for part in thing):
+        for part in thing:
+            yield from _pieces(part)
+    else:
+        yield f"{sorted(thing) if isinstance(thing, frozenset) else thing!r};".encode()
+
+
+@cache
+def program_version() -> str:
+    """Of the code itself, since a version number stays the same while the code is worked on."""
+    sources = [path.read_bytes() for path in sorted(Path(__file__).parents[1].rglob("*.py"))]
+    code = hashlib.sha256(b"\0".join(sources)).hexdigest()[:8]
+    return f"wfst-pv {code} on Python {sys.version_info.major}.{sys.version_info.minor}"

@@ -1,0 +1,118 @@
+"""From an alignment to a new tree: what may be asked about a context, and in how many stages."""
+
+import time
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+
+from wfst_pv.acoustic.model import Model
+from wfst_pv.fst.arrays import distinct_rows
+from wfst_pv.hmm.tags import TAGS
+from wfst_pv.hmm.tree import LEFT, PHONE, POSITION, RIGHT, STATE, Key, Tree
+from wfst_pv.phonology.coding import Place
+from wfst_pv.settings import Tags
+from wfst_pv.training import tying
+from wfst_pv.training.estimation import variance_floor
+from wfst_pv.training.multistage import SUBTREE, FirstStage
+from wfst_pv.training.transforms import class_sums
+
+Values = Mapping[Key, np.ndarray]
+Sums = tuple[np.ndarray, np.ndarray]  # distinct contexts, and the moments of each
+# Given keys and a function, what that makes of each shard: of its frames' values for those keys, and their features.
+Corpus = Callable[[Sequence[Key], Callable[[Values, np.ndarray], Sums]], Iterable[Sums]]
+
+_ONSET, _CODA = (Place.ONSET_INITIAL, Place.ONSET_OTHER), (Place.CODA_ONLY, Place.CODA_INITIAL, Place.CODA_OTHER)
+_PLACE_CLASSES = [
+    (*places, *also)
+    for places in (_ONSET, _CODA, [Place.ONSET_INITIAL], (Place.CODA_ONLY, Place.CODA_OTHER), _CODA[:2])
+    for also in ((), (Place.AMBISYLLABIC,))
+]
+
+
+class Effort(NamedTuple):
+    """Of clustering. Memory is that of the largest stage's statistics, which are all that grows with the features."""
+
+    contexts: tuple[int, ...]  # of each stage
+    megabytes: float
+    seconds: float  # of the processor
+
+
+class Clustered(NamedTuple):
+    tree: Tree
+    moments: np.ndarray  # of each pdf
+    effort: Effort
+
+
+def keys_for(tags: Tags, width: int) -> tuple[Key, ...]:
+    """What a tree may ask, besides the phone and the state. Tags are of the phone and its nearest neighbours."""
+    phones = [Key("phone", side * distance) for distance in range(1, width + 1) for side in (-1, 1)]
+    names = {"none": [], "position": [], "word": ["position"], "syllable": list(TAGS)}[tags]
+    return (*phones, *[POSITION] * (tags == "position"), *(Key(name, at) for name in names for at in (0, -1, 1)))
+
+
+def first_stage_keys(keys: Sequence[Key]) -> list[Key]:
+    """As in the paper, the plain triphone's questions come last."""
+    return [key for key in keys if key not in (LEFT, RIGHT, POSITION)]
+
+
+def cluster(
+    corpus: Corpus, keys: Sequence[Key], stages: int, leaves: int, model: Model, classes: Iterable[frozenset[str]]
+) -> Clustered:
+    """`classes` are sets of phones to ask about, beside those that sound alike in the data."""
+    began, sizes = time.process_time(), list[tuple[int, int]]()
+    indices = [[model.phones.index(phone) for phone in group if phone in model.phones] for group in classes]
+    states = [1 + max(topology.pdf_classes) for topology in model.topologies]
+
+    def grow(own: Sequence[Key], first: FirstStage | None = None) -> tuple[Tree, np.ndarray]:
+        contexts = _statistics(corpus, own, first)
+        sizes.append((len(contexts.moments), contexts.moments.nbytes))
+        floor, hidden = variance_floor(contexts.moments), len(model.phones)
+        groups = [*indices, *tying.clustered_classes(contexts, floor), [*model.fillers, hidden]]
+        about_phones = tying.as_questions(groups, hidden + 1)
+        questions = {key: about_phones if key.attribute == "phone" else _about_tag(key.attribute) for key in own}
+        questions |= {SUBTREE: first.questions} if first else {}
+        tree = tying.grow_tree(contexts, questions, states, model.fillers, leaves, floor)
+        pdfs = tree.lookup(contexts.values)
+        return tree, class_sums(contexts.moments, pdfs, np.ones(len(pdfs)), tree.num_pdfs)
+
+    if stages == 1:
+        tree, moments = grow(keys)
+    else:
+        first = FirstStage(grow(early := first_stage_keys(keys))[0])
+        second, moments = grow([key for key in keys if key not in early], first)
+        tree = first.merged_with(second)
+    contexts, size = zip(*sizes, strict=True)
+    return Clustered(tree, moments, Effort(contexts, max(size) / 1e6, time.process_time() - began))
+
+
+def _about_tag(name: str) -> np.ndarray:
+    size = len(TAGS[name].values)
+    return tying.as_questions(_PLACE_CLASSES if name == "place" else combinations(range(1, size), 2), size)
+
+
+def _statistics(corpus: Corpus, keys: Sequence[Key], first: FirstStage | None) -> tying.Contexts:
+    columns = (PHONE, STATE, *keys)
+
+    def of_shard(values: Values, features: np.ndarray) -> Sums:
+        table = np.column_stack([*(values[key] for key in columns), *([first.values(values)] if first else [])])
+        return _merged(table, np.hstack([features, features**2, np.ones_like(features[:, :1])]))
+
+    parts: list[Sums] = []
+    for part in corpus([*columns, *(first.tree.keys if first else ())], of_shard):
+        parts.append(part)
+        # Wide contexts never stop being new, so merging after every shard would take quadratic time.
+        if sum(len(seen) for seen, _ in parts[1:]) >= len(parts[0][0]) / 2:
+            parts = [_joined(parts)]
+    seen, moments = _joined(parts)
+    return tying.Contexts(dict(zip((*columns, SUBTREE), seen.T, strict=False)), moments)
+
+
+def _joined(parts: Sequence[Sums]) -> Sums:
+    return parts[0] if len(parts) == 1 else _merged(*map(np.vstack, zip(*parts, strict=True)))
+
+
+def _merged(contexts: np.ndarray, moments: np.ndarray) -> Sums:
+    where, number = distinct_rows(contexts)
+    return contexts[where], class_sums(moments, number, np.ones(len(number)), len(where))
