@@ -25,8 +25,8 @@ def main() -> None:
     pin_to_one_core()
     model, utterances = wfst_pv.load_model(options.work / "triphone" / "model"), speech(options.corpora, "train", 1)
     texts, cache = read_transcripts_with(model.lexicon, None, utterances, "error"), options.work / "training"
-    examples, _ = read_examples([(u, texts.words[u.id]) for u in utterances], model.front_end, cache, 1)
-    rounds = Rounds(examples, texts.vocabulary, list(model.phone_set.classes().values()), cache, 1)
+    examples, _ = read_examples([(u, texts.words[u.id]) for u in utterances], model.acoustics.front_end, cache, 1)
+    rounds = Rounds(examples, texts.vocabulary, list(model.hmm_set.phone_set.classes().values()), cache, 1)
     print(f"{machine()}\n\n| Tree | Contexts | MB of statistics | CPU s |\n|---|---|---|---|")
     for name, (tags, width, stages) in SYSTEMS.items():
         step = Round("triphones", (), pdfs=model.num_pdfs, keys=keys_for(tags, width), tree_stages=stages)

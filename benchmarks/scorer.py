@@ -10,7 +10,8 @@ import numpy as np
 from measuring import arguments, machine, pin_to_one_core, speech
 
 import wfst_pv
-from wfst_pv.acoustic.gmm.scorer import BLOCK_FRAMES, Scorer
+from wfst_pv.acoustic.gmm.scorer import Scorer
+from wfst_pv.acoustic.scores import BLOCK_FRAMES
 
 TURNS = 500
 
@@ -19,8 +20,10 @@ def main() -> None:
     options = arguments(__doc__)
     pin_to_one_core()
     model, rng = wfst_pv.load_model(), np.random.default_rng(0)
-    mixtures, scorer = model.mixtures, Scorer(model.mixtures)
-    features = model.features(speech(options.corpora, "eval", 1)[0].read(model.front_end.sample_rate))[:BLOCK_FRAMES]
+    mixtures, scorer = model.acoustics.mixtures, Scorer(model.acoustics.mixtures)
+    features = model.acoustics.features(
+        speech(options.corpora, "eval", 1)[0].read(model.acoustics.front_end.sample_rate)
+    )[:BLOCK_FRAMES]
     products = mixtures.weights.size + mixtures.num_gaussians * (2 * max(mixtures.streams) + 1)  # for each frame
     left = rng.random((BLOCK_FRAMES, round(products / mixtures.num_pdfs)), np.float32)
     right = rng.random((left.shape[1], mixtures.num_pdfs), np.float32)

@@ -31,10 +31,10 @@ from measuring import (
 import wfst_pv
 from wfst_pv.audio.utterance import Utterance
 from wfst_pv.language.load import load_lm
-from wfst_pv.settings import DEFAULT_BEAMS
+from wfst_pv.settings import ModelDefaults
 
 OURS, KALDI = "wfst-pv", "Kaldi FasterDecoder"
-DEFAULT = DEFAULT_BEAMS["n-gram"], wfst_pv.SearchSettings.max_active
+DEFAULT = ModelDefaults.ngram_beam, wfst_pv.SearchSettings.max_active
 PRUNING = {  # beam, max_active
     OURS: [(12, 100), (13, 200), (14, 300), DEFAULT, (15, 1500)],
     KALDI: [(10, 500), (11, 1000), (12, 1500), (13, 2500), (15, 7000)],

@@ -15,7 +15,7 @@ from rich.table import Table
 import wfst_pv
 from wfst_pv.cli.console import out
 from wfst_pv.hmm.questions import question_usage
-from wfst_pv.settings import DEFAULT_BEAMS
+from wfst_pv.settings import ModelDefaults
 
 SYSTEMS = {
     "triphone": {"tags": "none"},
@@ -52,7 +52,7 @@ def held_out(experiment: Experiment, baseline: Baseline, name: str) -> dict[str,
     """The log-likelihood of dev for each frame, under the best path through each transcript."""
     model, across = model_of(experiment, baseline, name), name == "resyllabification"
     aligned = [one for one in wfst_pv.align(baseline.dev, model, resyllabify=across, max_misfit=1) if not one.error]
-    frames = sum(one.duration for one in aligned) * model.front_end.frame_rate
+    frames = sum(one.duration for one in aligned) * model.acoustics.front_end.frame_rate
     facts = {"log_likelihood": -sum(one.cost for one in aligned) / frames, "utterances": len(aligned)}
     return facts | {"resyllabified": [rate[3:] for rate in wfst_pv.count_variants(aligned).rates()]}
 
@@ -68,12 +68,12 @@ def recipe(experiment: Experiment) -> None:
         experiment.decode(name, baseline.test, graph, weights, against)
         for beam in BEAMS:
             condition, other = f"{name}/beam-{beam}", against and f"{against}/beam-{beam}"
-            same = name if beam == DEFAULT_BEAMS["n-gram"] else None
+            same = name if beam == ModelDefaults.ngram_beam else None
             experiment.decode(condition, baseline.test[::4], graph, replace(weights, beam=beam), other, same)
         model = model_of(experiment, baseline, name)
         fit = experiment.remembered(f"{name}/held-out", partial(held_out, experiment, baseline, name))
         effort = experiment.remembered(f"{name.replace('resyllabification', 'syllable')}/clustering", dict)
-        sizes = f"{model.num_pdfs:,}", f"{model.mixtures.num_gaussians:,}", f"{fit['log_likelihood']:.3f}"
+        sizes = f"{model.num_pdfs:,}", f"{model.acoustics.mixtures.num_gaussians:,}", f"{fit['log_likelihood']:.3f}"
         contexts = " + ".join(f"{count:,}" for count in effort["contexts"])
         table.add_row(name, *sizes, contexts, f"{effort['megabytes']:.0f}", f"{effort['seconds']:.0f}")
     out.print(table)

@@ -2,9 +2,11 @@
 
 import numpy as np
 
+from wfst_pv.acoustic.gmm.acoustics import GaussianAcoustics
 from wfst_pv.acoustic.gmm.front_end import FrontEnd
 from wfst_pv.acoustic.gmm.mixtures import Mixtures
 from wfst_pv.acoustic.model import Model
+from wfst_pv.hmm.hmm_set import HmmSet
 from wfst_pv.hmm.tags import TAGS
 from wfst_pv.hmm.topology import Topology
 from wfst_pv.hmm.tree import LEFT, PHONE, POSITION, RIGHT, STATE, Tree
@@ -20,18 +22,10 @@ def random_model(rng, phones=("A", "B", "C", "D"), cross_word=True, skips=False)
     """
     phones = tuple(dict.fromkeys([*phones, SILENCE, NOISE]))
     tree = random_tree(rng, len(phones), pdfs=4 * len(phones))
-    front_end = FrontEnd()
-    return Model(
-        phones=phones,
-        silence=SILENCE,
-        noises=(NOISE,),
-        topologies=tuple(random_topology(rng, skips) for _ in phones),
-        tree=tree,
-        cross_word=cross_word,
-        mixtures=random_mixtures(rng, rng.integers(1, 4, tree.num_pdfs), front_end.dimension),
-        front_end=front_end,
-        name="random",
-    )
+    topologies = tuple(random_topology(rng, skips) for _ in phones)
+    acoustics = GaussianAcoustics(FrontEnd(), random_mixtures(rng, rng.integers(1, 4, tree.num_pdfs), 39))
+    hmm_set = HmmSet(phones, SILENCE, (NOISE,), topologies, tree, cross_word, tree.num_pdfs, 100, "random")
+    return Model(hmm_set, acoustics)
 
 
 def random_tree(rng, phones, pdfs, depth=4, asked=None):

@@ -1,5 +1,7 @@
+from .acoustic.acoustics import Acoustics as Acoustics
 from .acoustic.load import load_model as load_model
 from .acoustic.model import Model as Model
+from .acoustic.model import monophone_model as monophone_model
 from .audio.corpus import read_corpus as read_corpus
 from .audio.envelope import pseudo_syllables as pseudo_syllables
 from .audio.utterance import Utterance as Utterance
@@ -39,6 +41,7 @@ from .settings import CompileSettings as CompileSettings
 from .settings import EnvelopeSettings as EnvelopeSettings
 from .settings import LearnSettings as LearnSettings
 from .settings import LmSettings as LmSettings
+from .settings import ModelDefaults as ModelDefaults
 from .settings import SearchSettings as SearchSettings
 from .settings import SyllableSettings as SyllableSettings
 from .settings import TrainSettings as TrainSettings

@@ -17,8 +17,6 @@ Features = Literal["standard", "telephone"]
 Smoothing = Literal["kneser-ney", "witten-bell"]
 NormaliseBy = Literal["utterance", "speaker"]
 
-# By the kind of G. A grammar has few paths, so a wide beam costs little.
-DEFAULT_BEAMS = {"n-gram": 14.0, "grammar": 30.0}
 MAX_VARIANTS = 64
 
 
@@ -42,6 +40,36 @@ def _require_choices(settings: object, **kinds: Any) -> None:
     for name, kind in kinds.items():
         value = getattr(settings, name)
         _require(value in (*get_args(kind), getattr(type(settings), name)), name, value, " or ".join(get_args(kind)))
+
+
+@dataclass(frozen=True, kw_only=True)
+class ModelDefaults:
+    """The weights, beams and thresholds that suit a model's scores. These suit Sphinx's Gaussian mixtures."""
+
+    lm_scale: float = 7.0
+    """The LM scale that its graphs start with. Log-posteriors of a neural network want about 1."""
+    word_penalty: float = 1.5
+    """The word penalty that its graphs start with."""
+    ngram_beam: float = 14.0
+    """The beam with an n-gram."""
+    grammar_beam: float = 30.0
+    """The beam with a grammar, which has few paths, so that a wide beam costs little."""
+    alignment_beam: float = 200.0
+    """The beam of forced alignment, in unscaled log-likelihood. If no path ends, one five times as wide is tried."""
+    max_misfit: float = 0.33
+    """The misfit above which alignment takes a transcript to be wrong."""
+    rejection_misfit: float = 0.27
+    """The misfit above which decoding with `reject` takes speech to be outside the grammar."""
+
+    def __post_init__(self) -> None:
+        use_plain_numbers(self)
+        _require(math.isfinite(self.word_penalty), "word_penalty", self.word_penalty, "a finite number")
+        for name, value in vars(self).items():
+            _require(name == "word_penalty" or 0 < value < math.inf, name, value, "a positive number")
+
+
+class _Unset(float):
+    """A default that gives way to the model's. It is still a number, since programs may compute with it."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -79,7 +107,7 @@ class SearchSettings:
     word_penalty: float | None = None
     """By default the graph's. Higher gives fewer words."""
     beam: float | None = None
-    """Paths that cost this much more than the best are dropped. May be infinite. By default, `DEFAULT_BEAMS`."""
+    """Paths that cost this much more than the best are dropped. May be infinite. By default the model's."""
     max_active: int = 500
     """The beam narrows so that about this many paths at most are kept."""
     lattice: bool = False
@@ -90,8 +118,8 @@ class SearchSettings:
     """How many of the best sentences results list."""
     reject: bool = False
     """Whether speech that fits the best sentence worse than `max_misfit` comes back `rejected`, with no words."""
-    max_misfit: float = 0.27
-    """With `reject`, the worst fit that is kept. Higher keeps more."""
+    max_misfit: float = _Unset(ModelDefaults.rejection_misfit)
+    """With `reject`, the worst fit that is kept. Higher keeps more. By default the model's."""
 
     def __post_init__(self) -> None:
         use_plain_numbers(self)
@@ -107,6 +135,10 @@ class SearchSettings:
     @property
     def needs_lattice(self) -> bool:
         return self.lattice or self.reject or self.nbest > 0
+
+    def misfit_limit(self, defaults: ModelDefaults) -> float:
+        """`max_misfit` if it was given, or else the model's."""
+        return defaults.rejection_misfit if isinstance(self.max_misfit, _Unset) else self.max_misfit
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,7 +1,7 @@
 import json
 import shutil
 import zlib
-from dataclasses import fields, is_dataclass, replace
+from dataclasses import fields, is_dataclass
 
 import numpy as np
 import pytest
@@ -11,6 +11,7 @@ from wfst_pv.acoustic.load import load_model
 from wfst_pv.errors import InputError
 from wfst_pv.hmm.topology import Topology
 from wfst_pv.phonology.lexicon import LexiconFile
+from wfst_pv.training.gaussian_model import changed
 
 
 def contents(value):
@@ -28,7 +29,7 @@ def saved(tmp_path):
 def test_the_built_in_model_survives_saving(tmp_path):
     model = load_model()
     assert repr(model).startswith("Model('en-us': 42 phones, cross-word context, 5,126 pdfs")
-    assert (model.silence, model.noises, model.transform) == ("SIL", ("+NSN+", "+SPN+"), None)
+    assert (model.hmm_set.silence, model.hmm_set.noises, model.acoustics.transform) == ("SIL", ("+NSN+", "+SPN+"), None)
     model.save(tmp_path / "model")
     loaded = load_model(tmp_path / "model")
     np.testing.assert_equal(contents(loaded), contents(model))
@@ -39,7 +40,7 @@ def test_the_built_in_model_survives_saving(tmp_path):
 def test_saving_over_its_own_folder_and_outliving_it(tmp_path):
     rng = np.random.default_rng(1)
     lexicon = LexiconFile("words.txt", "café 0.5 A B".encode())
-    model = replace(random_model(rng, cross_word=False), transform=rng.random((39, 39)), lexicon_file=lexicon)
+    model = changed(random_model(rng, cross_word=False), transform=rng.random((39, 39)), lexicon_file=lexicon)
     model.save(tmp_path / "model")
     load_model(tmp_path / "model").save(tmp_path / "model")
     loaded = load_model(tmp_path / "model")
@@ -51,8 +52,8 @@ def test_saving_over_its_own_folder_and_outliving_it(tmp_path):
 def test_the_transform_follows_the_front_end():
     rng = np.random.default_rng(2)
     model, samples = random_model(rng), rng.uniform(-1, 1, 2000).astype(np.float32)
-    shifted = replace(model, transform=np.roll(np.eye(39), 1, axis=0))
-    np.testing.assert_array_equal(shifted.features(samples), np.roll(model.features(samples), 1, axis=1))
+    shifted = changed(model, transform=np.roll(np.eye(39), 1, axis=0))
+    np.testing.assert_array_equal(shifted.features(samples), np.roll(model.acoustics.features(samples), 1, axis=1))
     assert shifted.features(samples[:0]).shape == (0, 39)
 
 

@@ -48,7 +48,7 @@ def test_a_model_recognises_what_it_was_trained_on(cli, recordings, options):
     status, _, err = cli("train", recordings, "--lexicon", "words.dict", "-o", "model", *options)
     assert status == 0 and "from 12 of 12 utterances" in err
     model = wfst_pv.load_model("model")
-    assert "AH" in model.phones and model.cross_word == (not options) and not Path("model.work").exists()
+    assert "AH" in model.phones and model.hmm_set.cross_word == (not options) and not Path("model.work").exists()
     assert wer(cli, "model", recordings) == 0
 
 
@@ -56,7 +56,7 @@ def test_the_sample_rate_follows_the_corpus(cli, recordings):
     for path in recordings.rglob("*.flac"):
         soundfile.write(path, soxr.resample(soundfile.read(path)[0], 16000, 8000), 8000)
     status, _, err = cli("train", recordings, "--lexicon", "words.dict", "--stage", "monophones", "-o", "model")
-    assert (status, wfst_pv.load_model("model").front_end.sample_rate) == (0, 8000) and "warning" not in err
+    assert (status, wfst_pv.load_model("model").acoustics.front_end.sample_rate) == (0, 8000) and "warning" not in err
 
 
 def test_training_goes_on_from_a_model(cli, recordings):
@@ -177,7 +177,7 @@ def test_tones_stay_apart_and_noises_are_fillers(cli, recordings):
     status, _, err = cli("train", recordings, *lexicons, "--stage", "monophones", "-o", "model")
     model = wfst_pv.load_model("model")
     assert status == 0 and "no transcript has the phones ai1, ai2" in err
-    assert model.noises == ("SPN",)
+    assert model.hmm_set.noises == ("SPN",)
 
 
 def test_folders_name_speakers(recordings):

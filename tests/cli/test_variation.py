@@ -27,13 +27,13 @@ def test_syllabify_prints_a_lexicon(cli, tmp_path):
 
 
 def test_decode_with_the_english_rules(cli, clips, demo, tmp_path):
-    (tmp_path / "the.dict").write_text("the DH AO\n")  # which only its weak form can mend
-    (tmp_path / "the.rules").write_text("weak-the: AO -> AH / DH _ #\n")
-    options = ("--lexicon", "en-us", "--lexicon", "the.dict", "--rules", "en", "--rules", "the.rules")
-    status, out, _ = cli("decode", "--grammar", "home", *options, demo, "--format", "json")
-    results = [json.loads(line) for line in out.splitlines()]
-    assert (status, [result["text"] for result in results]) == (0, list(clips.values()))
-    assert any("weak-the" in word["rules"] for result in results for word in result["words"])
+    status, out, _ = cli("decode", "--grammar", "home", "--rules", "en", demo, "--format", "json")
+    assert (status, [json.loads(line)["text"] for line in out.splitlines()]) == (0, list(clips.values()))
+    (tmp_path / "nexts.dict").write_text("nexts N EH K S T S T\n")  # which is nearer to the audio once a T is deleted
+    (tmp_path / "phrase.txt").write_text("play the nexts track\n")
+    options = ("--lexicon", "en-us", "--lexicon", "nexts.dict", "--rules", "en", "--format", "json")
+    _, out, _ = cli("decode", "--grammar", "phrase.txt", *options, demo / "kal16-skip.flac")
+    assert "td-deletion" in " ".join(json.loads(out)["words"][2]["rules"])
 
 
 def test_a_bad_rule_is_located(cli, clips, tmp_path):
@@ -63,7 +63,7 @@ def test_the_three_steps_with_multi_words(cli, clips, demo, tmp_path):
     assert cli("multi-words", demo, "--top", "3", "-o", "multi.rules").status == 0
     assert cli("lm", demo, "--rules", "multi.rules", "-o", "words.arpa").status == 0
     assert cli("train", demo, "--lexicon", "en-us", *rules, "--stage", "monophones", "-o", "model").status == 0
-    assert [text.name for text in wfst_pv.load_model(tmp_path / "model").rules] == ["en", "multi.rules"]
+    assert [text.name for text in wfst_pv.load_model(tmp_path / "model").hmm_set.rules] == ["en", "multi.rules"]
     learning = ("--model", "model", "--lm", "words.arpa", "--variant-lm", "variants.arpa", "-o", "learned.rules")
     assert cli("learn", demo, *learning).status == 0
     words = (tmp_path / "variants.arpa").read_text()

@@ -42,7 +42,7 @@ def test_putting_in_hmms_is_composing_with_h(seed):
     model, pronunciations = graph.model, graph.cascade.pronunciations
     units, tagged = units_of(pronunciations, model)
     lexicon = lexicon_transducer(pronunciations, tagged)
-    context, hmms = context_transducer(lexicon, units, model, model.cross_word)
+    context, hmms = context_transducer(lexicon, units, model, model.hmm_set.cross_word)
     in_context = compose(context, lexicon, right_first=True).rmepsilon()
     found, _ = through_hmms(Arcs.from_fst(in_context), hmms, model)
     assert_is_the_smallest(share(found), compose(hmm_transducer(hmms, model)[0], in_context))

@@ -1,4 +1,3 @@
-import dataclasses
 import math
 
 import numpy as np
@@ -11,6 +10,7 @@ from wfst_pv.inspection.models import model_sequences, syllable_diagram
 from wfst_pv.phonology.lexicon import LexiconFile, as_lexicon
 from wfst_pv.phonology.paths import SyllableModel, SyllableModels
 from wfst_pv.phonology.phoneset import load_phone_set
+from wfst_pv.training.gaussian_model import changed
 from wfst_pv.training.syllable_steps import with_copies
 
 NL = load_phone_set("nl")
@@ -21,9 +21,13 @@ HAAR = SyllableModel(("h", "a:", "r"), "all", (("h", "a:", "r"), ("a:", "r"), ("
 def model_with(models, untied=False, **settings):
     model = random_model(np.random.default_rng(0), NL.phones, cross_word=False)
     syllables = SyllableModels(tuple(models), **settings)
-    tree = with_copies(model.tree, syllables.slots, np.zeros(0, int), np.zeros(0, int), 0) if untied else model.tree
+    tree = (
+        with_copies(model.hmm_set.tree, syllables.slots, np.zeros(0, int), np.zeros(0, int), 0)
+        if untied
+        else model.hmm_set.tree
+    )
     lexicon = LexiconFile.of(as_lexicon(LEXICON))
-    return dataclasses.replace(model, tree=tree, phone_set=NL, syllables=syllables, lexicon_file=lexicon)
+    return changed(model, tree=tree, phone_set=NL, syllables=syllables, lexicon_file=lexicon)
 
 
 def single(*syllables):

@@ -16,6 +16,7 @@ from wfst_pv.hmm.tags import TAGS
 from wfst_pv.hmm.tree import PHONE, STATE, Key, Tree
 from wfst_pv.phonology.coding import codes_of
 from wfst_pv.phonology.phoneset import load_phone_set
+from wfst_pv.training.gaussian_model import changed
 from wfst_pv.training.tree_building import keys_for
 
 FILLER = (3, 3, 0, 0)
@@ -31,7 +32,7 @@ def toy(tmp_path_factory):
 def tagged_model(rng, toy, tags, width):
     model = random_model(rng, cross_word=rng.random() < 0.8, skips=rng.random() < 0.5)
     tree = random_tree(rng, len(model.phones), model.num_pdfs, 6, keys_for(tags, width))
-    return dataclasses.replace(model, tree=tree, phone_set=toy)
+    return changed(model, tree=tree, phone_set=toy)
 
 
 def hmms_of(model, words):
@@ -39,17 +40,17 @@ def hmms_of(model, words):
     flat = [
         (at, model.phones.index(symbol.rstrip("01")), FILLER if symbol == "SIL" else code)
         for at, (name, symbols) in enumerate(words)
-        for symbol, code in zip(symbols, codes_of(name, symbols, model.phone_set), strict=True)
+        for symbol, code in zip(symbols, codes_of(name, symbols, model.hmm_set.phone_set), strict=True)
     ]
     edge = [(None, model.phones.index("SIL"), FILLER)] * 2
     for window in zip(*((edge + flat + edge)[start:] for start in range(5)), strict=False):
         word, centre, _ = window[2]
-        values = {STATE: np.array(model.topologies[centre].pdf_classes)}
+        values = {STATE: np.array(model.hmm_set.topologies[centre].pdf_classes)}
         for offset, (own, phone, code) in enumerate(window, -2):
-            seen = model.cross_word or own == word
+            seen = model.hmm_set.cross_word or own == word
             values[Key("phone", offset)] = phone if seen else len(model.phones)
             values |= {Key(name, offset): value for name, value in zip(TAGS, code if seen else FILLER, strict=True)}
-        yield word, model.topologies[centre], model.tree.lookup(values)
+        yield word, model.hmm_set.topologies[centre], model.hmm_set.tree.lookup(values)
 
 
 @pytest.mark.parametrize(("tags", "width"), [("syllable", 1), ("none", 2), ("syllable", 2)])
@@ -124,7 +125,7 @@ def english():
     phone_set = load_phone_set("en").with_phone("AX", "AH")
     model = random_model(np.random.default_rng(0), phone_set.phones)
     tree = random_tree(np.random.default_rng(0), len(model.phones), model.num_pdfs, 2, keys_for("syllable", 1))
-    return dataclasses.replace(model, tree=tree, phone_set=phone_set)
+    return changed(model, tree=tree, phone_set=phone_set)
 
 
 def places_on_paths(model, lexicon, *between):

@@ -24,7 +24,7 @@ def make(folder):
         model = dataclasses.replace(
             model,
             mixtures=random_mixtures(rng, rng.integers(1, 3, model.num_pdfs), 4),
-            transform=rng.normal(0, 0.1, (4, model.front_end.dimension)).astype(np.float32),
+            transform=rng.normal(0, 0.1, (4, model.acoustics.front_end.dimension)).astype(np.float32),
             lexicon_file=LexiconFile.read("words.dict"),
             phone_set=load_phone_set("phones.toml"),
             lm_scale=1.0,

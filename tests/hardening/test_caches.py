@@ -143,7 +143,7 @@ def test_the_scorer_from_the_cache_gives_the_scores_of_the_one_that_was_compiled
     program = """
 import numpy, wfst_pv
 from wfst_pv.acoustic.gmm.scorer import Scorer
-print(Scorer(wfst_pv.load_model().mixtures)(numpy.ones((3, 39))).mean())
+print(Scorer(wfst_pv.load_model().acoustics.mixtures)(numpy.ones((3, 39))).mean())
 """
     plain = {name: value for name, value in os.environ.items() if not name.startswith("JAX")}
     environment = plain | {"WFST_PV_CACHE": str(tmp_path)}

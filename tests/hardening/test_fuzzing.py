@@ -1,7 +1,6 @@
 """Whatever the damage, a reader gives a result or an `InputError`. `WFST_PV_FUZZ=100` runs 100 times as many cases."""
 
 import contextlib
-import dataclasses
 import faulthandler
 import io
 import itertools
@@ -22,6 +21,7 @@ from wfst_pv import Decoder, InputError, SearchSettings, compile_graph, load_g2p
 from wfst_pv.audio.pipe import Pipe
 from wfst_pv.language.load import load_grammar, load_lm
 from wfst_pv.phonology.paths import SyllableModel, SyllableModels
+from wfst_pv.training.gaussian_model import changed
 
 SCALE = float(os.environ.get("WFST_PV_FUZZ", 1))
 SPHINX = Path("/usr/share/pocketsphinx/test/data")
@@ -88,7 +88,7 @@ def test_sphinx_models(name, tmp_path):
         with restored(path):
             whole = path.read_bytes()
             path.write_bytes(mutated_text(rng, whole.decode()) if whole.isascii() else mutated_bytes(rng, whole))
-            load_model(path.parent).features(np.zeros(800, np.float32))
+            load_model(path.parent).acoustics.features(np.zeros(800, np.float32))
 
     fuzz(40, attempt)
 
@@ -146,7 +146,7 @@ def use_graph(folder):
 
 def use_model(folder):
     model = load_model(folder)
-    model.features(np.random.default_rng(0).normal(0, 0.1, 800).astype(np.float32))
+    model.acoustics.features(np.random.default_rng(0).normal(0, 0.1, 800).astype(np.float32))
     decode(compile_graph(["call ann"], model=model))
 
 
@@ -176,7 +176,7 @@ def test_stored_folders(name, use, tmp_path):
 def test_stored_syllable_models(tmp_path):
     call = SyllableModel(("K", "AA", "L"), "all", (("K", "AA", "L"), ("K", "AA")), (0.7, 0.3), 100)
     syllables = SyllableModels((call,), {"call": {0: (0.2, 0.8)}})
-    dataclasses.replace(load_model(STORED / "model"), syllables=syllables).save(tmp_path)
+    changed(load_model(STORED / "model"), syllables=syllables).save(tmp_path)
     whole = json.loads((path := tmp_path / "phonology.json").read_bytes())
 
     def attempt(rng):

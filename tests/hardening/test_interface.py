@@ -13,7 +13,7 @@ from wfst_pv.cli.main import app
 PINNED = Path(__file__).with_name("interface.txt")
 # The docs leave these out: the package's modules share them, and they are free to change.
 INTERNAL = {
-    *("Alignment()", "Graph()", "Lattice()", "Meaning()", "Model()", "Model.features()", "Model.features_from()"),
+    *("Alignment()", "Graph()", "Lattice()", "Meaning()", "Model()", "Model.with_hmm_set()", "Model.with_acoustics()"),
     *(
         "PhoneRecognizer.decode()",
         "Lattice.until()",
@@ -21,13 +21,18 @@ INTERNAL = {
         "Alignment tokens",
         "SearchSettings needs_lattice",
         "Recognizer decoder",
+        "SearchSettings misfit_limit",
+        "SearchSettings.misfit_limit()",
         "Utterance open",
         "Utterance.read() 2=bandwidth",
     ),
-    *(f"Graph {name}" for name in ("cascade", "origin", "rewrites")),
+    *(f"Acoustics.{name}()" for name in ("save_to", "score_source", "score_stream")),
+    *(f"Acoustics {name}" for name in ("save_to", "score_source", "score_stream", "speaker_adaptation")),
+    *(f"Acoustics {name}" for name in ("fingerprint", "highest_frequency", "summary")),
+    *(f"Graph {name}" for name in ("cascade", "hmm_set", "origin", "rewrites")),
     *(f"Lattice {name}" for name in ("lm", "word_table", "until")),
 }
-PUBLIC_OF_MODEL = ("name", "num_pdfs", "phones", "save")
+PUBLIC_OF_MODEL = ("frame_rate", "name", "num_pdfs", "phones", "save")
 
 
 def parameters(function):
@@ -46,6 +51,7 @@ def python_names():
             ours = [base for base in value.__mro__ if base.__module__.startswith("wfst_pv")]
             members = {key: member for base in ours[::-1] for key, member in vars(base).items() if key[0] != "_"}
             fields = [field.name for field in dataclasses.fields(value)] if dataclasses.is_dataclass(value) else []
+            fields += [key for base in ours for key in vars(base).get("__annotations__", ())]
             yield name, sorted(key for key in {*members, *fields, *getattr(value, "_fields", ())} if key[0] != "_")
             for key in sorted(members):
                 if inspect.isfunction(method := getattr(value, key)) or inspect.ismethod(method):

@@ -44,14 +44,14 @@ def test_an_n_gram():
 def test_a_model():
     model = load_model(STORED / "model")
     chirp = np.sin(np.arange(1600) ** 2 / 4000).astype(np.float32) / 2
-    assert model.features(chirp)[4] == pytest.approx([17.487, -8.692, 35.901, -2.947], abs=0.05)
+    assert model.acoustics.features(chirp)[4] == pytest.approx([17.487, -8.692, 35.901, -2.947], abs=0.05)
     frame = np.array([0.5, -1, 0, 1], np.float32)
     first, weights, means, variances = (
         np.load(STORED / "model" / f"{name}.npy") for name in ("first", "weights", "means", "variances")
     )
     each = np.log(weights) + norm.logpdf(frame, means, np.sqrt(variances)).sum(axis=1)
     expected = [logsumexp(own) for own in np.split(each, first[1:-1])]
-    assert Scorer(model.mixtures)(frame[None])[0] == pytest.approx(expected, abs=1e-3)
+    assert Scorer(model.acoustics.mixtures)(frame[None])[0] == pytest.approx(expected, abs=1e-3)
     result = decoded(compile_graph(["call ann", "knock on"], model=model), 3)
     assert timed(result) == [("call", 0.01, 0.13, "K AA L"), ("ann", 0.13, 0.28, "N AA N")]
 

@@ -17,8 +17,7 @@ import soundfile
 import wfst_pv
 from tests.voices import by_voice
 from wfst_pv import Cluster, InputError, InputWarning, Recognizer, SearchSettings, TrainSettings
-from wfst_pv.audio.corpus import Command
-from wfst_pv.audio.utterance import Utterance
+from wfst_pv.audio.utterance import Command, Utterance
 from wfst_pv.errors import warn
 from wfst_pv.parallel.workers import map_in_order
 from wfst_pv.storage.mapped import Scratch

@@ -4,7 +4,6 @@ import copy
 import pickle
 import subprocess
 import sys
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -12,6 +11,7 @@ import pytest
 import wfst_pv
 from tests.random_models import random_model
 from wfst_pv import Recognizer, SearchSettings
+from wfst_pv.training.gaussian_model import changed
 
 POOL = """
 import multiprocessing, sys
@@ -75,7 +75,9 @@ def test_a_pickled_recognizer_gives_the_same_results_and_can_be_changed(kind, ho
 def test_a_recognizer_that_adapts_to_speakers_can_be_pickled():
     rng = np.random.default_rng(0)
     model = random_model(rng)
-    graph = wfst_pv.compile_graph(["a", "a a"], model=replace(model, unadapted=model.mixtures), lexicon={"a": "A B"})
+    graph = wfst_pv.compile_graph(
+        ["a", "a a"], model=changed(model, unadapted=model.acoustics.mixtures), lexicon={"a": "A B"}
+    )
     recognizer, audio = Recognizer(graph), rng.normal(size=16000) * np.repeat([0.001, 0.1, 0.01, 0.1], 4000)
     expected = recognizer.recognize(audio, 16000)
     assert expected.words and pickle.loads(pickle.dumps(recognizer)).recognize(audio, 16000) == expected

@@ -13,6 +13,7 @@ import wfst_pv
 from tests.random_models import random_model
 from wfst_pv import CompileSettings, InputError, InputWarning, Recognizer, compile_graph, load_graph
 from wfst_pv.search.decoder import Decoding
+from wfst_pv.training.gaussian_model import changed
 
 LEXICON = {"ab": "A B", "cab": ["C A B", "C A D"], "dad": "D A D", "bad": "B A D", "cad": "C A D", "dab": "D A B"}
 RULES = "phone Q like A\nacross: B -> D / _ # D\nwithin: A -> C / D _"
@@ -206,7 +207,7 @@ def test_a_word_added_to_an_n_gram_is_heard_also_after_saving(said, tmp_path):
 
 
 def test_a_model_that_adapts_makes_its_first_pass_with_the_new_graph(model):
-    adapting = replace(model, unadapted=model.mixtures)
+    adapting = changed(model, unadapted=model.acoustics.mixtures)
     bursts = np.resize(np.repeat([0.1, 0.01], 2400), 16000 * 8)  # steady noise would be a pause
     samples = np.random.default_rng(0).normal(0, bursts)
     bare = CompileSettings(silence_probability=0, noise_probability=0)

@@ -144,7 +144,7 @@ def test_training_learns_the_same_from_audio_with_zeros_around_it(clips, tmp_pat
             )
             corpus.append(Utterance(path.stem, copy, text=text))
         models.append(wfst_pv.train(corpus, "en-us", settings=wfst_pv.TrainSettings(stage="monophones")).model)
-    np.testing.assert_array_equal(models[0].mixtures.means, models[1].mixtures.means)
+    np.testing.assert_array_equal(models[0].acoustics.mixtures.means, models[1].acoustics.mixtures.means)
 
 
 def test_hiss_alone_has_no_words(home):

@@ -64,14 +64,14 @@ def test_histories_with_many_arcs(seed):
 
 def hmms_of(model, words, cross_word):
     """Each phone's word, topology and pdfs, straight from the tree."""
-    hidden, silence = len(model.phones), model.phones.index(model.silence)
+    hidden, silence = len(model.phones), model.phones.index(model.hmm_set.silence)
     flat = [(w, i, model.phones.index(p)) for w, phones in enumerate(words) for i, p in enumerate(phones)]
     for at, (word, index, phone) in enumerate(flat):
         first, last = index == 0, index == len(words[word]) - 1
         position = [[Position.INSIDE, Position.LAST], [Position.FIRST, Position.ONLY]][first][last]
         left = hidden if first and not cross_word else flat[at - 1][2] if at else silence
         right = hidden if last and not cross_word else flat[at + 1][2] if at + 1 < len(flat) else silence
-        topology = model.topologies[phone]
+        topology = model.hmm_set.topologies[phone]
         values = {
             Key("phone", -1): left,
             Key("phone", 0): phone,
@@ -79,7 +79,7 @@ def hmms_of(model, words, cross_word):
             Key("position", 0): position,
         }
         values = {key: np.full(len(topology.pdf_classes), value) for key, value in values.items()}
-        yield word, topology, model.tree.lookup(values | {Key("state", 0): np.array(topology.pdf_classes)})
+        yield word, topology, model.hmm_set.tree.lookup(values | {Key("state", 0): np.array(topology.pdf_classes)})
 
 
 @pytest.mark.parametrize("seed", range(25))
@@ -95,7 +95,7 @@ def test_times_and_pronunciations_equal_brute_force(seed):
     candidates = []
     for phrase in phrases:
         for variants in itertools.product(*(lexicon.entries[word] for word in phrase.split())):
-            cost = viterbi(list(hmms_of(model, [v.phones for v in variants], model.cross_word)), scores)
+            cost = viterbi(list(hmms_of(model, [v.phones for v in variants], model.hmm_set.cross_word)), scores)
             cost += math.log(len(phrases)) - sum(math.log(v.probability) for v in variants)
             candidates.append((cost, phrase, [v.phones for v in variants]))
     cost, phrase, phones = min(candidates)
@@ -105,5 +105,5 @@ def test_times_and_pronunciations_equal_brute_force(seed):
     assert (result.text, [word.phones for word in result.words]) == (phrase, phones)
     assert [0, *(word.end for word in result.words)] == [*(word.start for word in result.words), 0.3]
     word_at = np.repeat(range(len(phones)), [round(100 * (word.end - word.start)) for word in result.words])
-    hmms = list(hmms_of(model, phones, model.cross_word))
+    hmms = list(hmms_of(model, phones, model.hmm_set.cross_word))
     assert viterbi(hmms, scores, word_at) == pytest.approx(viterbi(hmms, scores))

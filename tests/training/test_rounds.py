@@ -79,14 +79,16 @@ def monophones(examples, tmp_path_factory):
 
 
 def test_baum_welch_finds_the_true_durations(monophones):
-    loops = [np.diagonal(topology.transitions) for topology in monophones.model.topologies[1:]]
+    loops = [np.diagonal(topology.transitions) for topology in monophones.model.hmm_set.topologies[1:]]
     np.testing.assert_allclose(loops, LOOP, atol=0.05)
 
 
 def test_the_first_split_is_the_planted_one(examples, monophones, tmp_path):
     (state,) = run(examples, monophones, [Round("triphones", (0,), pdfs=16)], tmp_path)
     lefts = np.array([PHONES.index(phone) for phone in ("D", "B", "C", "SIL")])
-    after_d, *others = state.model.tree.lookup({PHONE: 1, STATE: 0, LEFT: lefts, RIGHT: 2, POSITION: Position.INSIDE})
+    after_d, *others = state.model.hmm_set.tree.lookup(
+        {PHONE: 1, STATE: 0, LEFT: lefts, RIGHT: 2, POSITION: Position.INSIDE}
+    )
     assert state.model.num_pdfs == 16 and after_d not in others[:2] and others[0] == others[1]
 
 

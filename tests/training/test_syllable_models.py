@@ -28,6 +28,7 @@ from wfst_pv.phonology.lexicon import as_lexicon
 from wfst_pv.phonology.phoneset import load_phone_set
 from wfst_pv.training import estimation
 from wfst_pv.training.corpus import Example
+from wfst_pv.training.gaussian_model import changed
 from wfst_pv.training.rounds import Rounds
 from wfst_pv.training.schedule import Round, plan
 from wfst_pv.training.state import State
@@ -107,7 +108,7 @@ def train(speech, tmp_path_factory):
 
 
 def paths_of(model, probabilities=None, words="all"):
-    (one,) = (one for one in model.syllables.models if (one.phones, one.words) == (("A", "C"), words))
+    (one,) = (one for one in model.hmm_set.syllables.models if (one.phones, one.words) == (("A", "C"), words))
     return dict(zip(map(" ".join, one.paths), probabilities or one.probabilities, strict=True))
 
 
@@ -120,13 +121,15 @@ def test_training_recovers_the_planted_paths(train, speech, phonetic, tmp_path):
     model = load_model(tmp_path)
     assert paths_of(model) == pytest.approx({p: (2 * PLANTED[p] + IN_DAC[p]) / 3 for p in PLANTED}, abs=0.04)
     for word, planted in (("ac", PLANTED), ("dac", IN_DAC)):
-        assert paths_of(model, model.syllables.by_word[word][0]) == pytest.approx(planted, abs=0.07)
-    assert [one.paths for one in model.syllables.models[1:]] == [(one.phones,) for one in model.syllables.models[1:]]
+        assert paths_of(model, model.hmm_set.syllables.by_word[word][0]) == pytest.approx(planted, abs=0.07)
+    assert [one.paths for one in model.hmm_set.syllables.models[1:]] == [
+        (one.phones,) for one in model.hmm_set.syllables.models[1:]
+    ]
     decoder = Decoder(
         compile_graph(f"#JSGF V1.0; grammar g; public <s> = ({' | '.join(LEXICON)})+;", model=model, lexicon=LEXICON)
     )
     for example in speech[0][:5]:
-        heard = decoder.decode(Scorer(model.mixtures)(example.cepstra))
+        heard = decoder.decode(Scorer(model.acoustics.mixtures)(example.cepstra))
         assert " ".join(["SIL", *(phone for word in heard.words for phone in word.phones)]) == speech[1][example.id]
 
 
@@ -136,8 +139,10 @@ def test_the_two_kinds_of_word_get_their_own_models_and_training_moves_them(trai
     assert paths_of(model, words="monosyllabic")["C"] == pytest.approx(PLANTED["C"], abs=0.07)
     assert paths_of(model, words="polysyllabic")["C"] == pytest.approx((PLANTED["C"] + IN_DAC["C"]) / 2, abs=0.07)
     assert set(path_distances(model, model).values()) == {0}
-    moved = dataclasses.replace(model.mixtures, means=model.mixtures.means + np.sqrt(model.mixtures.variances))
-    distances = path_distances(model, dataclasses.replace(model, mixtures=moved))
+    moved = dataclasses.replace(
+        model.acoustics.mixtures, means=model.acoustics.mixtures.means + np.sqrt(model.acoustics.mixtures.variances)
+    )
+    distances = path_distances(model, changed(model, mixtures=moved))
     assert list(distances.values()) == pytest.approx([6 / 2] * 6, abs=1e-3)  # a half for each dimension
 
 
@@ -147,7 +152,7 @@ PHRASES = ["ac bdb", "acbd dac ad", "dac ac", "bdb acbd"]
 def results(model, examples):
     """Words, times and costs, through each model's own scorer."""
     decoder = Decoder(compile_graph(PHRASES, model=model, lexicon=LEXICON), NO_PRUNING)
-    found = [decoder.decode(Scorer(model.mixtures)(example.cepstra)) for example in examples[:6]]
+    found = [decoder.decode(Scorer(model.acoustics.mixtures)(example.cepstra)) for example in examples[:6]]
     return [(result.words, pytest.approx(result.cost, rel=1e-6)) for result in found]
 
 
@@ -183,8 +188,10 @@ def test_multi_path_decoding_equals_brute_force(train, cross_word):
         for piece in pieces:
             phones = [hidden, *map(PHONES.index, piece.split()), 0 if cross_word and piece == "A D" else hidden]
             for window in zip(phones, phones[1:], phones[2:], strict=False):
-                pdfs = model.tree.lookup(dict(zip((LEFT, PHONE, RIGHT), window, strict=True)) | {STATE: np.arange(3)})
-                hmms.append((0, model.topologies[window[1]], pdfs))
+                pdfs = model.hmm_set.tree.lookup(
+                    dict(zip((LEFT, PHONE, RIGHT), window, strict=True)) | {STATE: np.arange(3)}
+                )
+                hmms.append((0, model.hmm_set.topologies[window[1]], pdfs))
         costs.append(viterbi(hmms, scores) - math.log(paths[first] * paths[second] / max(paths.values()) ** 2))
     result = Decoder(dataclasses.replace(graph, lm_scale=1, word_penalty=0), NO_PRUNING).decode(scores)
     assert result.cost == pytest.approx(min(costs), abs=1e-3)
@@ -196,7 +203,7 @@ def test_a_little_data_leaves_the_paths_nearly_as_they_were(train, speech, tmp_p
     (step,) = plan(TrainSettings(rounds=1), 0, model, flat=False)
     refined = rounds.run(State(model), step, np.random.default_rng(0)).model
     assert paths_of(refined) == pytest.approx(paths_of(model), abs=0.1) and paths_of(refined) != paths_of(model)
-    assert refined.syllables.by_word.keys() == model.syllables.by_word.keys()
+    assert refined.syllables.by_word.keys() == model.hmm_set.syllables.by_word.keys()
 
 
 def test_too_little_speech_is_refused(train):

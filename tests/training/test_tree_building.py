@@ -15,9 +15,10 @@ from wfst_pv.phonology.coding import Place
 from wfst_pv.phonology.phoneset import load_phone_set
 from wfst_pv.training import multistage, tree_building
 from wfst_pv.training.estimation import unit_gaussians
+from wfst_pv.training.gaussian_model import changed
 from wfst_pv.training.tree_building import cluster, keys_for
 
-MODEL = dataclasses.replace(random_model(np.random.default_rng(0)), topologies=(Topology.left_to_right(2),) * 6)
+MODEL = changed(random_model(np.random.default_rng(0)), topologies=(Topology.left_to_right(2),) * 6)
 FAR_LEFT, FAR_RIGHT = Key("phone", -2), Key("phone", 2)
 
 
@@ -40,7 +41,7 @@ def test_the_tree_finds_a_planted_effect_of_a_tag():
     pdfs = tree.lookup(dict.fromkeys(keys, 0) | {PHONE: 2, STATE: np.arange(2)[:, None], place: np.arange(7)})
     assert [np.flatnonzero(row != row[0]).tolist() for row in pdfs] == [list(onsets)] * 2
 
-    sized = {"mixtures": unit_gaussians(14, MODEL.mixtures.dimension), "frames": moments[:, -1]}
+    sized = {"mixtures": unit_gaussians(14, MODEL.acoustics.mixtures.dimension), "frames": moments[:, -1]}
     model = dataclasses.replace(MODEL, tree=tree, phone_set=load_phone_set("en"), **sized)
     usage = {row.feature: row[1:] for row in question_usage(model)}
     assert usage["Phone in syllable"] == (2, 100, pytest.approx(100 / 6, abs=1)) and usage["Stress"] == (0, 0, 0)

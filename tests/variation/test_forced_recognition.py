@@ -1,6 +1,5 @@
 """On scores made from known variants, forced recognition finds those and their rates."""
 
-import dataclasses
 from collections import Counter
 
 import numpy as np
@@ -20,6 +19,7 @@ from wfst_pv.phonology.rules.reading import load_rules
 from wfst_pv.recognition.aligner import spoken_tokens
 from wfst_pv.search.forced_alignment import TranscriptAligner
 from wfst_pv.search.result import Alignment
+from wfst_pv.training.gaussian_model import changed
 
 LEXICON = {"cab": "C A B", "dad": "D A D", "bc": "B C"}
 RULES = "softening: A -> B / vowel _ vowel\nmerging: B -> 0 / _ # B"
@@ -34,7 +34,7 @@ def blocks(self, scores, pdfs):
 def forcer(tmp_path):
     (tmp_path / "toy.toml").write_text(PHONE_SET)
     model = random_model(np.random.default_rng(0))
-    model = dataclasses.replace(model, tree=Tree.monophone([2] * 6), topologies=(Topology.left_to_right(2),) * 6)
+    model = changed(model, tree=Tree.monophone([2] * 6), topologies=(Topology.left_to_right(2),) * 6)
     vocabulary = vocabulary_for(LEXICON, as_lexicon(LEXICON), load_rules(RULES, load_phone_set(tmp_path / "toy.toml")))
     return TranscriptAligner(vocabulary, model), model
 

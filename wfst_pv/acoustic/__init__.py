@@ -1,4 +1,5 @@
-"""The acoustic model: HMM topologies, the tree that ties their states to pdfs, and Gaussian mixtures.
+"""Acoustics, which turn samples into scores, and the `model` that pairs them with an HMM set.
 
-`load` reads a model, ours or Sphinx's. `scorer` turns features into scores; only it and `gaussians` need JAX.
+`acoustics` is the interface that every kind implements. It hands out `scores` for whole utterances and a
+`score_stream` for live audio. Each kind that can be stored has a package here, as `gmm` does, and a line in `load`.
 """

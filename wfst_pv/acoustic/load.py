@@ -1,20 +1,57 @@
-"""One way in to every kind of model."""
+"""Loading a model of any kind, by its name or from its folder."""
 
-from dataclasses import replace
+from collections.abc import Callable
+from dataclasses import fields, replace
 from pathlib import Path
 
-from wfst_pv.acoustic.model import Model, read_model
+from wfst_pv.acoustic.acoustics import EXTERNAL, Acoustics, read_absent
+from wfst_pv.acoustic.gmm.acoustics import read_gaussians
+from wfst_pv.acoustic.model import FORMAT_VERSION, LEXICON_FILE, Model
 from wfst_pv.acoustic.sphinx.importing import import_sphinx
 from wfst_pv.errors import InputError, Source, some
+from wfst_pv.hmm.hmm_set import read_hmm_set
 from wfst_pv.phonology.builtin import BUILT_IN, built_in_dictionary, built_in_file
 from wfst_pv.phonology.lexicon import LexiconFile
-from wfst_pv.storage.folders import MANIFEST
+from wfst_pv.settings import ModelDefaults
+from wfst_pv.storage.folders import MANIFEST, REBUILD, FolderReader, read_folder
 
 _SPHINX_FILES = ("mdef", "means", "feat.params")
 
 
-def load_model(source: Source | Model = BUILT_IN) -> Model:
-    """The built-in `en-us`, a folder that `Model.save` wrote, or a Sphinx model folder."""
+# For each kind of acoustics that a model folder can name, the function that reads what its `save_to` wrote.
+_READERS: dict[str, Callable[[FolderReader, ModelDefaults], Acoustics]] = {"gmm": read_gaussians, EXTERNAL: read_absent}
+
+
+def load_model(source: Source | Model = BUILT_IN, *, acoustics: Acoustics | None = None) -> Model:
+    """Load the built-in `en-us`, a folder that `Model.save` wrote, or a Sphinx model folder.
+
+    `acoustics` of your own take the place of the model's, and must score the same pdfs.
+    """
+    model = _find_model(source)
+    return model if acoustics is None else model.with_acoustics(acoustics)
+
+
+def read_model(path: Source) -> Model:
+    """Read a folder that `Model.save` wrote."""
+    with read_folder(path, "model", FORMAT_VERSION) as folder:
+        settings = folder.settings
+        if (kind := settings.get("acoustics", {"kind": "gmm"})["kind"]) not in _READERS:
+            raise InputError(f"the model has acoustics of the unknown kind {kind!r}", "Upgrade wfst-pv.", path)
+        try:
+            stored = {each.name: float(settings[each.name]) for each in fields(ModelDefaults) if each.name in settings}
+            try:
+                defaults = ModelDefaults(**stored)
+            except InputError as error:
+                raise ValueError(error.cause) from None
+            acoustics = _READERS[kind](folder, defaults)
+            hmm_set = read_hmm_set(folder, acoustics.num_pdfs, acoustics.frame_rate)
+        except (ValueError, OverflowError, EOFError) as error:
+            raise InputError(f"the model is damaged: {error}", REBUILD, path) from None
+        lexicon = LexiconFile.read(folder.file(LEXICON_FILE)) if folder.has(LEXICON_FILE) else None
+        return Model(hmm_set, acoustics, lexicon)
+
+
+def _find_model(source: Source | Model) -> Model:
     if isinstance(source, Model):
         return source
     if source == BUILT_IN:

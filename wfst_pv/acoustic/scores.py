@@ -1,45 +1,92 @@
-"""The scores of an utterance, pauses included, as the search takes them: a block of frames at a time."""
+"""The scores of an utterance as the search takes them: a block of frames at a time.
 
+A block is C-contiguous float32 [frames, columns]. Acoustics may mark frames as paused, and then do not score them.
+"""
+
+from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
 from itertools import pairwise
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from wfst_pv.acoustic.gmm.scorer import BLOCK_FRAMES, Scorer
+from wfst_pv.errors import InputError, Source
+from wfst_pv.storage.mapped import Scratch
+
+BLOCK_FRAMES = 128
+NO_SOUND = "the audio is empty, or only digital silence or steady noise"
+
+
+class ScoreSource(ABC):
+    """What acoustics keep of an utterance, such as its features, and the scores of its frames that are not `paused`."""
+
+    paused: np.ndarray  # bool [frames]
+
+    @abstractmethod
+    def blocks(self, needed: np.ndarray | None) -> Iterator[np.ndarray]:
+        """Blocks with a column for each pdf. If only some pdfs are `needed`, the other columns may hold anything."""
+
+    def columns(self, pdfs: np.ndarray) -> Iterator[np.ndarray]:
+        """Blocks whose column i is for `pdfs[i]`. Any further columns are padding."""
+        return (block.take(pdfs, axis=1) for block in self.blocks(None))
+
+    def spilled(self, scratch: Scratch) -> "ScoreSource":
+        """The same source with its large arrays on disk, for a caller that keeps a whole corpus."""
+        return self
+
+
+class MatrixScores(ScoreSource):
+    """Scores that have all been computed, as C-contiguous float32 [frames, pdfs]."""
+
+    def __init__(self, matrix: np.ndarray) -> None:
+        self._matrix, self.paused = matrix, np.zeros(len(matrix), bool)
+
+    def blocks(self, needed: np.ndarray | None) -> Iterator[np.ndarray]:
+        return (self._matrix[first : first + BLOCK_FRAMES] for first in range(0, len(self._matrix), BLOCK_FRAMES))
+
+    def spilled(self, scratch: Scratch) -> "MatrixScores":
+        return MatrixScores(scratch.spilled(self._matrix))
 
 
 class Scores:
-    """Computes scores when they are asked for, from the `features` of the frames that are not `paused`.
+    """A source's scores, with the model's `pause_scores` for each frame that is paused.
 
-    A frame that is paused has the model's `pause_scores`. Blocks are C-contiguous float32 [frames, columns].
-    They stop where a last pause begins, since it has nothing to add to how the utterance ends.
+    The blocks stop where a last pause begins, since it has nothing to add to how the utterance ends. `len` counts
+    the frames up to there.
     """
 
-    def __init__(
-        self, scorer: Scorer, features: np.ndarray, pause_scores: np.ndarray, paused: np.ndarray | None = None
-    ) -> None:
-        self._scorer, self._features, self._pause_scores = scorer, features, pause_scores
-        self._paused = np.zeros(len(features), bool) if paused is None else paused
-        self._searched = until_last_pause(self._paused)
+    def __init__(self, source: ScoreSource, pause_scores: np.ndarray) -> None:
+        self._source, self._pause_scores = source, pause_scores
+        self._searched = until_last_pause(source.paused)
 
     def __len__(self) -> int:
         return len(self._searched)
 
     def blocks(self, needed: np.ndarray | None = None) -> Iterator[np.ndarray]:
-        """Blocks with a column for each pdf. If only some pdfs are `needed`, the other columns hold anything."""
-        return with_pauses(self._scorer.only(needed).blocks(self._features), self._searched, self._pause_scores)
+        """Blocks with a column for each pdf. If only some pdfs are `needed`, the other columns may hold anything."""
+        return with_pauses(self._source.blocks(needed), self._searched, self._pause_scores)
 
     def columns(self, pdfs: np.ndarray) -> Iterator[np.ndarray]:
         """Blocks whose column i is for `pdfs[i]`. Any further columns are padding."""
-        return with_pauses(self._scorer.blocks(self._features, pdfs), self._searched, self._pause_scores[pdfs])
+        return with_pauses(self._source.columns(pdfs), self._searched, self._pause_scores[pdfs])
 
-    def matrix(self) -> np.ndarray:
-        """[frames, pdfs] for all frames, a last pause included."""
-        matrix, done = np.empty((len(self._paused), self._scorer.num_pdfs), np.float32), 0
-        for block in self.blocks():
+    def matrix(self, needed: np.ndarray | None = None) -> np.ndarray:
+        """All the `blocks` as one array [frames, pdfs], with the frames of a last pause too."""
+        matrix, done = np.empty((len(self._source.paused), len(self._pause_scores)), np.float32), 0
+        for block in self.blocks(needed):
             matrix[done : (done := done + len(block))] = block
         matrix[done:] = self._pause_scores
         return matrix
+
+
+def as_score_matrix(scores: ArrayLike, num_pdfs: int, source: Source | None = None) -> np.ndarray:
+    """A user's scores as C-contiguous float32 [frames, pdfs], or an `InputError`."""
+    matrix = np.ascontiguousarray(scores, np.float32)
+    if matrix.ndim != 2 or matrix.shape[1] != num_pdfs:
+        raise InputError(f"the scores have shape {matrix.shape}", f"Give [frames, {num_pdfs}], a column a pdf.", source)
+    if not matrix.max(initial=0) < np.inf:
+        raise InputError("the scores contain NaN or +inf", "Give log-likelihoods.", source)
+    return matrix
 
 
 def until_last_pause(paused: np.ndarray) -> np.ndarray:

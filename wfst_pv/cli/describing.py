@@ -33,29 +33,29 @@ def _show_facts(facts: dict[str, str]) -> None:
 def describe_model(model: "Model") -> None:
     from wfst_pv.hmm.questions import question_usage
 
-    context = "cross-word" if model.cross_word else "word-internal"
+    context = "cross-word" if model.hmm_set.cross_word else "word-internal"
     _show_facts(
         {
             "Model": model.name,
-            "Features": f"{model.mixtures.dimension}, from audio at {model.front_end.sample_rate:,} Hz",
+            "Audio": f"{model.acoustics.sample_rate:,} Hz, {model.frame_rate:g} frames a second",
             "Phones": " ".join(model.phones),
-            "Fillers": " ".join((model.silence, *model.noises)),
-            "Context": f"{model.tree.width} on each side, {context}" if model.tree.width else "none",
-            "Pdfs": f"{model.num_pdfs:,}, with {model.mixtures.num_gaussians:,} Gaussians",
+            "Fillers": " ".join((model.hmm_set.silence, *model.hmm_set.noises)),
+            "Context": f"{model.hmm_set.tree.width} on each side, {context}" if model.hmm_set.tree.width else "none",
+            "Pdfs": f"{model.num_pdfs:,}, {model.acoustics.summary}",
             "Lexicon": f"{len(model.lexicon.entries):,} words" if model.lexicon else "none",
-            "Rules": " + ".join(text.name for text in model.rules) or "none",
+            "Rules": " + ".join(text.name for text in model.hmm_set.rules) or "none",
         }
     )
     table = Table("Feature", box=box.SIMPLE_HEAD)
     for name in ("Questions", "% of questions", "% of data"):
         table.add_column(name, justify="right")
-    for feature, questions, share, data in question_usage(model):
+    for feature, questions, share, data in question_usage(model.hmm_set):
         table.add_row(feature, f"{questions:,}", f"{share:.0f}", "" if data is None else f"{data:.0f}")
     if table.rows:
         out.print(table)
-    if model.syllables:
+    if model.hmm_set.syllables:
         table = Table("Syllable", Column("Tokens", justify="right"), "Paths", box=box.SIMPLE_HEAD)
-        for one in model.syllables.models:
+        for one in model.hmm_set.syllables.models:
             paths = (f"{' '.join(path)} {p:.2f}" for path, p in zip(one.paths, one.probabilities, strict=True))
             table.add_row(one.name, f"{one.tokens:,.0f}", " | ".join(paths))
         out.print(table)
@@ -74,7 +74,7 @@ def describe_graph(graph: "Graph") -> None:
     )
     table = _stage_table()
     with err.status("Building the stages"):
-        for name in (name for name in _MAPS if {"P": graph.rewrites, "S": graph.model.syllables}.get(name, True)):
+        for name in (name for name in _MAPS if {"P": graph.rewrites, "S": graph.hmm_set.syllables}.get(name, True)):
             _add_stage(table, name, graph.stage(name))
     out.print(table)
 

@@ -189,7 +189,7 @@ def _list_confusable(
     from wfst_pv.inspection.pronunciations import rule_names
 
     model = wfst_pv.load_model(source) if Path(source).is_dir() and not is_graph else None
-    chosen = None if turns_off(rules) else rules or (model and model.rules) or None
+    chosen = None if turns_off(rules) else rules or (model and model.hmm_set.rules) or None
     found = confusable(lexicon_for(model, None) if model else source, chosen, word, phones=phones)
     for pair in found.pairs:
         print(*pair.words, " ".join(pair.phones), *map(rule_names, pair.rules), sep="\t")
@@ -214,7 +214,7 @@ def _look_into(
         print(f"{weight:.3f}\t{sequence}")
     if picture:
         model = source.model if isinstance(source, wfst_pv.Graph) else source
-        diagram = tree_diagram(model, phone, state) if syllable is None else syllable_diagram(model, syllable)
+        diagram = tree_diagram(model.hmm_set, phone, state) if syllable is None else syllable_diagram(model, syllable)
         tell(f"Wrote {draw(diagram, picture)}")
 
 

@@ -108,9 +108,13 @@ class Journal:
         """The ids that are done. `manner` is all that matters besides the decoder. What failed is tried again."""
         self._decoder, self._lattices = decoder, lattices
         graph, grammar = decoder.graph, decoder.graph.grammar
-        model = dataclasses.replace(graph.model, name="", lexicon_file=None)
+        model = (
+            dataclasses.replace(graph.hmm_set, name=""),
+            graph.model.acoustics.fingerprint,
+            graph.model.defaults,
+        )
         language = (grammar.words, grammar.arcs, grammar.kind, grammar.exact_backoff, grammar.spellings)
-        search = (decoder.settings, decoder.lm_scale, decoder.word_penalty, lattices, manner)
+        search = (decoder.settings, decoder.max_misfit, decoder.lm_scale, decoder.word_penalty, lattices, manner)
         task = deep_digest(program_version(), model, graph.cascade, language, search)
         audio = _audio_digests(recordings, works_by_speaker(graph.model))
         self._keys = {one.id: digest(task, one.id, audio[one.id]).encode() for one in recordings}

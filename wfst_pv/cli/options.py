@@ -9,10 +9,12 @@ from typer import Argument, Option
 
 import wfst_pv
 from wfst_pv.errors import InputError
-from wfst_pv.settings import DEFAULT_BEAMS, Context, Oov, SearchSettings
+from wfst_pv.settings import Context, ModelDefaults, Oov, SearchSettings
 
 _GRAPH, _SEARCH, _LATTICES = "What to compile", "Search", "Lattices, confidence and rejection"
-_BEAMS = f"{DEFAULT_BEAMS['n-gram']:g} for an n-gram, {DEFAULT_BEAMS['grammar']:g} for a grammar"
+_BEAMS = (
+    f"the model's: usually {ModelDefaults.ngram_beam:g} for an n-gram, {ModelDefaults.grammar_beam:g} for a grammar"
+)
 
 Inputs = Annotated[
     list[Path],

@@ -28,7 +28,7 @@ def decode_pipe(job: Job, output: Output, rate: int | None, channels: int | None
 
     `channel` is as for `read_corpus`: with "each", results have the ids `stdin-1`, `stdin-2` and so on.
     """
-    usual_rate = job.recognizer.graph.model.front_end.sample_rate
+    usual_rate = job.recognizer.graph.model.acoustics.sample_rate
     pipe = Pipe(cast(io.BufferedIOBase, sys.stdin.buffer), _SOURCE, rate, channels, usual_rate)
     columns = _columns(channel, pipe.channels)
     streams = {

@@ -1,6 +1,5 @@
 """`wfst-pv train`."""
 
-import dataclasses
 import time
 from pathlib import Path
 from typing import Annotated, Any
@@ -173,7 +172,7 @@ def train(
             jobs=workers,
             log=tell,
         )
-    dataclasses.replace(trained.model, name=target.name).save(output)
+    trained.model.with_hmm_set(name=target.name).save(output)
     if not work:
         clear_work(folder)
     for name, reason in trained.left_out.items():

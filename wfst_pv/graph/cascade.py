@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wfst_pv.acoustic.model import Model
 from wfst_pv.fst.arcs import Arcs
 from wfst_pv.fst.arrays import spans
 from wfst_pv.fst.minimization import connected, share
@@ -14,6 +13,7 @@ from wfst_pv.graph.hmm import Visits, through_hmms
 from wfst_pv.graph.lexicon import lexicon_transducer
 from wfst_pv.graph.pronunciations import Pronunciations
 from wfst_pv.graph.units import units_of
+from wfst_pv.hmm.hmm_set import HmmSet
 
 
 class Cascade(NamedTuple):
@@ -25,15 +25,15 @@ class Cascade(NamedTuple):
     cross_word: bool
 
 
-def build_cascade(pronunciations: Pronunciations, model: Model, cross_word: bool, max_states: int) -> Cascade:
+def build_cascade(pronunciations: Pronunciations, hmm_set: HmmSet, cross_word: bool, max_states: int) -> Cascade:
     check_budget("L", len(pronunciations.phones), max_states)
-    units, tagged = units_of(pronunciations, model)
+    units, tagged = units_of(pronunciations, hmm_set)
     lexicon = lexicon_transducer(pronunciations, tagged)
-    context, hmms = context_transducer(lexicon, units, model, cross_word, max_states)
+    context, hmms = context_transducer(lexicon, units, hmm_set, cross_word, max_states)
     # The last word's label must come before the HMM with which C catches up, as every other word's does.
     in_context = Arcs.from_fst(compose(context, lexicon, right_first=True).rmepsilon())
     check_budget("HCL", len(in_context.target) * hmms.pdfs.shape[1], max_states)
-    whole, visits = through_hmms(in_context, hmms, model)
+    whole, visits = through_hmms(in_context, hmms, hmm_set)
     return Cascade(_attach_outputs(share(whole)), visits, pronunciations, cross_word)
 
 

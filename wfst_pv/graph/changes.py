@@ -51,7 +51,7 @@ def with_words(graph: Graph, words: NewWords, probability: float | None) -> tupl
     origin = before.plus(given)
     origin = origin.plus(_guesses(names, origin))
     vocabulary = origin.vocabulary(names, model)
-    number_pronunciations(names, vocabulary, {}, model)  # so that no later change trips over them
+    number_pronunciations(names, vocabulary, {}, model.hmm_set)  # so that no later change trips over them
 
     touched, skipped = (_touched(own, names, origin.lexicon) for own in (grammar.words, origin.skipped))
     if skipped and not grammar.rulebook:
@@ -136,10 +136,10 @@ def _spliced(
     if fresh:
         grammar = with_unigrams(grammar, fresh, -math.log(probability or PROBABILITY))
         grammar = replace(grammar, spellings={**grammar.spellings, **vocabulary.spellings})
-    table, _ = number_pronunciations(words, replace(vocabulary, variants=variants), {}, model)
+    table, _ = number_pronunciations(words, replace(vocabulary, variants=variants), {}, model.hmm_set)
     labels = {word: label for label, word in enumerate(grammar.words, 1) if word in variants}
     table = table._replace(word=np.array([labels[word] for word in words], np.int32)[table.word - 1])
-    cascade = splice(graph.cascade, table, model, origin.settings.max_states)
+    cascade = splice(graph.cascade, table, model.hmm_set, origin.settings.max_states)
     return replace(graph, grammar=grammar, cascade=cascade, rewrites=stage_p(grammar.words, model, origin))
 
 

@@ -90,12 +90,12 @@ def compile_words(words: Grammar, model: Model, origin: Origin, remedy: str = _O
         cause = f"G has no multi-words, so {some(rules.confined)} cannot apply"
         warn(cause, "Estimate the n-gram with `lm --rules`, or write want_to in the grammar.", words.source)
 
-    fillers = filler_probabilities(model, settings.silence_probability, settings.noise_probability)
-    pronunciations, _ = number_pronunciations(words.words, vocabulary, fillers, model)
-    cross_word = model.cross_word if settings.context is None else settings.context == "cross-word"
-    cascade = build_cascade(pronunciations, model, cross_word, settings.max_states)
+    fillers = filler_probabilities(model.hmm_set, settings.silence_probability, settings.noise_probability)
+    pronunciations, _ = number_pronunciations(words.words, vocabulary, fillers, model.hmm_set)
+    cross_word = model.hmm_set.cross_word if settings.context is None else settings.context == "cross-word"
+    cascade = build_cascade(pronunciations, model.hmm_set, cross_word, settings.max_states)
     rewrites = stage_p(words.words, model, origin)
-    return Graph(model, words, cascade, model.lm_scale, model.word_penalty, rewrites, origin)
+    return Graph(model, words, cascade, model.defaults.lm_scale, model.defaults.word_penalty, rewrites, origin)
 
 
 def stage_p(words: Sequence[str], model: Model, origin: Origin) -> Callable[[], pynini.Fst] | None:
@@ -105,7 +105,7 @@ def stage_p(words: Sequence[str], model: Model, origin: Origin) -> Callable[[], 
 
 def _stage_p(rules: RuleSet, words: Sequence[str], model: Model, origin: Origin) -> pynini.Fst:
     lexicon, settings = vocabulary_for(words, origin.lexicon).lexicon, origin.settings
-    fillers = filler_probabilities(model, settings.silence_probability, settings.noise_probability)
+    fillers = filler_probabilities(model.hmm_set, settings.silence_probability, settings.noise_probability)
     forms = canonical_forms(lexicon.entries, lexicon)
     return rule_transducer(rules, [*forms, *(Form(phone, (phone,)) for phone in fillers)])
 

@@ -13,12 +13,12 @@ from typing import NamedTuple
 import numpy as np
 import pynini
 
-from wfst_pv.acoustic.model import Model
 from wfst_pv.fst.arcs import Arcs
 from wfst_pv.fst.arrays import distinct_rows, scrambled, spans
 from wfst_pv.fst.minimization import Numbers, share_endings
 from wfst_pv.fst.operations import check_budget
 from wfst_pv.graph.units import EDGE, Units, tree_inputs
+from wfst_pv.hmm.hmm_set import HmmSet
 from wfst_pv.hmm.tags import starts_word
 from wfst_pv.hmm.tree import PHONE, STATE
 from wfst_pv.settings import CompileSettings
@@ -36,10 +36,10 @@ class Hmms(NamedTuple):
 class _Histories:
     """The states and arcs of C, made as they are needed. State 0 has nothing but edges behind it."""
 
-    def __init__(self, units: Units, model: Model, cross_word: bool) -> None:
-        self._units, self._model, self._cross_word = units, model, cross_word
+    def __init__(self, units: Units, hmm_set: HmmSet, cross_word: bool) -> None:
+        self._units, self._hmm_set, self._cross_word = units, hmm_set, cross_word
         # Monophones lag too, so that a word's label always comes before its last HMM.
-        self.width = max(1, model.tree.width)
+        self.width = max(1, hmm_set.tree.width)
         self.examples = np.zeros((1, 2 * self.width), np.int32)  # for each state, units that lead to it
         self.source, self.unit, self.target = np.empty((3, 0), np.int64)
         self._states, self._arcs = Numbers(), Numbers()
@@ -62,9 +62,9 @@ class _Histories:
         for waiting in range(width):
             known = np.pad(histories[:, waiting:], ((0, 0), (0, waiting + 1)), constant_values=EDGE)
             where, which = distinct_rows(known)
-            keys = [key for key in self._model.tree.keys if key != STATE and key.offset < width - waiting]
+            keys = [key for key in self._hmm_set.tree.keys if key != STATE and key.offset < width - waiting]
             phones, tags = (column[known[where]] for column in self._units)
-            answers = self._model.tree.answers(tree_inputs(phones, tags, keys, self._model, self._cross_word))
+            answers = self._hmm_set.tree.answers(tree_inputs(phones, tags, keys, self._hmm_set, self._cross_word))
             key = scrambled(scrambled(key + answers[which]) + histories[:, width + waiting].astype(np.uint64))
         return key.view(np.int64)
 
@@ -89,33 +89,33 @@ def _walk(following: Arcs, histories: _Histories, max_states: int) -> None:
         history[reads] = histories.after(history[reads], unit[reads])
 
 
-def _tie(windows: np.ndarray, units: Units, model: Model, cross_word: bool) -> tuple[np.ndarray, Hmms]:
+def _tie(windows: np.ndarray, units: Units, hmm_set: HmmSet, cross_word: bool) -> tuple[np.ndarray, Hmms]:
     """Each window's HMM label, and the HMMs."""
-    tags, keys = units.tags[windows], [PHONE, *(key for key in model.tree.keys if key != STATE)]
-    inputs = tree_inputs(units.phone[windows], tags, keys, model, cross_word)
+    tags, keys = units.tags[windows], [PHONE, *(key for key in hmm_set.tree.keys if key != STATE)]
+    inputs = tree_inputs(units.phone[windows], tags, keys, hmm_set, cross_word)
     phone = inputs[PHONE]
-    classes = np.full((len(model.phones), max(len(t.pdf_classes) for t in model.topologies)), -1)
-    for row, topology in zip(classes, model.topologies, strict=True):
+    classes = np.full((len(hmm_set.phones), max(len(t.pdf_classes) for t in hmm_set.topologies)), -1)
+    for row, topology in zip(classes, hmm_set.topologies, strict=True):
         row[: len(topology.pdf_classes)] = topology.pdf_classes
     pdfs = np.full((len(windows), classes.shape[1]), -1, np.int32)
     for state, column in enumerate(classes.T):
         rows = np.flatnonzero(column[phone] >= 0)
         values = {key: value[rows] for key, value in inputs.items()}
-        pdfs[rows, state] = model.tree.lookup(values | {STATE: column[phone[rows]]})
+        pdfs[rows, state] = hmm_set.tree.lookup(values | {STATE: column[phone[rows]]})
     starts = starts_word(tags[:, windows.shape[1] // 2]).astype(np.int32)
     where, number = distinct_rows(np.column_stack([phone, starts, pdfs]))
     return number + 1, Hmms(phone[where], starts[where], pdfs[where], windows[where])
 
 
 def context_transducer(
-    following: pynini.Fst, units: Units, model: Model, cross_word: bool, max_states: int = CompileSettings.max_states
+    following: pynini.Fst, units: Units, hmm_set: HmmSet, cross_word: bool, max_states: int = CompileSettings.max_states
 ) -> tuple[pynini.Fst, Hmms]:
     """C for the unit sequences that `following` reads. Without `cross_word`, other words' units are hidden."""
-    histories = _Histories(units, model, cross_word)
+    histories = _Histories(units, hmm_set, cross_word)
     _walk(Arcs.from_fst(following), histories, max_states)
     windows, width = np.column_stack([histories.examples[histories.source], histories.unit]), histories.width
     spoken, ilabel = windows[:, width] != EDGE, np.zeros(len(windows), np.int32)
-    ilabel[spoken], hmms = _tie(windows[spoken], units, model, cross_word)
+    ilabel[spoken], hmms = _tie(windows[spoken], units, hmm_set, cross_word)
     # Once it has caught up, C stops: in a state of its own, and not in the one that it starts from.
     final = np.append((histories.examples[:, width:] == EDGE).all(axis=1), True)
     target = np.where(final[histories.target], len(final) - 1, histories.target)

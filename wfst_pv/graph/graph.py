@@ -2,11 +2,12 @@
 
 import sys
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pynini
 
+from wfst_pv.acoustic.acoustics import AbsentAcoustics, Acoustics
 from wfst_pv.acoustic.model import Model
 from wfst_pv.errors import InputError, Source
 from wfst_pv.fst.arcs import Arcs, symbol_table
@@ -20,6 +21,7 @@ from wfst_pv.graph.origin import Origin
 from wfst_pv.graph.static import static_files
 from wfst_pv.graph.syllable_stage import syllable_transducer
 from wfst_pv.graph.units import EDGE, units_of
+from wfst_pv.hmm.hmm_set import HmmSet
 from wfst_pv.language.grammar import Grammar
 from wfst_pv.language.meaning import Meaning
 from wfst_pv.settings import CompileSettings
@@ -44,6 +46,11 @@ class Graph:
             f"<Graph: {self.grammar.kind} {self.grammar.source}, {len(self.grammar.words):,} words, "
             f"model {self.model.name}>"
         )
+
+    @property
+    def hmm_set(self) -> HmmSet:
+        """The half of the model that the stages are built from, and that the search needs."""
+        return self.model.hmm_set
 
     def save(self, path: Source, static: bool = False, max_states: int = CompileSettings.max_states) -> None:
         """Write a graph folder. `static` adds the composed HCLG, which may have up to `max_states` states."""
@@ -77,7 +84,7 @@ class Graph:
         if name == "G":
             return self.grammar.to_fst()
         if name == "S":
-            return syllable_transducer(self.model)
+            return syllable_transducer(self.hmm_set)
         if name == "P":
             if not self.rewrites:
                 raise InputError("the graph has no stage P", "Compile it with --rules.")
@@ -85,31 +92,40 @@ class Graph:
         words = symbol_table(self.grammar.words, "words")
         pdfs = storage.pdf_symbols(self.model)
         if name == "HCL":
-            fst = add_self_loops(self._writing_words(self.cascade.arcs), self.cascade.visits, self.model)
+            fst = add_self_loops(self._writing_words(self.cascade.arcs), self.cascade.visits, self.hmm_set)
             return _with_symbols(fst, pdfs, words)
-        table, tagged = units_of(self.cascade.pronunciations, self.model)
-        names = table.names(self.model)
+        table, tagged = units_of(self.cascade.pronunciations, self.hmm_set)
+        names = table.names(self.hmm_set)
         units = symbol_table(names, "units")
         lexicon = lexicon_transducer(self.cascade.pronunciations, tagged)
         if name == "L":
             return _with_symbols(self._writing_words(Arcs.from_fst(lexicon)).to_fst(), units, words)
-        context, hmms = context_transducer(lexicon, table, self.model, self.cascade.cross_word, sys.maxsize)
+        context, hmms = context_transducer(lexicon, table, self.hmm_set, self.cascade.cross_word, sys.maxsize)
         if name == "C":
             return _with_symbols(context, _hmm_symbols(hmms, names), units)
-        hmm, visits = hmm_transducer(hmms, self.model)
-        fst = add_self_loops(Arcs.from_fst(hmm), visits, self.model)
+        hmm, visits = hmm_transducer(hmms, self.hmm_set)
+        fst = add_self_loops(Arcs.from_fst(hmm), visits, self.hmm_set)
         return _with_symbols(fst, pdfs, _hmm_symbols(hmms, names))
 
     def _writing_words(self, arcs: Arcs) -> Arcs:
         return arcs._replace(olabel=np.append(0, self.cascade.pronunciations.word)[arcs.olabel])
 
 
-def load_graph(source: Source | Graph) -> Graph:
-    """Open a graph folder."""
-    if isinstance(source, Graph):
+def load_graph(source: Source | Graph, *, acoustics: Acoustics | None = None) -> Graph:
+    """Open a graph folder.
+
+    `acoustics` of your own take the place of the model's. They bring their default weights, unless the graph was
+    stored without acoustics: it then keeps the weights that it was stored with.
+    """
+    if not isinstance(source, Graph):
+        parts, rewrites, origin = storage.load(source)
+        source = Graph(*parts, rewrites, origin)
+    if acoustics is None:
         return source
-    parts, rewrites, origin = storage.load(source)
-    return Graph(*parts, rewrites, origin)
+    graph = replace(source, model=source.model.with_acoustics(acoustics))
+    if isinstance(source.model.acoustics, AbsentAcoustics):
+        return graph
+    return replace(graph, lm_scale=acoustics.defaults.lm_scale, word_penalty=acoustics.defaults.word_penalty)
 
 
 def _with_symbols(fst: pynini.Fst, inputs: pynini.SymbolTable, outputs: pynini.SymbolTable) -> pynini.Fst:

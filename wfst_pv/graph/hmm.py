@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 import pynini
 
-from wfst_pv.acoustic.model import Model
 from wfst_pv.fst.arcs import Arcs
 from wfst_pv.fst.arrays import distinct_rows, offsets, spans
 from wfst_pv.graph.context import Hmms
+from wfst_pv.hmm.hmm_set import HmmSet
 
 
 class Visits(NamedTuple):
@@ -26,14 +26,14 @@ class Visits(NamedTuple):
     pdf: np.ndarray
     starts_word: np.ndarray  # 1 on the way into a word or a filler
 
-    def ends_phone(self, model: Model) -> np.ndarray:
-        return np.asarray(self.next_state == np.array([t.num_states for t in model.topologies])[self.phone])
+    def ends_phone(self, hmm_set: HmmSet) -> np.ndarray:
+        return np.asarray(self.next_state == np.array([t.num_states for t in hmm_set.topologies])[self.phone])
 
-    def costs(self, model: Model) -> tuple[np.ndarray, np.ndarray]:
+    def costs(self, hmm_set: HmmSet) -> tuple[np.ndarray, np.ndarray]:
         """[visits] each: the cost of staying for another frame, and of leaving."""
-        size = max(len(topology.transitions) for topology in model.topologies)
-        table = np.zeros((len(model.phones), size, size + 1))
-        for matrix, topology in zip(table, model.topologies, strict=True):
+        size = max(len(topology.transitions) for topology in hmm_set.topologies)
+        table = np.zeros((len(hmm_set.phones), size, size + 1))
+        for matrix, topology in zip(table, hmm_set.topologies, strict=True):
             states = len(topology.transitions)
             matrix[:states, : states + 1] = topology.transitions
         with np.errstate(divide="ignore"):
@@ -41,18 +41,18 @@ class Visits(NamedTuple):
         return table[self.phone, self.state, self.state], table[self.phone, self.state, self.next_state]
 
 
-def hmm_transducer(hmms: Hmms, model: Model) -> tuple[pynini.Fst, Visits]:
+def hmm_transducer(hmms: Hmms, hmm_set: HmmSet) -> tuple[pynini.Fst, Visits]:
     """H: every HMM is a loop through state 0, and writes its label on the way in."""
-    arcs, visits = _loops(hmms, model)
+    arcs, visits = _loops(hmms, hmm_set)
     return arcs.to_fst().connect(), visits
 
 
-def through_hmms(following: Arcs, hmms: Hmms, model: Model) -> tuple[Arcs, Visits]:
+def through_hmms(following: Arcs, hmms: Hmms, hmm_set: HmmSet) -> tuple[Arcs, Visits]:
     """H ∘ `following`, which is just to put in the place of each arc the HMM that it reads.
 
     Arcs that read one HMM and lead to one state share all of it but the way in.
     """
-    h, visits = _loops(hmms, model)
+    h, visits = _loops(hmms, hmm_set)
     size, source = hmms.pdfs.shape[1], following.source
     reads, others = np.flatnonzero(following.ilabel), np.flatnonzero(following.ilabel == 0)
     where, copy_of_arc = distinct_rows(np.column_stack([following.ilabel[reads], following.target[reads]]))
@@ -79,11 +79,11 @@ def through_hmms(following: Arcs, hmms: Hmms, model: Model) -> tuple[Arcs, Visit
     return composed, visits
 
 
-def _loops(hmms: Hmms, model: Model) -> tuple[Arcs, Visits]:
+def _loops(hmms: Hmms, hmm_set: HmmSet) -> tuple[Arcs, Visits]:
     """H, in which state `s` of the HMM in row `h` is `1 + size * h + s`, whether or not it can be reached."""
     size = hmms.pdfs.shape[1]
     blocks = []
-    for phone, topology in enumerate(model.topologies):
+    for phone, topology in enumerate(hmm_set.topologies):
         hmm = np.flatnonzero(hmms.phone == phone)
         about_to_enter = 1 + size * hmm
         for state, following in np.argwhere(topology.transitions):
@@ -106,12 +106,12 @@ def _loops(hmms: Hmms, model: Model) -> tuple[Arcs, Visits]:
     return arcs, Visits(*np.ascontiguousarray(visits[:, where]))
 
 
-def add_self_loops(arcs: Arcs, visits: Visits, model: Model, scale: float = 1.0) -> pynini.Fst:
+def add_self_loops(arcs: Arcs, visits: Visits, hmm_set: HmmSet, scale: float = 1.0) -> pynini.Fst:
     """Turn input labels from visits into `pdf + 1`, with self-loops and transition costs times `scale`.
 
     A self-loop goes on the state after its visit. If other labels lead there too, it gets a state of its own.
     """
-    stay, leave = (np.append(0, scale * costs) for costs in visits.costs(model))
+    stay, leave = (np.append(0, scale * costs) for costs in visits.costs(hmm_set))
     pdf = np.append(0, visits.pdf + 1)
     states = len(arcs.final)
     where, entry = distinct_rows(np.column_stack([arcs.target, arcs.ilabel]))

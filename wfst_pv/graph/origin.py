@@ -58,7 +58,7 @@ class Origin:
         rules: Rules | None,
         settings: CompileSettings,
     ) -> "Origin":
-        known, rule_set = lexicon_for(model, lexicon), rules_for(model, rules)
+        known, rule_set = lexicon_for(model, lexicon), rules_for(model.hmm_set, rules)
         read = partial(lexicon_for, model, None if lexicon is None else known)
         return cls(Dictionary(read, lexicon is None), rule_set, settings)
 
@@ -75,9 +75,9 @@ class Origin:
 
     def vocabulary(self, words: Iterable[str], model: Model) -> Vocabulary:
         """Of those words of G that can be pronounced. Phones that the model lacks are an error."""
-        vocabulary = vocabulary_for(words, self.lexicon, self.rules, self.settings.max_variants, model)
+        vocabulary = vocabulary_for(words, self.lexicon, self.rules, self.settings.max_variants, model.hmm_set)
         vocabulary.phone_names(model.phones)
-        return vocabulary.resyllabified(model) if self.settings.resyllabify else vocabulary
+        return vocabulary.resyllabified(model.hmm_set) if self.settings.resyllabify else vocabulary
 
     def save(self, folder: FolderWriter) -> None:
         rules = self.rules and {"texts": self.rules.texts, "phone_set": self.rules.phone_set.to_json()}

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wfst_pv.acoustic.model import Model
 from wfst_pv.errors import InputError
 from wfst_pv.fst.arrays import offsets
 from wfst_pv.graph.vocabulary import Vocabulary
+from wfst_pv.hmm.hmm_set import HmmSet
 from wfst_pv.hmm.tags import ALONE, pack, path_tags, positions, starts_word
 from wfst_pv.phonology.coding import codes_of
 from wfst_pv.phonology.multiwords import parts_of
@@ -57,23 +57,23 @@ class Pronunciations(NamedTuple):
     def fillers(self) -> int:
         return int(np.count_nonzero(self.word == FILLER))
 
-    def words_of(self, label: int, spelling: str, model: Model) -> list[Said]:
+    def words_of(self, label: int, spelling: str, hmm_set: HmmSet) -> list[Said]:
         """The words of a pronunciation in turn. A pause, also one inside a multi-word, has no word."""
         span = slice(self.first[label - 1], self.first[label])
-        phones = [model.phones[phone] for phone in self.phones[span]]
+        phones = [hmm_set.phones[phone] for phone in self.phones[span]]
         starts = [*np.flatnonzero(starts_word(self.tags[span])), len(phones)]
         names = [] if self.word[label - 1] == FILLER else spelling.split(" ") if len(starts) > 2 else [spelling]
         words, rules = [], iter(self.rules[label - 1])
         for count, (start, end) in enumerate(pairwise(starts)):
             spare = len(starts) - 1 - count > len(names)
-            pause = not names or (spare and phones[start:end] == [model.silence])
+            pause = not names or (spare and phones[start:end] == [hmm_set.silence])
             word, own = (None, ()) if pause else (names.pop(0), next(rules, ()))
             words.append(Said(word, tuple(phones[start:end]), own))
         return words
 
 
-def filler_probabilities(model: Model, silence: float, noise: float) -> dict[str, float]:
-    fillers = {model.silence: silence} | dict.fromkeys(model.noises, noise)
+def filler_probabilities(hmm_set: HmmSet, silence: float, noise: float) -> dict[str, float]:
+    fillers = {hmm_set.silence: silence} | dict.fromkeys(hmm_set.noises, noise)
     return {phone: probability for phone, probability in fillers.items() if probability > 0}
 
 
@@ -85,19 +85,19 @@ class _Row(NamedTuple):
 
 
 def number_pronunciations(
-    words: Sequence[str], vocabulary: Vocabulary, fillers: Mapping[str, float], model: Model, coded: bool = False
+    words: Sequence[str], vocabulary: Vocabulary, fillers: Mapping[str, float], hmm_set: HmmSet, coded: bool = False
 ) -> tuple[Pronunciations, list[Variant]]:
     """The table, and the variant that each of its rows came from. `fillers` gives phones their probabilities.
 
     Phones get syllable tags if the model's tree asks for them, or if `coded`.
     """
-    index = {phone: number for number, phone in enumerate(model.phones)}
-    numbers = {symbol: index[name] for symbol, name in vocabulary.phone_names(model.phones).items() if name in index}
-    phone_set = model.phone_set if coded or model.tree.asks_syllables else None
+    index = {phone: number for number, phone in enumerate(hmm_set.phones)}
+    numbers = {symbol: index[name] for symbol, name in vocabulary.phone_names(hmm_set.phones).items() if name in index}
+    phone_set = hmm_set.phone_set if coded or hmm_set.tree.asks_syllables else None
     filler = {phone: _Part((number,), (ALONE,) * bool(phone_set)) for phone, number in index.items()}
     # A lexicon's probabilities are shares of the word. Rules and learned weights give each form its whole weight.
     merge: Callable[[tuple[float, float]], float] = max if vocabulary.rules else sum
-    pause = filler[model.silence], fillers.get(model.silence, 0)
+    pause = filler[hmm_set.silence], fillers.get(hmm_set.silence, 0)
     spoken: list[_Row] = []
     for label, word in enumerate(words, 1):
         rows: dict[tuple[object, ...], _Row] = {}
@@ -111,8 +111,8 @@ def number_pronunciations(
                 moved = [False] * len(marks) + [is_resyllabified(variant)]
                 codes = (codes_of(f.word, f.phones, phone_set, last) for f, last in zip(forms, moved, strict=True))
                 parts = [_Part(part.phones, tuple(map(pack, own))) for part, own in zip(parts, codes, strict=True)]
-            if model.syllables and variant.paths:
-                parts = _with_slots(parts, variant, model.syllables)
+            if hmm_set.syllables and variant.paths:
+                parts = _with_slots(parts, variant, hmm_set.syllables)
             for way, chance in _with_pauses(parts, marks, *pause) if marks else [((parts[0],), 1.0)]:
                 # Variants that differ only in what the model does not hear, such as stress, are one.
                 key, row = (way, variant.entry, variant.exit), _Row(way, label, chance * variant.probability, variant)
@@ -122,7 +122,7 @@ def number_pronunciations(
         spoken += rows.values()
     ordered = [_Row((filler[phone],), FILLER, chance, Variant((phone,))) for phone, chance in fillers.items()]
     ordered += sorted(spoken, key=lambda row: sum((part.phones for part in row.parts), ()))
-    return _table(ordered, coded=bool(phone_set), slotted=bool(model.syllables)), [row.variant for row in ordered]
+    return _table(ordered, coded=bool(phone_set), slotted=bool(hmm_set.syllables)), [row.variant for row in ordered]
 
 
 def _table(rows: Sequence[_Row], coded: bool, slotted: bool) -> Pronunciations:

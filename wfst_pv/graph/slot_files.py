@@ -5,8 +5,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 from wfst_pv.errors import InputError, Source
-from wfst_pv.language.grammar import Grammar, Phrases, Place
-from wfst_pv.language.jsgf.slots import Slots
+from wfst_pv.language.grammar import Grammar, Phrases, Place, Slots
 from wfst_pv.language.phrases import phrase_words
 from wfst_pv.storage.files import read_lines
 from wfst_pv.text.orthography import without_invisible

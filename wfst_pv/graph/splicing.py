@@ -14,12 +14,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from wfst_pv.acoustic.model import Model
 from wfst_pv.fst.arcs import Arcs
 from wfst_pv.fst.arrays import offsets, spans
 from wfst_pv.graph.cascade import Cascade, build_cascade
 from wfst_pv.graph.hmm import Visits
 from wfst_pv.graph.pronunciations import Pronunciations
+from wfst_pv.hmm.hmm_set import HmmSet
 from wfst_pv.hmm.tags import starts_word
 from wfst_pv.language.acceptors import reachable
 from wfst_pv.language.grammar import Grammar
@@ -31,13 +31,13 @@ _MEETINGS = ((_EDGE, _WORD), (_WORD, _EDGE), (_EDGE, _BEFORE), (_BEFORE, _WORD),
 Pairs = tuple[np.ndarray, np.ndarray]
 
 
-def splice(cascade: Cascade, new: Pronunciations, model: Model, max_states: int) -> Cascade:
+def splice(cascade: Cascade, new: Pronunciations, hmm_set: HmmSet, max_states: int) -> Cascade:
     """`new` has no fillers, and only rows that may stand beside a pause."""
     old = cascade.pronunciations
     # The words in a multi-word meet as any others do, and nothing may come between them.
-    in_context = cascade.cross_word and model.tree.width == 1 and starts_word(old.tags).sum() == len(old.word)
-    neighbours = np.setdiff1d(np.arange(len(model.phones)), model.fillers) if in_context else np.zeros(0, int)
-    small = build_cascade(_with_stand_ins(new, neighbours), model, cascade.cross_word, max_states)
+    in_context = cascade.cross_word and hmm_set.tree.width == 1 and starts_word(old.tags).sum() == len(old.word)
+    neighbours = np.setdiff1d(np.arange(len(hmm_set.phones)), hmm_set.fillers) if in_context else np.zeros(0, int)
+    small = build_cascade(_with_stand_ins(new, neighbours), hmm_set, cascade.cross_word, max_states)
     table = Pronunciations(
         np.append(old.word, new.word),
         np.append(old.cost, new.cost),
@@ -50,7 +50,7 @@ def splice(cascade: Cascade, new: Pronunciations, model: Model, max_states: int)
         [*old.rules, *new.rules],
     )
     visits = Visits(*map(np.append, cascade.visits, small.visits))
-    return Cascade(_detour(cascade, small, len(new.word), len(model.phones)), visits, table, cascade.cross_word)
+    return Cascade(_detour(cascade, small, len(new.word), len(hmm_set.phones)), visits, table, cascade.cross_word)
 
 
 def _with_stand_ins(words: Pronunciations, phones: np.ndarray) -> Pronunciations:

@@ -40,7 +40,7 @@ def static_graph(parts: Parts, max_states: int) -> pynini.Fst:
     phones_of_word[0] = 0
     check_budget("LG", int(phones_of_word[grammar.arcs.ilabel].sum()), max_states)
 
-    units, tagged = units_of(pronunciations, model)
+    units, tagged = units_of(pronunciations, model.hmm_set)
     lexicon, marks = _marked_lexicon(pronunciations, tagged, word_penalty)
     ilabel = np.where(grammar.arcs.ilabel == 0, _BACKOFF, grammar.arcs.ilabel)
     marked_grammar = grammar.arcs._replace(ilabel=ilabel).to_fst()
@@ -48,13 +48,13 @@ def static_graph(parts: Parts, max_states: int) -> pynini.Fst:
     deterministic = marked_grammar.properties(pynini.I_DETERMINISTIC, True) == pynini.I_DETERMINISTIC
     words = _optimize(compose(lexicon, marked_grammar), deterministic)
 
-    context, hmms = context_transducer(_unmarked(words).to_fst(), units, model, cascade.cross_word, max_states)
+    context, hmms = context_transducer(_unmarked(words).to_fst(), units, model.hmm_set, cascade.cross_word, max_states)
     context.relabel_pairs(ipairs=[(0, _WAITING)])
-    hmm, visits = hmm_transducer(hmms, model)
+    hmm, visits = hmm_transducer(hmms, model.hmm_set)
     in_context = compose(pass_through(context, context.states(), marks), words)
     check_budget("HCLG", count_arcs(in_context) * hmms.pdfs.shape[1], max_states)
     whole = _optimize(compose(pass_through(hmm, [hmm.start()], marks), in_context), deterministic)
-    return add_self_loops(_unmarked(whole), visits, model, 1 / lm_scale)
+    return add_self_loops(_unmarked(whole), visits, model.hmm_set, 1 / lm_scale)
 
 
 def _marked_lexicon(

@@ -111,7 +111,7 @@ def load(path: Source) -> tuple[Parts, Rewrites, Origin | None]:
         parts = Parts(model, grammar, cascade, *weights)
         if not (0 < parts.lm_scale < np.inf and np.isfinite(parts.word_penalty)):
             raise damaged("lm_scale must be positive and word_penalty finite", path)
-        check(model, grammar, cascade, path)
+        check(model.hmm_set, grammar, cascade, path)
         stage_p = folder.file("P.fst").read_bytes() if folder.has("P.fst") else None
         return parts, partial(_parse_stage_p, stage_p, path) if stage_p else None, read_origin(folder, model)
 

@@ -4,11 +4,11 @@ import re
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from wfst_pv.acoustic.model import Model
 from wfst_pv.audio.utterance import Utterance
 from wfst_pv.errors import InputError, some
 from wfst_pv.g2p.guessing import with_guesses
 from wfst_pv.graph.vocabulary import Vocabulary, plain_words, printed_form, vocabulary_for
+from wfst_pv.hmm.hmm_set import HmmSet
 from wfst_pv.phonology.lexicon import Lexicon
 from wfst_pv.phonology.multiwords import joiner
 from wfst_pv.phonology.rules.rule import RuleSet
@@ -33,9 +33,9 @@ def read_transcripts_with(
     utterances: Sequence[Utterance],
     oov: Oov,
     most: int = MAX_VARIANTS,
-    model: Model | None = None,
+    hmm_set: HmmSet | None = None,
 ) -> Transcripts:
-    """The rules' multi-words take the place of their words. Variants go through the syllable models of `model`."""
+    """The rules' multi-words take the place of their words. Variants go through the syllable models of `hmm_set`."""
     texts = {utterance.id: _words(utterance.text, lexicon) for utterance in utterances if utterance.text is not None}
     words = sorted({word for own in texts.values() for word in own})
     if oov == "guess":
@@ -51,7 +51,7 @@ def read_transcripts_with(
                 raise InputError(f"the lexicon {lexicon.source} lacks {everywhere}; first in {name}", remedy)
     join = joiner(rules.multi_words if rules else ())
     texts = {name: tuple(join(own)) for name, own in texts.items()}
-    vocabulary = vocabulary_for(sorted({word for own in texts.values() for word in own}), lexicon, rules, most, model)
+    vocabulary = vocabulary_for(sorted({word for own in texts.values() for word in own}), lexicon, rules, most, hmm_set)
     return Transcripts(
         {name: own for name, own in texts.items() if name not in problems}, problems, lexicon, vocabulary
     )

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wfst_pv.acoustic.model import Model
 from wfst_pv.graph.pronunciations import Pronunciations
+from wfst_pv.hmm.hmm_set import HmmSet
 from wfst_pv.hmm.tags import ALONE, CUT_AFTER, CUT_BEFORE, SLOTS, SYLLABLE_TAGS, TAGS, slot_of, starts_word, unpack
 from wfst_pv.hmm.tree import SLOT, Key
 from wfst_pv.phonology.coding import Position
@@ -25,38 +25,41 @@ class Units(NamedTuple):
     phone: np.ndarray
     tags: np.ndarray
 
-    def names(self, model: Model) -> list[str]:
+    def names(self, hmm_set: HmmSet) -> list[str]:
         """Of labels 1, 2, ...: `K_B` begins a word, `K_I` is inside, `K_E` ends it, and `K_S` is all of it.
 
         With syllable tags, the syllable's place in the word, the phone's in the syllable, and the stress follow.
-        In a syllable model, `@17` is the slot, and a square bracket an edge that context does not cross.
+        In a syllable hmm_set, `@17` is the slot, and a square bracket an edge that context does not cross.
         """
         names = []
         for phone, tags in zip(self.phone[1:].tolist(), self.tags[1:].tolist(), strict=True):
             code = unpack(tags)
-            more = "".join(str(code).partition(":")[1:]) if model.tree.asks_syllables else ""
+            more = "".join(str(code).partition(":")[1:]) if hmm_set.tree.asks_syllables else ""
             name = (
-                model.phones[phone] + _SUFFIXES[code.position] + more + (f"@{slot}" if (slot := slot_of(tags)) else "")
+                hmm_set.phones[phone]
+                + _SUFFIXES[code.position]
+                + more
+                + (f"@{slot}" if (slot := slot_of(tags)) else "")
             )
             names.append("[" * (tags & CUT_BEFORE > 0) + name + "]" * (tags & CUT_AFTER > 0))
         return names
 
 
-def units_of(pronunciations: Pronunciations, model: Model) -> tuple[Units, np.ndarray]:
+def units_of(pronunciations: Pronunciations, hmm_set: HmmSet) -> tuple[Units, np.ndarray]:
     """The units, and the label of each phone in the table. Without syllable tags, all phones have all four."""
-    unasked = SYLLABLE_TAGS * (not model.tree.asks_syllables) | SLOTS * (SLOT not in model.tree.keys)
+    unasked = SYLLABLE_TAGS * (not hmm_set.tree.asks_syllables) | SLOTS * (SLOT not in hmm_set.tree.keys)
     tags, every = pronunciations.tags & ~unasked, np.empty(0, np.int64)
-    if not model.tree.asks_syllables:
-        every = ((np.arange(len(model.phones)) << 32)[:, None] + np.arange(len(Position))).ravel()
+    if not hmm_set.tree.asks_syllables:
+        every = ((np.arange(len(hmm_set.phones)) << 32)[:, None] + np.arange(len(Position))).ravel()
     keys, number = np.unique(
         np.append(every, (pronunciations.phones.astype(np.int64) << 32) + tags), return_inverse=True
     )
-    phone, tags = np.append(model.phones.index(model.silence), keys >> 32), np.append(ALONE, keys & 0xFFFFFFFF)
+    phone, tags = np.append(hmm_set.phones.index(hmm_set.silence), keys >> 32), np.append(ALONE, keys & 0xFFFFFFFF)
     return Units(phone.astype(np.int32), tags.astype(np.int32)), number[len(every) :].astype(np.int32) + 1
 
 
 def tree_inputs(
-    phones: np.ndarray, tags: np.ndarray, keys: Iterable[Key], model: Model, cross_word: bool
+    phones: np.ndarray, tags: np.ndarray, keys: Iterable[Key], hmm_set: HmmSet, cross_word: bool
 ) -> dict[Key, np.ndarray]:
     """The values of these keys in windows of `phones` and `tags` [windows, size].
 
@@ -68,7 +71,7 @@ def tree_inputs(
     if cuts.any():
         piece = np.cumsum(cuts, axis=1, dtype=np.int8)
         seen = piece == piece[:, [width]]
-        phones, tags = np.where(seen, phones, len(model.phones)), np.where(seen, tags, ALONE)
+        phones, tags = np.where(seen, phones, len(hmm_set.phones)), np.where(seen, tags, ALONE)
     readers = {"slot": slot_of} | {name: tag.of for name, tag in TAGS.items()}
     return {
         key: readers[key.attribute](tags[:, width + key.offset])

@@ -5,14 +5,13 @@ The kernels index without bounds checks, so every number that points somewhere i
 
 import numpy as np
 
-from wfst_pv.acoustic.model import Model
 from wfst_pv.errors import InputError, Source
 from wfst_pv.fst.arcs import Arcs
 from wfst_pv.graph.cascade import Cascade
 from wfst_pv.graph.pronunciations import FILLER
+from wfst_pv.hmm.hmm_set import HmmSet
 from wfst_pv.hmm.tags import are_valid, slot_of
 from wfst_pv.language.grammar import Grammar
-from wfst_pv.settings import DEFAULT_BEAMS
 
 _LARGEST_COST = 1e33  # so that the sum along a path stays finite in 32 bits
 
@@ -76,15 +75,15 @@ def _has_no_dead_end(hcl: Arcs, fillers: int) -> bool:
             return bool(leads_on.all())
 
 
-def check(model: Model, grammar: Grammar, cascade: Cascade, path: Source) -> None:
+def check(hmm_set: HmmSet, grammar: Grammar, cascade: Cascade, path: Source) -> None:
     hcl, visits, pronunciations, _ = cascade
-    if grammar.kind not in DEFAULT_BEAMS:
+    if grammar.kind not in ("n-gram", "grammar"):
         raise damaged(f"G is of the unknown kind {grammar.kind!r}", path)
     if not (isinstance(grammar.source, str) and _are_text([*grammar.words, *grammar.spellings.values()])):
         raise damaged("a word or a name is not text", path)
     if grammar.rulebook and any(" " in word for word in grammar.words):
         raise damaged("a word of its JSGF rules has a space", path)
-    labels, lengths = len(pronunciations.word), np.array([len(t.transitions) for t in model.topologies])
+    labels, lengths = len(pronunciations.word), np.array([len(t.transitions) for t in hmm_set.topologies])
     sound = {
         "G": lambda: (
             _is_transducer(grammar.arcs)
@@ -96,8 +95,8 @@ def check(model: Model, grammar: Grammar, cascade: Cascade, path: Source) -> Non
         ),
         "visits": lambda: (
             len({len(column) for column in visits}) == 1
-            and _within(visits.pdf, 0, model.num_pdfs)
-            and _within(visits.phone, 0, len(model.phones))
+            and _within(visits.pdf, 0, hmm_set.num_pdfs)
+            and _within(visits.phone, 0, len(hmm_set.phones))
             and _within(visits.state, 0, lengths[visits.phone])
             and _within(visits.next_state, 0, lengths[visits.phone] + 1)
         ),
@@ -107,11 +106,11 @@ def check(model: Model, grammar: Grammar, cascade: Cascade, path: Source) -> Non
             and len(pronunciations.tags) == len(pronunciations.phones)
             and _within(pronunciations.cost, -_LARGEST_COST, _LARGEST_COST)
             and are_valid(pronunciations.tags)
-            and _within(slot_of(pronunciations.tags), 0, model.syllables.slots if model.syllables else 1)
+            and _within(slot_of(pronunciations.tags), 0, hmm_set.syllables.slots if hmm_set.syllables else 1)
             and pronunciations.junctions.ndim == 2
             and _within(pronunciations.exit, 0, pronunciations.junctions.shape[0])
             and _within(pronunciations.entry, 0, pronunciations.junctions.shape[1])
-            and _within(pronunciations.phones, 0, len(model.phones))
+            and _within(pronunciations.phones, 0, len(hmm_set.phones))
             and _within(pronunciations.word[pronunciations.fillers :], FILLER + 1, len(grammar.words) + 1)
         ),
     }

@@ -10,6 +10,7 @@ from functools import cached_property, partial
 
 from wfst_pv.acoustic.model import Model
 from wfst_pv.errors import InputError, some, warn
+from wfst_pv.hmm.hmm_set import HmmSet
 from wfst_pv.phonology.compounds import entries_for, with_compounds
 from wfst_pv.phonology.lexicon import Lexicon, LexiconSource, as_lexicon
 from wfst_pv.phonology.multiwords import with_multi_words
@@ -48,17 +49,17 @@ class Vocabulary:
             raise InputError(cause, "Train a model with these rules.", self.rules.source if self.rules else None)
         return names
 
-    def through_syllables(self, model: Model, most: int) -> "Vocabulary":
+    def through_syllables(self, hmm_set: HmmSet, most: int) -> "Vocabulary":
         """For training, on one that was made without a model. Candidates are many, so the cap is no news."""
-        stage = _stage_s(model, most, report=False)
+        stage = _stage_s(hmm_set, most, report=False)
         return replace(self, variants=stage(self.variants)) if stage else self
 
-    def resyllabified(self, model: Model) -> "Vocabulary":
+    def resyllabified(self, hmm_set: HmmSet) -> "Vocabulary":
         """With the variants whose last consonants may go to a vowel that starts the next word."""
-        if not (model.phone_set and model.tree.asks_syllables):
-            cause = f"the model {model.name} does not tell a coda from an onset, so resyllabification changes nothing"
+        if not (hmm_set.phone_set and hmm_set.tree.asks_syllables):
+            cause = f"the model {hmm_set.name} does not tell a coda from an onset, so resyllabification changes nothing"
             raise InputError(cause, "Train one with --tags syllable, or leave out --resyllabify.")
-        return replace(self, variants={w: with_resyllabified(v, model.phone_set) for w, v in self.variants.items()})
+        return replace(self, variants={w: with_resyllabified(v, hmm_set.phone_set) for w, v in self.variants.items()})
 
 
 def turns_off(rules: object) -> bool:
@@ -71,26 +72,26 @@ def lexicon_for(model: Model, lexicon: LexiconSource | Sequence[LexiconSource] |
     known = model.lexicon if lexicon is None else as_lexicon(lexicon)
     if known is None:
         raise InputError(f"the model {model.name} has no lexicon of its own", "Give one with --lexicon.")
-    if lexicon is not None and model.tree.asks_syllables and model.phone_set and model.lexicon:
-        trained, given = (model.phone_set.marks_stress(each.symbols()) for each in (model.lexicon, known))
+    if lexicon is not None and model.hmm_set.tree.asks_syllables and model.hmm_set.phone_set and model.lexicon:
+        trained, given = (model.hmm_set.phone_set.marks_stress(each.symbols()) for each in (model.lexicon, known))
         if trained != given:
             cause = f"the model {model.name} was trained {'with' if trained else 'without'} stress digits, unlike this"
             warn(cause, "Its words get the wrong syllable tags. Use a lexicon like the model's own.", known.source)
     return known
 
 
-def rules_for(model: Model, rules: Rules | None, phones: PhoneSet | None = None) -> RuleSet | None:
+def rules_for(hmm_set: HmmSet, rules: Rules | None, phones: PhoneSet | None = None) -> RuleSet | None:
     """Those given, or else those that the model was trained with, which files with no rule of their own amend."""
-    own = load_rules(model.rules, model.phone_set) if model.rules else None
+    own = load_rules(hmm_set.rules, hmm_set.phone_set) if hmm_set.rules else None
     if rules is None:
         return own
     if own and not turns_off(rules) and only_amend(texts := read_rule_texts(rules)):
-        return load_rules(own.texts + texts, model.phone_set)
-    speech = (phone for phone in model.phones if phone not in (model.silence, *model.noises))
-    given = None if turns_off(rules) else load_rules(rules, phones, model.phone_set or speech)
+        return load_rules(own.texts + texts, hmm_set.phone_set)
+    speech = (phone for phone in hmm_set.phones if phone not in (hmm_set.silence, *hmm_set.noises))
+    given = None if turns_off(rules) else load_rules(rules, phones, hmm_set.phone_set or speech)
     needed = dict.fromkeys(rule.name for block in own.blocks for rule in block if rule.obligatory) if own else {}
     if lost := [name for name in needed if not given or name not in given.names]:
-        cause = f"the model {model.name} was trained with the obligatory rules {some(lost)}, which are now left out"
+        cause = f"the model {hmm_set.name} was trained with the obligatory rules {some(lost)}, which are now left out"
         warn(cause, f"--rules replaces the model's own, so give those too: {own.source if own else ''}")
     return given
 
@@ -123,14 +124,14 @@ def vocabulary_for(
     lexicon: Lexicon,
     rules: RuleSet | None = None,
     most: int = MAX_VARIANTS,
-    model: Model | None = None,
+    hmm_set: HmmSet | None = None,
 ) -> Vocabulary:
-    """Words that cannot be pronounced are left out. They go through the syllable models of `model`, if it has any."""
+    """Words that cannot be pronounced are left out. They go through the syllable models of `hmm_set`, if it has any."""
     meant = {token: _word_and_phones(token, lexicon) for token in tokens}
     words = list(dict.fromkeys(word for word, _ in meant.values()))
     printed = {word: printed_form(word, lexicon) for word in words}
     lexicon = with_multi_words(with_compounds(lexicon, words), words)
-    of_words = pronounce(words, lexicon, rules, most, _stage_s(model, most, report=True))
+    of_words = pronounce(words, lexicon, rules, most, _stage_s(hmm_set, most, report=True))
     variants, spellings = {}, {}
     for token, (word, phones) in meant.items():
         own = of_words.get(word, ())
@@ -146,10 +147,10 @@ def vocabulary_for(
 
 
 def _stage_s(
-    model: Model | None, most: int, report: bool
+    hmm_set: HmmSet | None, most: int, report: bool
 ) -> Callable[[Variants], dict[str, tuple[Variant, ...]]] | None:
-    if model and model.syllables and model.phone_set:
-        return partial(model.syllables.variants, phone_set=model.phone_set, most=most, report=report)
+    if hmm_set and hmm_set.syllables and hmm_set.phone_set:
+        return partial(hmm_set.syllables.variants, phone_set=hmm_set.phone_set, most=most, report=report)
     return None
 
 

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wfst_pv.acoustic.model import Model
 from wfst_pv.errors import some
+from wfst_pv.hmm.hmm_set import HmmSet
 from wfst_pv.hmm.tags import TAGS
 from wfst_pv.hmm.tree import PHONE, SLOT, STATE, Key
 
@@ -26,16 +26,16 @@ def feature_of(key: Key) -> str | None:
     return TAGS[key.attribute].title if key.attribute in TAGS else None
 
 
-def question_usage(model: Model) -> list[Usage]:
+def question_usage(hmm_set: HmmSet) -> list[Usage]:
     """For each feature that the tree may ask about."""
-    tree, usage = model.tree, []
+    tree, usage = hmm_set.tree, []
     features = np.array([feature_of(key) or "" for key in tree.keys])[tree.node_key]
     if SLOT in tree.keys:  # the nodes before those of slot 0 are copies of them
         features[: tree.table(0)[0]] = ""
     for feature in dict.fromkeys(filter(None, map(feature_of, tree.keys))):
         asking, data = np.flatnonzero(features == feature), None
-        if model.frames is not None and SLOT not in tree.keys:
-            data = float(100 * model.frames[tree.pdfs_below(asking)].sum() / model.frames.sum())
+        if hmm_set.frames is not None and SLOT not in tree.keys:
+            data = float(100 * hmm_set.frames[tree.pdfs_below(asking)].sum() / hmm_set.frames.sum())
         usage.append(Usage(feature, len(asking), 100 * len(asking) / max(int((features != "").sum()), 1), data))
     return usage
 
@@ -47,12 +47,12 @@ def describe_key(key: Key) -> str:
     return f"{side}: {TAGS[key.attribute].title.lower()}" if key.attribute in TAGS else side
 
 
-def describe_values(key: Key, values: np.ndarray, model: Model) -> str:
+def describe_values(key: Key, values: np.ndarray, hmm_set: HmmSet) -> str:
     """A set of phones goes by the name of its class, if it has one."""
     if key.attribute in TAGS:
         return ", ".join(TAGS[key.attribute].values(value).name.lower().replace("_", " ") for value in values)
     if key.attribute != "phone":
         return some(values.tolist(), 6)
-    phones = [(*model.phones, "(hidden)")[value] for value in values]
-    classes = model.phone_set.classes() if model.phone_set and len(phones) > 1 else {}
+    phones = [(*hmm_set.phones, "(hidden)")[value] for value in values]
+    classes = hmm_set.phone_set.classes() if hmm_set.phone_set and len(phones) > 1 else {}
     return next((name for name, members in classes.items() if members == set(phones)), some(phones, 6))

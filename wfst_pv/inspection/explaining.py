@@ -10,8 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from wfst_pv.acoustic.gmm.pauses import NO_SOUND
-from wfst_pv.acoustic.scores import blocks_of
+from wfst_pv.acoustic.scores import NO_SOUND, blocks_of
 from wfst_pv.errors import InputError, Source, some
 from wfst_pv.graph.graph import Graph
 from wfst_pv.graph.vocabulary import lexicon_for

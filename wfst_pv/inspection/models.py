@@ -22,7 +22,7 @@ from wfst_pv.settings import CompileSettings
 
 def syllable_diagram(model: Model, syllable: str) -> graphviz.Digraph:
     """The syllable's model, or its two: each path with its probability, and the HMM states of each phone."""
-    models, phones = syllables_in(model).models, tuple(syllable.split())
+    models, phones = syllables_in(model.hmm_set).models, tuple(syllable.split())
     if not (own := [one for one in models if one.phones == phones]):
         known = some(dict.fromkeys(f"'{' '.join(one.phones)}'" for one in models), 30)
         raise InputError(f"the model has no syllable '{syllable}'", f"It has {known}.")
@@ -36,7 +36,7 @@ def syllable_diagram(model: Model, syllable: str) -> graphviz.Digraph:
             for at, phone in enumerate(path):
                 with picture.subgraph(name=f"cluster{number}-{row}-{at}") as box:
                     box.attr(label=literal(phone), style="rounded", color="grey")
-                    for state in range(model.topologies[model.phones.index(phone)].num_states):
+                    for state in range(model.hmm_set.topologies[model.phones.index(phone)].num_states):
                         box.node(
                             node := f"{number}-{row}-{at}-{state}", "", shape="circle", width="0.2", style="filled"
                         )
@@ -51,22 +51,22 @@ def model_sequences(source: Graph | Model, word: str) -> list[tuple[str, float]]
     if isinstance(source, Graph):
         model, origin, cross_word = source.model, origin_of(source), source.cascade.cross_word
     else:
-        model, origin, cross_word = source, Origin.of(source, None, None, CompileSettings()), source.cross_word
+        model, origin, cross_word = source, Origin.of(source, None, None, CompileSettings()), source.hmm_set.cross_word
     vocabulary = origin.vocabulary([word], model)
     if not vocabulary.variants:
         raise InputError(f"the lexicon {origin.lexicon.source} lacks {word}", "Check its spelling.")
-    table, variants = number_pronunciations([word], vocabulary, {}, model)
-    names, found = ["#" if phone == model.silence else phone for phone in (*model.phones, "#")], []
+    table, variants = number_pronunciations([word], vocabulary, {}, model.hmm_set)
+    names, found = ["#" if phone == model.hmm_set.silence else phone for phone in (*model.phones, "#")], []
     for row, variant in enumerate(variants):
         if variant.needs_neighbour:
             continue
         span = slice(table.first[row], table.first[row + 1])
-        edges = ((table.phones, model.phones.index(model.silence)), (table.tags, ALONE))
+        edges = ((table.phones, model.phones.index(model.hmm_set.silence)), (table.tags, ALONE))
         phones, tags = (sliding_window_view(np.pad(own[span], 1, constant_values=edge), 3) for own, edge in edges)
-        around = tree_inputs(phones, tags, [LEFT, PHONE, RIGHT], model, cross_word).values()
+        around = tree_inputs(phones, tags, [LEFT, PHONE, RIGHT], model.hmm_set, cross_word).values()
         pieces = ["{}-{}+{}".format(*(names[phone] for phone in each)) for each in zip(*around, strict=True)]
-        for use in reversed(variant.paths) if SLOT in model.tree.keys else ():
-            path = syllables_in(model).models[use.model].paths[use.path]
+        for use in reversed(variant.paths) if SLOT in model.hmm_set.tree.keys else ():
+            path = syllables_in(model.hmm_set).models[use.model].paths[use.path]
             pieces[use.start : use.start + len(path)] = [f"/{' '.join(path)}/"]
         found.append((" ".join(pieces), math.exp(-table.cost[row])))
     return sorted(found, key=lambda each: -each[1])

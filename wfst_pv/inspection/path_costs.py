@@ -48,17 +48,17 @@ def costed_words(decoder: BlockDecoder, path: Path, scores: np.ndarray) -> tuple
     graph, segments = decoder.graph, Segments.of(path)
     model, (_, visits, table, _) = graph.model, graph.cascade
     frame, visit, _, stays = Occupancy.of(segments)
-    stay, leave = visits.costs(model)
+    stay, leave = visits.costs(model.hmm_set)
     by_frame = np.where(stays, stay[visit], leave[visit]) - scores[frame, visits.pdf[visit]]
     until = np.append(0, np.cumsum(by_frame)) / decoder.lm_scale
     starts = np.append(segments.first[:-1][visits.starts_word[segments.visit] > 0], path.frames).tolist()
 
     labels = table.word[segments.labels - 1]
     steps = iter(Walk.of_labels(graph.grammar, labels[labels != FILLER].tolist()).cheapest(path.complete))
-    words, at, exit, rate = [], 0, 0, model.front_end.frame_rate
+    words, at, exit, rate = [], 0, 0, model.frame_rate
     for row, label in zip((segments.labels - 1).tolist(), labels.tolist(), strict=True):
         name = "" if label == FILLER else graph.grammar.spelling(label)
-        parts = table.words_of(row + 1, name, model)
+        parts = table.words_of(row + 1, name, model.hmm_set)
         if at + len(parts) >= len(starts):  # an unfinished path may have written a label ahead of its word
             break
         first, end = starts[at], starts[at := at + len(parts)]

@@ -18,15 +18,15 @@ class Way:
 
 
 def way_of(graph: Graph, row: int) -> Way:
-    table, model = graph.cascade.pronunciations, graph.model
+    table, hmm_set = graph.cascade.pronunciations, graph.hmm_set
     span = slice(table.first[row], table.first[row + 1])
-    spoken, slots = [model.phones[phone] for phone in table.phones[span]], slot_of(table.tags[span]).tolist()
+    spoken, slots = [hmm_set.phones[phone] for phone in table.phones[span]], slot_of(table.tags[span]).tolist()
     phones, paths, at = list[str](), list[str](), 0
     while at < len(spoken):
-        if model.syllables and slots[at]:
-            number = bisect_right(model.syllables.first_slots, slots[at], key=lambda own: own[0]) - 1
-            syllable = model.syllables.models[number]
-            path = syllable.paths[model.syllables.first_slots[number].index(slots[at])]
+        if hmm_set.syllables and slots[at]:
+            number = bisect_right(hmm_set.syllables.first_slots, slots[at], key=lambda own: own[0]) - 1
+            syllable = hmm_set.syllables.models[number]
+            path = syllable.paths[hmm_set.syllables.first_slots[number].index(slots[at])]
             phones += syllable.phones
             paths.append(f"/{' '.join(path)}/")
             at += len(path)

@@ -213,17 +213,19 @@ def _cheapest_chain(table: Pronunciations, choices: Sequence[np.ndarray]) -> lis
 def _hmms(graph: Graph, rows: Sequence[int]) -> Iterator[Hmm]:
     """Those of these pronunciations in a row, from a C that is built for them alone."""
     model, (_, _, table, cross_word) = graph.model, graph.cascade
-    units, tagged = units_of(table, model)
+    units, tagged = units_of(table, model.hmm_set)
     labels = tagged[spans(table.first, np.array(rows, int))[1]]
     states = np.arange(len(labels) + 1)
     line = acceptor(0, np.where(states < len(labels), np.inf, 0), states[:-1], labels, 0 * labels, states[1:]).to_fst()
-    context, hmms = context_transducer(line, units, model, cross_word)
+    context, hmms = context_transducer(line, units, model.hmm_set, cross_word)
     read = [label - 1 for label in pynini.shortestpath(compose(context, line)).paths().ilabels() if label]
 
-    width = model.tree.width
+    width = model.hmm_set.tree.width
     windows = sliding_window_view(np.pad(labels, width, constant_values=EDGE), 2 * width + 1)
     keys = [Key("phone", offset) for offset in range(-width, width + 1)]
-    seen = zip(*tree_inputs(units.phone[windows], units.tags[windows], keys, model, cross_word).values(), strict=True)
-    names, phones = units.names(model), (*model.phones, "#")
+    seen = zip(
+        *tree_inputs(units.phone[windows], units.tags[windows], keys, model.hmm_set, cross_word).values(), strict=True
+    )
+    names, phones = units.names(model.hmm_set), (*model.phones, "#")
     for label, window, pdfs in zip(labels, seen, hmms.pdfs[read].tolist(), strict=True):
         yield Hmm(names[label - 1], tuple(phones[phone] for phone in window), tuple(pdf for pdf in pdfs if pdf >= 0))

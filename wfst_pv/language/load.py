@@ -9,12 +9,11 @@ import pynini
 from wfst_pv.errors import InputError, Source, some
 from wfst_pv.language import arpa, openfst_files, sphinx
 from wfst_pv.language.backoff import compile_ngram
-from wfst_pv.language.grammar import Grammar
+from wfst_pv.language.grammar import Grammar, RuleSource, Slots
 from wfst_pv.language.jsgf import header, syntax
 from wfst_pv.language.jsgf.flattening import flatten
 from wfst_pv.language.jsgf.imports import SUFFIXES, shipped_grammars
 from wfst_pv.language.jsgf.rulebook import Rulebook
-from wfst_pv.language.jsgf.slots import Slots
 from wfst_pv.language.ngram import NGram
 from wfst_pv.language.openfst import compile_fst
 from wfst_pv.language.other_formats import refuse_other_ngram_formats
@@ -39,7 +38,7 @@ def load_grammar(
     bounds the states and arcs that expanding rules or removing epsilons may make. A grammar that accepts no words
     is an `InputError`.
     """
-    grammar: Grammar | Rulebook
+    grammar: Grammar | RuleSource
     if isinstance(source, str) and source.lstrip("\ufeff \t\r\n").upper().startswith("#JSGF"):
         text = decode_text(source.encode(errors="replace"), "<JSGF text>")
         grammar = _rulebook(text, "<JSGF text>", rule, max_states)
@@ -50,7 +49,7 @@ def load_grammar(
     else:
         _refuse_rule(rule, None)
         grammar = source if isinstance(source, Grammar) else _grammar_from_object(source, max_states)
-    if isinstance(grammar, Rulebook):
+    if not isinstance(grammar, Grammar):
         return (grammar if slots is None else grammar.filled(slots)).compile().not_empty()
     return grammar.filled(slots) if slots else grammar.not_empty()
 

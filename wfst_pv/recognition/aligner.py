@@ -6,23 +6,23 @@ from itertools import pairwise
 
 import numpy as np
 
-from wfst_pv.acoustic.gmm.pauses import NO_SOUND
 from wfst_pv.acoustic.load import load_model
 from wfst_pv.acoustic.model import Model
-from wfst_pv.acoustic.scores import Scores
+from wfst_pv.acoustic.scores import NO_SOUND, Scores
 from wfst_pv.audio.utterance import Utterance
 from wfst_pv.errors import InputError, Source
 from wfst_pv.graph.hmm import Visits
 from wfst_pv.graph.pronunciations import FILLER
 from wfst_pv.graph.transcripts import read_transcripts_with
 from wfst_pv.graph.vocabulary import Vocabulary, lexicon_for, rules_for
+from wfst_pv.hmm.hmm_set import HmmSet
 from wfst_pv.parallel.workers import Jobs
 from wfst_pv.phonology.lexicon import LexiconSource
 from wfst_pv.phonology.multiwords import without
 from wfst_pv.phonology.rules.reading import Rules
 from wfst_pv.phonology.symbols import SYLLABLE_MARKS, WORD_MARKS, renamed
 from wfst_pv.phonology.variant import Variant, shared_rules
-from wfst_pv.recognition.utterance_scorer import FirstPass, Heard, UtteranceScorer
+from wfst_pv.recognition.utterance_scorer import FirstPass, ScoredUtterance, UtteranceScorer
 from wfst_pv.search.forced_alignment import Forced, Segments, TranscriptAligner, does_not_fit
 from wfst_pv.search.result import AlignedWord, Alignment, Phone, Token
 from wfst_pv.settings import MAX_VARIANTS, CompileSettings, Oov
@@ -48,67 +48,75 @@ def align(
     if max_misfit is not None and not max_misfit >= 0:
         raise InputError(f"max_misfit is {max_misfit!r}", "It must be 0 or more.")
     model = load_model(model)
-    if model.syllables:  # with the words known, no path can be taken for another word
-        model = replace(model, syllables=replace(model.syllables, confusion=1.0))
-    limit = model.max_misfit if max_misfit is None else max_misfit
+    if syllables := model.hmm_set.syllables:  # with the words known, no path can be taken for another word
+        model = model.with_hmm_set(syllables=replace(syllables, confusion=1.0))
+    hmm_set = model.hmm_set
+    limit = model.defaults.max_misfit if max_misfit is None else max_misfit
     transcripts, problems, _, plain = read_transcripts_with(
-        lexicon_for(model, lexicon), rules_for(model, rules), utterances, oov, max_variants, model
+        lexicon_for(model, lexicon), rules_for(hmm_set, rules), utterances, oov, max_variants, hmm_set
     )
-    vocabulary = plain.resyllabified(model) if resyllabify else plain
-    forcer, names = TranscriptAligner(vocabulary, model), plain.phone_names(model.phones)
-    fillers = forcer.cascade.pronunciations.fillers
+    vocabulary = plain.resyllabified(hmm_set) if resyllabify else plain
+    aligner, names = (
+        TranscriptAligner(vocabulary, hmm_set, model.defaults.alignment_beam),
+        plain.phone_names(model.phones),
+    )
+    fillers = aligner.cascade.pronunciations.fillers
     speakers = {utterance.id: utterance.speaker for utterance in utterances}
 
-    def force(heard: Heard, scores: Scores) -> Forced:
-        if problem := heard.error or problems.get(heard.id):
+    def force(scored: ScoredUtterance, scores: Scores) -> Forced:
+        if problem := scored.error or problems.get(scored.id):
             raise InputError(problem, "")
-        if not len(heard.cepstra):
+        if not len(scores):
             raise InputError(NO_SOUND, "")
-        return forcer.force_words(transcripts[heard.id], scores)
+        return aligner.force_words(transcripts[scored.id], scores)
 
-    def first_pass(heard: Heard, scores: Scores) -> Segments | None:
+    def first_pass(scored: ScoredUtterance, scores: Scores) -> Segments | None:
         try:
-            return force(heard, scores).segments
+            return force(scored, scores).segments
         except InputError:  # the second pass will say so
             return None
 
-    def finish(heard: Heard) -> Alignment:
+    def finish(scored: ScoredUtterance) -> Alignment:
         try:
-            segments, _, cost, misfit, _ = force(heard, listener.scores(heard))
+            segments, _, cost, misfit, _ = force(scored, scorer.scores(scored))
         except InputError as error:
-            return Alignment(heard.id, (), heard.duration, error=error.cause)
+            return Alignment(scored.id, (), scored.duration, error=error.cause)
         if misfit > limit:
-            return Alignment(heard.id, (), heard.duration, misfit, does_not_fit(misfit, limit))
-        words = _timed_words(segments, forcer, plain, model, heard.duration)
-        tokens = spoken_tokens(segments.labels, forcer, names)
-        if model.syllables:
-            tokens = _with_paths(tokens, words, [forcer.variants[n - 1] for n in segments.labels if n > fillers], model)
-        return Alignment(heard.id, words, heard.duration, misfit, tokens=tokens, cost=cost, speaker=speakers[heard.id])
+            return Alignment(scored.id, (), scored.duration, misfit, does_not_fit(misfit, limit))
+        words = _timed_words(segments, aligner, plain, hmm_set, scored.duration)
+        tokens = spoken_tokens(segments.labels, aligner, names)
+        if hmm_set.syllables:
+            tokens = _with_paths(
+                tokens, words, [aligner.variants[n - 1] for n in segments.labels if n > fillers], hmm_set
+            )
+        return Alignment(
+            scored.id, words, scored.duration, misfit, tokens=tokens, cost=cost, speaker=speakers[scored.id]
+        )
 
-    listener = UtteranceScorer(model, FirstPass(forcer.cascade.visits, first_pass))
-    return listener.map(finish, utterances, jobs)
+    scorer = UtteranceScorer(model, FirstPass(aligner.cascade.visits, first_pass))
+    return scorer.map(finish, utterances, jobs)
 
 
-def timed_phones(segments: Segments, visits: Visits, model: Model) -> tuple[list[Phone], np.ndarray]:
+def timed_phones(segments: Segments, visits: Visits, hmm_set: HmmSet) -> tuple[list[Phone], np.ndarray]:
     """The phones of a path, with its fillers and any that is unfinished, and the first visit of each."""
-    begins = np.flatnonzero(np.append(True, visits.ends_phone(model)[segments.visit])[:-1])
-    times = (np.append(segments.first[begins], segments.first[-1]) / model.front_end.frame_rate).tolist()
+    begins = np.flatnonzero(np.append(True, visits.ends_phone(hmm_set)[segments.visit])[:-1])
+    times = (np.append(segments.first[begins], segments.first[-1]) / hmm_set.frame_rate).tolist()
     entered = segments.visit[begins]
-    return list(map(Phone, (model.phones[phone] for phone in visits.phone[entered]), times, times[1:])), entered
+    return list(map(Phone, (hmm_set.phones[phone] for phone in visits.phone[entered]), times, times[1:])), entered
 
 
 def _timed_words(
-    segments: Segments, forcer: TranscriptAligner, vocabulary: Vocabulary, model: Model, duration: float
+    segments: Segments, aligner: TranscriptAligner, vocabulary: Vocabulary, hmm_set: HmmSet, duration: float
 ) -> tuple[AlignedWord, ...]:
-    _, visits, pronunciations, _ = forcer.cascade
-    phones, entered = timed_phones(segments, visits, model)
+    _, visits, pronunciations, _ = aligner.cascade
+    phones, entered = timed_phones(segments, visits, hmm_set)
     phones = [Phone(phone.phone, min(phone.start, duration), min(phone.end, duration)) for phone in phones]
     first = np.flatnonzero(np.append(visits.starts_word[entered], 1))
     spoken = (
         said
         for label in segments.labels
-        for token in [forcer.words[pronunciations.word[label - 1] - 1] if forcer.words else ""]
-        for said in pronunciations.words_of(label, vocabulary.spellings.get(token, token), model)
+        for token in [aligner.words[pronunciations.word[label - 1] - 1] if aligner.words else ""]
+        for said in pronunciations.words_of(label, vocabulary.spellings.get(token, token), hmm_set)
     )
     return tuple(
         AlignedWord(word, phones[start].start, phones[end - 1].end, tuple(phones[start:end]), rules)
@@ -117,9 +125,9 @@ def _timed_words(
     )
 
 
-def spoken_tokens(labels: np.ndarray, forcer: TranscriptAligner, names: Mapping[str, str]) -> tuple[Token, ...]:
+def spoken_tokens(labels: np.ndarray, aligner: TranscriptAligner, names: Mapping[str, str]) -> tuple[Token, ...]:
     """What the pronunciations on a path say about the rules. `names` are the model's for the lexicon's symbols."""
-    variants = [forcer.variants[label - 1] for label in labels]
+    variants = [aligner.variants[label - 1] for label in labels]
     applied, chances = [variant.rules for variant in variants], [variant.chances for variant in variants]
     for at, (before, after) in enumerate(pairwise(variants)):
         for rule, used in shared_rules(before.exit, after.entry):
@@ -127,25 +135,25 @@ def spoken_tokens(labels: np.ndarray, forcer: TranscriptAligner, names: Mapping[
             if used and all(rule.changes):
                 applied[at + 1] = without(applied[at + 1], [rule.name])
     return tuple(
-        Token(forcer.words[word - 1], renamed(variant.form, names), *rules)
+        Token(aligner.words[word - 1], renamed(variant.form, names), *rules)
         for word, variant, *rules in zip(
-            forcer.cascade.pronunciations.word[labels - 1], variants, applied, chances, strict=True
+            aligner.cascade.pronunciations.word[labels - 1], variants, applied, chances, strict=True
         )
         if word != FILLER
     )
 
 
 def _with_paths(
-    tokens: Sequence[Token], words: Sequence[AlignedWord], variants: Sequence[Variant], model: Model
+    tokens: Sequence[Token], words: Sequence[AlignedWord], variants: Sequence[Variant], hmm_set: HmmSet
 ) -> tuple[Token, ...]:
-    """`variants` are those of the tokens."""
+    """The tokens, each with the syllable paths that it took and their durations. `variants` has one for each."""
     phones, found = iter([phone for word in words for phone in word.phones]), []
     for token, variant in zip(tokens, variants, strict=True):
         own = [next(phones) for symbol in variant.phones if symbol not in SYLLABLE_MARKS + WORD_MARKS]
         paths = tuple(
-            (at, path, own[start + len(model.syllables.models[at].paths[path]) - 1].end - own[start].start)
+            (at, path, own[start + len(hmm_set.syllables.models[at].paths[path]) - 1].end - own[start].start)
             for start, at, path in variant.paths
-            if model.syllables
+            if hmm_set.syllables
         )
         found.append(token._replace(paths=paths))
     return tuple(found)

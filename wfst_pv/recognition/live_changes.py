@@ -1,10 +1,6 @@
 """From one decoder to the next, when its graph changes. Tables that still hold are not laid out again."""
 
-import dataclasses
-
-import numpy as np
-
-from wfst_pv.acoustic.model import Model
+from wfst_pv.acoustic.acoustics import Acoustics
 from wfst_pv.errors import InputError
 from wfst_pv.graph.changes import NewWords, origin_of, with_grammar, with_words
 from wfst_pv.graph.compiler import GrammarSource, LmSource, load_words
@@ -28,7 +24,7 @@ def swapped(
         return BlockDecoder(with_grammar(old, words, origin), decoder.settings)
     if lm is not None or rule is not None or slots:
         raise InputError("a graph is already compiled", "Give it alone, without lm, rule or slots.")
-    if not _score_alike(old.model, grammar.model):
+    if not _score_alike(old.model.acoustics, grammar.model.acoustics):
         cause = f"the graph is for another acoustic model ({grammar.model.name}) than the one in use ({old.model.name})"
         raise InputError(cause, "Make a Recognizer of its own for it.")
     return BlockDecoder(grammar, decoder.settings)
@@ -47,17 +43,6 @@ def with_more_words(
     return BlockDecoder(graph, decoder.settings, tables=tables, network=network), pronunciations
 
 
-def _score_alike(model: Model, other: Model) -> bool:
-    """By content, since each graph folder has a copy of its model."""
-    return all(
-        _equal(getattr(model, name), getattr(other, name))
-        for name in ("front_end", "transform", "mixtures", "unadapted")
-    )
-
-
-def _equal(one: object, other: object) -> bool:
-    if one is other:
-        return True
-    if dataclasses.is_dataclass(one) and type(one) is type(other):
-        return all(_equal(getattr(one, field.name), getattr(other, field.name)) for field in dataclasses.fields(one))
-    return bool(np.array_equal(np.asarray(one), np.asarray(other)))
+def _score_alike(one: Acoustics, other: Acoustics) -> bool:
+    """Whether two acoustics give the same scores. It goes by content, since each graph folder has its own copy."""
+    return one is other or one.fingerprint == other.fingerprint

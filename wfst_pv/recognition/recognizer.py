@@ -1,4 +1,4 @@
-"""The short way in from Python: audio in, words out."""
+"""Recognising whole utterances: a model's acoustics and a decoder, joined."""
 
 import dataclasses
 import os
@@ -19,7 +19,7 @@ from wfst_pv.graph.graph import Graph, load_graph
 from wfst_pv.graph.slot_files import SlotSource, SlotSources
 from wfst_pv.parallel.workers import Jobs
 from wfst_pv.recognition import live_changes
-from wfst_pv.recognition.utterance_scorer import FirstPass, Heard, UtteranceScorer
+from wfst_pv.recognition.utterance_scorer import FirstPass, ScoredUtterance, UtteranceScorer, needs_first_pass
 from wfst_pv.search.decoder import BlockDecoder
 from wfst_pv.search.forced_alignment import Segments
 from wfst_pv.search.result import Result
@@ -30,52 +30,53 @@ _FIRST_PASS_ACTIVE = 250
 
 
 def scorer_for(graph: Graph, settings: SearchSettings, decoder: BlockDecoder) -> UtteranceScorer:
-    """One whose first pass, if the model needs any, decodes with this graph."""
-    if not graph.model.unadapted:  # then it holds no decoder, and serves the next graph too
+    """An utterance scorer whose first pass, if the model needs one, decodes with this graph."""
+    if not needs_first_pass(graph.model):  # then it holds no decoder, and serves the next graph too
         return UtteranceScorer(graph.model)
     rough = dataclasses.replace(settings, max_active=min(settings.max_active, _FIRST_PASS_ACTIVE))
     first = BlockDecoder(graph, rough, detailed=True, tables=decoder.tables)
     return UtteranceScorer(graph.model, FirstPass(graph.cascade.visits, partial(_first_path, first, decoder.pdfs)))
 
 
-def _first_path(decoder: BlockDecoder, pdfs: np.ndarray | None, _: Heard, scores: Scores) -> Segments:
+def _first_path(decoder: BlockDecoder, pdfs: np.ndarray | None, _: ScoredUtterance, scores: Scores) -> Segments:
     return Segments.of(decoder.best_path(scores.blocks(pdfs)))
 
 
-class _Stages(NamedTuple):
+class _Pipeline(NamedTuple):
     """All that one utterance goes through. A change makes new ones, so that those in use stay as they are."""
 
-    listener: UtteranceScorer
+    scorer: UtteranceScorer
     decoder: BlockDecoder
 
-    def hear(self, audio: Source | np.ndarray, sample_rate: int | None) -> Heard:
-        front_end = self.decoder.graph.model.front_end
+    def score(self, audio: Source | np.ndarray, sample_rate: int | None) -> ScoredUtterance:
+        acoustics = self.decoder.graph.model.acoustics
+        rate, bandwidth = acoustics.sample_rate, acoustics.highest_frequency
         if isinstance(audio, str | os.PathLike):
-            return self.listener.hear(read_audio(audio, front_end.sample_rate, bandwidth=front_end.highest_frequency))
+            return self.scorer.score_samples(read_audio(audio, rate, bandwidth=bandwidth))
         if sample_rate is None:
             raise InputError("the samples come without their rate", "Pass sample_rate.")
-        return self.listener.hear(to_mono(audio, sample_rate, front_end.sample_rate, front_end.highest_frequency))
+        return self.scorer.score_samples(to_mono(audio, sample_rate, rate, bandwidth))
 
-    def finish(self, heard: Heard) -> Result:
-        return self.listener.result(heard, self.decoder.decode, self.decoder.pdfs)
+    def finish(self, scored: ScoredUtterance) -> Result:
+        return self.scorer.result(scored, self.decoder.decode, self.decoder.pdfs)
 
 
 class Recognizer:
-    """A graph's front end, scorer and decoder in a row. Threads may share it, and change it while others use it.
+    """Recognises audio with a graph. Threads may share it, and change it while others use it.
 
     A change that fails leaves it as it was. A call that is under way ends with the graph that it began with.
     """
 
     def __init__(self, graph: Graph | Source, settings: SearchSettings = SearchSettings()) -> None:
         decoder = BlockDecoder(load_graph(graph), settings)
-        self._stages = _Stages(scorer_for(decoder.graph, settings, decoder), decoder)
+        self._pipeline = _Pipeline(scorer_for(decoder.graph, settings, decoder), decoder)
         self._changing = threading.Lock()
 
-    def __getstate__(self) -> _Stages:
-        return self._stages
+    def __getstate__(self) -> _Pipeline:
+        return self._pipeline
 
-    def __setstate__(self, stages: _Stages) -> None:
-        self._stages, self._changing = stages, threading.Lock()
+    def __setstate__(self, pipeline: _Pipeline) -> None:
+        self._pipeline, self._changing = pipeline, threading.Lock()
 
     @property
     def graph(self) -> Graph:
@@ -83,22 +84,22 @@ class Recognizer:
 
     @property
     def decoder(self) -> BlockDecoder:
-        return self._stages.decoder
+        return self._pipeline.decoder
 
     def recognize(self, audio: Source | np.ndarray, sample_rate: int | None = None) -> Result:
         """`audio` is a file, or samples [n] or [n, channels] with their `sample_rate`."""
-        stages = self._stages
-        return stages.finish(stages.hear(audio, sample_rate))
+        pipeline = self._pipeline
+        return pipeline.finish(pipeline.score(audio, sample_rate))
 
     def scores(self, audio: Source | np.ndarray, sample_rate: int | None = None) -> np.ndarray:
         """[frames, pdfs] the log-likelihoods that `recognize` searches."""
-        stages = self._stages
-        return stages.listener.scores(stages.hear(audio, sample_rate)).matrix()
+        pipeline = self._pipeline
+        return pipeline.scorer.scores(pipeline.score(audio, sample_rate)).matrix()
 
     def recognize_all(self, utterances: Iterable[Utterance], jobs: Jobs = None) -> Iterator[Result]:
         """Results in order, from `jobs` threads, all cores or a Cluster. Unreadable audio has the status `failed`."""
-        stages = self._stages
-        return stages.listener.map(stages.finish, utterances, jobs)
+        pipeline = self._pipeline
+        return pipeline.scorer.map(pipeline.finish, utterances, jobs)
 
     def set_grammar(
         self,
@@ -136,15 +137,15 @@ class Recognizer:
         return pronunciations
 
     def _use(self, decoder: BlockDecoder) -> None:
-        listener = self._stages.listener
-        if decoder.graph.model.unadapted:  # only a first pass depends on the graph
-            listener = scorer_for(decoder.graph, decoder.settings, decoder)
-        self._stages = _Stages(listener, decoder)
+        scorer = self._pipeline.scorer
+        if needs_first_pass(decoder.graph.model):  # only a first pass depends on the graph
+            scorer = scorer_for(decoder.graph, decoder.settings, decoder)
+        self._pipeline = _Pipeline(scorer, decoder)
 
 
 def recognize_rest(
     recognizer: Recognizer, utterances: Iterable[Utterance], done: Container[str], jobs: Jobs
 ) -> Iterator[Result]:
     """What `recognize_all` gives for those whose ids are not `done`. The others still count for their speakers."""
-    stages = recognizer._stages
-    return stages.listener.map(stages.finish, utterances, jobs, done)
+    pipeline = recognizer._pipeline
+    return pipeline.scorer.map(pipeline.finish, utterances, jobs, done)

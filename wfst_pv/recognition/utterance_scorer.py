@@ -1,8 +1,7 @@
-"""From utterances to features and the scorer that fits them, for decoding, aligning and tuning alike.
+"""From whole utterances to their scores, for decoding, alignment and tuning alike.
 
-Most models need nothing but the utterance. Others normalise by speaker, or were trained on features adapted to each
-speaker: a first pass with their unadapted mixtures then gives the path from which the speaker's transform is
-estimated. An utterance with no known speaker is a speaker of its own.
+Most acoustics need nothing but the utterance. Others adapt to each speaker, so a speaker's utterances are taken
+together, and a first pass may align them. An utterance with no known speaker is a speaker of its own.
 """
 
 from collections import defaultdict, deque
@@ -12,77 +11,69 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from wfst_pv.acoustic.gmm.mixtures import Mixtures
-from wfst_pv.acoustic.gmm.pauses import speech_frames, speech_moments
-from wfst_pv.acoustic.gmm.scorer import Scorer
-from wfst_pv.acoustic.gmm.statistics import Frames
 from wfst_pv.acoustic.model import Model
-from wfst_pv.acoustic.scores import Scores, until_last_pause
+from wfst_pv.acoustic.scores import MatrixScores, Scores, ScoreSource, until_last_pause
 from wfst_pv.audio.utterance import Utterance
 from wfst_pv.errors import InputError, warn
 from wfst_pv.graph.hmm import Visits
 from wfst_pv.parallel.workers import Jobs, map_in_order, workers
 from wfst_pv.search.forced_alignment import Occupancy, Segments
 from wfst_pv.search.result import Result
-from wfst_pv.training.corpus import speaker_totals
-from wfst_pv.training.transforms import MOST_SPEAKER_FRAMES, adapted, fmllr
 
 Value = TypeVar("Value")
 
 _BATCH = 64  # Speakers are taken together until they have this many utterances, to keep all workers busy.
-_FMLLR_PASSES = 3
 
 
-class Heard(NamedTuple):
-    """An utterance that is ready for its scores. One that is silent, or has an `error`, has no cepstra."""
+class ScoredUtterance(NamedTuple):
+    """An utterance with the source of its scores, which is None if it has an `error`."""
 
     id: str
-    speaker: str
+    speaker: str  # see `speaker_of`
     duration: float
-    cepstra: np.ndarray  # of the frames that are not paused
-    paused: np.ndarray
-    moments: np.ndarray  # to normalise by: its own, or its speaker's
-    scorer: Scorer
+    source: ScoreSource | None
     error: str = ""
-    transform: np.ndarray | None = None  # the speaker's
 
 
 class FirstPass(NamedTuple):
-    """`path_of` an utterance and its scores is the best path through `visits`, or None if there is none."""
+    """The search that aligns a speaker's utterances for adaptation.
+
+    `path_of` gives an utterance's best path for its scores, as rows of `visits`, or None if there is none.
+    """
 
     visits: Visits
-    path_of: Callable[[Heard, Scores], Segments | None]
+    path_of: Callable[[ScoredUtterance, Scores], Segments | None]
 
 
 class UtteranceScorer:
-    """A model that adapts to speakers needs a `first_pass`."""
+    """Runs a model's acoustics over utterances, once each. If the model `needs_first_pass`, give it one."""
 
     def __init__(self, model: Model, first_pass: FirstPass | None = None) -> None:
         self._model, self._first_pass = model, first_pass
-        self._scorer = Scorer(model.mixtures)
-        self._first_scorer = Scorer(model.unadapted) if model.unadapted else self._scorer
 
-    def scores(self, heard: Heard) -> Scores:
-        return Scores(heard.scorer, self._features(heard), self._model.pause_scores, heard.paused)
-
-    def _features(self, heard: Heard) -> np.ndarray:
-        return adapted(self._model.features_from(heard.cepstra, heard.moments), heard.transform)
+    def scores(self, scored: ScoredUtterance) -> Scores:
+        """The utterance's scores with its pauses. If it has no source, they have no frames."""
+        source = scored.source or MatrixScores(np.zeros((0, self._model.num_pdfs), np.float32))
+        return Scores(source, self._model.pause_scores)
 
     def result(
-        self, heard: Heard, decode: Callable[[Iterable[np.ndarray]], Result], pdfs: np.ndarray | None = None
+        self, scored: ScoredUtterance, decode: Callable[[Iterable[np.ndarray]], Result], pdfs: np.ndarray | None = None
     ) -> Result:
-        """What `decode` makes of the blocks of its scores, of which it needs only these `pdfs`."""
-        if not len(heard.cepstra):
-            return Result((), "failed" if heard.error else "empty", np.inf, heard.duration, heard.id, heard.error)
-        result = decode(self.scores(heard).blocks(pdfs))
-        return replace(result, duration=heard.duration, id=heard.id)
+        """What `decode` makes of the blocks of the utterance's scores, of which it needs only these `pdfs`."""
+        if not len(scores := self.scores(scored)):
+            return Result((), "failed" if scored.error else "empty", np.inf, scored.duration, scored.id, scored.error)
+        return replace(decode(scores.blocks(pdfs)), duration=scored.duration, id=scored.id)
 
-    def hear(self, samples: np.ndarray) -> Heard:
-        """One recording alone, at the model's rate."""
-        return self._as_speakers([self._of_samples("", "", samples)], map)[0]
+    def score_samples(self, samples: np.ndarray) -> ScoredUtterance:
+        """Score one recording by itself, from mono samples at the model's rate."""
+        return self._adapted([self._scored("", "", samples)], map)[0]
 
     def map(
-        self, finish: Callable[[Heard], Value], utterances: Iterable[Utterance], jobs: Jobs, done: Container[str] = ()
+        self,
+        finish: Callable[[ScoredUtterance], Value],
+        utterances: Iterable[Utterance],
+        jobs: Jobs,
+        done: Container[str] = (),
     ) -> Iterator[Value]:
         """What `finish` makes of each utterance, in order. Those that are `done` count only for their speakers."""
         if not works_by_speaker(self._model):
@@ -99,76 +90,77 @@ class UtteranceScorer:
         unfinished = {speaker_of(utterances[at]) for at in turns}
         with workers(jobs, self, finish) as each:
             for batch in _batches(utterances, unfinished):
-                heard = self._as_speakers(list(each(self._read, (utterances[at] for at in batch))), each)
-                left = {at: one for at, one in zip(batch, heard, strict=True) if one.id not in done}
+                scored = self._adapted(list(each(self._read, (utterances[at] for at in batch))), each)
+                left = {at: one for at, one in zip(batch, scored, strict=True) if one.id not in done}
                 for at, value in zip(left, each(finish, left.values()), strict=True):
                     ready[at] = value
                     while turns and turns[0] in ready:
                         yield ready.pop(turns.popleft())
 
-    def _read(self, utterance: Utterance) -> Heard:
-        front_end, speaker = self._model.front_end, speaker_of(utterance)
+    def _read(self, utterance: Utterance) -> ScoredUtterance:
+        acoustics, speaker = self._model.acoustics, speaker_of(utterance)
         try:
-            return self._of_samples(
-                utterance.id, speaker, utterance.read(front_end.sample_rate, front_end.highest_frequency)
-            )
+            samples = utterance.read(acoustics.sample_rate, acoustics.highest_frequency)
         except InputError as error:
-            return self._of_samples(utterance.id, speaker, np.zeros(0, np.float32))._replace(error=str(error))
+            return ScoredUtterance(utterance.id, speaker, 0.0, None, str(error))
+        return self._scored(utterance.id, speaker, samples)
 
-    def _of_samples(self, name: str, speaker: str, samples: np.ndarray) -> Heard:
-        front_end = self._model.front_end
-        duration = len(samples) / front_end.sample_rate
-        cepstra, paused = speech_frames(samples, front_end)
-        return Heard(name, speaker, duration, cepstra, paused, speech_moments(cepstra, front_end), self._first_scorer)
+    def _scored(self, name: str, speaker: str, samples: np.ndarray) -> ScoredUtterance:
+        acoustics = self._model.acoustics
+        return ScoredUtterance(name, speaker, len(samples) / acoustics.sample_rate, acoustics.score_source(samples))
 
-    def _as_speakers(self, heard: list[Heard], each: Callable[..., Iterable]) -> list[Heard]:
-        front_end, speakers = self._model.front_end, defaultdict(list)
-        if front_end.normalise_by == "speaker":
-            totals = speaker_totals((one.speaker, one.moments) for one in heard)
-            heard = [one._replace(moments=totals[one.speaker]) for one in heard]
-        if not self._model.unadapted:
-            return heard
-        frames: dict[str, int] = defaultdict(int)
-        for one in heard:
-            if len(one.cepstra) and frames[one.speaker] < MOST_SPEAKER_FRAMES:
-                speakers[one.speaker].append(one)
-                frames[one.speaker] += len(one.cepstra)
-        speech = iter(each(self._speech_frames, [one for own in speakers.values() for one in own]))
-        parts = [[next(speech) for _ in own] for own in speakers.values()]
-        transforms = dict(zip(speakers, each(self._transform, parts), strict=True))
-        return [
-            one
-            if transforms.get(one.speaker) is None
-            else one._replace(transform=transforms[one.speaker], scorer=self._scorer)
-            for one in heard
-        ]
+    def _adapted(self, scored: list[ScoredUtterance], each: Callable[..., Iterable]) -> list[ScoredUtterance]:
+        """The utterances, each adapted to its speaker. `each` maps a function over items, as the workers do."""
+        if not (adaptation := self._model.acoustics.speaker_adaptation):
+            return scored
+        speakers: dict[str, list[int]] = defaultdict(list)
+        for at, one in enumerate(scored):
+            if one.source and not one.source.paused.all():
+                speakers[one.speaker].append(at)
+        for own in speakers.values():
+            for at, source in zip(own, adaptation.normalise([scored[at].source for at in own]), strict=True):
+                scored[at] = scored[at]._replace(source=source)
+        if not adaptation.first_pass_frames:
+            return scored
+        samples = [_enough([scored[at] for at in own], adaptation.first_pass_frames) for own in speakers.values()]
+        pdfs = iter(each(self._aligned_pdfs, [one for sample in samples for one in sample]))
+        aligned = [[(one.source, next(pdfs)) for one in sample] for sample in samples]
+        for own, transform in zip(speakers.values(), each(adaptation.estimate, aligned), strict=True):
+            for at in own:
+                scored[at] = scored[at]._replace(source=adaptation.apply(scored[at].source, transform))
+        return scored
 
-    def _speech_frames(self, heard: Heard) -> Frames:
-        assert self._first_pass
-        visits, features = self._first_pass.visits, self._features(heard)
-        segments = self._first_pass.path_of(heard, self.scores(heard))
-        visit = (
-            Occupancy.of(segments).visit[~until_last_pause(heard.paused)]
-            if segments and len(segments.visit)
-            else np.zeros(0, int)
-        )
-        speech = np.flatnonzero(~np.isin(visits.phone[visit], self._model.fillers))
-        return Frames(features[speech], visits.pdf[visit[speech]], np.ones(len(speech), np.float32))
-
-    def _transform(self, parts: Sequence[Frames]) -> np.ndarray | None:
-        mixtures = self._model.mixtures
-        speech = Frames(*map(np.concatenate, zip(*parts, strict=True)))
-        return fmllr(mixtures, speech, passes=_FMLLR_PASSES) if isinstance(mixtures, Mixtures) else None
+    def _aligned_pdfs(self, scored: ScoredUtterance) -> np.ndarray:
+        """[frames that are not paused] the pdf that the first pass gives each, or -1 if it finds no speech there."""
+        assert self._first_pass and scored.source
+        visits, audible = self._first_pass.visits, ~until_last_pause(scored.source.paused)
+        segments = self._first_pass.path_of(scored, self.scores(scored))
+        if not (segments and len(segments.visit)):
+            return np.full(np.count_nonzero(audible), -1)
+        visit = Occupancy.of(segments).visit[audible]
+        return np.where(np.isin(visits.phone[visit], self._model.hmm_set.fillers), -1, visits.pdf[visit])
 
 
 def works_by_speaker(model: Model) -> bool:
     """Whether an utterance's result depends on the speaker's other utterances."""
-    return bool(model.unadapted) or model.front_end.normalise_by == "speaker"
+    return model.acoustics.speaker_adaptation is not None
+
+
+def needs_first_pass(model: Model) -> bool:
+    """Whether the model adapts to a speaker from an alignment of the speaker's utterances."""
+    adaptation = model.acoustics.speaker_adaptation
+    return bool(adaptation and adaptation.first_pass_frames)
 
 
 def speaker_of(utterance: Utterance) -> str:
-    """Ids have no blanks, so the two kinds cannot clash."""
+    """A key that the utterances of one speaker share. It is the id if the speaker is unknown; ids have no blanks."""
     return f"speaker {utterance.speaker}" if utterance.speaker else utterance.id
+
+
+def _enough(utterances: Sequence[ScoredUtterance], frames: int) -> Sequence[ScoredUtterance]:
+    """The first of these utterances, as many as it takes to have so many frames outside pauses."""
+    totals = np.cumsum([np.count_nonzero(~one.source.paused) if one.source else 0 for one in utterances])
+    return utterances[: int(np.searchsorted(totals, frames)) + 1]
 
 
 def _batches(utterances: Sequence[Utterance], wanted: Container[str]) -> Iterator[list[int]]:

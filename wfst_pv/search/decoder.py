@@ -9,8 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from wfst_pv.acoustic.scores import blocks_of
-from wfst_pv.errors import InputError
+from wfst_pv.acoustic.scores import as_score_matrix, blocks_of
 from wfst_pv.graph.graph import Graph
 from wfst_pv.search.acoustic_lookahead import successors_of
 from wfst_pv.search.beam import Pruning
@@ -23,7 +22,7 @@ from wfst_pv.search.network import Network, lay_out_network
 from wfst_pv.search.result import Result, Status
 from wfst_pv.search.search import Path, Search
 from wfst_pv.search.words import Word
-from wfst_pv.settings import DEFAULT_BEAMS, SearchSettings
+from wfst_pv.settings import SearchSettings
 
 # A grammar can finish almost any audio by squeezing in a last word. That path ends far behind the best unfinished
 # one, whereas a sentence that was really spoken to its end is within about 3.
@@ -57,12 +56,14 @@ class BlockDecoder:
         self.graph, self.settings, grammar = graph, settings, graph.grammar
         self.lm_scale = scale = graph.lm_scale if settings.lm_scale is None else settings.lm_scale
         self.word_penalty = penalty = graph.word_penalty if settings.word_penalty is None else settings.word_penalty
-        beam = settings.beam or DEFAULT_BEAMS[grammar.kind]
+        defaults = graph.model.defaults
+        beam = settings.beam or (defaults.ngram_beam if grammar.kind == "n-gram" else defaults.grammar_beam)
+        self.max_misfit = settings.misfit_limit(defaults)
         self.pruning = Pruning(
             np.float32(1 / scale), np.float32(min(beam, 1e30)), int(min(settings.max_active, 1 << 30))
         )
         self.margin = _END_MARGIN if grammar.kind == "grammar" and beam < np.inf else np.inf
-        self.network = network or lay_out_network(graph.cascade, graph.model, scale, penalty, detailed)
+        self.network = network or lay_out_network(graph.cascade, graph.hmm_set, scale, penalty, detailed)
         self.tables = tables or lay_out_grammar(grammar.arcs, grammar.exact_backoff, graph.cascade.pronunciations)
         sighted = grammar.kind == "n-gram" or len(self.network.nodes) > _FEW_NODES
         self.successors = successors_of(self.network) if sighted else None
@@ -102,8 +103,8 @@ class Decoding:
         self.decoder, self.graph = decoder, decoder.graph
         lattice_beam = decoder.settings.lattice_beam if decoder.word_table else None
         self._search = Search(decoder.network, decoder.tables, lattice_beam=lattice_beam, successors=decoder.successors)
-        model, visits = self.graph.model, self.graph.cascade.visits
-        self._misfit = Misfit(visits, model.fillers, np.arange(model.num_pdfs)) if decoder.settings.reject else None
+        hmm_set, visits = self.graph.hmm_set, self.graph.cascade.visits
+        self._misfit = Misfit(visits, hmm_set.fillers, np.arange(hmm_set.num_pdfs)) if decoder.settings.reject else None
         self.restart()
 
     def restart(self) -> None:
@@ -119,12 +120,12 @@ class Decoding:
 
     def so_far(self) -> SoFar:
         path, ending = self._search.leading_path()
-        model, visits = self.graph.model, self.graph.cascade.visits
+        hmm_set, visits = self.graph.hmm_set, self.graph.cascade.visits
         starts = visits.starts_word[path.visits] > 0
         frames = np.append(path.records["frame"][starts], path.frames)
-        spoken = np.flatnonzero(~np.isin(visits.phone[path.visits[starts]], model.fillers))
+        spoken = np.flatnonzero(~np.isin(visits.phone[path.visits[starts]], hmm_set.fillers))
         pause = path.frames - frames[spoken.max(initial=-1) + 1]
-        return SoFar(self._words(path), float(pause / model.front_end.frame_rate), ending)
+        return SoFar(self._words(path), float(pause / hmm_set.frame_rate), ending)
 
     def best_path(self) -> Path:
         return self._search.best_path(self.decoder.margin)
@@ -135,7 +136,7 @@ class Decoding:
         words = self._words(path)
         status: Status = "empty" if not words else "ok" if path.complete else "partial"
         meaning = self.graph.grammar.meaning([word.word for word in words]) if status == "ok" else None
-        result = Result(words, status, path.cost, path.frames / self.graph.model.front_end.frame_rate, meaning=meaning)
+        result = Result(words, status, path.cost, path.frames / self.graph.hmm_set.frame_rate, meaning=meaning)
         decoder, settings = self.decoder, self.decoder.settings
         if not decoder.word_table or path.cost == np.inf:
             return result
@@ -149,18 +150,18 @@ class Decoding:
             return result
         misfit = self._misfit.of(path, decoder.lm_scale)
         result = replace(result, misfit=misfit)
-        return replace(result, words=(), status="rejected", meaning=None) if misfit > settings.max_misfit else result
+        return replace(result, words=(), status="rejected", meaning=None) if misfit > decoder.max_misfit else result
 
     def _words(self, path: Path) -> tuple[Word, ...]:
         """Every word or pause has one start, and each label stands for a known number of them, so they pair up."""
-        model, (_, visits, pronunciations, _) = self.graph.model, self.graph.cascade
+        hmm_set, (_, visits, pronunciations, _) = self.graph.hmm_set, self.graph.cascade
         frames = np.append(path.records["frame"][visits.starts_word[path.visits] > 0], path.frames)
-        times = (frames / model.front_end.frame_rate).tolist()
+        times = (frames / hmm_set.frame_rate).tolist()
         spoken = (
             said
             for label in path.records["label"][path.records["label"] > 0].tolist()
             for said in pronunciations.words_of(
-                label, self.graph.grammar.spelling(pronunciations.word[label - 1]), model
+                label, self.graph.grammar.spelling(pronunciations.word[label - 1]), hmm_set
             )
         )
         return tuple(
@@ -178,11 +179,7 @@ class Decoder:
 
     def decode(self, scores: ArrayLike) -> Result:
         """`scores` [frames, pdfs] are natural-log likelihoods, at the model's frame rate; -inf rules a pdf out."""
-        matrix = np.ascontiguousarray(scores, np.float32)
-        if matrix.ndim != 2 or matrix.shape[1] != self._pdfs:
-            raise InputError(f"the scores have shape {matrix.shape}", f"Give [frames, {self._pdfs}], a column a pdf.")
-        if not matrix.max(initial=0) < np.inf:
-            raise InputError("the scores contain NaN or +inf", "Give log-likelihoods.")
+        matrix = as_score_matrix(scores, self._pdfs)
         model = self._decoder.graph.model
         result = self._decoder.decode(blocks_of(matrix, model.pause_scores))
-        return replace(result, duration=len(matrix) / model.front_end.frame_rate)
+        return replace(result, duration=len(matrix) / model.frame_rate)

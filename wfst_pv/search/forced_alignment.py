@@ -1,17 +1,18 @@
 """Forced alignment: decoding with the transcript as G."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
-from wfst_pv.acoustic.model import Model
+from wfst_pv.acoustic.scores import Scores
 from wfst_pv.errors import InputError
 from wfst_pv.fst.arcs import Arcs
 from wfst_pv.graph.cascade import Cascade, build_cascade
 from wfst_pv.graph.pronunciations import filler_probabilities, number_pronunciations
 from wfst_pv.graph.vocabulary import Vocabulary
+from wfst_pv.hmm.hmm_set import HmmSet
 from wfst_pv.phonology.variant import Variant
 from wfst_pv.search.beam import Pruning
 from wfst_pv.search.forward_backward import forward_backward
@@ -22,19 +23,10 @@ from wfst_pv.search.search import Path, Search
 from wfst_pv.search.unfolding import Unfolded, unfold
 from wfst_pv.settings import CompileSettings
 
-# In units of log-likelihood. The second is tried if no path in the first reaches the end.
-BEAMS = (200.0, 1000.0)
+_WIDER = 5  # the factor by which the beam grows for a second try, if no path reaches the end
 LEAST_WEIGHT = 1e-3
 SILENCE_PROBABILITY, NOISE_PROBABILITY = 0.5, 1e-4
 _CHECK = "Check that the transcript belongs to this audio."
-
-
-class ScoreColumns(Protocol):
-    """What alignment needs of an utterance's `Scores`."""
-
-    def __len__(self) -> int: ...
-
-    def columns(self, pdfs: np.ndarray) -> Iterator[np.ndarray]: ...
 
 
 class Segments(NamedTuple):
@@ -82,19 +74,19 @@ def does_not_fit(misfit: float, limit: float) -> str:
 
 
 class ForcedAligner:
-    """Aligns any number of utterances with one cascade. Costs are not scaled. Threads may share it."""
+    """Aligns any number of utterances with one cascade. Costs and the `beam` are not scaled. Threads may share it."""
 
-    def __init__(self, cascade: Cascade, model: Model, beams: Sequence[float] = BEAMS) -> None:
-        self.cascade, self._beams = cascade, beams
-        self._network = lay_out_network(cascade, model, 1.0, 0.0, detailed=True)
-        self._frame_rate, self._fillers = model.front_end.frame_rate, model.fillers
+    def __init__(self, cascade: Cascade, hmm_set: HmmSet, beam: float) -> None:
+        self.cascade, self._beams = cascade, (beam, _WIDER * beam)
+        self._network = lay_out_network(cascade, hmm_set, 1.0, 0.0, detailed=True)
+        self._frame_rate, self._fillers = hmm_set.frame_rate, hmm_set.fillers
         # A few words have too few pdfs to tell how well a frame could be matched, so these are always scored.
-        self._background = np.linspace(0, model.num_pdfs - 1, 48).astype(np.int64)
+        self._background = np.linspace(0, hmm_set.num_pdfs - 1, 48).astype(np.int64)
 
     def force(
         self,
         grammar: Arcs,
-        scores: ScoreColumns,
+        scores: Scores,
         all_paths: bool = False,
         exact_backoff: bool = False,
     ) -> Forced:
@@ -102,7 +94,7 @@ class ForcedAligner:
         tables = lay_out_grammar(grammar, exact_backoff, self.cascade.pronunciations)
         return self._force(tables, scores, all_paths)
 
-    def _force(self, tables: Histories, scores: ScoreColumns, all_paths: bool) -> Forced:
+    def _force(self, tables: Histories, scores: Scores, all_paths: bool) -> Forced:
         graph = unfold(self._network, tables)
         if len(scores) < max(graph.fewest_frames, 1):
             seconds, needed = (frames / self._frame_rate for frames in (len(scores), graph.fewest_frames))
@@ -154,23 +146,28 @@ class TranscriptAligner(ForcedAligner):
     """
 
     def __init__(
-        self, vocabulary: Vocabulary, model: Model, previous: "TranscriptAligner | None" = None, coded: bool = False
+        self,
+        vocabulary: Vocabulary,
+        hmm_set: HmmSet,
+        beam: float,
+        previous: "TranscriptAligner | None" = None,
+        coded: bool = False,
     ) -> None:
-        self.words, self._made_from = tuple(vocabulary.variants), (model.tree, model.syllables)
+        self.words, self._made_from = tuple(vocabulary.variants), (hmm_set.tree, hmm_set.syllables)
         self._labels = {word: label for label, word in enumerate(self.words, 1)}
         self.variants: list[Variant]  # of each pronunciation
         if previous and previous._made_from == self._made_from and not coded:
             cascade, self.variants = previous.cascade, previous.variants
         else:
-            fillers = filler_probabilities(model, SILENCE_PROBABILITY, NOISE_PROBABILITY)
-            pronunciations, self.variants = number_pronunciations(self.words, vocabulary, fillers, model, coded)
-            cascade = build_cascade(pronunciations, model, model.cross_word, CompileSettings.max_states)
-        super().__init__(cascade, model)
+            fillers = filler_probabilities(hmm_set, SILENCE_PROBABILITY, NOISE_PROBABILITY)
+            pronunciations, self.variants = number_pronunciations(self.words, vocabulary, fillers, hmm_set, coded)
+            cascade = build_cascade(pronunciations, hmm_set, hmm_set.cross_word, CompileSettings.max_states)
+        super().__init__(cascade, hmm_set, beam)
         table, varied = cascade.pronunciations, np.array([variant.changes > 0 for variant in self.variants])
         no_word = np.where(varied, len(self.words) + 1, table.word)
         self._canonical = table._replace(word=no_word) if varied.any() else None
 
-    def force_words(self, words: Sequence[str], scores: ScoreColumns, all_paths: bool = False) -> Forced:
+    def force_words(self, words: Sequence[str], scores: Scores, all_paths: bool = False) -> Forced:
         """Where the variants lead the search astray, the canonical forms are kept."""
         labels, states = [self._labels[word] for word in words], np.arange(len(words) + 1)
         grammar = Arcs.build(0, np.where(states == len(words), 0, np.inf), states[:-1], labels, labels, 0, states[1:])

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wfst_pv.acoustic.model import Model
 from wfst_pv.fst.arrays import distinct_rows
 from wfst_pv.graph.cascade import Cascade
+from wfst_pv.hmm.hmm_set import HmmSet
 from wfst_pv.search.histories import end_label_of
 from wfst_pv.search.jit import kernel
 
@@ -68,11 +68,11 @@ def _widen(
 
 
 def lay_out_network(
-    cascade: Cascade, model: Model, lm_scale: float, word_penalty: float, detailed: bool = False
+    cascade: Cascade, hmm_set: HmmSet, lm_scale: float, word_penalty: float, detailed: bool = False
 ) -> Network:
     """A `detailed` network traces every visit, and not only what words and their times need."""
     arcs, visits, fillers = cascade.arcs, cascade.visits, cascade.pronunciations.fillers
-    stay, leave = (costs / lm_scale for costs in visits.costs(model))
+    stay, leave = (costs / lm_scale for costs in visits.costs(hmm_set))
     where, target = distinct_rows(np.column_stack([arcs.target, arcs.ilabel]))
     state, visit = np.append(arcs.target[where], arcs.start), np.append(arcs.ilabel[where] - 1, 0)
     low, high = _reachable_labels(cascade)

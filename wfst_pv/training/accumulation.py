@@ -12,7 +12,7 @@ import numpy as np
 
 from wfst_pv.acoustic.gmm.mixtures import Mixtures
 from wfst_pv.acoustic.gmm.statistics import Frames, Tiles, gaussian_statistics
-from wfst_pv.acoustic.model import Model
+from wfst_pv.hmm.hmm_set import HmmSet
 from wfst_pv.hmm.tree import Key, Tree
 from wfst_pv.parallel.workers import Jobs, map_in_order
 from wfst_pv.storage.mapped import Scratch
@@ -37,11 +37,11 @@ class Accumulator:
     jobs: Jobs
     label: Callable[[Shard], np.ndarray] | None = None
 
-    def retied(self, model: Model, tree: Tree, cross_word: bool) -> "Accumulator":
-        """With the pdfs of a new tree. `model` made the alignment."""
+    def retied(self, hmm_set: HmmSet, tree: Tree, cross_word: bool) -> "Accumulator":
+        """With the pdfs of a new tree. `hmm_set` made the alignment."""
         tables = self._tables
         return replace(
-            self, label=lambda shard: tree.lookup(frame_contexts(shard, tables, tree.keys, model, cross_word))
+            self, label=lambda shard: tree.lookup(frame_contexts(shard, tables, tree.keys, hmm_set, cross_word))
         )
 
     def of_speech(
@@ -51,7 +51,7 @@ class Accumulator:
         frames_of, phones = self._frames_of(state), self.alignment.visits.phone
 
         def summarise(group: Shard) -> Value:
-            speech = ~np.isin(phones[_visits_of(group)], state.model.fillers)
+            speech = ~np.isin(phones[_visits_of(group)], state.model.hmm_set.fillers)
             return summary(group, Frames(*(column[speech] for column in frames_of(group))))
 
         return map_in_order(summarise, groups, self.jobs, backlog=2)
@@ -64,7 +64,7 @@ class Accumulator:
 
         def summarise(shard: Shard) -> Value:
             features = np.concatenate([state.features(one.example) for one in shard])
-            return summary(frame_contexts(shard, tables, keys, state.model, cross_word), features)
+            return summary(frame_contexts(shard, tables, keys, state.model.hmm_set, cross_word), features)
 
         return map_in_order(summarise, shards(self.alignment.utterances), self.jobs, backlog=2)
 

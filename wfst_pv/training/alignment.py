@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from wfst_pv.acoustic.model import Model
 from wfst_pv.errors import InputError
 from wfst_pv.fst.arrays import spans
 from wfst_pv.graph.hmm import Visits
 from wfst_pv.graph.pronunciations import Pronunciations
 from wfst_pv.graph.units import tree_inputs
 from wfst_pv.graph.vocabulary import Vocabulary
+from wfst_pv.hmm.hmm_set import HmmSet
 from wfst_pv.hmm.tags import ALONE
 from wfst_pv.hmm.tree import PHONE, STATE, Key
 from wfst_pv.parallel.workers import Jobs, map_in_order
@@ -93,24 +93,24 @@ def align(
     return Alignment(utterances, visits, left_out)
 
 
-def even_aligner(model: Model, vocabulary: Vocabulary) -> tuple[Callable[[Example], Forced], Visits]:
+def even_aligner(hmm_set: HmmSet, vocabulary: Vocabulary) -> tuple[Callable[[Example], Forced], Visits]:
     """For a flat start, which has nothing to go by: equal time for each state of silence, the words, and silence."""
     rows: list[tuple[int, int, int]] = []
     visits_of = {}
-    for phone, topology in enumerate(model.topologies):
+    for phone, topology in enumerate(hmm_set.topologies):
         in_a_row = np.diagonal(topology.transitions, 1).all()
         states = [*(range(topology.num_states) if in_a_row else topology.shortest), topology.num_states]
-        visits_of[model.phones[phone]] = range(len(rows), len(rows) + len(states) - 1)
+        visits_of[hmm_set.phones[phone]] = range(len(rows), len(rows) + len(states) - 1)
         rows += [(phone, state, following) for state, following in itertools.pairwise(states)]
     phone_column, state_column, next_column = np.array(rows, np.int32).T
-    classes = np.array([model.topologies[phone].pdf_classes[state] for phone, state, _ in rows])
-    pdf = model.tree.lookup({PHONE: phone_column, STATE: classes})
-    names = vocabulary.phone_names(model.phones)
+    classes = np.array([hmm_set.topologies[phone].pdf_classes[state] for phone, state, _ in rows])
+    pdf = hmm_set.tree.lookup({PHONE: phone_column, STATE: classes})
+    names = vocabulary.phone_names(hmm_set.phones)
 
     def force(example: Example) -> Forced:
         symbols = (symbol for word in example.words for symbol in vocabulary.variants[word][0].phones)
         spoken = [names[symbol] for symbol in symbols if names[symbol] in visits_of]
-        visit = np.array([row for phone in (model.silence, *spoken, model.silence) for row in visits_of[phone]])
+        visit = np.array([row for phone in (hmm_set.silence, *spoken, hmm_set.silence) for row in visits_of[phone]])
         if len(example.cepstra) < len(visit):
             raise InputError("the audio is too short for its text", "Check that they belong together.")
         segments = Segments(visit, np.linspace(0, len(example.cepstra), len(visit) + 1).astype(int), visit[:0])
@@ -119,14 +119,14 @@ def even_aligner(model: Model, vocabulary: Vocabulary) -> tuple[Callable[[Exampl
     return force, Visits(phone_column, state_column, next_column, pdf, np.zeros_like(pdf))
 
 
-def transition_counts(alignment: Alignment, model: Model) -> list[np.ndarray]:
+def transition_counts(alignment: Alignment, hmm_set: HmmSet) -> list[np.ndarray]:
     """For each phone, how often each transition was taken, in the shape of its topology's."""
     visits, size = alignment.visits, len(alignment.visits.pdf)
     frames, stays = np.zeros(size), np.zeros(size)
     for _, occupancy, *_ in alignment.utterances:
         np.add.at(frames, occupancy.visit, occupancy.weight.astype(np.float64))
         np.add.at(stays, occupancy.visit, occupancy.stay.astype(np.float64))
-    counts = [np.zeros(topology.transitions.shape) for topology in model.topologies]
+    counts = [np.zeros(topology.transitions.shape) for topology in hmm_set.topologies]
     for phone, table in enumerate(counts):
         own = visits.phone == phone
         np.add.at(table, (visits.state[own], visits.state[own]), stays[own])
@@ -135,14 +135,16 @@ def transition_counts(alignment: Alignment, model: Model) -> list[np.ndarray]:
 
 
 def frame_contexts(
-    utterances: Iterable[Aligned], alignment: Alignment, keys: Sequence[Key], model: Model, cross_word: bool
+    utterances: Iterable[Aligned], alignment: Alignment, keys: Sequence[Key], hmm_set: HmmSet, cross_word: bool
 ) -> dict[Key, np.ndarray]:
     """The values of these keys at each frame of these single paths."""
     visits, table, width = alignment.visits, alignment.pronunciations, max(abs(key.offset) for key in keys)
     if table is None:
         raise ValueError("an even alignment has no contexts")
-    ends_phone, silence = visits.ends_phone(model), model.phones.index(model.silence)
-    pdf_class = np.array([model.topologies[p].pdf_classes[s] for p, s in zip(visits.phone, visits.state, strict=True)])
+    ends_phone, silence = visits.ends_phone(hmm_set), hmm_set.phones.index(hmm_set.silence)
+    pdf_class = np.array(
+        [hmm_set.topologies[p].pdf_classes[s] for p, s in zip(visits.phone, visits.state, strict=True)]
+    )
     phones, tags, durations, states = [], [], [], []
     for aligned in utterances:
         _, visit, _, stay = aligned.occupancy
@@ -151,6 +153,6 @@ def frame_contexts(
         tags.append(sliding_window_view(np.pad(table.tags[at], width, constant_values=ALONE), 2 * width + 1))
         durations.append(np.diff(np.flatnonzero(ends_phone[visit] & (stay == 0)), prepend=-1))
         states.append(pdf_class[visit])
-    values = tree_inputs(np.concatenate(phones), np.concatenate(tags), set(keys) - {STATE}, model, cross_word)
+    values = tree_inputs(np.concatenate(phones), np.concatenate(tags), set(keys) - {STATE}, hmm_set, cross_word)
     frames = np.concatenate(durations)
     return {key: np.repeat(own, frames) for key, own in values.items()} | {STATE: np.concatenate(states)}

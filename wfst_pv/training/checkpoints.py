@@ -18,6 +18,7 @@ from wfst_pv.acoustic.model import Model
 from wfst_pv.errors import InputError
 from wfst_pv.storage.digests import digest
 from wfst_pv.storage.folders import read_folder, remove_folder, write_folder
+from wfst_pv.training.gaussian_model import gaussians_of
 from wfst_pv.training.schedule import Round
 from wfst_pv.training.state import State
 from wfst_pv.training.tree_building import Effort
@@ -32,14 +33,14 @@ def checkpoints_for(steps: Sequence[Round], start: Model, data: Sequence[object]
 
 
 def _fingerprint(model: Model) -> tuple[object, ...]:
-    hmms = [(topology.transitions.tolist(), topology.pdf_classes) for topology in model.topologies]
+    hmms = [(topology.transitions.tolist(), topology.pdf_classes) for topology in model.hmm_set.topologies]
     context = (
-        model.cross_word,
-        model.tree.keys,
-        model.tree.children.tobytes(),
-        model.syllables and model.syllables.to_json(),
+        model.hmm_set.cross_word,
+        model.hmm_set.tree.keys,
+        model.hmm_set.tree.children.tobytes(),
+        model.hmm_set.syllables and model.hmm_set.syllables.to_json(),
     )
-    return model.phones, model.front_end, hmms, model.mixtures.means.tobytes(), context
+    return model.phones, gaussians_of(model).front_end, hmms, gaussians_of(model).mixtures.means.tobytes(), context
 
 
 def save_checkpoint(state: State, path: Path) -> None:

@@ -15,7 +15,8 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from wfst_pv.acoustic.gmm.front_end import FrontEnd
-from wfst_pv.acoustic.gmm.pauses import NO_SOUND, speech_frames, speech_moments
+from wfst_pv.acoustic.gmm.pauses import speech_frames, speech_moments
+from wfst_pv.acoustic.scores import NO_SOUND
 from wfst_pv.audio.utterance import Utterance
 from wfst_pv.errors import InputError, collecting_warnings
 from wfst_pv.fst.arrays import offsets

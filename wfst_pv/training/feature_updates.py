@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from wfst_pv.acoustic.gmm.fmllr import LEAST_SPEAKER_FRAMES, MOST_SPEAKER_FRAMES, fmllr
 from wfst_pv.acoustic.gmm.statistics import Frames
 from wfst_pv.errors import InputError
 from wfst_pv.training import transforms
@@ -21,7 +22,7 @@ _MLLT_FRAMES = 400_000
 
 def with_lda(state: State, corpus: Accumulator) -> State:
     """The mixtures that this leaves are placeholders, for the new tree to replace."""
-    front_end, pdfs = replace(state.model.front_end, derivatives="splice"), state.model.num_pdfs
+    front_end, pdfs = replace(state.gaussians.front_end, derivatives="splice"), state.model.num_pdfs
     size = min(LDA_DIMENSION, front_end.dimension)
     spliced = state.with_model(front_end=front_end, transform=None, mixtures=unit_gaussians(pdfs, front_end.dimension))
     parts = corpus.of_speech(
@@ -35,7 +36,7 @@ def with_mllt(state: State, corpus: Accumulator) -> State:
     sample, mixtures = shards(_thinned(corpus.alignment.utterances, _MLLT_FRAMES)), state.mixtures
     rotation = transforms.mllt(mixtures, corpus.of_speech(state, lambda _, frames: frames, sample)).astype(np.float32)
     rotated = replace(mixtures, means=mixtures.means @ rotation.T)
-    before = state.model.transform
+    before = state.gaussians.transform
     return state.with_model(transform=rotation if before is None else rotation @ before, mixtures=rotated)
 
 
@@ -45,14 +46,14 @@ def with_fmllr(state: State, corpus: Accumulator) -> State:
         speakers[aligned.example.speaker].append(aligned)
 
     def estimate(own: Sequence[Aligned], frames: Frames) -> np.ndarray | None:
-        return transforms.fmllr(state.mixtures, frames, state.speakers.get(own[0].example.speaker))
+        return fmllr(state.mixtures, frames, state.speakers.get(own[0].example.speaker))
 
-    samples = (_thinned(own, transforms.MOST_SPEAKER_FRAMES) for own in speakers.values())
+    samples = (_thinned(own, MOST_SPEAKER_FRAMES) for own in speakers.values())
     estimates = zip(speakers, corpus.of_speech(replace(state, speakers={}), estimate, samples), strict=True)
     found = {speaker: transform for speaker, transform in estimates if transform is not None}
     if not found:
         raise InputError(
-            f"no speaker has the {transforms.LEAST_SPEAKER_FRAMES} frames of speech that adaptation needs",
+            f"no speaker has the {LEAST_SPEAKER_FRAMES} frames of speech that adaptation needs",
             "Say who speaks each utterance, with utt2spk or a folder for each speaker; or stop at --stage lda.",
         )
     return replace(state, speakers=found)

@@ -7,11 +7,13 @@ from typing import get_args
 
 import numpy as np
 
+from wfst_pv.acoustic.gmm.acoustics import GaussianAcoustics
 from wfst_pv.acoustic.gmm.front_end import FrontEnd
 from wfst_pv.acoustic.model import Model
 from wfst_pv.audio.utterance import Utterance
 from wfst_pv.errors import InputError, Source, some
 from wfst_pv.graph.vocabulary import Vocabulary, rules_for, turns_off
+from wfst_pv.hmm.hmm_set import HmmSet
 from wfst_pv.hmm.topology import Topologies
 from wfst_pv.hmm.tree import Tree
 from wfst_pv.phonology.phoneset import PhoneSet, load_phone_set, phone_set_for
@@ -23,6 +25,7 @@ from wfst_pv.settings import Stage, TrainSettings
 from wfst_pv.training import estimation
 from wfst_pv.training.corpus import Example, usual_sample_rate
 from wfst_pv.training.estimation import variance_floor
+from wfst_pv.training.gaussian_model import changed, gaussians_of
 from wfst_pv.training.schedule import keeps_tree, stage_of
 
 SILENCE = "SIL"
@@ -37,10 +40,10 @@ def phonology_for(
     if model and given and 2 * len(set(given.phones) & set(model.phones)) < len(given.phones):
         raise InputError(f"the phones of {given.name} are not those of the model {model.name}", "Leave out --phones.")
     if model:
-        rule_set = rules_for(model, rules, given)
+        rule_set = rules_for(model.hmm_set, rules, given)
     else:
         rule_set = None if rules is None or turns_off(rules) else load_rules(rules or (), given, symbols)
-    described = rule_set.phone_set if rule_set else given or (model.phone_set if model else None)
+    described = rule_set.phone_set if rule_set else given or (model.hmm_set.phone_set if model else None)
     if settings.tags != "syllable" and not settings.syllables:
         return given, described, rule_set
     require_syllables(described := described or phone_set_for(symbols))
@@ -56,7 +59,7 @@ def checked_start(model: Model, settings: TrainSettings) -> Model:
         raise InputError(
             f"the model {model.name} is past the stage {settings.stage}", f"Give --stage {stage_of(model)}."
         )
-    if model.syllables and (settings.syllables or not keeps_tree(settings, model)):
+    if model.hmm_set.syllables and (settings.syllables or not keeps_tree(settings, model)):
         cause = f"the model {model.name} has syllable models, so it can only be refined as it is"
         raise InputError(cause, "Start from the triphones that it was made from.")
     if (
@@ -65,7 +68,7 @@ def checked_start(model: Model, settings: TrainSettings) -> Model:
         and (settings.gaussians or settings.rounds != TrainSettings.rounds)
     ):
         raise InputError("syllable models are added to this model as it is", "Leave out --gaussians and --rounds.")
-    front_end = model.front_end
+    front_end = gaussians_of(model).front_end
     has: dict[str, object] = {"topology": None, "features": None}
     has |= {"normalise_by": front_end.normalise_by, "sample_rate": front_end.sample_rate}
     if changed := [
@@ -102,8 +105,11 @@ def flat_model(phones: tuple[str, ...], front_end: FrontEnd, examples: Sequence[
     topologies = tuple(hmms.silence if phone in (phones[0], *noises) else hmms.phone for phone in phones)
     tree = Tree.monophone([1 + max(topology.pdf_classes) for topology in topologies])
     blank = estimation.unit_gaussians(tree.num_pdfs, front_end.dimension)
-    model = Model(phones, phones[0], noises, topologies, tree, False, blank, front_end)
+    acoustics = GaussianAcoustics(front_end, blank)
+    model = Model(
+        HmmSet(phones, phones[0], noises, topologies, tree, False, tree.num_pdfs, front_end.frame_rate), acoustics
+    )
     sample = examples[:: -(-len(examples) // 100)]
-    features = np.concatenate([model.features_from(one.cepstra, one.moments) for one in sample], dtype=float)
+    features = np.concatenate([acoustics.features_from(one.cepstra, one.moments) for one in sample], dtype=float)
     moments = np.tile([*features.sum(axis=0), *np.square(features).sum(axis=0), len(features)], (tree.num_pdfs, 1))
-    return dataclasses.replace(model, mixtures=estimation.single_gaussians(moments, variance_floor(moments)))
+    return changed(model, mixtures=estimation.single_gaussians(moments, variance_floor(moments)))

@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from wfst_pv.acoustic.gmm.scorer import Scorer
-from wfst_pv.acoustic.model import Model
+from wfst_pv.acoustic.gmm.scorer import FeatureScores
 from wfst_pv.acoustic.scores import Scores
 from wfst_pv.errors import InputError, some
 from wfst_pv.graph.vocabulary import Vocabulary
+from wfst_pv.hmm.hmm_set import HmmSet
 from wfst_pv.hmm.tree import about_syllables
 from wfst_pv.parallel.workers import Jobs
 from wfst_pv.search.forced_alignment import Forced, TranscriptAligner
@@ -31,12 +31,12 @@ class Realigner:
         by_length = sorted((example for example in examples if example.words), key=lambda example: len(example.cepstra))
         enough = np.searchsorted(np.cumsum([len(example.cepstra) for example in by_length]), BOOTSTRAP_FRAMES)
         self._shortest = by_length[: enough + 1]
-        self._forcer: TranscriptAligner | None = None
+        self._aligner: TranscriptAligner | None = None
 
     def __call__(self, state: State, step: Round, scratch: Scratch) -> Alignment:
         examples = self._shortest if step.bootstrap else self._examples
         if step.alignment == "even":
-            alignment = align(examples, *even_aligner(state.model, self._vocabulary), scratch, self._jobs)
+            alignment = align(examples, *even_aligner(state.model.hmm_set, self._vocabulary), scratch, self._jobs)
         else:
             alignment = self._forced(examples, state, step, scratch)
         if not alignment.utterances:
@@ -46,22 +46,26 @@ class Realigner:
 
     def _forced(self, examples: Sequence[Example], state: State, step: Round, scratch: Scratch) -> Alignment:
         model = state.model
-        vocabulary = self._vocabulary.through_syllables(model if step.syllables else _as_trained(model), _MOST_PATHS)
-        forcer = self._forcer = TranscriptAligner(vocabulary, model, self._forcer, about_syllables(step.keys))
-        scorer = Scorer(model.unadapted if model.unadapted and not state.speakers else model.mixtures)
+        vocabulary = self._vocabulary.through_syllables(
+            model.hmm_set if step.syllables else _as_trained(model.hmm_set), _MOST_PATHS
+        )
+        aligner = self._aligner = TranscriptAligner(
+            vocabulary, model.hmm_set, model.defaults.alignment_beam, self._aligner, about_syllables(step.keys)
+        )
+        scorer = state.gaussians.scorer if state.speakers else state.gaussians.unadapted_scorer
 
         def force(example: Example) -> Forced:
-            scores = Scores(scorer, state.features(example), model.pause_scores)
-            return forcer.force_words(example.words, scores, step.alignment == "baum-welch")
+            scores = Scores(FeatureScores(scorer, state.features(example)), model.pause_scores)
+            return aligner.force_words(example.words, scores, step.alignment == "baum-welch")
 
-        alignment = align(examples, force, forcer.cascade.visits, scratch, self._jobs)
-        table = forcer.cascade.pronunciations
-        words = [forcer.words[word - 1] if word else "" for word in table.word.tolist()]
-        return alignment._replace(pronunciations=table, rows=list(zip(words, forcer.variants, strict=True)))
+        alignment = align(examples, force, aligner.cascade.visits, scratch, self._jobs)
+        table = aligner.cascade.pronunciations
+        words = [aligner.words[word - 1] if word else "" for word in table.word.tolist()]
+        return alignment._replace(pronunciations=table, rows=list(zip(words, aligner.variants, strict=True)))
 
 
-def _as_trained(model: Model) -> Model:
-    """Training takes the probabilities of paths as they are."""
-    if not model.syllables:
-        return model
-    return replace(model, syllables=replace(model.syllables, weight=1.0, confusion=1.0, min_probability=0.0))
+def _as_trained(hmm_set: HmmSet) -> HmmSet:
+    """The HMM set without the weighting and pruning of syllable paths, whose probabilities training takes as they are."""
+    if not hmm_set.syllables:
+        return hmm_set
+    return replace(hmm_set, syllables=replace(hmm_set.syllables, weight=1.0, confusion=1.0, min_probability=0.0))

@@ -77,7 +77,7 @@ class Rounds:
         if len(state.frames) and step.stage != "sat":  # the triphones have just been trained, and are finished first
             state = state.with_model(mixtures=estimation.smoothed(state.mixtures, state.frames))
         steps = SyllableSteps(
-            self._examples, self._vocabulary, self._phonetic, state.model.phone_set or PhoneSet("", ())
+            self._examples, self._vocabulary, self._phonetic, state.model.hmm_set.phone_set or PhoneSet("", ())
         )
         shape = {"find": steps.find, "count": steps.count, "untie": steps.untie}[name]
         model = shape(state.model, settings, lambda model: self._align(replace(state, model=model), step, scratch))
@@ -85,21 +85,23 @@ class Rounds:
 
     def _tie(self, state: State, corpus: Accumulator, step: Round) -> tuple[State, Accumulator]:
         contexts = partial(corpus.of_contexts, state, step.cross_word)
-        tree, moments, effort = cluster(contexts, step.keys, step.tree_stages, step.pdfs, state.model, self._classes)
+        tree, moments, effort = cluster(
+            contexts, step.keys, step.tree_stages, step.pdfs, state.model.hmm_set, self._classes
+        )
         mixtures = estimation.single_gaussians(moments, variance_floor(moments))
         tied = replace(state, clustering=effort).with_model(tree=tree, cross_word=step.cross_word, mixtures=mixtures)
-        return tied, corpus.retied(state.model, tree, step.cross_word)
+        return tied, corpus.retied(state.model.hmm_set, tree, step.cross_word)
 
 
 def _with_transitions(state: State, alignment: Alignment, step: Round) -> State:
-    if state.model.syllables:
-        state = state.with_model(syllables=reestimated_paths(state.model.syllables, alignment, step.prior))
-    topologies = state.model.topologies
+    if state.model.hmm_set.syllables:
+        state = state.with_model(syllables=reestimated_paths(state.model.hmm_set.syllables, alignment, step.prior))
+    topologies = state.model.hmm_set.topologies
     if step.alignment != "even":  # which takes no skips
-        counts = transition_counts(alignment, state.model)
+        counts = transition_counts(alignment, state.model.hmm_set)
         topologies = tuple(map(estimation.reestimated_topology, topologies, counts))
     state = replace(state, left_out=alignment.left_out, log_likelihood=alignment.log_likelihood)
-    return state.with_model(topologies=topologies, unadapted=state.model.unadapted if step.inertia else None)
+    return state.with_model(topologies=topologies, unadapted=state.gaussians.unadapted if step.inertia else None)
 
 
 def _with_gaussians(state: State, corpus: Accumulator, step: Round, random: np.random.Generator) -> State:
@@ -112,7 +114,7 @@ def _with_gaussians(state: State, corpus: Accumulator, step: Round, random: np.r
     state = replace(state, frames=frames).with_model(mixtures=mixtures)
     if step.last and step.stage == "sat":
         moments = corpus.moments(mixtures, tiles, corpus.tiles(replace(state, speakers={})))
-        before = state.model.unadapted
+        before = state.gaussians.unadapted
         before = before if before and np.array_equal(before.first, mixtures.first) else mixtures
         state = state.with_model(unadapted=_updated(before, moments, step.prior))
     return state

@@ -14,6 +14,7 @@ from wfst_pv.acoustic.model import Model
 from wfst_pv.errors import InputError
 from wfst_pv.hmm.tree import LEFT, POSITION, RIGHT, Key
 from wfst_pv.settings import Method, Stage, SyllableSettings, Tags, TrainSettings
+from wfst_pv.training.gaussian_model import gaussians_of
 from wfst_pv.training.tree_building import first_stage_keys, keys_for
 
 # Monophones only have to align well, which they learn from the shortest utterances, up to this many frames.
@@ -55,24 +56,30 @@ def default_pdfs(gaussians: int) -> int:
 
 def stage_of(model: Model) -> Stage:
     """The last stage that a model has been through. Tied mixtures can only align, as monophones would."""
-    if isinstance(model.mixtures, TiedMixtures) or not model.tree.width:
+    if isinstance(gaussians_of(model).mixtures, TiedMixtures) or not model.hmm_set.tree.width:
         return "monophones"
-    return "sat" if model.unadapted else "lda" if model.front_end.derivatives == "splice" else "triphones"
+    return (
+        "sat"
+        if gaussians_of(model).unadapted
+        else "lda"
+        if gaussians_of(model).front_end.derivatives == "splice"
+        else "triphones"
+    )
 
 
 def _tags_of(model: Model) -> Tags:
-    keys = model.tree.keys
+    keys = model.hmm_set.tree.keys
     if stage_of(model) == "monophones":
         return "position"
-    if model.tree.asks_syllables:
+    if model.hmm_set.tree.asks_syllables:
         return "syllable"
     return "word" if Key("position", 1) in keys else "position" if POSITION in keys else "none"
 
 
 def keeps_tree(settings: TrainSettings, model: Model) -> bool:
     """Whether training that goes on from this model only refines it."""
-    has = {"pdfs": model.num_pdfs, "context": "cross-word" if model.cross_word else "word-internal"}
-    has |= {"tags": _tags_of(model), "width": model.tree.width}
+    has = {"pdfs": model.num_pdfs, "context": "cross-word" if model.hmm_set.cross_word else "word-internal"}
+    has |= {"tags": _tags_of(model), "width": model.hmm_set.tree.width}
     same = settings.tree_stages == 1 and all(getattr(settings, name) in (its, None) for name, its in has.items())
     return settings.stage == stage_of(model) and (same or settings.stage == "monophones")
 
@@ -111,8 +118,12 @@ def _flat_start(settings: TrainSettings, model: Model, gaussians: int) -> list[R
 
 def _tying(settings: TrainSettings, model: Model, pdfs: int) -> Round:
     """What the rounds that grow a tree have in common. What the settings leave open is as in the model."""
-    cross_word = settings.context == "cross-word" if settings.context else model.cross_word or not model.tree.width
-    keys = keys_for(settings.tags or _tags_of(model), settings.width or max(model.tree.width, 1))
+    cross_word = (
+        settings.context == "cross-word"
+        if settings.context
+        else model.hmm_set.cross_word or not model.hmm_set.tree.width
+    )
+    keys = keys_for(settings.tags or _tags_of(model), settings.width or max(model.hmm_set.tree.width, 1))
     if settings.tree_stages > 1 and not first_stage_keys(keys):
         raise InputError("a plain triphone leaves nothing for a first stage", "Give --width 2, or more --tags.")
     return Round(settings.stage, (), pdfs=pdfs, keys=keys, tree_stages=settings.tree_stages, cross_word=cross_word)
@@ -127,7 +138,7 @@ def _new_tree(stage: Stage, update: Update, tying: Round, gaussians: int, method
 
 def _refinement(settings: TrainSettings, model: Model, gaussians: int) -> list[Round]:
     """More rounds with the model's own tree. Its mixtures grow only if the settings ask for more."""
-    have, stage, count = model.mixtures.num_gaussians, settings.stage, settings.rounds
+    have, stage, count = gaussians_of(model).mixtures.num_gaussians, settings.stage, settings.rounds
     growth = _growth(have, gaussians, max(count, 2), 4) if (settings.gaussians or 0) > have else [(0,) * 4] * count
     each = Round(stage, (), settings.method, update=_adaptation(stage), **_holding(settings.prior, 4 * len(growth)))
     return [replace(each, gaussians=sizes, last=at == len(growth)) for at, sizes in enumerate(growth, 1)]

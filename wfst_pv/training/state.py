@@ -2,14 +2,17 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
+from wfst_pv.acoustic.gmm.acoustics import GaussianAcoustics
+from wfst_pv.acoustic.gmm.fmllr import adapted
 from wfst_pv.acoustic.gmm.mixtures import Mixtures
 from wfst_pv.acoustic.model import Model
 from wfst_pv.errors import InputError
 from wfst_pv.training.corpus import Example
-from wfst_pv.training.transforms import adapted
+from wfst_pv.training.gaussian_model import changed, gaussians_of
 from wfst_pv.training.tree_building import Effort
 
 
@@ -23,14 +26,18 @@ class State:
     clustering: Effort | None = None  # of the last tree
 
     def features(self, example: Example) -> np.ndarray:
-        plain = self.model.features_from(example.cepstra, example.moments)
+        plain = self.gaussians.features_from(example.cepstra, example.moments)
         return adapted(plain, self.speakers.get(example.speaker))
 
-    def with_model(self, **changes: object) -> "State":
-        return replace(self, model=replace(self.model, **changes))  # type: ignore[arg-type]
+    def with_model(self, **changes: Any) -> "State":
+        return replace(self, model=changed(self.model, **changes))
+
+    @property
+    def gaussians(self) -> GaussianAcoustics:
+        return gaussians_of(self.model)
 
     @property
     def mixtures(self) -> Mixtures:
-        if not isinstance(self.model.mixtures, Mixtures):
+        if not isinstance(mixtures := self.gaussians.mixtures, Mixtures):
             raise InputError("tied mixtures cannot be trained", "Train triphones or a later stage from this model.")
-        return self.model.mixtures
+        return mixtures

@@ -27,6 +27,7 @@ from wfst_pv.storage.files import shipped
 from wfst_pv.training import path_choice
 from wfst_pv.training.alignment import Aligned, Alignment, frame_contexts
 from wfst_pv.training.corpus import Example, shards
+from wfst_pv.training.gaussian_model import changed, gaussians_of
 
 # Recognition takes another phone only for this much more log-likelihood, and for one syllable of a word.
 EDIT_COST = 6.0
@@ -83,7 +84,7 @@ def spoken_phones(
     """The examples' phonetic transcriptions, by id, in the model's phones and without pauses."""
     found = {}
     for name in (example.id for example in examples if example.id in texts and example.words):
-        spoken = (model.phone_set or PhoneSet("", ())).plain(texts[name].split())
+        spoken = (model.hmm_set.phone_set or PhoneSet("", ())).plain(texts[name].split())
         pauses = {*fillers_among(spoken), "_"}
         if unknown := sorted(set(spoken) - pauses - set(model.phones)):
             cause = f"the phonetic transcription of {name} has {some(unknown)}, which the model lacks"
@@ -116,7 +117,7 @@ class SyllableSteps:
                 for phones, own in paths.items()
                 for kind in targets[phones]
             )
-            return replace(model, syllables=SyllableModels(models, min_probability=least))
+            return changed(model, syllables=SyllableModels(models, min_probability=least))
 
         heard: path_choice.Heard = {}
         if settings.paths > 1 and self._phonetic:
@@ -145,10 +146,10 @@ class SyllableSteps:
         if not models:
             raise InputError(f"no target syllable is frequent in {settings.words} words", "Give more speech.")
         syllables = SyllableModels(models, {} if settings.by_word else None, settings.keep_context)
-        model = replace(model, syllables=syllables)
+        model = changed(model, syllables=syllables)
         if settings.min_share and settings.paths > 1:
             used = _syllables(_counted(model, align)).models
-            model = replace(
+            model = changed(
                 model, syllables=replace(syllables, models=tuple(_pruned(m, settings.min_share) for m in used))
             )
         if settings.min_frames is None:
@@ -160,12 +161,12 @@ class SyllableSteps:
         if not len(slots):
             cause = f"no state of a path has {settings.min_frames:,} frames, so all stay tied to the triphones"
             warn(cause, "Give more speech, or lower --min-path-frames.")
-        sources = np.append(np.arange(model.num_pdfs), pdfs)
-        return replace(
+        sources, gaussians = np.append(np.arange(model.num_pdfs), pdfs), gaussians_of(model)
+        return changed(
             model,
-            tree=with_copies(model.tree, _syllables(model).slots, slots, pdfs, model.num_pdfs),
-            mixtures=_gathered(model.mixtures, sources),  # type: ignore[arg-type]
-            unadapted=model.unadapted and _gathered(model.unadapted, sources),
+            tree=with_copies(model.hmm_set.tree, _syllables(model).slots, slots, pdfs, model.num_pdfs),
+            mixtures=_gathered(gaussians.mixtures, sources),  # type: ignore[arg-type]
+            unadapted=gaussians.unadapted and _gathered(gaussians.unadapted, sources),
         )
 
     def _canonical(self, words: Sequence[str]) -> list[Phones]:
@@ -188,13 +189,13 @@ class SyllableSteps:
 
 
 def _syllables(model: Model) -> SyllableModels:
-    if model.syllables is None:
+    if model.hmm_set.syllables is None:
         raise ValueError("the steps are out of order")
-    return model.syllables
+    return model.hmm_set.syllables
 
 
 def _counted(model: Model, align: Align) -> Model:
-    return replace(model, syllables=reestimated_paths(_syllables(model), align(model)))
+    return changed(model, syllables=reestimated_paths(_syllables(model), align(model)))
 
 
 def _pruned(model: SyllableModel, min_share: float) -> SyllableModel:
@@ -206,7 +207,9 @@ def _pruned(model: SyllableModel, min_share: float) -> SyllableModel:
 
 def _slots_and_pdfs(shard: Sequence[Aligned], alignment: Alignment, model: Model) -> np.ndarray:
     pdfs = alignment.visits.pdf[np.concatenate([aligned.occupancy.visit for aligned in shard])]
-    return np.column_stack([frame_contexts(shard, alignment, [SLOT], model, model.cross_word)[SLOT], pdfs])
+    return np.column_stack(
+        [frame_contexts(shard, alignment, [SLOT], model.hmm_set, model.hmm_set.cross_word)[SLOT], pdfs]
+    )
 
 
 def _gathered(mixtures: Mixtures, pdfs: np.ndarray) -> Mixtures:

@@ -21,11 +21,12 @@ from wfst_pv.parallel.workers import Jobs
 from wfst_pv.phonology.lexicon import LexiconFile, LexiconSource, as_lexicon
 from wfst_pv.phonology.rules.reading import Rules
 from wfst_pv.scoring.transcripts import read_transcripts
-from wfst_pv.settings import TrainSettings
+from wfst_pv.settings import ModelDefaults, TrainSettings
 from wfst_pv.storage.files import writing
 from wfst_pv.training import estimation
 from wfst_pv.training.checkpoints import checkpoints_for, resume, save_checkpoint
 from wfst_pv.training.corpus import Example, identity, read_examples
+from wfst_pv.training.gaussian_model import gaussians_of
 from wfst_pv.training.initialisation import checked_start, flat_model, front_end_for, phone_inventory, phonology_for
 from wfst_pv.training.rounds import Rounds
 from wfst_pv.training.schedule import keeps_tree, plan
@@ -34,7 +35,7 @@ from wfst_pv.training.syllable_steps import spoken_phones
 from wfst_pv.training.tree_building import Effort
 
 # What suits mixtures of this kind. `tune` finds better weights.
-_DEFAULTS = {"lm_scale": 14.0, "word_penalty": 0.75, "max_misfit": 0.2}
+_DEFAULTS = ModelDefaults(lm_scale=14.0, word_penalty=0.75, max_misfit=0.2)
 
 
 @dataclass(frozen=True, repr=False)
@@ -85,7 +86,7 @@ def train(
     texts = read_transcripts_with(known, rule_set, utterances, settings.oov, settings.max_variants)
     inventory = model.phones if model else phone_inventory(symbols, listed, rule_set, texts.vocabulary)
     names = texts.vocabulary.phone_names(inventory)
-    front_end = model.front_end if model else front_end_for(utterances, settings)
+    front_end = gaussians_of(model).front_end if model else front_end_for(utterances, settings)
     hmms = load_topologies(settings.topology)
     if not texts.words:
         raise _nothing_left(texts.problems)
@@ -126,7 +127,7 @@ def train(
     )
     final = _finished(state, settings, refining=model is not None and keeps_tree(settings, model))
     rule_texts, lexicon_file = rule_set.texts if rule_set else (), LexiconFile.of(texts.lexicon)
-    final = dataclasses.replace(final, phone_set=phone_set, rules=rule_texts, lexicon_file=lexicon_file)
+    final = dataclasses.replace(final.with_hmm_set(phone_set=phone_set, rules=rule_texts), lexicon_file=lexicon_file)
     return Trained(final, {u.id: left_out[u.id] for u in utterances if u.id in left_out}, state.clustering)
 
 
@@ -137,10 +138,10 @@ def _nothing_left(left_out: Mapping[str, str]) -> InputError:
 
 def _finished(state: State, settings: TrainSettings, refining: bool) -> Model:
     changes: dict[str, object] = {"name": settings.stage, "frames": state.frames if len(state.frames) else None}
-    changes |= {} if refining else _DEFAULTS
-    if settings.syllables and state.model.syllables:
+    changes |= {} if refining else {"defaults": _DEFAULTS}
+    if settings.syllables and state.model.hmm_set.syllables:
         in_use = {name: getattr(settings.syllables, name) for name in ("weight", "min_probability", "confusion")}
-        changes["syllables"] = dataclasses.replace(state.model.syllables, **in_use)
+        changes["syllables"] = dataclasses.replace(state.model.hmm_set.syllables, **in_use)
     elif not (refining and settings.prior) and settings.stage != "sat":
         # Smoothing allows for new speakers. Adaptation does that better, and is hindered by it.
         changes["mixtures"] = estimation.smoothed(state.mixtures, state.frames)
@@ -159,5 +160,7 @@ def _warn_of_unseen_phones(
 ) -> None:
     words = {word for example in examples for word in example.words}
     seen = {names[phone] for word in words for variant in vocabulary.variants[word] for phone in variant.phones}
-    if unseen := [phone for phone in model.phones if phone not in {*seen, model.silence, *model.noises}]:
+    if unseen := [
+        phone for phone in model.phones if phone not in {*seen, model.hmm_set.silence, *model.hmm_set.noises}
+    ]:
         warn(f"no transcript has the phones {some(unseen, 20)}", "Words that have them will be recognised poorly.")

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wfst_pv.acoustic.model import Model
 from wfst_pv.fst.arrays import distinct_rows
+from wfst_pv.hmm.hmm_set import HmmSet
 from wfst_pv.hmm.tags import TAGS
 from wfst_pv.hmm.tree import LEFT, PHONE, POSITION, RIGHT, STATE, Key, Tree
 from wfst_pv.phonology.coding import Place
@@ -58,22 +58,22 @@ def first_stage_keys(keys: Sequence[Key]) -> list[Key]:
 
 
 def cluster(
-    corpus: Corpus, keys: Sequence[Key], stages: int, leaves: int, model: Model, classes: Iterable[frozenset[str]]
+    corpus: Corpus, keys: Sequence[Key], stages: int, leaves: int, hmm_set: HmmSet, classes: Iterable[frozenset[str]]
 ) -> Clustered:
     """`classes` are sets of phones to ask about, beside those that sound alike in the data."""
     began, sizes = time.process_time(), list[tuple[int, int]]()
-    indices = [[model.phones.index(phone) for phone in group if phone in model.phones] for group in classes]
-    states = [1 + max(topology.pdf_classes) for topology in model.topologies]
+    indices = [[hmm_set.phones.index(phone) for phone in group if phone in hmm_set.phones] for group in classes]
+    states = [1 + max(topology.pdf_classes) for topology in hmm_set.topologies]
 
     def grow(own: Sequence[Key], first: FirstStage | None = None) -> tuple[Tree, np.ndarray]:
         contexts = _statistics(corpus, own, first)
         sizes.append((len(contexts.moments), contexts.moments.nbytes))
-        floor, hidden = variance_floor(contexts.moments), len(model.phones)
-        groups = [*indices, *tying.clustered_classes(contexts, floor), [*model.fillers, hidden]]
+        floor, hidden = variance_floor(contexts.moments), len(hmm_set.phones)
+        groups = [*indices, *tying.clustered_classes(contexts, floor), [*hmm_set.fillers, hidden]]
         about_phones = tying.as_questions(groups, hidden + 1)
         questions = {key: about_phones if key.attribute == "phone" else _about_tag(key.attribute) for key in own}
         questions |= {SUBTREE: first.questions} if first else {}
-        tree = tying.grow_tree(contexts, questions, states, model.fillers, leaves, floor)
+        tree = tying.grow_tree(contexts, questions, states, hmm_set.fillers, leaves, floor)
         pdfs = tree.lookup(contexts.values)
         return tree, class_sums(contexts.moments, pdfs, np.ones(len(pdfs)), tree.num_pdfs)
 

@@ -1,8 +1,10 @@
 """Choosing a graph's LM scale and word penalty on a development set."""
 
+import tempfile
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 from wfst_pv.audio.utterance import Utterance
@@ -14,6 +16,7 @@ from wfst_pv.scoring.error_rate import score
 from wfst_pv.search.decoder import BlockDecoder
 from wfst_pv.search.lattices.lattice import Lattice
 from wfst_pv.settings import SearchSettings
+from wfst_pv.storage.mapped import Scratch
 
 _SCALE_STEP = 1.15  # a factor
 _PENALTY_STEP = 0.75
@@ -45,13 +48,17 @@ def tune(
         raise InputError("tuning needs transcripts, and the input has none", "Put NAME.txt beside each recording.")
     settings = replace(settings, lattice=True, lattice_beam=_LATTICE_BEAM, nbest=0, reject=False)
     origin = BlockDecoder(graph, settings)
-    listener = scorer_for(graph, settings, origin)
-    heard = list(listener.map(lambda one: one, [u for u in utterances if u.id in references], jobs))
-    if failed := [one.error for one in heard if one.error]:
-        if len(failed) == len(heard):
+    scorer = scorer_for(graph, settings, origin)
+    scratch = Scratch(Path(tempfile.gettempdir()))
+    scored = [
+        one._replace(source=one.source and one.source.spilled(scratch))
+        for one in scorer.map(lambda one: one, [u for u in utterances if u.id in references], jobs)
+    ]
+    if failed := [one.error for one in scored if one.error]:
+        if len(failed) == len(scored):
             raise InputError("none of the audio can be read", failed[0])
         causes = some((error.splitlines()[0] for error in failed), 3)
-        warn(f"{len(failed):,} of {len(heard):,} recordings cannot be read, and count as errors: {causes}")
+        warn(f"{len(failed):,} of {len(scored):,} recordings cannot be read, and count as errors: {causes}")
 
     def weights(point: Point) -> dict[str, Any]:
         scale = round(origin.lm_scale * _SCALE_STEP ** point[0], 2)
@@ -61,7 +68,7 @@ def tune(
         decoder = (
             BlockDecoder(graph, replace(settings, **weights(point)), tables=origin.tables) if any(point) else origin
         )
-        return list(map_in_order(lambda one: decoder.decode(listener.scores(one).blocks()).lattice, heard, jobs))
+        return list(map_in_order(lambda one: decoder.decode(scorer.scores(one).blocks()).lattice, scored, jobs))
 
     def error_rate(lattices: Sequence[Lattice | None], point: Point) -> float:
         texts = (own.weighted(**weights(point)).best().text if own else "" for own in lattices)

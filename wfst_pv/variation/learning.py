@@ -53,7 +53,7 @@ def learn(
     if settings.variant_lm and lm is None:
         raise InputError("a language model over variants is made from one over words", "Give that with --lm.")
     model = load_model(model)
-    known, given = lexicon_for(model, lexicon), rules_for(model, rules)
+    known, given = lexicon_for(model, lexicon), rules_for(model.hmm_set, rules)
     ngram = lm if lm is None or isinstance(lm, NGram) else read_ngram(lm)
     frequencies = _frequencies(ngram, counts)
 
@@ -61,7 +61,7 @@ def learn(
     weighted = given and load_rules(
         [given, RuleText("the probabilities", _rule_lines(probabilities, 1))], given.phone_set
     )
-    vocabulary = vocabulary_for(frequencies, known, weighted, settings.max_variants, model)
+    vocabulary = vocabulary_for(frequencies, known, weighted, settings.max_variants, model.hmm_set)
     names = vocabulary.phone_names(model.phones)
     expected = expected_shares(vocabulary.variants, names)
     unchanged = {word: tuple(v for v in own if not v.changes) for word, own in vocabulary.variants.items()}

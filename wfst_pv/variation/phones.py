@@ -30,7 +30,7 @@ from wfst_pv.phonology.phoneset import fillers_among
 from wfst_pv.phonology.symbols import match_phones
 from wfst_pv.recognition.aligner import timed_phones
 from wfst_pv.recognition.recognizer import scorer_for
-from wfst_pv.recognition.utterance_scorer import Heard
+from wfst_pv.recognition.utterance_scorer import ScoredUtterance
 from wfst_pv.search.decoder import BlockDecoder
 from wfst_pv.search.forced_alignment import Segments
 from wfst_pv.search.result import Alignment, Phone, Result, Status
@@ -54,24 +54,24 @@ class PhoneRecognizer:
         self.graph = phone_graph(load_model(model), lm)
         self._dictionary = lm if isinstance(lm, SyllableDictionary) else None
         self._decoder = BlockDecoder(self.graph, settings, detailed=True)
-        self._listener = scorer_for(self.graph, settings, self._decoder)
+        self._scorer = scorer_for(self.graph, settings, self._decoder)
 
     def recognize_all(self, utterances: Iterable[Utterance], jobs: int | None = None) -> Iterator[Result]:
         """Results in order, whose words are phones. Silence and noises are gaps."""
-        return self._listener.map(self._finish, utterances, jobs)
+        return self._scorer.map(self._finish, utterances, jobs)
 
     def decode(self, blocks: Iterable[np.ndarray]) -> Result:
         """From scores, as C-contiguous float32 blocks [frames, pdfs]."""
         path, model = self._decoder.best_path(blocks), self.graph.model
-        phones, _ = timed_phones(Segments.of(path), self.graph.cascade.visits, model)
-        phones = [phone for phone in phones if phone.phone not in (model.silence, *model.noises)]
+        phones, _ = timed_phones(Segments.of(path), self.graph.cascade.visits, model.hmm_set)
+        phones = [phone for phone in phones if phone.phone not in (model.hmm_set.silence, *model.hmm_set.noises)]
         phones = self._dictionary.restore(phones) if self._dictionary else phones
         status: Status = "empty" if not phones else "ok" if path.complete else "partial"
         words = tuple(Word(phone.phone, phone.start, phone.end, (phone.phone,)) for phone in phones)
-        return Result(words, status, path.cost, path.frames / model.front_end.frame_rate)
+        return Result(words, status, path.cost, path.frames / model.frame_rate)
 
-    def _finish(self, heard: Heard) -> Result:
-        return self._listener.result(heard, self.decode)
+    def _finish(self, scored: ScoredUtterance) -> Result:
+        return self._scorer.result(scored, self.decode)
 
 
 def phones_of(result: Alignment | Result) -> list[Phone]:
@@ -89,11 +89,11 @@ def phone_lm(references: Iterable[Sequence[Phone]], order: int = 2) -> NGram:
 
 def phone_graph(model: Model, lm: PhoneLm) -> Graph:
     """Its word marks do not pair up with its labels, so only a `detailed` path through it can be read."""
-    if model.tree.width > 1 or model.tree.asks_syllables:
+    if model.hmm_set.tree.width > 1 or model.hmm_set.tree.asks_syllables:
         cause = f"the model {model.name} has pentaphones or syllable tags, which make a loop of all phones too large"
         raise InputError(cause, "Recognise phones with monophones or triphones.")
-    model = replace(model, syllables=None)  # whose triphones serve alone
-    speech = [phone for phone in model.phones if phone not in (model.silence, *model.noises)]
+    model = model.with_hmm_set(syllables=None)  # whose triphones serve alone
+    speech = [phone for phone in model.phones if phone not in (model.hmm_set.silence, *model.hmm_set.noises)]
     grammar = _grammar(lm, speech)
     spelt = match_phones(grammar.words, speech)
     wanted = {*grammar.words}
@@ -102,11 +102,13 @@ def phone_graph(model: Model, lm: PhoneLm) -> Graph:
     if unknown := sorted(word for word in wanted if spelt.get(word) not in speech):
         remedy = f"Make one with `wfst-pv phone-lm` or `confusions`. The phones are: {' '.join(speech)}"
         raise InputError(f"this has {some(unknown)}, and the model has no such phones", remedy, grammar.source)
-    graph = compile_graph(lm=grammar, model=replace(model, rules=()), lexicon=spelt, settings=_COMPILING)
-    if model.tree.width or any(key.attribute == "position" for key in model.tree.keys):
+    graph = compile_graph(lm=grammar, model=model.with_hmm_set(rules=()), lexicon=spelt, settings=_COMPILING)
+    if model.hmm_set.tree.width or any(key.attribute == "position" for key in model.hmm_set.tree.keys):
         table = _in_every_place(graph.cascade.pronunciations)
-        graph = replace(graph, cascade=build_cascade(table, model, model.cross_word, _COMPILING.max_states))
-    return replace(graph, model=model, lm_scale=_SCALE * model.lm_scale, word_penalty=0.0)
+        graph = replace(
+            graph, cascade=build_cascade(table, model.hmm_set, model.hmm_set.cross_word, _COMPILING.max_states)
+        )
+    return replace(graph, model=model, lm_scale=_SCALE * model.defaults.lm_scale, word_penalty=0.0)
 
 
 def _grammar(lm: PhoneLm, speech: Sequence[str]) -> Grammar:

@@ -15,6 +15,7 @@ from wfst_pv.hmm.tree import SLOT
 from wfst_pv.phonology.paths import SyllableModel, syllables_of
 from wfst_pv.scoring.error_rate import Report
 from wfst_pv.search.result import Alignment
+from wfst_pv.training.gaussian_model import gaussians_of
 
 
 class PathUsage(NamedTuple):
@@ -52,12 +53,12 @@ def mixture_divergence(a: Mixtures, b: Mixtures, pdf: int) -> float:
 
 def path_distances(initial: Model, retrained: Model) -> dict[tuple[int, int], float]:
     """By syllable model and path, the symmetric divergence between the two, averaged over the path's own pdfs."""
-    tree, before, after = retrained.tree, initial.mixtures, retrained.mixtures
-    if not np.array_equal(initial.tree.children, tree.children) or SLOT not in tree.keys:
+    tree, before, after = retrained.hmm_set.tree, gaussians_of(initial).mixtures, gaussians_of(retrained).mixtures
+    if not np.array_equal(initial.hmm_set.tree.children, tree.children) or SLOT not in tree.keys:
         raise InputError("the two models do not have the same paths", "Train them alike, one with no passes.")
     if not isinstance(before, Mixtures) or not isinstance(after, Mixtures):
         raise InputError("tied mixtures have no syllable models", "Give trained models.")
-    syllables, roots = syllables_in(retrained), tree.table(0)
+    syllables, roots = syllables_in(retrained.hmm_set), tree.table(0)
     shared, distances = tree.pdfs_below(roots[:1]), {}
     for at, (model, slots) in enumerate(zip(syllables.models, syllables.first_slots, strict=True)):
         for number, (path, slot) in enumerate(zip(model.paths, slots, strict=True)):
@@ -69,12 +70,12 @@ def path_distances(initial: Model, retrained: Model) -> dict[tuple[int, int], fl
 
 def substitutions_by_length(report: Report, model: Model) -> Counter[tuple[int, bool]]:
     """Substituted words, by their number of syllables and by whether any of those has a model."""
-    syllables, counts = syllables_in(model), Counter[tuple[int, bool]]()
+    syllables, counts = syllables_in(model.hmm_set), Counter[tuple[int, bool]]()
     pairs = (pair for own in report.alignments.values() for pair in own)
     for word in (said for said, heard in pairs if said and heard and said != heard):
-        if model.lexicon and model.phone_set and (found := model.lexicon.lookup(word)):
-            own = list(syllables_of(word, found[0].phones, model.phone_set))
-            modelled = any(syllables.find(model.phone_set.plain(s), alone) is not None for s, alone, _ in own)
+        if model.lexicon and model.hmm_set.phone_set and (found := model.lexicon.lookup(word)):
+            own = list(syllables_of(word, found[0].phones, model.hmm_set.phone_set))
+            modelled = any(syllables.find(model.hmm_set.phone_set.plain(s), alone) is not None for s, alone, _ in own)
             counts[len(own), modelled] += 1
     return counts
 
@@ -86,7 +87,9 @@ def states_against(
 
     `phones` are those of each system's words, by utterance.
     """
-    states = {phone: topology.num_states for phone, topology in zip(model.phones, model.topologies, strict=True)}
+    states = {
+        phone: topology.num_states for phone, topology in zip(model.phones, model.hmm_set.topologies, strict=True)
+    }
     counts = Counter[tuple[str, bool, bool]]()
     for name in report.utterances:
         first, second = (sum(states[phone] for phone in own[name]) for own in phones)

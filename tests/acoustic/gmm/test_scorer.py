@@ -12,8 +12,9 @@ from scipy.stats import norm
 
 from tests.random_models import random_mixtures
 from wfst_pv.acoustic.gmm.mixtures import Mixtures, TiedMixtures
-from wfst_pv.acoustic.gmm.scorer import BLOCK_FRAMES, Scorer
+from wfst_pv.acoustic.gmm.scorer import Scorer
 from wfst_pv.acoustic.load import load_model
+from wfst_pv.acoustic.scores import BLOCK_FRAMES
 from wfst_pv.errors import InputError
 from wfst_pv.storage.cache import cache_folder
 
@@ -70,7 +71,7 @@ def test_short_blocks_give_the_same_scores():
 @pytest.mark.parametrize("count", [1, 17, 300])
 def test_chosen_pdfs_get_the_scores_that_they_have_among_all(count):
     rng = np.random.default_rng(count)
-    for mixtures in (load_model().mixtures, random_mixtures(rng, rng.integers(1, 12, 400), 39)):
+    for mixtures in (load_model().acoustics.mixtures, random_mixtures(rng, rng.integers(1, 12, 400), 39)):
         scorer, features = Scorer(mixtures), rng.normal(size=(150, 39)).astype(np.float32)
         pdfs = rng.choice(mixtures.num_pdfs, count, replace=False)
         chosen = np.concatenate(list(scorer.blocks(features, pdfs)))
@@ -82,8 +83,10 @@ def test_built_in_model_equals_the_formula_on_speech(corpora):
     soundfile = pytest.importorskip("soundfile")
     model = load_model()
     clip = min(path for path in (corpora / "an4/wav").rglob("*.*") if path.is_file())
-    features = model.features(soundfile.read(clip, dtype="float32")[0])[::10][:12]
-    np.testing.assert_allclose(Scorer(model.mixtures)(features), reference(model.mixtures, features), atol=2e-3)
+    features = model.acoustics.features(soundfile.read(clip, dtype="float32")[0])[::10][:12]
+    np.testing.assert_allclose(
+        Scorer(model.acoustics.mixtures)(features), reference(model.acoustics.mixtures, features), atol=2e-3
+    )
 
 
 def test_means_far_from_zero_and_a_weight_of_zero():
@@ -135,7 +138,7 @@ def score_in_new_process(**variables):
     program = (
         "from wfst_pv.acoustic.load import load_model; import sys, numpy; model = load_model();"
         "assert not {'jax', 'pocketsphinx'} & set(sys.modules);"
-        "from wfst_pv.acoustic.gmm.scorer import Scorer; print(Scorer(model.mixtures)(numpy.ones((2, 39))).shape)"
+        "from wfst_pv.acoustic.gmm.scorer import Scorer; print(Scorer(model.acoustics.mixtures)(numpy.ones((2, 39))).shape)"
     )
     inherited = {name: value for name, value in os.environ.items() if "COMPILATION_CACHE" not in name}
     environment = inherited | {name: str(value) for name, value in variables.items()}

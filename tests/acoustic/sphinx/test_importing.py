@@ -64,7 +64,9 @@ def score_differences(tmp_path, folder, audio, topn):
     del decoder
     dump = next(tmp_path.glob("*.sen")).read_bytes().partition(b"endhdr\n")[2][4:]
     theirs = np.frombuffer(dump, np.int16).reshape(-1, 1 + model.num_pdfs)[:, 1:] * np.log(1.0001**-1024)
-    ours = Scorer(model.mixtures)(model.features(np.frombuffer(audio, np.int16) / np.float32(32768)))
+    ours = Scorer(model.acoustics.mixtures)(
+        model.acoustics.features(np.frombuffer(audio, np.int16) / np.float32(32768))
+    )
     near = theirs > theirs.max(axis=1, keepdims=True) - 8
     differences = np.where(near, ours - theirs, np.nan)[near.sum(axis=1) > 1]
     return np.abs(differences - np.nanmedian(differences, axis=1, keepdims=True))
@@ -93,7 +95,7 @@ def test_lda_agrees_with_pocketsphinx(tmp_path, continuous):
 def test_random_triphones_get_the_states_that_pocketsphinx_aligns(tmp_path):
     folder = built_in_file("en-us")
     model, rng, audio = load_model(folder), np.random.default_rng(0), (DATA / "goforward.raw").read_bytes()
-    speech = [phone for phone in model.phones if phone not in (model.silence, *model.noises)]
+    speech = [phone for phone in model.phones if phone not in (model.hmm_set.silence, *model.hmm_set.noises)]
     decoder = peer(tmp_path, folder, [rng.choice(speech, rng.integers(1, 5)) for _ in range(100)])
     hear(decoder, audio * 6)
     decoder.set_alignment()
@@ -106,10 +108,10 @@ def test_random_triphones_get_the_states_that_pocketsphinx_aligns(tmp_path):
         inside = [Position.INSIDE] * (len(phones) - len(positions) - 2)
         alone = len(phones) - len(positions) == 1
         positions += [Position.ONLY] if alone else [Position.FIRST, *inside, Position.LAST]
-    padded = np.pad(phones, 1, constant_values=model.phones.index(model.silence))[:, None]
+    padded = np.pad(phones, 1, constant_values=model.phones.index(model.hmm_set.silence))[:, None]
     values = {LEFT: padded[:-2], PHONE: padded[1:-1], RIGHT: padded[2:], POSITION: np.c_[positions]}
     assert len(pdfs) > 200
-    assert model.tree.lookup(values | {STATE: np.arange(len(pdfs[0]))}).tolist() == pdfs
+    assert model.hmm_set.tree.lookup(values | {STATE: np.arange(len(pdfs[0]))}).tolist() == pdfs
 
 
 def test_hidden_and_noise_neighbours_are_silence():
@@ -117,7 +119,7 @@ def test_hidden_and_noise_neighbours_are_silence():
     index = model.phones.index
     neighbours = np.array([index("SIL"), index("+NSN+"), len(model.phones), index("B")])
     values = {LEFT: neighbours, PHONE: index("AE"), RIGHT: index("T"), POSITION: Position.FIRST, STATE: 0}
-    silence, noise, hidden, speech = model.tree.lookup(values)
+    silence, noise, hidden, speech = model.hmm_set.tree.lookup(values)
     assert silence == noise == hidden != speech
 
 
@@ -143,11 +145,11 @@ def test_text_and_big_endian_mdef_equal_the_binary(semi):
 
 
 def test_big_endian_parameters_with_their_checksum(continuous):
-    expected = load_model(continuous).mixtures
+    expected = load_model(continuous).acoustics.mixtures
     for name in ("means", "variances", "mixture_weights", "transition_matrices"):
         header, end, body = (continuous / name).read_bytes().partition(b"endhdr\n")
         (continuous / name).write_bytes(header + end + np.frombuffer(body, "u4").byteswap().tobytes())
-    np.testing.assert_equal(vars(load_model(continuous).mixtures), vars(expected))
+    np.testing.assert_equal(vars(load_model(continuous).acoustics.mixtures), vars(expected))
 
 
 @pytest.mark.parametrize("order", "<>")
@@ -163,9 +165,9 @@ def test_counts_become_probabilities(semi):
     (semi / "sendump").unlink()
     write_parameters(semi / "mixture_weights", counts.shape, counts)
     model = load_model(semi)
-    np.testing.assert_allclose(model.mixtures.weights, counts / counts.sum(axis=2, keepdims=True), 1e-5)
+    np.testing.assert_allclose(model.acoustics.mixtures.weights, counts / counts.sum(axis=2, keepdims=True), 1e-5)
     counts = read_matrices(semi / "transition_matrices")[3]
-    np.testing.assert_allclose(model.topologies[3].transitions, counts / np.c_[counts.sum(axis=1)], atol=2e-4)
+    np.testing.assert_allclose(model.hmm_set.topologies[3].transitions, counts / np.c_[counts.sum(axis=1)], atol=2e-4)
 
 
 def test_streams_and_ldadim_choose_features(continuous):
@@ -176,8 +178,8 @@ def test_streams_and_ldadim_choose_features(continuous):
     write_parameters(continuous / "feature_transform", (1, 39, 39), matrix)
     add_setting(continuous, "-svspec 4-5,0/2\n-ldadim 6")
     model = load_model(continuous)
-    assert (model.mixtures.streams, model.mixtures.codebook.tolist()) == ((3, 1), list(range(102)))
-    np.testing.assert_array_equal(model.transform, matrix[[4, 5, 0, 2]])
+    assert (model.acoustics.mixtures.streams, model.acoustics.mixtures.codebook.tolist()) == ((3, 1), list(range(102)))
+    np.testing.assert_array_equal(model.acoustics.transform, matrix[[4, 5, 0, 2]])
 
 
 def test_a_single_dictionary_inside_or_beside_is_the_lexicon(continuous):

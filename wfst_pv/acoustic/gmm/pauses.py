@@ -13,8 +13,6 @@ from wfst_pv.acoustic.gmm.front_end import FrontEnd
 from wfst_pv.acoustic.gmm.noise import NoiseSuppressor
 from wfst_pv.storage.kernel_cache import cached_jit
 
-NO_SOUND = "the audio is empty, or only digital silence or steady noise"
-
 # In seconds
 MARGIN = 0.15  # of background that is kept on each side of a sound, since words begin and end faintly
 STEADY = 1.0  # the background at a frame is the highest level that the audio stays above for this long

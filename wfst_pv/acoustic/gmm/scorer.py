@@ -5,6 +5,7 @@ take a block of frames and a tile of pdfs at a time: every shape is then fixed, 
 next is still in the cache.
 """
 
+import weakref
 from collections.abc import Callable, Iterator
 from functools import cached_property, reduce
 from typing import Any, NamedTuple
@@ -24,10 +25,10 @@ from wfst_pv.acoustic.gmm.gaussians import (
     weighted_coefficients,
 )
 from wfst_pv.acoustic.gmm.mixtures import Mixtures, TiedMixtures
+from wfst_pv.acoustic.scores import BLOCK_FRAMES, ScoreSource
 from wfst_pv.errors import InputError
 from wfst_pv.fst.arrays import offsets
 
-BLOCK_FRAMES = 128
 _TIED_TILE = 32  # pdfs
 _CONTINUOUS_TILE = 64  # pdfs
 _LAYER = 4  # Gaussians of each pdf in a continuous tile
@@ -48,7 +49,7 @@ class Scorer:
         self.num_pdfs, self.dimension = mixtures.num_pdfs, mixtures.dimension
         # Expanding (x - mean)² cancels digits, and the fewer the closer both are to zero.
         self._centre = mixtures.means.reshape(-1, self.dimension).mean(axis=0, dtype=np.float64)
-        self._latest: tuple[np.ndarray | None, Any] = None, None
+        self._subsets: dict[int, Scorer] = {}  # by the `id` of their array of pdfs
         self._kernel: Callable[..., Array] = _score_tied if isinstance(mixtures, TiedMixtures) else _score_continuous
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -69,19 +70,20 @@ class Scorer:
     def only(self, pdfs: np.ndarray | None) -> "Scorer":
         """One that scores just these, each in its usual column, or all for None. Other columns hold anything.
 
-        Its shapes are the usual ones too, so that a change of grammar compiles nothing. The latest one is kept.
+        Its shapes are the usual ones too, so that a change of grammar compiles nothing. It is kept for as long as the
+        array `pdfs` is.
         """
         if pdfs is None:
             return self
-        latest, scorer = self._latest
-        if latest is not pdfs:
+        if (scorer := self._subsets.get(id(pdfs))) is None:
             whole, some = self._all_tiles, self._tile(pdfs, int)
             columns = np.zeros(self.num_pdfs, np.int32)
             columns[pdfs] = some.columns
             scorer = object.__new__(Scorer)  # `copy` would go through `__reduce__`, and lay it out again
-            vars(scorer).update(vars(self), _latest=(None, None))
+            vars(scorer).update(vars(self), _subsets={})
             scorer._all_tiles = on_device(jax.tree.map(_padded_like, some._replace(columns=columns), whole))
-            self._latest = pdfs, scorer
+            self._subsets[id(pdfs)] = scorer
+            weakref.finalize(pdfs, self._subsets.pop, id(pdfs), None)
         return scorer
 
     def __call__(self, features: np.ndarray) -> np.ndarray:
@@ -109,6 +111,20 @@ class Scorer:
             block = np.zeros((self._block_frames, self.dimension), np.float32)
             block[: len(frames)] = np.clip(frames - self._centre, -_FEATURE_LIMIT, _FEATURE_LIMIT)
             yield np.asarray(jit(self._kernel)(tiles, block))[: len(frames)]
+
+
+class FeatureScores(ScoreSource):
+    """The scores of the `features` [frames that are not `paused`, dimension], computed when they are asked for."""
+
+    def __init__(self, scorer: Scorer, features: np.ndarray, paused: np.ndarray | None = None) -> None:
+        self._scorer, self._features = scorer, features
+        self.paused = np.zeros(len(features), bool) if paused is None else paused
+
+    def blocks(self, needed: np.ndarray | None) -> Iterator[np.ndarray]:
+        return self._scorer.only(needed).blocks(self._features)
+
+    def columns(self, pdfs: np.ndarray) -> Iterator[np.ndarray]:
+        return self._scorer.blocks(self._features, pdfs)
 
 
 def _rounded_up(count: int) -> int:

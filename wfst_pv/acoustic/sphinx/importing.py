@@ -6,12 +6,14 @@ from pathlib import Path
 
 import numpy as np
 
+from wfst_pv.acoustic.gmm.acoustics import GaussianAcoustics
 from wfst_pv.acoustic.gmm.mixtures import Mixtures, TiedMixtures
 from wfst_pv.acoustic.model import Model
 from wfst_pv.acoustic.sphinx.arrays import ONE_TRAINING, read_gaussians, read_matrices, read_sendump
 from wfst_pv.acoustic.sphinx.front_end import sphinx_front_end
 from wfst_pv.acoustic.sphinx.mdef import Definition, read_mdef, triphone_tree
 from wfst_pv.errors import InputError, some
+from wfst_pv.hmm.hmm_set import HmmSet
 from wfst_pv.hmm.topology import Topology
 from wfst_pv.phonology.lexicon import LexiconFile, read_lexicon
 from wfst_pv.storage.files import read_lines
@@ -31,19 +33,19 @@ def import_sphinx(folder: Path) -> Model:
     silence, noises = _fillers(folder, mdef)
     try:
         streams, mixtures = _mixtures(folder, mdef)
-        return Model(
+        acoustics = GaussianAcoustics(front_end, mixtures, _transform(folder, params, front_end.dimension, streams))
+        hmm_set = HmmSet(
             phones=mdef.phones,
             silence=silence,
             noises=noises,
             topologies=_topologies(folder / "transition_matrices", mdef),
             tree=triphone_tree(mdef, mdef.phones.index(silence)),
             cross_word=len(mdef.triphones) > 0,
-            mixtures=mixtures,
-            front_end=front_end,
-            transform=_transform(folder, params, front_end.dimension, streams),
+            num_pdfs=acoustics.num_pdfs,
+            frame_rate=acoustics.frame_rate,
             name=folder.resolve().name,
-            lexicon_file=_find_lexicon(folder.resolve()),
         )
+        return Model(hmm_set, acoustics, _find_lexicon(folder.resolve()))
     except ValueError as error:
         raise InputError(f"the model's files do not fit together: {error}", ONE_TRAINING, folder) from None
 

@@ -9,12 +9,12 @@ from itertools import zip_longest
 from typing import Any
 
 from wfst_pv.errors import InputError, Source
-from wfst_pv.language.grammar import Grammar
+from wfst_pv.language.grammar import Grammar, Slots
 from wfst_pv.language.jsgf.expand import expand
 from wfst_pv.language.jsgf.flattening import ROOT, Alternative, FlatRules, Heading, Nonterminal, public_rule
 from wfst_pv.language.jsgf.parsing import Parser, Reading
 from wfst_pv.language.jsgf.productions import RightRecursive, right_recursive
-from wfst_pv.language.jsgf.slots import Slots, Values, fill, is_value, read_slots
+from wfst_pv.language.jsgf.slots import Values, fill, is_value, read_slots
 from wfst_pv.language.jsgf.tags import meaning_of
 from wfst_pv.language.meaning import Meaning
 

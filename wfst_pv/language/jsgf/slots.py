@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Mapping
 
 from wfst_pv.errors import InputError, some
-from wfst_pv.language.grammar import Phrases
+from wfst_pv.language.grammar import Phrases, Slots
 from wfst_pv.language.jsgf.flattening import Alternative, FlatRules, Heading
 from wfst_pv.language.jsgf.imports import nearest
 from wfst_pv.language.meaning import Value

@@ -36,7 +36,7 @@ def build_lattice(rivals: Rivals, word_table: WordTable, beam: float, lm_scale: 
     links["source"], links["target"] = chained(source, target, step)
     links["word"], links["pronunciation"] = printed, label[record[step]]
     links["part"] = np.arange(len(step)) - np.searchsorted(step, step)
-    links["start"], links["end"] = frames.T / graph.model.front_end.frame_rate
+    links["start"], links["end"] = frames.T / graph.hmm_set.frame_rate
 
     # A path costs the best path's cost plus its gaps. To share that out, each state is given what the best path to
     # it has cost, and a link the difference. Any choice would sum to the same.

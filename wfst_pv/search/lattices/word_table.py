@@ -39,7 +39,7 @@ class WordTable:
 
     def _said(self, label: int) -> list[Said]:
         graph = self.graph
-        return graph.cascade.pronunciations.words_of(label, graph.grammar.spelling(self.word[label]), graph.model)
+        return graph.cascade.pronunciations.words_of(label, graph.grammar.spelling(self.word[label]), graph.hmm_set)
 
     def _split(self) -> None:
         spelt = ["", *map(self.graph.grammar.spelling, range(1, len(self.words) + 1))]
