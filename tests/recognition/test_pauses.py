@@ -104,7 +104,7 @@ def test_zeros_leave_the_scores_of_real_speech_as_they_are(sentences, home):
     recognizer, rng = Recognizer(home), np.random.default_rng(0)
     clip, pause_scores = sentences[0].read(RATE), recognizer.graph.model.pause_scores
     padded = recognizer.scores(np.concatenate([pause(rng, 0), clip, pause(rng, 0)]), RATE)
-    spoken = [scores[(scores != pause_scores).any(axis=1)] for scores in (padded, recognizer.scores(clip, RATE))]
+    spoken = [scores[scores[:, pause_scores.argmax()] != 0] for scores in (padded, recognizer.scores(clip, RATE))]
     assert len(spoken[0]) > 100 and np.array_equal(*spoken)
 
 
@@ -145,6 +145,14 @@ def test_training_learns_the_same_from_audio_with_zeros_around_it(clips, tmp_pat
             corpus.append(Utterance(path.stem, copy, text=text))
         models.append(wfst_pv.train(corpus, "en-us", settings=wfst_pv.TrainSettings(stage="monophones")).model)
     np.testing.assert_array_equal(models[0].acoustics.mixtures.means, models[1].acoustics.mixtures.means)
+
+
+@pytest.mark.parametrize("deviation", [0.003, 0.01])
+def test_loud_hiss_after_the_last_word(deviation, home, clips):
+    recognizer, rng = Recognizer(home, REJECTING), np.random.default_rng(0)
+    for path, text in list(clips.items())[4::3]:
+        padded = np.concatenate([soundfile.read(path)[0], rng.normal(0, deviation, 3 * RATE)])
+        assert ((found := recognizer.recognize(padded, RATE)).text, found.status) == (text, "ok")
 
 
 def test_hiss_alone_has_no_words(home):

@@ -65,6 +65,7 @@ def test_a_channel_that_one_side_lacks_is_named(run):
     [
         ("the end came\nshut the door\n", "the end came\nshut a door\n", (6, 1, 0, 0), "paired in order"),
         ("hall go on\nyard stop\n", "hall go\nyard stop\n", (3, 0, 1, 0), "taken as an id"),
+        ("yes\nno\nstop\n", "no\nyes\nstop\n", (3, 2, 0, 0), "paired in order"),
         ("go on\ngo up\nstop\n", "no on\n\nstop\n", (5, 1, 2, 0), "paired in order"),
         ("go on\n\ngo\n", "go on\ngo\n", (3, 0, 0, 0), "paired in order"),
         ("4 0 7\n1 2\n", "4 0 7\n1 3\n", (5, 1, 0, 0), "paired in order"),

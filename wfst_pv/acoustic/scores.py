@@ -14,6 +14,7 @@ from wfst_pv.errors import InputError, Source
 from wfst_pv.storage.mapped import Scratch
 
 BLOCK_FRAMES = 128
+_UNSEARCHED = 2  # times the scores of a pause: how a matrix marks the frames at its end that are not searched
 NO_SOUND = "the audio is empty, or only digital silence or steady noise"
 
 
@@ -21,6 +22,7 @@ class ScoreSource(ABC):
     """What acoustics keep of an utterance, such as its features, and the scores of its frames that are not `paused`."""
 
     paused: np.ndarray  # bool [frames]
+    unsearched = 0  # so many frames at the end are paused, and have nothing to add to how the utterance ends
 
     @abstractmethod
     def blocks(self, needed: np.ndarray | None) -> Iterator[np.ndarray]:
@@ -51,13 +53,12 @@ class MatrixScores(ScoreSource):
 class Scores:
     """A source's scores, with the model's `pause_scores` for each frame that is paused.
 
-    The blocks stop where a last pause begins, since it has nothing to add to how the utterance ends. `len` counts
-    the frames up to there.
+    The blocks, and `len`, leave out the frames at the end that are not to be searched.
     """
 
     def __init__(self, source: ScoreSource, pause_scores: np.ndarray) -> None:
         self._source, self._pause_scores = source, pause_scores
-        self._searched = until_last_pause(source.paused)
+        self._searched = source.paused[: len(source.paused) - source.unsearched]
 
     def __len__(self) -> int:
         return len(self._searched)
@@ -71,11 +72,11 @@ class Scores:
         return with_pauses(self._source.columns(pdfs), self._searched, self._pause_scores[pdfs])
 
     def matrix(self, needed: np.ndarray | None = None) -> np.ndarray:
-        """All the `blocks` as one array [frames, pdfs], with the frames of a last pause too."""
+        """All the `blocks` as one array [frames, pdfs], and after them the frames that are not to be searched."""
         matrix, done = np.empty((len(self._source.paused), len(self._pause_scores)), np.float32), 0
         for block in self.blocks(needed):
             matrix[done : (done := done + len(block))] = block
-        matrix[done:] = self._pause_scores
+        matrix[done:] = _UNSEARCHED * self._pause_scores
         return matrix
 
 
@@ -87,11 +88,6 @@ def as_score_matrix(scores: ArrayLike, num_pdfs: int, source: Source | None = No
     if not matrix.max(initial=0) < np.inf:
         raise InputError("the scores contain NaN or +inf", "Give log-likelihoods.", source)
     return matrix
-
-
-def until_last_pause(paused: np.ndarray) -> np.ndarray:
-    """`paused` without the frames of a pause at its end."""
-    return paused[: np.flatnonzero(~paused).max(initial=-1) + 1]
 
 
 def with_pauses(blocks: Iterable[np.ndarray], paused: np.ndarray, pause_scores: np.ndarray) -> Iterator[np.ndarray]:
@@ -113,8 +109,17 @@ def with_pauses(blocks: Iterable[np.ndarray], paused: np.ndarray, pause_scores: 
 
 def blocks_of(matrix: np.ndarray, pause_scores: np.ndarray) -> Iterator[np.ndarray]:
     """The blocks that `Scores.matrix` was made of, so that searching either gives the same result."""
-    paused = matrix[:, 0] == pause_scores[0]
-    paused[paused] = (matrix[paused] == pause_scores).all(axis=1)
+    whole = len(matrix)
+    matrix = matrix[: np.flatnonzero(~_rows_like(matrix, _UNSEARCHED * pause_scores)).max(initial=-1) + 1]
+    paused = _rows_like(matrix, pause_scores)
     others = np.flatnonzero(~paused)
     blocks = (matrix[others[first : first + BLOCK_FRAMES]] for first in range(0, len(others), BLOCK_FRAMES))
-    return with_pauses(blocks, until_last_pause(paused), pause_scores) if paused.any() else iter([matrix])
+    return with_pauses(blocks, paused, pause_scores) if paused.any() or len(matrix) < whole else iter([matrix])
+
+
+def _rows_like(matrix: np.ndarray, row: np.ndarray) -> np.ndarray:
+    """Bool [rows]: which equal `row`. One column rules out nearly all."""
+    column = row.argmin()
+    equal = matrix[:, column] == row[column]
+    equal[equal] = (matrix[equal] == row).all(axis=1)
+    return np.asarray(equal & (row[column] < 0))

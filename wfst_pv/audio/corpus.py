@@ -55,9 +55,7 @@ def read_corpus(inputs: Sequence[Source], allow_pipes: bool = False, *, channel:
         return with_usable_ids(list(_each_channel(utterances)))
     if channel is None:
         return utterances
-    return [
-        one if one.channel else replace(one, channel=channel, recording=one.recording or one.id) for one in utterances
-    ]
+    return [one if one.channel else _in_channel(one, channel) for one in utterances]
 
 
 def is_corpus(path: Source) -> bool:
@@ -95,11 +93,16 @@ def _each_channel(utterances: Sequence[Utterance]) -> Iterator[Utterance]:
             continue
         for channel in range(1, count(one.path) + 1):
             name, speaker = f"{one.id}-{channel}", f"{one.speaker or one.id}-{channel}"
-            own = None
-            if isinstance(one.path, Path) and one.recording is None:
-                own = _text_beside(one.path, f"{one.path.stem}-{channel}")
-            text, recording = one.text if own is None else own, one.recording or one.id
-            yield replace(one, id=name, speaker=speaker, text=text, channel=channel, recording=recording)
+            yield replace(_in_channel(one, channel), id=name, speaker=speaker)
+
+
+def _in_channel(utterance: Utterance, channel: int) -> Utterance:
+    """One channel of an utterance, with that channel's own transcript, NAME-N.txt, if there is one."""
+    path, text = utterance.path, None
+    if isinstance(path, Path) and utterance.recording is None:
+        text = _text_beside(path, f"{path.stem}-{channel}")
+    recording = utterance.recording or utterance.id
+    return replace(utterance, text=utterance.text if text is None else text, channel=channel, recording=recording)
 
 
 def _count_channels(path: Path | Command) -> int:

@@ -36,6 +36,9 @@ def read_transcripts_with(
     hmm_set: HmmSet | None = None,
 ) -> Transcripts:
     """The rules' multi-words take the place of their words. Variants go through the syllable models of `hmm_set`."""
+    written = {utterance.id: utterance.text for utterance in utterances}
+    if repeated := dict.fromkeys(utterance.id for utterance in utterances if utterance.text != written[utterance.id]):
+        raise InputError(f"utterances with different transcripts share the id {some(repeated)}", "Give each its own.")
     texts = {utterance.id: _words(utterance.text, lexicon) for utterance in utterances if utterance.text is not None}
     words = sorted({word for own in texts.values() for word in own})
     if oov == "guess":

@@ -48,11 +48,13 @@ class _Pipeline(NamedTuple):
     scorer: UtteranceScorer
     decoder: BlockDecoder
 
-    def score(self, audio: Source | np.ndarray, sample_rate: int | None) -> ScoredUtterance:
+    def score(self, audio: Source | Utterance | np.ndarray, sample_rate: int | None) -> ScoredUtterance:
         acoustics = self.decoder.graph.model.acoustics
         rate, bandwidth = acoustics.sample_rate, acoustics.highest_frequency
         if isinstance(audio, str | os.PathLike):
             return self.scorer.score_samples(read_audio(audio, rate, bandwidth=bandwidth))
+        if isinstance(audio, Utterance):
+            return self.scorer.score_samples(audio.read(rate, bandwidth))._replace(id=audio.id)
         if sample_rate is None:
             raise InputError("the samples come without their rate", "Pass sample_rate.")
         return self.scorer.score_samples(to_mono(audio, sample_rate, rate, bandwidth))
@@ -86,12 +88,12 @@ class Recognizer:
     def decoder(self) -> BlockDecoder:
         return self._pipeline.decoder
 
-    def recognize(self, audio: Source | np.ndarray, sample_rate: int | None = None) -> Result:
-        """`audio` is a file, or samples [n] or [n, channels] with their `sample_rate`."""
+    def recognize(self, audio: Source | Utterance | np.ndarray, sample_rate: int | None = None) -> Result:
+        """Recognise `audio` as one utterance. It is a file, an `Utterance`, or samples [n] or [n, channels] with their `sample_rate`."""
         pipeline = self._pipeline
         return pipeline.finish(pipeline.score(audio, sample_rate))
 
-    def scores(self, audio: Source | np.ndarray, sample_rate: int | None = None) -> np.ndarray:
+    def scores(self, audio: Source | Utterance | np.ndarray, sample_rate: int | None = None) -> np.ndarray:
         """[frames, pdfs] the log-likelihoods that `recognize` searches."""
         pipeline = self._pipeline
         return pipeline.scorer.scores(pipeline.score(audio, sample_rate)).matrix()

@@ -12,7 +12,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from wfst_pv.acoustic.model import Model
-from wfst_pv.acoustic.scores import MatrixScores, Scores, ScoreSource, until_last_pause
+from wfst_pv.acoustic.scores import MatrixScores, Scores, ScoreSource
 from wfst_pv.audio.utterance import Utterance
 from wfst_pv.errors import InputError, warn
 from wfst_pv.graph.hmm import Visits
@@ -133,8 +133,8 @@ class UtteranceScorer:
     def _aligned_pdfs(self, scored: ScoredUtterance) -> np.ndarray:
         """[frames that are not paused] the pdf that the first pass gives each, or -1 if it finds no speech there."""
         assert self._first_pass and scored.source
-        visits, audible = self._first_pass.visits, ~until_last_pause(scored.source.paused)
-        segments = self._first_pass.path_of(scored, self.scores(scored))
+        visits, scores = self._first_pass.visits, self.scores(scored)
+        segments, audible = self._first_pass.path_of(scored, scores), ~scored.source.paused[: len(scores)]
         if not (segments and len(segments.visit)):
             return np.full(np.count_nonzero(audible), -1)
         visit = Occupancy.of(segments).visit[audible]

@@ -29,6 +29,10 @@ def respellings(names: Collection[str], known: Collection[str]) -> dict[str, str
 
 def judge(reference: TranscriptFile, hypotheses: Sequence[TranscriptFile]) -> Verdict:
     """Whether the first word of each line is an id. All the files are plain lines."""
+    if all(len(line.split()) == 1 for _, line in reference.lines):  # as ids, they would leave nothing to score
+        return Verdict(
+            False, "Each reference is one word, so the lines are paired in order. If those are ids, pass --ids."
+        )
     if any(map(_surely_has_ids, (reference, *hypotheses))):
         return Verdict(True)
     said = _first_words(reference)

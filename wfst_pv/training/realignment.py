@@ -65,7 +65,7 @@ class Realigner:
 
 
 def _as_trained(hmm_set: HmmSet) -> HmmSet:
-    """The HMM set without the weighting and pruning of syllable paths, whose probabilities training takes as they are."""
+    """The HMM set without the weighting and pruning of syllable paths, which training does not want."""
     if not hmm_set.syllables:
         return hmm_set
     return replace(hmm_set, syllables=replace(hmm_set.syllables, weight=1.0, confusion=1.0, min_probability=0.0))

@@ -96,8 +96,8 @@ class GaussianAcoustics(Acoustics):
         return self.unadapted_scorer(self.features(samples))
 
     def score_source(self, samples: np.ndarray) -> "UtteranceCepstra":
-        cepstra, paused = speech_frames(samples, self.front_end)
-        return UtteranceCepstra(self, cepstra, paused, speech_moments(cepstra, self.front_end))
+        cepstra, paused, unsearched = speech_frames(samples, self.front_end)
+        return UtteranceCepstra(self, cepstra, paused, speech_moments(cepstra, self.front_end), unsearched)
 
     def score_stream(self, source: Source | None) -> GaussianStream:
         if self.unadapted:
@@ -155,6 +155,7 @@ class UtteranceCepstra(ScoreSource):
     cepstra: np.ndarray  # of the frames that are not paused
     paused: np.ndarray
     moments: np.ndarray  # to normalise by: its own, or its speaker's
+    unsearched: int = 0
     speaker_transform: np.ndarray | None = None
 
     @property

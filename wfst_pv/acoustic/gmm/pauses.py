@@ -16,12 +16,14 @@ from wfst_pv.storage.kernel_cache import cached_jit
 # In seconds
 MARGIN = 0.15  # of background that is kept on each side of a sound, since words begin and end faintly
 STEADY = 1.0  # the background at a frame is the highest level that the audio stays above for this long
+_LAST_PAUSE = 0.1  # of a last pause that is searched, so that a path which takes the margin for a word falls behind
 _DROPOUT = 0.1  # digital silence between sounds that is shorter than this may lie inside a word
 
 # In decibels
 _ABOVE_BACKGROUND = 8.0
-# A held vowel is as steady as hiss. It differs in being nearly the loudest sound, and far above an earlier one.
-_BELOW_LOUDEST, _ABOVE_EARLIER = 10.0, 25.0
+# A held vowel is as steady as hiss. It differs in being nearly the loudest sound, far above an earlier one, and not
+# much stronger in the high band than in the low, as hiss is after pre-emphasis.
+_BELOW_LOUDEST, _ABOVE_EARLIER, _MOST_TILT = 10.0, 25.0, 6.0
 _SPEECH_RANGE = 25.0  # how far below the loudest speech a frame still counts for the mean
 
 _PEAK_FRAMES = 10  # so many are as loud as the loudest speech; a click is shorter
@@ -34,6 +36,7 @@ class SpeechFrames(NamedTuple):
 
     cepstra: np.ndarray  # [frames that are not paused, num_cepstra]
     paused: np.ndarray  # bool [frames]
+    unsearched: int  # the frames of a last pause, but for the first few if it is background and not digital silence
 
 
 def speech_frames(samples: np.ndarray, front_end: FrontEnd) -> SpeechFrames:
@@ -48,7 +51,9 @@ def speech_frames(samples: np.ndarray, front_end: FrontEnd) -> SpeechFrames:
     removed = np.append(0, np.cumsum(end - first))
     places = np.rint((first - removed[:-1]) / shift).astype(int).clip(max=len(kept))
     paused = np.insert(~kept, np.repeat(places, np.diff(np.rint(removed / shift).astype(int))), True)
-    return SpeechFrames(front_end.cepstra_of(energies[kept], NoiseSuppressor()), paused)
+    fading = min(int(kept[::-1].argmax()), round(_LAST_PAUSE * front_end.frame_rate)) if kept.any() else 0
+    unsearched = (int(paused[::-1].argmin()) if kept.any() else len(paused)) - fading
+    return SpeechFrames(front_end.cepstra_of(energies[kept], NoiseSuppressor()), paused, unsearched)
 
 
 def speech_moments(cepstra: np.ndarray, front_end: FrontEnd) -> np.ndarray:
@@ -81,7 +86,8 @@ def find_sound(levels: np.ndarray, frame_rate: float, loudest: float = -np.inf, 
     least_held = np.maximum(
         max(overall.max(), loudest) - _BELOW_LOUDEST, np.minimum.accumulate(overall) + _ABOVE_EARLIER
     )
-    return (stands_out | (overall > least_held))[:count]
+    held = (overall > least_held) & (levels[:, -1] - levels[:, 0] < _MOST_TILT)
+    return (stands_out | held)[:count]
 
 
 def near(marked: np.ndarray, reach: float) -> np.ndarray:
