@@ -11,6 +11,9 @@ validation:
   unrecognized_links: warn
   anchors: warn
 
+hooks:
+  - scripts/mkdocs_hooks.py
+
 markdown_extensions:
   - pymdownx.highlight # understands a code block's title
   - pymdownx.superfences
@@ -29,6 +32,8 @@ plugins:
             show_root_full_path: false
             show_source: false
             show_bases: false
+            show_labels: false
+            members_order: source
             show_if_no_docstring: true
             inherited_members: true
             merge_init_into_class: true
