@@ -1,4 +1,4 @@
-"""Past each limit of `docs/limits.md` comes a refusal, before much memory or time is spent."""
+"""Past each limit of `docs/reference/limits.md` comes a refusal, before much memory or time is spent."""
 
 import gzip
 import io

@@ -24,10 +24,8 @@ from wfst_pv.settings import ModelDefaults
 from wfst_pv.storage.folders import FolderReader, FolderWriter
 
 EXTERNAL = "external"  # in a model folder, the kind of all acoustics that the folder does not hold
-_EDGE_FRAMES, _EDGE_SECONDS = (
-    2,
-    0.1,
-)  # how far windows and padding may take the number of frames from the audio's length
+# How far windows and padding may take the number of frames from the audio's length.
+_EDGE_FRAMES, _EDGE_SECONDS = 2, 0.1
 
 
 class SpeakerAdaptation(Protocol):

@@ -1,4 +1,4 @@
-"""The graph folder. `docs/formats.md` describes its files."""
+"""The graph folder. `docs/reference/folders.md` describes its files."""
 
 import json
 import os

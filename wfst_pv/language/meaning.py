@@ -8,7 +8,7 @@ Value = str | int | float | bool
 
 @dataclass(frozen=True, repr=False)
 class Meaning:
-    """`intent` and `slots` are what the tags say; `docs/grammars.md` gives the convention.
+    """`intent` and `slots` are what the tags say; `docs/reference/grammars.md` gives the convention.
 
     `tags` are all those passed, as written, in the order in which their items end. `rules` are all those matched,
     in the order in which they begin, so the public one is first. An imported rule has its grammar's name.

@@ -89,7 +89,10 @@ class Recognizer:
         return self._pipeline.decoder
 
     def recognize(self, audio: Source | Utterance | np.ndarray, sample_rate: int | None = None) -> Result:
-        """Recognise `audio` as one utterance. It is a file, an `Utterance`, or samples [n] or [n, channels] with their `sample_rate`."""
+        """Recognise `audio` as one utterance.
+
+        It is a file, an `Utterance`, or samples [n] or [n, channels] with their `sample_rate`.
+        """
         pipeline = self._pipeline
         return pipeline.finish(pipeline.score(audio, sample_rate))
 

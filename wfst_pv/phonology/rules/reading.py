@@ -1,4 +1,4 @@
-"""From rule files to a `RuleSet`: finding them, and doing what each statement says. See `docs/rules.md`."""
+"""From rule files to a `RuleSet`: finding them, and doing what each statement says. See `docs/reference/rules.md`."""
 
 import os
 import re
