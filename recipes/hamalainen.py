@@ -127,7 +127,7 @@ class Study:
                 self.test_syllables(f"{name}-untrained", replace(settings, passes=0), tuned=True)
             self.test_syllables(name, settings, tuned=True)
         self.test_syllables("MP-pruned", replace(PAPER, min_share=0.05))
-        twice = 2 * self.word_internal.mixtures.num_gaussians
+        twice = 2 * self.word_internal.acoustics.mixtures.num_gaussians
         self.test("TR-doubled", self.graph(partial(self.larger, "TR-doubled", self.word_internal, twice)))
 
     def switches(self) -> None:
@@ -156,7 +156,7 @@ class Study:
             graph = trial
         out.print(f"{self.language}, chosen on dev: {json.dumps(asdict(best))}, over variants: {graph is trial}")
 
-        size = {"gaussians": model().mixtures.num_gaussians}
+        size = {"gaussians": model().acoustics.mixtures.num_gaussians}
         triphones = {
             "cross-word": lambda: self.cross_word,
             "cross-word-split": partial(self.larger, "cross-word-split", self.cross_word, **size),
@@ -175,7 +175,10 @@ class Study:
     def analyse(self) -> dict[str, Any]:
         """Of MP, before and after retraining."""
         before, after = self.model("MP-untrained", replace(PAPER, passes=0)), self.model("MP", PAPER)
-        models, usage = after.syllables.models, analyses.path_usage(wfst_pv.align(self.baseline.train[::4], after))
+        models, usage = (
+            after.hmm_set.syllables.models,
+            analyses.path_usage(wfst_pv.align(self.baseline.train[::4], after)),
+        )
         totals = [sum(usage.tokens[at, path] for path in range(len(one.paths))) for at, one in enumerate(models)]
         paths = [(at, path) for at, one in enumerate(models) for path in range(len(one.paths))]
         facts: dict[str, Any] = {"paths": len(paths), "syllables": len(models)}

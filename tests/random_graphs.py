@@ -9,6 +9,7 @@ import pynini
 
 from tests.random_models import random_model
 from wfst_pv import CompileSettings, SearchSettings, compile_graph
+from wfst_pv.acoustic.scores import MatrixScores, Scores
 from wfst_pv.fst.arcs import Arcs, symbol_table
 from wfst_pv.language.load import load_lm
 from wfst_pv.language.ngram import NGram, Order
@@ -161,14 +162,6 @@ def viterbi(hmms, scores, word_at=None):
     return cost[-1]
 
 
-class GivenScores:
+def given_scores(matrix):
     """A matrix in the form that alignment takes."""
-
-    def __init__(self, matrix):
-        self.matrix = matrix
-
-    def __len__(self):
-        return len(self.matrix)
-
-    def columns(self, pdfs):
-        yield np.ascontiguousarray(self.matrix[:, pdfs], np.float32)
+    return Scores(MatrixScores(np.ascontiguousarray(matrix, np.float32)), np.zeros(matrix.shape[1], np.float32))

@@ -11,6 +11,7 @@ from wfst_pv.hmm.tags import TAGS
 from wfst_pv.hmm.topology import Topology
 from wfst_pv.hmm.tree import LEFT, PHONE, POSITION, RIGHT, STATE, Tree
 from wfst_pv.phonology.coding import Position
+from wfst_pv.training.estimation import unit_gaussians
 
 SILENCE, NOISE = "SIL", "+NSN+"
 
@@ -26,6 +27,13 @@ def random_model(rng, phones=("A", "B", "C", "D"), cross_word=True, skips=False)
     acoustics = GaussianAcoustics(FrontEnd(), random_mixtures(rng, rng.integers(1, 4, tree.num_pdfs), 39))
     hmm_set = HmmSet(phones, SILENCE, (NOISE,), topologies, tree, cross_word, tree.num_pdfs, 100, "random")
     return Model(hmm_set, acoustics)
+
+
+def flat_model(phones, topologies, front_end, **described):
+    """Monophones with one unit Gaussian for each pdf, as training starts from. The first phone is silence."""
+    tree = Tree.monophone([1 + max(topology.pdf_classes) for topology in topologies])
+    hmm_set = HmmSet(phones, phones[0], (), topologies, tree, False, tree.num_pdfs, front_end.frame_rate, **described)
+    return Model(hmm_set, GaussianAcoustics(front_end, unit_gaussians(tree.num_pdfs, front_end.dimension)))
 
 
 def random_tree(rng, phones, pdfs, depth=4, asked=None):

@@ -1,7 +1,7 @@
 import json
 import shutil
 import zlib
-from dataclasses import fields, is_dataclass
+from dataclasses import fields, is_dataclass, replace
 
 import numpy as np
 import pytest
@@ -40,7 +40,7 @@ def test_the_built_in_model_survives_saving(tmp_path):
 def test_saving_over_its_own_folder_and_outliving_it(tmp_path):
     rng = np.random.default_rng(1)
     lexicon = LexiconFile("words.txt", "café 0.5 A B".encode())
-    model = changed(random_model(rng, cross_word=False), transform=rng.random((39, 39)), lexicon_file=lexicon)
+    model = replace(changed(random_model(rng, cross_word=False), transform=rng.random((39, 39))), lexicon_file=lexicon)
     model.save(tmp_path / "model")
     load_model(tmp_path / "model").save(tmp_path / "model")
     loaded = load_model(tmp_path / "model")
@@ -53,8 +53,10 @@ def test_the_transform_follows_the_front_end():
     rng = np.random.default_rng(2)
     model, samples = random_model(rng), rng.uniform(-1, 1, 2000).astype(np.float32)
     shifted = changed(model, transform=np.roll(np.eye(39), 1, axis=0))
-    np.testing.assert_array_equal(shifted.features(samples), np.roll(model.acoustics.features(samples), 1, axis=1))
-    assert shifted.features(samples[:0]).shape == (0, 39)
+    np.testing.assert_array_equal(
+        shifted.acoustics.features(samples), np.roll(model.acoustics.features(samples), 1, axis=1)
+    )
+    assert shifted.acoustics.features(samples[:0]).shape == (0, 39)
 
 
 def test_every_cut_off_file_is_named(saved):

@@ -63,9 +63,9 @@ def test_training_goes_on_from_a_model(cli, recordings):
     assert cli("train", recordings, "--from", "en-us", "--lexicon", "words.dict", "-o", "first").status == 0
     assert cli("train", recordings, "--from", "first", "--gaussians", 500, "-o", "second").status == 0
     first, second = map(wfst_pv.load_model, ("first", "second"))
-    assert second.mixtures.num_gaussians > first.mixtures.num_gaussians
-    assert np.array_equal(first.tree.children, second.tree.children)
-    assert not np.array_equal(first.mixtures.means, second.mixtures.means)
+    assert second.acoustics.mixtures.num_gaussians > first.acoustics.mixtures.num_gaussians
+    assert np.array_equal(first.hmm_set.tree.children, second.hmm_set.tree.children)
+    assert not np.array_equal(first.acoustics.mixtures.means, second.acoustics.mixtures.means)
     assert wer(cli, "second", recordings) == 0
     status, _, err = cli("train", recordings, "--from", "first", "--topology", "five-states", "-o", "third")
     assert status == 2 and "topology cannot change" in err
@@ -206,8 +206,10 @@ def test_syllable_models_leave_the_gaussians_that_get_no_frames_alone(cli, recor
     options = ("--syllables", 1, "--syllable-tokens", 1, "--min-path-frames", 1, "--passes", 1)
     assert cli("train", next(recordings.rglob("*-lights.flac")), "--from", "first", *options, "-o", "paths").status == 0
     first, paths = map(wfst_pv.load_model, ("first", "paths"))
-    idle = np.repeat(paths.frames[: first.num_pdfs] == 0, np.diff(first.mixtures.first))
+    idle = np.repeat(paths.hmm_set.frames[: first.num_pdfs] == 0, np.diff(first.acoustics.mixtures.first))
     assert paths.num_pdfs > first.num_pdfs and idle.any() and wer(cli, "paths", recordings) == 0
-    np.testing.assert_allclose(paths.mixtures.means[: len(idle)][idle], first.mixtures.means[idle], atol=1e-4)
+    np.testing.assert_allclose(
+        paths.acoustics.mixtures.means[: len(idle)][idle], first.acoustics.mixtures.means[idle], atol=1e-4
+    )
     status, _, err = cli("train", recordings, "--from", "paths", "--syllables", 2, "-o", "again")
     assert status == 2 and "can only be refined" in err

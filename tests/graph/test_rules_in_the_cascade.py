@@ -145,7 +145,7 @@ def test_faults_of_rules_and_multi_words(en_us):
 def test_a_models_rules_are_the_default(en_us):
 
     rules = load_rules("phones en\nflap: T -> D ; obligatory")
-    model = dataclasses.replace(en_us, rules=rules.texts, phone_set=rules.phone_set)
+    model = en_us.with_hmm_set(rules=rules.texts, phone_set=rules.phone_set)
     assert heard(compile_graph(["at"], model=model), "AE_B D_E") == [("at", 0, 6, "flap")]
     with pytest.warns(InputWarning, match="obligatory rules flap"):
         assert heard(compile_graph(["at"], model=model, rules="none"), "AE_B T_E") == [("at", 0, 6)]

@@ -9,7 +9,7 @@ import numpy as np
 import pynini
 import pytest
 
-from tests.random_graphs import GivenScores, best_path, explicit_composition, random_graph, random_scores
+from tests.random_graphs import best_path, explicit_composition, given_scores, random_graph, random_scores
 from wfst_pv import InputError
 from wfst_pv.fst.arcs import Arcs
 from wfst_pv.search import forced_alignment
@@ -23,9 +23,9 @@ def case(seed, kind, frames, size=3):
     return graph, graph.stage("G") if kind == "acceptor" else grammar, random_scores(rng, graph, frames) / 2
 
 
-def force(graph, scores, all_paths, beams=(math.inf,)):
-    forcer = ForcedAligner(graph.cascade, graph.model, beams)
-    return forcer.force(graph.grammar.arcs, GivenScores(scores), all_paths, graph.grammar.exact_backoff)
+def force(graph, scores, all_paths, beam=math.inf):
+    aligner = ForcedAligner(graph.cascade, graph.model.hmm_set, beam)
+    return aligner.force(graph.grammar.arcs, given_scores(scores), all_paths, graph.grammar.exact_backoff)
 
 
 def by_pdf(graph, occupancy, shape):
@@ -84,7 +84,7 @@ def test_posteriors_are_the_gradient_of_the_total(seed):
 def test_self_loops_are_the_gradient_by_their_costs(seed, monkeypatch):
     graph, _, scores = case(seed, 2, frames=15)
     occupancy, visits = force(graph, scores, all_paths=True).occupancy, graph.cascade.visits
-    stay, leave = visits.costs(graph.model)
+    stay, leave = visits.costs(graph.model.hmm_set)
     direction = np.random.default_rng(seed).normal(size=len(stay))
 
     def cost(step):
@@ -103,8 +103,9 @@ def test_the_forced_path_is_the_shortest(seed):
     assert best_path(explicit_composition(graph, grammar, ruled_out))[0] == pytest.approx(forced.cost, abs=1e-3)
 
 
-def test_a_wider_beam_is_tried_before_giving_up():
+def test_a_wider_beam_is_tried_before_giving_up(monkeypatch):
     graph, _, scores = case(1, "acceptor", frames=25, size=5)
     with pytest.raises(InputError, match="even with a wider beam"):
-        force(graph, scores, False, beams=(1e-3,))
-    assert force(graph, scores, False, beams=(1e-3, 1e3)).cost == force(graph, scores, False).cost
+        force(graph, scores, False, beam=1e-3)
+    monkeypatch.setattr(forced_alignment, "_WIDER", 1e6)
+    assert force(graph, scores, False, beam=1e-3).cost == force(graph, scores, False).cost

@@ -9,6 +9,7 @@ from scipy.special import logsumexp
 from scipy.stats import norm
 
 from tests.random_models import random_mixtures
+from wfst_pv.acoustic.gmm.fmllr import adapted, fmllr
 from wfst_pv.acoustic.gmm.statistics import Frames, Tiles, affine_statistics, gaussian_statistics
 from wfst_pv.hmm.topology import Topology
 from wfst_pv.training import estimation, transforms
@@ -116,10 +117,10 @@ def test_fmllr_undoes_a_speakers_distortion():
     rng = np.random.default_rng(4)
     mixtures = random_mixtures(rng, [2] * 20, 4)
     clean, distortion = drawn(rng, mixtures, 20000), np.eye(4, 5) + rng.normal(0, 0.2, (4, 5))
-    speech = clean._replace(features=transforms.adapted(clean.features, distortion))
-    restored = transforms.adapted(speech.features, transforms.fmllr(mixtures, speech, passes=6))
+    speech = clean._replace(features=adapted(clean.features, distortion))
+    restored = adapted(speech.features, fmllr(mixtures, speech, passes=6))
     assert np.abs(restored - clean.features).mean() < 0.05 < 0.2 < np.abs(speech.features - clean.features).mean()
-    assert transforms.fmllr(mixtures, speech.every(100)) is None
+    assert fmllr(mixtures, speech.every(100)) is None
 
 
 def test_row_updates_reach_what_a_general_optimiser_does():

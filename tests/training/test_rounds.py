@@ -6,14 +6,14 @@ import itertools
 import numpy as np
 import pytest
 
-from wfst_pv import Model
+from tests.random_models import flat_model
 from wfst_pv.acoustic.gmm.front_end import FrontEnd
 from wfst_pv.graph.vocabulary import vocabulary_for
 from wfst_pv.hmm.topology import load_topologies
-from wfst_pv.hmm.tree import LEFT, PHONE, POSITION, RIGHT, STATE, Tree
+from wfst_pv.hmm.tree import LEFT, PHONE, POSITION, RIGHT, STATE
 from wfst_pv.phonology.coding import Position
 from wfst_pv.phonology.lexicon import as_lexicon
-from wfst_pv.training import estimation, tying
+from wfst_pv.training import tying
 from wfst_pv.training.corpus import Example
 from wfst_pv.training.rounds import Rounds
 from wfst_pv.training.schedule import Round
@@ -47,11 +47,7 @@ def examples():
 
 def flat(topology):
     hmms = load_topologies(topology)
-    topologies = (hmms.silence, *[hmms.phone] * 4)
-    tree = Tree.monophone([1 + max(t.pdf_classes) for t in topologies])
-    return State(
-        Model(PHONES, "SIL", (), topologies, tree, False, estimation.unit_gaussians(tree.num_pdfs, 6), FRONT_END)
-    )
+    return State(flat_model(PHONES, (hmms.silence, *[hmms.phone] * 4), FRONT_END))
 
 
 def run(examples, state, steps, work):
@@ -109,8 +105,8 @@ def test_a_little_data_does_not_wipe_out_a_refined_model(examples, monophones, t
     (grown,) = run(examples, monophones, [Round("monophones", (60, 0))], tmp_path)
     rounds = Rounds(examples[:2], vocabulary_for(LEXICON.entries, LEXICON), [], tmp_path, jobs=1)
     refined = rounds.run(grown, Round("monophones", (0,) * 16, inertia=400), np.random.default_rng(0))
-    assert refined.mixtures.num_gaussians == grown.mixtures.num_gaussians
-    assert 0 < np.abs(refined.mixtures.means - grown.mixtures.means).mean() < 0.1
+    assert refined.acoustics.mixtures.num_gaussians == grown.acoustics.mixtures.num_gaussians
+    assert 0 < np.abs(refined.acoustics.mixtures.means - grown.acoustics.mixtures.means).mean() < 0.1
 
 
 def test_an_empty_transcript_of_speech_is_left_out(examples, tmp_path):

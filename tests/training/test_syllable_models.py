@@ -8,12 +8,12 @@ import numpy as np
 import pytest
 
 from tests.random_graphs import NO_PRUNING, random_scores, viterbi
+from tests.random_models import flat_model
 from tests.random_rules import PHONE_SET
 from wfst_pv import (
     CompileSettings,
     Decoder,
     InputError,
-    Model,
     SyllableSettings,
     TrainSettings,
     compile_graph,
@@ -23,10 +23,9 @@ from wfst_pv.acoustic.gmm.front_end import FrontEnd
 from wfst_pv.acoustic.gmm.scorer import Scorer
 from wfst_pv.graph.vocabulary import vocabulary_for
 from wfst_pv.hmm.topology import load_topologies
-from wfst_pv.hmm.tree import LEFT, PHONE, RIGHT, STATE, Tree
+from wfst_pv.hmm.tree import LEFT, PHONE, RIGHT, STATE
 from wfst_pv.phonology.lexicon import as_lexicon
 from wfst_pv.phonology.phoneset import load_phone_set
-from wfst_pv.training import estimation
 from wfst_pv.training.corpus import Example
 from wfst_pv.training.gaussian_model import changed
 from wfst_pv.training.rounds import Rounds
@@ -75,11 +74,8 @@ def speech():
 def train(speech, tmp_path_factory):
     work, (examples, spoken) = tmp_path_factory.mktemp("work"), speech
     (work / "toy.toml").write_text(PHONE_SET)
-    hmms, tree = load_topologies("three-states"), Tree.monophone([3] * 5)
-    blank = estimation.unit_gaussians(15, 6)
-    flat = Model(
-        PHONES, "SIL", (), (hmms.phone,) * 5, tree, False, blank, FRONT_END, phone_set=load_phone_set(work / "toy.toml")
-    )
+    topologies = (load_topologies("three-states").phone,) * 5
+    flat = flat_model(PHONES, topologies, FRONT_END, phone_set=load_phone_set(work / "toy.toml"))
 
     def run(model, steps, examples, lexicon, phonetic=None):
         phonetic = phonetic and spoken_phones(phonetic, examples, model)
@@ -203,7 +199,7 @@ def test_a_little_data_leaves_the_paths_nearly_as_they_were(train, speech, tmp_p
     (step,) = plan(TrainSettings(rounds=1), 0, model, flat=False)
     refined = rounds.run(State(model), step, np.random.default_rng(0)).model
     assert paths_of(refined) == pytest.approx(paths_of(model), abs=0.1) and paths_of(refined) != paths_of(model)
-    assert refined.syllables.by_word.keys() == model.hmm_set.syllables.by_word.keys()
+    assert refined.hmm_set.syllables.by_word.keys() == model.hmm_set.syllables.by_word.keys()
 
 
 def test_too_little_speech_is_refused(train):

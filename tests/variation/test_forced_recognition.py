@@ -5,7 +5,7 @@ from collections import Counter
 import numpy as np
 import pytest
 
-from tests.random_graphs import GivenScores
+from tests.random_graphs import given_scores
 from tests.random_models import random_model
 from tests.random_rules import PHONE_SET
 from wfst_pv import count_variants
@@ -31,12 +31,12 @@ def blocks(self, scores, pdfs):
 
 
 @pytest.fixture
-def forcer(tmp_path):
+def aligner(tmp_path):
     (tmp_path / "toy.toml").write_text(PHONE_SET)
     model = random_model(np.random.default_rng(0))
     model = changed(model, tree=Tree.monophone([2] * 6), topologies=(Topology.left_to_right(2),) * 6)
     vocabulary = vocabulary_for(LEXICON, as_lexicon(LEXICON), load_rules(RULES, load_phone_set(tmp_path / "toy.toml")))
-    return TranscriptAligner(vocabulary, model), model
+    return TranscriptAligner(vocabulary, model.hmm_set, model.defaults.alignment_beam), model
 
 
 def scores_of(phones, model, rng):
@@ -45,8 +45,8 @@ def scores_of(phones, model, rng):
     return rng.normal(-12, 2, (len(pdfs), model.num_pdfs)) + 10 * np.eye(model.num_pdfs)[pdfs]
 
 
-def test_planted_variants_and_their_rates_are_recovered(forcer):
-    (forcer, model), rng = forcer, np.random.default_rng(1)
+def test_planted_variants_and_their_rates_are_recovered(aligner):
+    (aligner, model), rng = aligner, np.random.default_rng(1)
     alignments, applied, chances = [], Counter(), Counter()
     for speaker in [*RATES] * 100:
         words, phones, planted = list(map(str, rng.choice(list(LEXICON), 6))), [], []
@@ -60,8 +60,8 @@ def test_planted_variants_and_their_rates_are_recovered(forcer):
             applied[rule, speaker] += used
             phones += ({"dad": "D B D", "cab": "C A"}[word] if used else LEXICON[word]).split() + ["SIL"] * pause
             planted.append((rule,) * used)
-        path = forcer.force_words(words, GivenScores(scores_of(phones, model, rng))).segments
-        tokens = spoken_tokens(path.labels, forcer, {})
+        path = aligner.force_words(words, given_scores(scores_of(phones, model, rng))).segments
+        tokens = spoken_tokens(path.labels, aligner, {})
         assert [token.applied for token in tokens] == planted
         alignments.append(Alignment("", (), 0, tokens=tokens, speaker=speaker))
     rates = count_variants(alignments).rates("speaker")
@@ -71,14 +71,14 @@ def test_planted_variants_and_their_rates_are_recovered(forcer):
         assert rate.interval[0] < 100 * RATES[rate.speaker][rate.rule] < rate.interval[1]
 
 
-def test_the_canonical_forms_are_kept_where_the_variants_fail(forcer, monkeypatch):
-    forcer, model = forcer
+def test_the_canonical_forms_are_kept_where_the_variants_fail(aligner, monkeypatch):
+    aligner, model = aligner
 
     def fail(*_):
         raise InputError("no path", "")
 
     scores = scores_of("DBD", model, np.random.default_rng(0))
-    assert forcer.variants[forcer.force_words(["dad"], GivenScores(scores)).segments.labels[0] - 1].rules
-    monkeypatch.setattr(forcer, "force", fail)
-    (label,) = forcer.force_words(["dad"], GivenScores(scores)).segments.labels
-    assert forcer.variants[label - 1].phones == ("D", "A", "D")
+    assert aligner.variants[aligner.force_words(["dad"], given_scores(scores)).segments.labels[0] - 1].rules
+    monkeypatch.setattr(aligner, "force", fail)
+    (label,) = aligner.force_words(["dad"], given_scores(scores)).segments.labels
+    assert aligner.variants[label - 1].phones == ("D", "A", "D")

@@ -4,17 +4,26 @@ import soxr
 
 from wfst_pv.acoustic.gmm.front_end import FrontEnd
 from wfst_pv.acoustic.gmm.running_cepstra import RunningCepstra
+from wfst_pv.audio.chunks import ChunkReader
 from wfst_pv.errors import InputWarning
 
 FRONT_ENDS = [FrontEnd(remove_noise=True), FrontEnd.standard(), FrontEnd.telephone(), FrontEnd.standard(11025)]
 
 
 def cepstra(front_end, rate, samples):
-    running = RunningCepstra(front_end, rate, None, None)
-    steps = [step for chunk in np.array_split(samples, 7) for step in running.feed(chunk)]
-    return np.concatenate(
-        [np.empty((0, front_end.num_cepstra)), *(step.cepstra for step in (*steps, *running.finish()))]
-    )
+    reader = ChunkReader(rate, None, front_end.sample_rate, front_end.highest_frequency, None)
+    running, found = RunningCepstra(front_end), [np.empty((0, front_end.num_cepstra))]
+
+    def take(block, at_end=False):
+        running.feed(block)
+        while step := running.step(at_end):
+            found.append(step.cepstra)
+
+    for chunk in np.array_split(samples, 7):
+        for block in reader.feed(chunk):
+            take(block)
+    take(reader.finish(), at_end=True)
+    return np.concatenate(found)
 
 
 @pytest.mark.parametrize("front_end", FRONT_ENDS)
