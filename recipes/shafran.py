@@ -77,7 +77,7 @@ def recipe(experiment: Experiment) -> None:
         contexts = " + ".join(f"{count:,}" for count in effort["contexts"])
         table.add_row(name, *sizes, contexts, f"{effort['megabytes']:.0f}", f"{effort['seconds']:.0f}")
     out.print(table)
-    for feature, _, share, data in question_usage(model_of(experiment, baseline, "syllable")):
+    for feature, _, share, data in question_usage(model_of(experiment, baseline, "syllable").hmm_set):
         out.print(f"{feature}: {share:.0f}% of the questions, {data:.0f}% of the data")
 
 

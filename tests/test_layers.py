@@ -1,4 +1,8 @@
+"""The layout that `docs/background/architecture.md` describes, held against the imports."""
+
 import ast
+import graphlib
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -6,45 +10,68 @@ from pathlib import Path
 import wfst_pv
 
 PACKAGE = Path(wfst_pv.__file__).parent
-LAYERS = [
-    "cli",
-    "inspection",
-    "variation",
-    "tuning",
-    "aligner",
-    "segmenting",
-    "streaming",
-    "recognizer",
-    "listening",
-    "training",
-    "search",
-    "graph",
-    "acoustic",
-    "spelling",
-    "language",
-    "phonology",
-    "report",
-    "audio",
-    "scoring",
-]
+TESTS = Path(__file__).parent
+LAYOUT = (TESTS.parent / "docs/background/architecture.md").read_text().split("## Layout")[1]
+LAYERS = re.findall(r"^\| `(\w+)(?:/|\.py)` \|", LAYOUT, re.MULTILINE)  # from the top down
+MODULES = {
+    ".".join(path.relative_to(PACKAGE).with_suffix("").parts).removesuffix(".__init__"): path
+    for path in PACKAGE.rglob("*.py")
+    if path.parent != PACKAGE or not path.name.startswith("__")
+}
 
 
-def depth(name):
-    return LAYERS.index(name) if name in LAYERS else len(LAYERS)
+def imported_by(path):
+    """The package's modules that a file imports anywhere, inside functions and for type checking too."""
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.Import | ast.ImportFrom):
+            assert not getattr(node, "level", 0), f"{path}:{node.lineno} has a relative import"
+            for alias in node.names:
+                top, _, name = f"{getattr(node, 'module', '')}.{alias.name}".strip(".").partition(".")
+                if top == "wfst_pv":
+                    yield name if name in MODULES else name.rpartition(".")[0]
+
+
+IMPORTS = {name: set(imported_by(path)) for name, path in MODULES.items()}
+
+
+def layer(module):
+    """The package's own `__init__` counts as the top, since it exports from every layer."""
+    return module.split(".")[0] or LAYERS[0]
+
+
+def test_the_manual_lists_every_layer():
+    assert {layer(name) for name in MODULES} == set(LAYERS)
 
 
 def test_imports_point_down():
-    assert {path.parent.name for path in PACKAGE.glob("*/__init__.py")} <= set(LAYERS)
-    upward = []
-    for path in set(PACKAGE.rglob("*.py")) - set(PACKAGE.glob("__*__.py")):
-        own = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
-        for node in ast.walk(ast.parse(path.read_text())):
-            if isinstance(node, ast.Import | ast.ImportFrom):
-                for alias in node.names:
-                    top, *rest = f"{getattr(node, 'module', '')}.{alias.name}".strip(".").split(".")
-                    if top == "wfst_pv" and depth(rest[0] if rest else "cli") < depth(own):
-                        upward.append(f"{path}:{node.lineno}")
-    assert not upward
+    pairs = [(name, other) for name, others in IMPORTS.items() for other in others]
+    assert [pair for pair in pairs if LAYERS.index(layer(pair[0])) > LAYERS.index(layer(pair[1]))] == []
+    assert LAYERS.index("training") < LAYERS.index("recognition")  # so decoding never imports training
+
+
+def test_no_imports_go_in_a_circle():
+    assert set(graphlib.TopologicalSorter(IMPORTS).static_order()) >= set(MODULES)
+
+
+def test_only_training_knows_that_acoustics_may_be_gaussian():
+    knowing = {layer(name) for name, others in IMPORTS.items() if any(o.startswith("acoustic.gmm") for o in others)}
+    assert knowing == {"acoustic", "training"}
+
+
+def test_the_graph_and_the_search_do_not_reach_the_acoustics():
+    reaching = [
+        f"{name}:{node.lineno}"
+        for name, path in MODULES.items()
+        if layer(name) in ("graph", "search")
+        for node in ast.walk(ast.parse(path.read_text()))
+        if isinstance(node, ast.Attribute) and node.attr == "acoustics"
+    ]
+    assert reaching == []
+
+
+def test_the_tests_mirror_the_layout():
+    packages = {path.parent.name for path in PACKAGE.glob("*/__init__.py")}
+    assert packages - {path.parent.name for path in TESTS.glob("*/test_*.py")} == set()
 
 
 def test_every_public_name_loads():

@@ -94,7 +94,7 @@ class _Files(caching.IndexDataCacheFile):
             return {}
 
 
-class _Notice(event.UtteranceScorer):
+class _Notice(event.Listener):
     """Numba tells of a compilation only if its cache lacks the result."""
 
     given = False

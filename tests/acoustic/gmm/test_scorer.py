@@ -138,7 +138,8 @@ def score_in_new_process(**variables):
     program = (
         "from wfst_pv.acoustic.load import load_model; import sys, numpy; model = load_model();"
         "assert not {'jax', 'pocketsphinx'} & set(sys.modules);"
-        "from wfst_pv.acoustic.gmm.scorer import Scorer; print(Scorer(model.acoustics.mixtures)(numpy.ones((2, 39))).shape)"
+        "from wfst_pv.acoustic.gmm.scorer import Scorer;"
+        "print(Scorer(model.acoustics.mixtures)(numpy.ones((2, 39))).shape)"
     )
     inherited = {name: value for name, value in os.environ.items() if "COMPILATION_CACHE" not in name}
     environment = inherited | {name: str(value) for name, value in variables.items()}
