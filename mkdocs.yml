@@ -52,6 +52,7 @@ nav:
       - guides/scoring.md
       - guides/inspecting.md
       - guides/training.md
+      - guides/own-acoustics.md
       - guides/language-models.md
       - guides/g2p.md
       - guides/variation.md

@@ -53,9 +53,9 @@ def test_no_imports_go_in_a_circle():
     assert set(graphlib.TopologicalSorter(IMPORTS).static_order()) >= set(MODULES)
 
 
-def test_only_training_knows_that_acoustics_may_be_gaussian():
+def test_only_what_trains_or_studies_models_knows_that_acoustics_may_be_gaussian():
     knowing = {layer(name) for name, others in IMPORTS.items() if any(o.startswith("acoustic.gmm") for o in others)}
-    assert knowing == {"acoustic", "training"}
+    assert knowing == {"acoustic", "training", "variation"}
 
 
 def test_the_graph_and_the_search_do_not_reach_the_acoustics():
