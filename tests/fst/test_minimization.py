@@ -39,10 +39,10 @@ def test_states_that_end_at_other_costs_stay_apart():
 @pytest.mark.parametrize("seed", range(10))
 def test_putting_in_hmms_is_composing_with_h(seed):
     graph, _, _ = random_graph(np.random.default_rng(seed), 1)
-    model, pronunciations = graph.model, graph.cascade.pronunciations
-    units, tagged = units_of(pronunciations, model)
+    hmm_set, pronunciations = graph.hmm_set, graph.cascade.pronunciations
+    units, tagged = units_of(pronunciations, hmm_set)
     lexicon = lexicon_transducer(pronunciations, tagged)
-    context, hmms = context_transducer(lexicon, units, model, model.hmm_set.cross_word)
+    context, hmms = context_transducer(lexicon, units, hmm_set, hmm_set.cross_word)
     in_context = compose(context, lexicon, right_first=True).rmepsilon()
-    found, _ = through_hmms(Arcs.from_fst(in_context), hmms, model)
-    assert_is_the_smallest(share(found), compose(hmm_transducer(hmms, model)[0], in_context))
+    found, _ = through_hmms(Arcs.from_fst(in_context), hmms, hmm_set)
+    assert_is_the_smallest(share(found), compose(hmm_transducer(hmms, hmm_set)[0], in_context))

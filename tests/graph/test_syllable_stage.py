@@ -1,4 +1,5 @@
 import math
+from dataclasses import replace
 
 import numpy as np
 import pynini
@@ -27,7 +28,7 @@ def model_with(models, untied=False, **settings):
         else model.hmm_set.tree
     )
     lexicon = LexiconFile.of(as_lexicon(LEXICON))
-    return changed(model, tree=tree, phone_set=NL, syllables=syllables, lexicon_file=lexicon)
+    return replace(changed(model, tree=tree, phone_set=NL, syllables=syllables), lexicon_file=lexicon)
 
 
 def single(*syllables):

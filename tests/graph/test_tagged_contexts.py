@@ -1,6 +1,5 @@
 """Trees that ask about tags and about phones two away, against a reference that uses no transducer."""
 
-import dataclasses
 import itertools
 import math
 
@@ -161,5 +160,5 @@ def test_nothing_moves_to_a_consonant_or_without_tags(english):
 
 def test_a_tree_about_syllables_needs_a_phone_set(english):
     with pytest.raises(ValueError, match="no phone set"):
-        dataclasses.replace(english, phone_set=None)
+        english.with_hmm_set(phone_set=None)
     assert not Tree.from_table([PHONE], np.arange(3)).asks_syllables

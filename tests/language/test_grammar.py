@@ -4,7 +4,7 @@ from collections import Counter
 import pynini
 import pytest
 
-from wfst_pv.language.acceptors import acceptor
+from wfst_pv.fst.acceptors import acceptor
 from wfst_pv.language.grammar import LONG_SENTENCE, Grammar
 from wfst_pv.language.load import load_grammar
 

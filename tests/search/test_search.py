@@ -16,7 +16,7 @@ from wfst_pv.search.search import Search
 
 
 def search_of(graph, size):
-    network = lay_out_network(graph.cascade, graph.model, 1.0, 0.0)
+    network = lay_out_network(graph.cascade, graph.hmm_set, 1.0, 0.0)
     return Search(network, lay_out_grammar(graph.grammar.arcs, True, graph.cascade.pronunciations), size)
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from wfst_pv.acoustic.acoustics import Acoustics, check_acoustics
+from wfst_pv.acoustic.acoustics import AbsentAcoustics, Acoustics, check_acoustics
 from wfst_pv.errors import InputError, Source
 from wfst_pv.hmm.hmm_set import HmmSet
 from wfst_pv.hmm.topology import Topology
@@ -69,6 +69,11 @@ class Model:
     def defaults(self) -> ModelDefaults:
         """The weights, beams and thresholds that suit its scores."""
         return self.acoustics.defaults
+
+    @property
+    def lacks_acoustics(self) -> bool:
+        """Whether it was stored with a user's acoustics, and loaded without them."""
+        return isinstance(self.acoustics, AbsentAcoustics)
 
     @cached_property
     def pause_scores(self) -> np.ndarray:

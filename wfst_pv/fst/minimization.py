@@ -9,9 +9,9 @@ hashes. That takes a fraction of OpenFst's time, which a grammar that changes be
 
 import numpy as np
 
+from wfst_pv.fst.acceptors import reachable
 from wfst_pv.fst.arcs import Arcs
 from wfst_pv.fst.arrays import distinct_rows, offsets, scrambled, spans
-from wfst_pv.language.acceptors import reachable
 
 
 class Numbers:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pynini
 
-from wfst_pv.acoustic.acoustics import AbsentAcoustics, Acoustics
+from wfst_pv.acoustic.acoustics import Acoustics
 from wfst_pv.acoustic.model import Model
 from wfst_pv.errors import InputError, Source
 from wfst_pv.fst.arcs import Arcs, symbol_table
@@ -123,7 +123,7 @@ def load_graph(source: Source | Graph, *, acoustics: Acoustics | None = None) ->
     if acoustics is None:
         return source
     graph = replace(source, model=source.model.with_acoustics(acoustics))
-    if isinstance(source.model.acoustics, AbsentAcoustics):
+    if source.model.lacks_acoustics:
         return graph
     return replace(graph, lm_scale=acoustics.defaults.lm_scale, word_penalty=acoustics.defaults.word_penalty)
 

@@ -14,6 +14,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from wfst_pv.fst.acceptors import reachable
 from wfst_pv.fst.arcs import Arcs
 from wfst_pv.fst.arrays import offsets, spans
 from wfst_pv.graph.cascade import Cascade, build_cascade
@@ -21,7 +22,6 @@ from wfst_pv.graph.hmm import Visits
 from wfst_pv.graph.pronunciations import Pronunciations
 from wfst_pv.hmm.hmm_set import HmmSet
 from wfst_pv.hmm.tags import starts_word
-from wfst_pv.language.acceptors import reachable
 from wfst_pv.language.grammar import Grammar
 from wfst_pv.phonology.coding import Position
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wfst_pv.errors import some
-from wfst_pv.language.acceptors import acceptor
+from wfst_pv.fst.acceptors import acceptor
 from wfst_pv.language.grammar import SENTENCE_START, Grammar
 
 END = 0  # the label of the step that ends the sentence

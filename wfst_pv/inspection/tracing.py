@@ -15,6 +15,7 @@ from rich.table import Table
 from rich.text import Text
 
 from wfst_pv.errors import Source
+from wfst_pv.fst.acceptors import acceptor
 from wfst_pv.fst.arrays import spans
 from wfst_pv.fst.operations import compose
 from wfst_pv.graph.context import context_transducer
@@ -26,7 +27,6 @@ from wfst_pv.hmm.tree import Key
 from wfst_pv.inspection.grids import Block, Cell, grid, small, styled
 from wfst_pv.inspection.pronunciations import Way, rule_names, way_of
 from wfst_pv.inspection.sentences import END, Walk
-from wfst_pv.language.acceptors import acceptor
 from wfst_pv.language.grammar import SENTENCE_END
 
 _WAYS_SHOWN = 6

@@ -7,7 +7,7 @@ that is a state, and pays for backing off in advance.
 
 import numpy as np
 
-from wfst_pv.language.acceptors import acceptor
+from wfst_pv.fst.acceptors import acceptor
 from wfst_pv.language.grammar import SENTENCE_END, SENTENCE_START, Grammar
 from wfst_pv.language.ngram import NGram
 from wfst_pv.language.trie import Trie

@@ -11,8 +11,8 @@ import numpy as np
 import pynini
 
 from wfst_pv.errors import InputError
+from wfst_pv.fst.acceptors import acceptor, steps_to_end, trim
 from wfst_pv.fst.arcs import Arcs, symbol_table
-from wfst_pv.language.acceptors import acceptor, steps_to_end, trim
 from wfst_pv.language.meaning import Meaning, Value
 from wfst_pv.scoring.transcripts import tokenise
 from wfst_pv.text.orthography import compound_parts, match_key, plain_text

@@ -7,8 +7,8 @@ import numpy as np
 import scipy
 
 from wfst_pv.errors import InputError, some
+from wfst_pv.fst.acceptors import adjacency, trim
 from wfst_pv.fst.arcs import EPSILON, Arcs, unescaped
-from wfst_pv.language.acceptors import adjacency, trim
 from wfst_pv.language.grammar import SENTENCE_END, SENTENCE_START, Grammar
 from wfst_pv.language.openfst_files import LabelledFst
 from wfst_pv.language.optimize import minimize, remove_epsilons

@@ -12,9 +12,9 @@ import pywrapfst
 import scipy
 
 from wfst_pv.errors import InputError
+from wfst_pv.fst.acceptors import acceptor, trim
 from wfst_pv.fst.arcs import Arcs
 from wfst_pv.fst.arrays import spans
-from wfst_pv.language.acceptors import acceptor, trim
 
 _SUBSET_GRID = 1e-5  # subsets whose leftover costs agree this closely are one state
 _ROUNDING_NOISE = 2e-6

@@ -4,8 +4,8 @@ import math
 import re
 from collections.abc import Iterable, Mapping
 
+from wfst_pv.fst.acceptors import acceptor
 from wfst_pv.fst.arcs import Arcs
-from wfst_pv.language.acceptors import acceptor
 from wfst_pv.language.grammar import SENTENCE_END, SENTENCE_START, Grammar, Place
 from wfst_pv.language.optimize import minimize, spread_costs, too_large
 from wfst_pv.text.orthography import dotted_letters, plain_text

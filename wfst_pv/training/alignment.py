@@ -24,6 +24,7 @@ from wfst_pv.training.corpus import Example, in_groups, shards
 
 # A transcript is taken to be wrong if its misfit is this many times the median, and not small anyway.
 _MISFIT_FACTOR, _SMALL_MISFIT = 3.5, 0.13
+_MISFIT_ALLOWANCE = 5.0  # divided by the frames: one badly matched phone weighs much in a single word
 _TOGETHER = 4  # utterances in a task, since a short one takes no longer than sending it to a worker
 _ENTRY = np.dtype([("frame", "i4"), ("visit", "i4"), ("weight", "f4"), ("stay", "f4")])
 
@@ -51,9 +52,13 @@ class Alignment(NamedTuple):
 
     def without_misfits(self) -> "Alignment":
         limit = max(_SMALL_MISFIT, _MISFIT_FACTOR * float(np.median([one.misfit for one in self.utterances])))
-        wrong = {one.example.id: does_not_fit(one.misfit, limit) for one in self.utterances if one.misfit > limit}
+        wrong = {
+            one.example.id: does_not_fit(one.misfit, own)
+            for one in self.utterances
+            if one.misfit > (own := limit + _MISFIT_ALLOWANCE / len(one.example.cepstra))
+        }
         return self._replace(
-            utterances=[one for one in self.utterances if one.misfit <= limit], left_out=self.left_out | wrong
+            utterances=[one for one in self.utterances if one.example.id not in wrong], left_out=self.left_out | wrong
         )
 
 

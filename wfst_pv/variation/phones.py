@@ -16,11 +16,11 @@ from wfst_pv.acoustic.load import load_model
 from wfst_pv.acoustic.model import Model
 from wfst_pv.audio.utterance import Utterance
 from wfst_pv.errors import InputError, Source, some
+from wfst_pv.fst.acceptors import acceptor
 from wfst_pv.graph.cascade import build_cascade
 from wfst_pv.graph.compiler import compile_graph
 from wfst_pv.graph.graph import Graph
 from wfst_pv.graph.pronunciations import FILLER, Pronunciations
-from wfst_pv.language.acceptors import acceptor
 from wfst_pv.language.estimation import estimate
 from wfst_pv.language.grammar import Grammar
 from wfst_pv.language.load import load_lm

@@ -13,7 +13,7 @@ from itertools import pairwise
 import numpy as np
 
 from wfst_pv.errors import Source
-from wfst_pv.language.acceptors import acceptor
+from wfst_pv.fst.acceptors import acceptor
 from wfst_pv.language.grammar import Grammar
 from wfst_pv.phonology.distance import Phones
 from wfst_pv.phonology.lexicon import Lexicon, Pronunciation, read_lexicon

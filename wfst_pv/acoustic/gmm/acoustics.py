@@ -1,26 +1,30 @@
-"""Gaussian mixtures over cepstra, behind the interface that all acoustics have."""
+"""Gaussian mixtures over cepstra, behind the interface that all acoustics have.
+
+The modules that need JAX are imported on first use, so that loading a model and compiling a graph do without it.
+"""
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from wfst_pv.acoustic.acoustics import Acoustics
-from wfst_pv.acoustic.gmm.fmllr import MOST_SPEAKER_FRAMES, adapted, fmllr
 from wfst_pv.acoustic.gmm.front_end import FrontEnd
 from wfst_pv.acoustic.gmm.mixtures import Mixtures, TiedMixtures
 from wfst_pv.acoustic.gmm.pauses import speech_frames, speech_moments
 from wfst_pv.acoustic.gmm.running_cepstra import STEP_FRAMES
-from wfst_pv.acoustic.gmm.score_stream import GaussianStream
-from wfst_pv.acoustic.gmm.scorer import Scorer
-from wfst_pv.acoustic.gmm.statistics import Frames
-from wfst_pv.acoustic.scores import ScoreSource
+from wfst_pv.acoustic.score_stream import ScoreStream
+from wfst_pv.acoustic.scores import BLOCK_FRAMES, ScoreSource
 from wfst_pv.errors import Source, warn
 from wfst_pv.parallel.pickling import state_without_caches
 from wfst_pv.settings import ModelDefaults
 from wfst_pv.storage.digests import deep_digest
 from wfst_pv.storage.folders import FolderReader, FolderWriter
+
+if TYPE_CHECKING:
+    from wfst_pv.acoustic.gmm.scorer import Scorer
 
 _GAUSSIAN_ARRAYS = ("weights", "means", "variances")
 _CONTINUOUS_ARRAYS = ("first", *_GAUSSIAN_ARRAYS)
@@ -79,18 +83,18 @@ class GaussianAcoustics(Acoustics):
         return _ToSpeakers(self) if self.unadapted or self.front_end.normalise_by == "speaker" else None
 
     @cached_property
-    def scorer(self) -> Scorer:
+    def scorer(self) -> "Scorer":
         """The scorer of `mixtures`."""
-        return Scorer(self.mixtures)
+        return _scorer_of(self.mixtures)
 
     @cached_property
-    def unadapted_scorer(self) -> Scorer:
+    def unadapted_scorer(self) -> "Scorer":
         """The scorer for features that have not been through a speaker's transform."""
-        return Scorer(self.unadapted) if self.unadapted else self.scorer
+        return _scorer_of(self.unadapted) if self.unadapted else self.scorer
 
     @cached_property
-    def _stream_scorer(self) -> Scorer:
-        return Scorer(self.unadapted or self.mixtures, STEP_FRAMES)
+    def _stream_scorer(self) -> "Scorer":
+        return _scorer_of(self.unadapted or self.mixtures, STEP_FRAMES)
 
     def scores(self, samples: np.ndarray) -> np.ndarray:
         return self.unadapted_scorer(self.features(samples))
@@ -99,7 +103,9 @@ class GaussianAcoustics(Acoustics):
         cepstra, paused, unsearched = speech_frames(samples, self.front_end)
         return UtteranceCepstra(self, cepstra, paused, speech_moments(cepstra, self.front_end), unsearched)
 
-    def score_stream(self, source: Source | None) -> GaussianStream:
+    def score_stream(self, source: Source | None) -> ScoreStream:
+        from wfst_pv.acoustic.gmm.score_stream import GaussianStream
+
         if self.unadapted:
             cause = "a stream is not adapted to its speaker, so it is decoded with the model's unadapted mixtures"
             warn(cause, "Expect more errors than from a recording that is decoded whole (--whole).", source)
@@ -131,6 +137,12 @@ class GaussianAcoustics(Acoustics):
             folder.array("transform", self.transform)
 
 
+def _scorer_of(mixtures: Mixtures | TiedMixtures, block_frames: int = BLOCK_FRAMES) -> "Scorer":
+    from wfst_pv.acoustic.gmm.scorer import Scorer
+
+    return Scorer(mixtures, block_frames)
+
+
 def read_gaussians(folder: FolderReader, defaults: ModelDefaults) -> GaussianAcoustics:
     """Read what `GaussianAcoustics.save_to` wrote."""
     settings = folder.settings
@@ -160,6 +172,8 @@ class UtteranceCepstra(ScoreSource):
 
     @property
     def features(self) -> np.ndarray:
+        from wfst_pv.acoustic.gmm.fmllr import adapted
+
         return adapted(self.acoustics.features_from(self.cepstra, self.moments), self.speaker_transform)
 
     def blocks(self, needed: np.ndarray | None) -> Iterator[np.ndarray]:
@@ -169,7 +183,7 @@ class UtteranceCepstra(ScoreSource):
         return self._scorer.blocks(self.features, pdfs)
 
     @property
-    def _scorer(self) -> Scorer:
+    def _scorer(self) -> "Scorer":
         return self.acoustics.unadapted_scorer if self.speaker_transform is None else self.acoustics.scorer
 
 
@@ -181,6 +195,8 @@ class _ToSpeakers:
 
     @property
     def first_pass_frames(self) -> int:
+        from wfst_pv.acoustic.gmm.fmllr import MOST_SPEAKER_FRAMES
+
         return MOST_SPEAKER_FRAMES if self.acoustics.unadapted else 0
 
     def normalise(self, utterances: Sequence[UtteranceCepstra]) -> Sequence[UtteranceCepstra]:
@@ -190,6 +206,9 @@ class _ToSpeakers:
         return [replace(one, moments=moments) for one in utterances]
 
     def estimate(self, aligned: Iterable[tuple[UtteranceCepstra, np.ndarray]]) -> np.ndarray | None:
+        from wfst_pv.acoustic.gmm.fmllr import fmllr
+        from wfst_pv.acoustic.gmm.statistics import Frames
+
         parts = [(one.features[pdfs >= 0], pdfs[pdfs >= 0]) for one, pdfs in aligned]
         (features, pdfs), mixtures = map(np.concatenate, zip(*parts, strict=True)), self.acoustics.mixtures
         speech = Frames(features, pdfs, np.ones(len(pdfs), np.float32))

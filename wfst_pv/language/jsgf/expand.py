@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wfst_pv.fst.acceptors import acceptor
 from wfst_pv.fst.arcs import Arcs
-from wfst_pv.language.acceptors import acceptor
 from wfst_pv.language.jsgf.flattening import ROOT, Symbol
 from wfst_pv.language.jsgf.productions import Productions
 from wfst_pv.language.optimize import optimize, too_large

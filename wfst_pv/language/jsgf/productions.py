@@ -13,7 +13,7 @@ import numpy as np
 import scipy
 
 from wfst_pv.errors import InputError
-from wfst_pv.language.acceptors import adjacency, reachable
+from wfst_pv.fst.acceptors import adjacency, reachable
 from wfst_pv.language.jsgf.flattening import ROOT, FlatRules, Symbol
 from wfst_pv.language.optimize import too_large
 
