@@ -105,8 +105,8 @@ def test_a_little_data_does_not_wipe_out_a_refined_model(examples, monophones, t
     (grown,) = run(examples, monophones, [Round("monophones", (60, 0))], tmp_path)
     rounds = Rounds(examples[:2], vocabulary_for(LEXICON.entries, LEXICON), [], tmp_path, jobs=1)
     refined = rounds.run(grown, Round("monophones", (0,) * 16, inertia=400), np.random.default_rng(0))
-    assert refined.acoustics.mixtures.num_gaussians == grown.acoustics.mixtures.num_gaussians
-    assert 0 < np.abs(refined.acoustics.mixtures.means - grown.acoustics.mixtures.means).mean() < 0.1
+    assert refined.mixtures.num_gaussians == grown.mixtures.num_gaussians
+    assert 0 < np.abs(refined.mixtures.means - grown.mixtures.means).mean() < 0.1
 
 
 def test_an_empty_transcript_of_speech_is_left_out(examples, tmp_path):

@@ -94,7 +94,7 @@ def train(speech, tmp_path_factory):
     triphones = run(flat, [*steps, Round("triphones", (0,), pdfs=30, keys=(LEFT, RIGHT))], true, whole)
 
     def with_syllables(settings, cross_word=True, phonetic=False):
-        base = dataclasses.replace(triphones, cross_word=cross_word)
+        base = triphones.with_hmm_set(cross_word=cross_word)
         steps = plan(TrainSettings(syllables=settings), 0, base, flat=False) if settings else []
         return run(
             base, steps, examples[: None if settings and settings.passes else 25], LEXICON, spoken if phonetic else None

@@ -23,8 +23,8 @@ from wfst_pv.storage.mapped import Scratch
 from wfst_pv.training.corpus import Example, in_groups, shards
 
 # A transcript is taken to be wrong if its misfit is this many times the median, and not small anyway.
-_MISFIT_FACTOR, _SMALL_MISFIT = 3.5, 0.13
-_MISFIT_ALLOWANCE = 5.0  # divided by the frames: one badly matched phone weighs much in a single word
+_MISFIT_FACTOR, _SMALL_MISFIT = 3.5, 0.1
+_SINGLE_WORD_FACTOR = 2  # on that limit, since one badly matched phone weighs much in a single word
 _TOGETHER = 4  # utterances in a task, since a short one takes no longer than sending it to a worker
 _ENTRY = np.dtype([("frame", "i4"), ("visit", "i4"), ("weight", "f4"), ("stay", "f4")])
 
@@ -55,7 +55,7 @@ class Alignment(NamedTuple):
         wrong = {
             one.example.id: does_not_fit(one.misfit, own)
             for one in self.utterances
-            if one.misfit > (own := limit + _MISFIT_ALLOWANCE / len(one.example.cepstra))
+            if one.misfit > (own := limit * (_SINGLE_WORD_FACTOR if len(one.example.words) == 1 else 1))
         }
         return self._replace(
             utterances=[one for one in self.utterances if one.example.id not in wrong], left_out=self.left_out | wrong
