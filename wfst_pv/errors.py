@@ -51,11 +51,11 @@ def warn(cause: str, remedy: str = "", file: Source | None = None, line: int | N
 def collecting_warnings() -> Iterator[list[str]]:
     """This thread's go to the list instead. Python's own `catch_warnings` would take those of every thread."""
     messages: list[str] = []
-    token = _collected.set(messages)
+    previous = _collected.set(messages)
     try:
         yield messages
     finally:
-        _collected.reset(token)
+        _collected.reset(previous)
 
 
 def some(items: Iterable[object], most: int = 8) -> str:

@@ -13,8 +13,8 @@ from scipy.signal import fftconvolve
 
 import wfst_pv
 from wfst_pv import InputError, Recognizer, StreamSettings, Utterance, compile_graph, read_corpus
+from wfst_pv.audio.conversion import StreamingConverter
 from wfst_pv.audio.reading import read_audio, to_mono
-from wfst_pv.audio.samples import RunningConformer
 from wfst_pv.cli.pipe import decode_pipe
 from wfst_pv.cli.recordings import Job
 from wfst_pv.errors import collecting_warnings
@@ -121,7 +121,7 @@ def test_mixing_warns_once_and_only_of_unlike_channels(pair, source):
         elif source == "array":
             to_mono(samples, 16000, 16000)
         else:
-            list(RunningConformer(2, 16000, 16000, 6800, None).feed(samples.ravel()))
+            list(StreamingConverter(2, 16000, 16000, 6800, None).feed(samples.ravel()))
     assert len(warnings) == expected and all("channels 1 and 2 carry different sounds" in one for one in warnings)
 
 

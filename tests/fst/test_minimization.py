@@ -6,7 +6,7 @@ import pytest
 
 from tests.random_graphs import random_graph
 from wfst_pv.fst.arcs import Arcs
-from wfst_pv.fst.minimization import connected, share
+from wfst_pv.fst.minimization import connected, determinize_and_minimize
 from wfst_pv.fst.operations import compose
 from wfst_pv.graph.context import context_transducer
 from wfst_pv.graph.hmm import hmm_transducer, through_hmms
@@ -28,12 +28,12 @@ def test_sharing_equals_openfsts(seed):
     source, target = rng.integers(states, size=(2, count))
     arcs = Arcs.build(0, final, source, *rng.integers(2, size=(2, count)), rng.choice([0, 0.5], count), target)
     assert len(connected(arcs).final) == arcs.to_fst().connect().num_states()
-    assert_is_the_smallest(share(connected(arcs)), arcs.to_fst())
+    assert_is_the_smallest(determinize_and_minimize(connected(arcs)), arcs.to_fst())
 
 
 def test_states_that_end_at_other_costs_stay_apart():
     arcs = Arcs.build(0, [np.inf, 1, 2, 3], [0, 0, 0], [1, 2, 2], 0, 0, [1, 2, 3])
-    assert sorted(share(arcs).final) == [1, 2, np.inf]
+    assert sorted(determinize_and_minimize(arcs).final) == [1, 2, np.inf]
 
 
 @pytest.mark.parametrize("seed", range(10))
@@ -45,4 +45,4 @@ def test_putting_in_hmms_is_composing_with_h(seed):
     context, hmms = context_transducer(lexicon, units, hmm_set, hmm_set.cross_word)
     in_context = compose(context, lexicon, right_first=True).rmepsilon()
     found, _ = through_hmms(Arcs.from_fst(in_context), hmms, hmm_set)
-    assert_is_the_smallest(share(found), compose(hmm_transducer(hmms, hmm_set)[0], in_context))
+    assert_is_the_smallest(determinize_and_minimize(found), compose(hmm_transducer(hmms, hmm_set)[0], in_context))

@@ -23,7 +23,7 @@ def model_with(models, untied=False, **settings):
     model = random_model(np.random.default_rng(0), NL.phones, cross_word=False)
     syllables = SyllableModels(tuple(models), **settings)
     tree = (
-        with_copies(model.hmm_set.tree, syllables.slots, np.zeros(0, int), np.zeros(0, int), 0)
+        with_copies(model.hmm_set.tree, syllables.num_path_positions, np.zeros(0, int), np.zeros(0, int), 0)
         if untied
         else model.hmm_set.tree
     )

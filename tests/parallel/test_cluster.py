@@ -24,7 +24,7 @@ from wfst_pv.storage.mapped import Scratch
 from wfst_pv.training import corpus, schedule, trainer
 
 distributed = pytest.importorskip("distributed", reason="needs the extra `cluster`")
-parcels = pytest.importorskip("wfst_pv.parallel.serialization")
+serialization = pytest.importorskip("wfst_pv.parallel.serialization")
 
 LOOPBACK = "127.0.0.1"
 PACKAGE = Path(wfst_pv.__file__).parent
@@ -221,15 +221,15 @@ def test_training_survives_a_worker_and_its_model_decodes_by_speaker(machines, c
 
 def test_results_and_tasks_do_not_carry_what_is_shared_or_on_disk(home, clips, tmp_path):
     recognizer = Recognizer(home, SearchSettings(lattice=True))
-    result, parcel = recognizer.recognize(next(iter(clips))), parcels.Parcel.of([recognizer])
-    packed = parcel.dumps(result)
+    result, packed = recognizer.recognize(next(iter(clips))), serialization.SharedObjects.of([recognizer])
+    packed = packed.dumps(result)
     assert len(packed) < 20_000
-    assert pickle.loads(pickle.dumps(parcel)).loads(packed).lattice.words == result.lattice.words
+    assert pickle.loads(pickle.dumps(packed)).loads(packed).lattice.words == result.lattice.words
 
     stored = Scratch(tmp_path, named=True).spilled(np.arange(300_000).reshape(-1, 3))[7:, 1]
-    packed = parcel.dumps(stored)
+    packed = packed.dumps(stored)
     assert len(packed) < 1000
-    np.testing.assert_array_equal(parcel.loads(packed), np.arange(22, 300_000, 3))
+    np.testing.assert_array_equal(packed.loads(packed), np.arange(22, 300_000, 3))
 
 
 def test_a_lost_scheduler_is_an_input_error(machines, cluster):

@@ -37,15 +37,15 @@ def _numbered(chunks: Iterable[bytes], format: Format) -> Iterator[tuple[int, by
         yield number, piece
 
 
-def _cut_before(mark: bytes, chunks: Iterable[bytes]) -> Iterator[bytes]:
-    """The same bytes, in pieces that have `mark` only at their start, and whole."""
+def _cut_before(signature: bytes, chunks: Iterable[bytes]) -> Iterator[bytes]:
+    """The same bytes, in pieces that have `signature` only at their start, and whole."""
     held = b""
     for chunk in chunks:
         data, start = held + chunk, 0
-        while (found := data.find(mark, start + 1)) > 0:
+        while (found := data.find(signature, start + 1)) > 0:
             yield data[start:found]
             start = found
-        end = len(data) - next((n for n in range(len(mark) - 1, 0, -1) if data.endswith(mark[:n])), 0)
+        end = len(data) - next((n for n in range(len(signature) - 1, 0, -1) if data.endswith(signature[:n])), 0)
         held = data[end:]
         if end > start:
             yield data[start:end]

@@ -49,7 +49,7 @@ def mixing_weights(products: np.ndarray) -> np.ndarray:
     return (np.where(opposite, -1, 1) * live / live.sum()).astype(np.float32)
 
 
-class Likeness:
+class ChannelComparison:
     """Tells channels that carry different sounds, as in a call, from several microphones on one source.
 
     It compares their envelopes, which is their power from step to step. Their samples would differ in either case.

@@ -5,7 +5,7 @@ from numbers import Integral
 
 import numpy as np
 
-from wfst_pv.audio.samples import BLOCK_SAMPLES, RunningConformer, check_layout
+from wfst_pv.audio.conversion import BLOCK_SAMPLES, StreamingConverter, check_layout
 from wfst_pv.errors import InputError, Source
 from wfst_pv.settings import plain_number
 
@@ -27,22 +27,22 @@ class ChunkReader:
         check_layout(rate, 1 if channels is None else channels, source)
         self._rate, self._target_rate, self._bandwidth, self._source = rate, target_rate, bandwidth, source
         self._channels: int | None = channels
-        self._conformer: RunningConformer | None = None
+        self._converter: StreamingConverter | None = None
         self._odd_byte, self._given = b"", 0
 
     def feed(self, chunk: Chunk) -> Iterator[np.ndarray]:
         """Blocks of the float32 samples that `chunk` completes. A chunk that is refused has no effect."""
         array = self._as_array(chunk)
         if array.size:
-            conformer, flat = self._conformer_for(array), array.reshape(-1)
+            converter, flat = self._converter_for(array), array.reshape(-1)
             full_scale = np.float32(1 if array.dtype.kind == "f" else 1 << 15)
             for first in range(0, len(flat), BLOCK_SAMPLES):
                 block = flat[first : first + BLOCK_SAMPLES].astype("f4") / full_scale
-                yield from map(self._counted, conformer.feed(block))
+                yield from map(self._counted, converter.feed(block))
 
     def finish(self) -> np.ndarray:
         """The samples that the resampler still held."""
-        return self._counted(self._conformer.finish()) if self._conformer else np.empty(0, np.float32)
+        return self._counted(self._converter.finish()) if self._converter else np.empty(0, np.float32)
 
     @property
     def seconds(self) -> float:
@@ -71,13 +71,13 @@ class ChunkReader:
             raise InputError("the bytes before this array ended in the middle of a sample", "Feed the missing byte.")
         return chunk
 
-    def _conformer_for(self, array: np.ndarray) -> RunningConformer:
+    def _converter_for(self, array: np.ndarray) -> StreamingConverter:
         channels = array.shape[1] if array.ndim == 2 else self._channels or 1
         if self._channels not in (None, channels):
             cause = f"a chunk has {channels:,} channels, but the stream has {self._channels}"
             raise InputError(cause, "An array is [samples, channels].", self._source)
-        if not self._conformer:
+        if not self._converter:
             rates = self._rate, self._target_rate
-            self._conformer = RunningConformer(channels, *rates, self._bandwidth, self._source)
+            self._converter = StreamingConverter(channels, *rates, self._bandwidth, self._source)
             self._channels = channels
-        return self._conformer
+        return self._converter

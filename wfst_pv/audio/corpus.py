@@ -14,8 +14,8 @@ from functools import cache
 from pathlib import Path
 
 from wfst_pv.audio.channels import Choice, channel_number
-from wfst_pv.audio.naming import with_usable_ids
-from wfst_pv.audio.samples import check_layout
+from wfst_pv.audio.conversion import check_layout
+from wfst_pv.audio.ids import with_usable_ids
 from wfst_pv.audio.suffixes import RECORDINGS, TRANSCRIPTS, choose_recordings
 from wfst_pv.audio.timit import without_sample_numbers
 from wfst_pv.audio.utterance import Command, Utterance
@@ -40,17 +40,17 @@ def read_corpus(inputs: Sequence[Source], allow_pipes: bool = False, *, channel:
     paths = _without_sidecars([Path(inputs)] if isinstance(inputs, str | os.PathLike) else [*map(Path, inputs)])
     if not paths:
         raise InputError("no input was given", _INPUTS)
-    search = _Search(allow_pipes)
+    reader = _CorpusReader(allow_pipes)
     for path in paths:
-        before = len(search.found)
+        before = len(reader.found)
         try:
-            search.add_input(path, several=len(paths) > 1)
+            reader.add_input(path, several=len(paths) > 1)
         except OSError as error:
             cause = f"cannot read: {error.strerror}"
             raise InputError(cause, "Check the path and its permissions.", error.filename or path) from None
-        if len(search.found) == before:
+        if len(reader.found) == before:
             raise InputError("no audio was found here", _INPUTS, path)
-    utterances = with_usable_ids(search.found, search.named_after_files)
+    utterances = with_usable_ids(reader.found, reader.named_after_files)
     if channel == "each":
         return with_usable_ids(list(_each_channel(utterances)))
     if channel is None:
@@ -121,7 +121,7 @@ def _count_channels(path: Path | Command) -> int:
 # Folders of audio, of which LibriSpeech is one
 
 
-class _Search:
+class _CorpusReader:
     """Gathers the utterances of inputs of every kind."""
 
     def __init__(self, allow_pipes: bool) -> None:
@@ -224,8 +224,8 @@ def _recording(name: str, entry: Entry, scp: Path, allow_pipes: bool) -> Path | 
             raise InputError(cause, remedy, scp, entry.line)
         return Command(entry.value[:-1].strip())
     # Text is read with composed accents, but the name on disk may have them decomposed.
-    spellings = (entry.value, unicodedata.normalize("NFD", entry.value), entry.value.strip("\"'"))
-    return _first_existing([base / spelling for spelling in spellings for base in (scp.parent, Path())])
+    names = (entry.value, unicodedata.normalize("NFD", entry.value), entry.value.strip("\"'"))
+    return _first_existing([base / written for written in names for base in (scp.parent, Path())])
 
 
 def _first_existing(candidates: Sequence[Path]) -> Path:

@@ -12,29 +12,29 @@ import av
 import numpy as np
 
 from wfst_pv.audio.chains import links
+from wfst_pv.audio.conversion import BLOCK_SAMPLES
 from wfst_pv.audio.formats import EXPORT_AGAIN, Format
-from wfst_pv.audio.samples import BLOCK_SAMPLES
-from wfst_pv.audio.tracks import DAMAGED, Converter, Mark, Track, open_track
+from wfst_pv.audio.tracks import DAMAGED, FrameConverter, SeekPoint, Track, open_track
 from wfst_pv.errors import InputError, Source, warn
 
-_MARK_SECONDS = 2  # apart; also the run-up in which a decoder settles after a seek
+_SEEK_POINT_SECONDS = 2  # apart; also the run-up in which a decoder settles after a seek
 
 
 class MediaFile:
     """An open file, whose `spans` of bytes are decoded one after another.
 
-    `marks` are filled in as it is decoded, by their time in steps of `_MARK_SECONDS`. Whoever keeps them for the next
+    `seek_points` are filled in as it is decoded, by their time in steps of `_SEEK_POINT_SECONDS`. Whoever keeps them for the next
     reading of the same file spares it from decoding all that comes before a segment.
     """
 
     def __init__(
-        self, descriptor: int, format: Format, spans: Sequence[range], marks: dict[int, Mark], source: Source
+        self, descriptor: int, format: Format, spans: Sequence[range], seek_points: dict[int, SeekPoint], source: Source
     ) -> None:
-        self._descriptor, self._format, self._spans, self._marks = descriptor, format, spans, marks
+        self._descriptor, self._format, self._spans, self._seek_points = descriptor, format, spans, seek_points
         self._source = source
         self.faults: dict[str, str] = {}  # causes and remedies, of what was decoded so far
         with self._track(0) as track:
-            self._converter = Converter.for_track(track)
+            self._converter = FrameConverter.for_track(track)
             track.warn_of_others()
         self.rate, self.channels = self._converter.rate, self._converter.channels
 
@@ -62,15 +62,15 @@ class MediaFile:
             yield position, np.concatenate(parts)
 
     def _frames(self, first: int) -> Generator[tuple[int, np.ndarray], None, None]:
-        step = _MARK_SECONDS * self.rate
+        step = _SEEK_POINT_SECONDS * self.rate
         link, position = 0, 0
-        for number in range(min(first // step - 1, max(self._marks.copy(), default=0)), 1, -1):
-            before, mark = self._marks.get(number - 1), self._marks.get(number)
-            if before and mark and before.link == mark.link:
-                with self._track(mark.link) as track:
-                    if packets := track.packets_from(before, mark):
-                        position = yield from self._decoded(track, packets, mark.link, mark.position)
-                        link = mark.link + 1
+        for number in range(min(first // step - 1, max(self._seek_points.copy(), default=0)), 1, -1):
+            before, point = self._seek_points.get(number - 1), self._seek_points.get(number)
+            if before and point and before.link == point.link:
+                with self._track(point.link) as track:
+                    if packets := track.packets_from(before, point):
+                        position = yield from self._decoded(track, packets, point.link, point.position)
+                        link = point.link + 1
                 break
         for rest in range(link, len(self._spans)):
             with self._skipping_damage(rest), self._track(rest) as track:
@@ -80,10 +80,10 @@ class MediaFile:
         self, track: Track, packets: Iterable[av.Packet], link: int, position: int
     ) -> Generator[tuple[int, np.ndarray], None, int]:
         """The samples of `packets`, numbered from `position`. Returns the number after the last."""
-        converter, step = self._converter.anew(), _MARK_SECONDS * self.rate
+        converter, step = self._converter.anew(), _SEEK_POINT_SECONDS * self.rate
         for packet in packets:
-            if position // step not in self._marks and packet.pts is not None and not converter.holds_samples:
-                self._marks[position // step] = Mark(link, packet.pts, packet.pos, position)
+            if position // step not in self._seek_points and packet.pts is not None and not converter.holds_samples:
+                self._seek_points[position // step] = SeekPoint(link, packet.pts, packet.pos, position)
             for samples in converter.convert(track.decode(packet)):
                 yield position, samples
                 position += len(samples)
@@ -117,7 +117,7 @@ class MediaPipe:
 
     def __init__(self, chunks: Iterable[bytes], format: Format, source: Source) -> None:
         self._format, self._source = format, source
-        self._converter: Converter | None = None
+        self._converter: FrameConverter | None = None
         self._count = 0
         self._blocks = self._decoded(chunks)
         next(self._blocks)
@@ -142,7 +142,7 @@ class MediaPipe:
 
     def _link(self, track: Track) -> Iterator[np.ndarray]:
         if self._converter is None:
-            self._converter = Converter.for_track(track)
+            self._converter = FrameConverter.for_track(track)
             self.rate, self.channels = self._converter.rate, self._converter.channels
             track.warn_of_others()
             yield np.empty((0, self.channels), np.float32)

@@ -11,8 +11,8 @@ import numpy as np
 import soundfile
 
 from wfst_pv.audio import formats
+from wfst_pv.audio.conversion import check_layout
 from wfst_pv.audio.reading import open_chunks
-from wfst_pv.audio.samples import check_layout
 from wfst_pv.errors import InputError, Source, warn
 
 _READ_BYTES = 1 << 14
@@ -31,7 +31,7 @@ _SUBTYPES = {
 _CONVERT = "Convert it on the way: `ffmpeg -i FILE -f wav - | wfst-pv decode - ...`."
 
 
-class _Layout(NamedTuple):
+class _PcmLayout(NamedTuple):
     rate: int
     channels: int
     subtype: str = "PCM_16"
@@ -47,12 +47,12 @@ class Pipe:
     def __init__(
         self, reader: io.BufferedIOBase, source: Source, rate: int | None, channels: int | None, usual_rate: int
     ) -> None:
-        self._input, self._source = _Input(reader), source
+        self._input, self._source = _PeekableInput(reader), source
         if not self._input.peek(0, 1):
             raise InputError("no audio came", "Check the program that writes to the pipe.", source)
         format = formats.identify(self._input.peek, search=rate is None)
         if format is None:
-            layout = _Layout(usual_rate if rate is None else rate, 1 if channels is None else channels)
+            layout = _PcmLayout(usual_rate if rate is None else rate, 1 if channels is None else channels)
             self._read_pcm(layout, self._input.chunks())
             if rate is None:
                 warn(f"no WAV header, so this is taken for 16-bit PCM at {usual_rate:,} Hz", "Give --rate.", source)
@@ -62,7 +62,7 @@ class Pipe:
         elif _can_be_streamed(format, self._input.peek):
             self._read_media(format, self._input.chunks())
         else:
-            self._blocks = self._when_whole()
+            self._blocks = self._read_to_end()
             next(self._blocks)
         if rate not in (None, self.rate) or channels not in (None, self.channels):
             cause = f"the {format.name} header was followed: {self.rate:,} Hz, {self.channels} channel(s)"
@@ -72,7 +72,7 @@ class Pipe:
         """Interleaved float32 [n], with as many samples of every channel, each as soon as it has come."""
         return (block.reshape(-1) for block in self._blocks)
 
-    def _read_pcm(self, layout: _Layout, chunks: Iterable[bytes]) -> None:
+    def _read_pcm(self, layout: _PcmLayout, chunks: Iterable[bytes]) -> None:
         check_layout(layout.rate, layout.channels, self._source)
         self.rate, self.channels, self._blocks = layout.rate, layout.channels, _samples(layout, chunks)
 
@@ -82,7 +82,7 @@ class Pipe:
         media = MediaPipe(chunks, format, self._source)
         self.rate, self.channels, self._blocks = media.rate, media.channels, iter(media)
 
-    def _when_whole(self) -> Iterator[np.ndarray]:
+    def _read_to_end(self) -> Iterator[np.ndarray]:
         """The first block is empty, and comes once `rate` and `channels` are known."""
         with open_chunks(self._input.chunks(), self._source) as recording:
             check_layout(recording.rate, recording.channels, self._source)
@@ -96,7 +96,7 @@ class Pipe:
         if tag == _EXTENSIBLE:
             tag = int.from_bytes(description[24:26], "little")
         if (tag, width := -(-bits // 8)) in _SUBTYPES:
-            self._read_pcm(_Layout(rate, channels, _SUBTYPES[tag, width], width), self._wav_chunks(size))
+            self._read_pcm(_PcmLayout(rate, channels, _SUBTYPES[tag, width], width), self._wav_chunks(size))
         else:
             padded = description + bytes(len(description) % 2)
             header = b"RIFF\0\0\0\0WAVEfmt " + struct.pack("<I", len(description)) + padded + b"data\0\0\0\0"
@@ -145,7 +145,7 @@ class Pipe:
         return data
 
 
-class _Input:
+class _PeekableInput:
     """Bytes that can be looked at before they are taken."""
 
     def __init__(self, reader: io.BufferedIOBase) -> None:
@@ -174,7 +174,7 @@ def _can_be_streamed(format: formats.Format, peek: formats.Peek) -> bool:
     return format.demuxer not in (None, "wav", "caf", "wv")
 
 
-def _samples(layout: _Layout, chunks: Iterable[bytes]) -> Iterator[np.ndarray]:
+def _samples(layout: _PcmLayout, chunks: Iterable[bytes]) -> Iterator[np.ndarray]:
     rest = b""
     for chunk in chunks:
         data = rest + chunk

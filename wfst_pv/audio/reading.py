@@ -23,12 +23,12 @@ import numpy as np
 from wfst_pv.audio import formats, sndfile
 from wfst_pv.audio.chains import can_be_chained, links
 from wfst_pv.audio.channels import column_of
+from wfst_pv.audio.conversion import BLOCK_SAMPLES, convert
 from wfst_pv.audio.formats import CUT_OFF, EXPORT_AGAIN, UNKNOWN_LENGTH, Format, Peek
-from wfst_pv.audio.samples import BLOCK_SAMPLES, conform
 from wfst_pv.errors import InputError, Source, warn
 
 if TYPE_CHECKING:
-    from wfst_pv.audio.tracks import Mark
+    from wfst_pv.audio.tracks import SeekPoint
 
 _LENGTH_TOLERANCE = 0.5  # seconds: a segment's end is rounded, and an MP3's length may be an estimate
 _SCAN_BYTES = 1 << 18
@@ -49,7 +49,7 @@ class Recording(NamedTuple):
         return self.measure()
 
     def mono(self, sample_rate: int, bandwidth: float | None = None) -> np.ndarray:
-        return conform(self.blocks, self.channels, self.rate, sample_rate, bandwidth, self.source)
+        return convert(self.blocks, self.channels, self.rate, sample_rate, bandwidth, self.source)
 
     def only(self, channel: int) -> "Recording":
         """One of its channels, counted from 1."""
@@ -128,7 +128,7 @@ def to_mono(samples: np.ndarray, rate: int, sample_rate: int, bandwidth: float |
         for first in range(0, len(columns), BLOCK_SAMPLES):
             yield (columns[first : first + BLOCK_SAMPLES].astype(np.float32) - zero) / full_scale
 
-    return conform(blocks, columns.shape[1], rate, sample_rate, bandwidth, None)
+    return convert(blocks, columns.shape[1], rate, sample_rate, bandwidth, None)
 
 
 def _full_scale(array: np.ndarray) -> int:
@@ -151,30 +151,30 @@ def _recording(stream: IO[bytes], source: Source, start: float, end: float | Non
 
     _check_head(head := peek(0, 1024), source)
     format = formats.identify(peek)
-    layout = _layout_of(status.st_dev, status.st_ino, status.st_size, status.st_ctime_ns, head)
-    if not layout.spans:
-        layout.spans[:] = _spans(peek, format, status.st_size)
+    index = _index_of(status.st_dev, status.st_ino, status.st_size, status.st_ctime_ns, head)
+    if not index.spans:
+        index.spans[:] = _spans(peek, format, status.st_size)
     header = None
-    if len(layout.spans) == 1 and not _misleads(peek, format, status.st_size, source):
+    if len(index.spans) == 1 and not _header_is_too_short(peek, format, status.st_size, source):
         header = sndfile.read_header(stream, head, format, source)
     if header:
-        yield from _sound_recording(stream, header, source, start, end)
+        yield from _sndfile_recording(stream, header, source, start, end)
     else:
         assert format
-        yield from _media_recording(descriptor, format, layout, source, start, end)
+        yield from _media_recording(descriptor, format, index, source, start, end)
 
 
-class _Layout(NamedTuple):
+class _FileIndex(NamedTuple):
     """What was learnt by going through a file, and is kept for its other segments."""
 
     spans: list[range]
-    marks: dict[int, "Mark"]
+    seek_points: dict[int, "SeekPoint"]
 
 
 @lru_cache(maxsize=16)
-def _layout_of(*identity: object) -> _Layout:
+def _index_of(*identity: object) -> _FileIndex:
     """The same object for as long as the file is the same. It starts empty."""
-    return _Layout([], {})
+    return _FileIndex([], {})
 
 
 def _spans(peek: Peek, format: Format | None, size: int) -> list[range]:
@@ -189,7 +189,7 @@ def _spans(peek: Peek, format: Format | None, size: int) -> list[range]:
     return [range(*pair) for pair in pairwise(ends)]
 
 
-def _misleads(peek: Peek, format: Format | None, size: int, source: Source) -> bool:
+def _header_is_too_short(peek: Peek, format: Format | None, size: int, source: Source) -> bool:
     """Whether libsndfile, which goes by the header, would stop before the end."""
     if format in (formats.MP3, formats.AAC):  # after an ID3 tag, it would take either for MP3
         return not formats.mp3_states_its_length(peek, size)
@@ -205,12 +205,12 @@ def _misleads(peek: Peek, format: Format | None, size: int, source: Source) -> b
 
 
 def _media_recording(
-    descriptor: int, format: Format, layout: _Layout, source: Source, start: float, end: float | None
+    descriptor: int, format: Format, index: _FileIndex, source: Source, start: float, end: float | None
 ) -> Iterator[Recording]:
     """Yields once. The length is known only after decoding, so that is when a segment is checked against it."""
     from wfst_pv.audio.media import MediaFile  # most runs never need PyAV, which is slow to load
 
-    media = MediaFile(descriptor, format, layout.spans, layout.marks, source)
+    media = MediaFile(descriptor, format, index.spans, index.seek_points, source)
     first, last = round(start * media.rate), sys.maxsize if end is None else round(end * media.rate)
     length = None
 
@@ -237,7 +237,7 @@ def _media_recording(
         _check_segment(start, end, length / media.rate, source)
 
 
-def _sound_recording(
+def _sndfile_recording(
     stream: IO[bytes], header: sndfile.Header, source: Source, start: float, end: float | None
 ) -> Iterator[Recording]:
     """Yields once. Afterwards it warns if the samples were read and fell short."""

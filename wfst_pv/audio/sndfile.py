@@ -10,17 +10,17 @@ import numpy as np
 import soundfile
 
 from wfst_pv.audio import formats
+from wfst_pv.audio.conversion import BLOCK_SAMPLES
 from wfst_pv.audio.formats import EXPORT_AGAIN, UNKNOWN_LENGTH, Format
-from wfst_pv.audio.samples import BLOCK_SAMPLES
 from wfst_pv.errors import InputError, Source
 
-_RUN_UP = 1.0  # seconds for a lossy decoder to settle after a seek
+_PRE_ROLL = 1.0  # seconds for a lossy decoder to settle after a seek
 _MAX_HEADER_BYTES = 8192
 _NO_LENGTH = 2**63 - 1  # as libsndfile gives it
 _CONVERT = "Convert it to WAV or FLAC, for example with `ffmpeg -i FILE out.wav`."
 
 
-class _Sound(soundfile.SoundFile):
+class _SequentialFile(soundfile.SoundFile):
     """A file that is read straight through.
 
     Where it can, soundfile seeks after every read, and a seek makes an MP3 decoder drop some sound.
@@ -31,7 +31,7 @@ class _Sound(soundfile.SoundFile):
 
     def skip_towards(self, position: int) -> int:
         """Jump to shortly before `position`, if the format allows it, and return where that is."""
-        target = position - round(_RUN_UP * self.samplerate)
+        target = position - round(_PRE_ROLL * self.samplerate)
         return self.seek(target) if target > 0 and super().seekable() else 0
 
 
@@ -73,11 +73,11 @@ def blocks(stream: IO[bytes], first: int, last: int, source: Source) -> Generato
 
 
 @contextmanager
-def _open(stream: IO[bytes], source: Source) -> Iterator[_Sound]:
+def _open(stream: IO[bytes], source: Source) -> Iterator[_SequentialFile]:
     """Open from the start. Given only a descriptor, libsndfile cannot be misled by the file's name."""
     stream.seek(0)
     try:
-        sound = _Sound(os.dup(stream.fileno()))
+        sound = _SequentialFile(os.dup(stream.fileno()))
     except soundfile.LibsndfileError:
         cause = "not audio in a format that can be read (such as WAV, FLAC, Ogg, MP3, M4A or WebM), or damaged"
         raise InputError(cause, _CONVERT, source) from None
@@ -89,7 +89,7 @@ def _open(stream: IO[bytes], source: Source) -> Iterator[_Sound]:
         raise InputError(cause, EXPORT_AGAIN, source) from None
 
 
-def _is_cut_off(sound: _Sound, head: bytes) -> bool:
+def _is_cut_off(sound: _SequentialFile, head: bytes) -> bool:
     """For these formats libsndfile goes by the file's size, and at most notes the loss in its log."""
     if sound.format == "NIST" and (count := re.search(rb"sample_count -i (\d+)", head)):
         return sound.frames < int(count[1])

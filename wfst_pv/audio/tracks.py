@@ -14,8 +14,8 @@ import av
 import numpy as np
 from av.stream import Discard, Disposition
 
+from wfst_pv.audio.conversion import check_layout
 from wfst_pv.audio.formats import CUT_OFF, EXPORT_AGAIN, MP4, WAV, Format, is_tag_or_padding
-from wfst_pv.audio.samples import check_layout
 from wfst_pv.errors import InputError, Source, warn
 
 DAMAGED = "some of the audio is damaged and was skipped, so later times may be early"
@@ -25,7 +25,7 @@ _AT_ONCE = {"analyzeduration": "100000"}  # microseconds of a pipe to study befo
 _CLOCK_TOLERANCE = 0.3  # seconds
 
 
-class Mark(NamedTuple):
+class SeekPoint(NamedTuple):
     """A packet that decoding has passed, and can come back to.
 
     Timestamps alone do not give a sample's number: they may be rounded, start late or have gaps.
@@ -83,17 +83,17 @@ class Track:
         except av.FFmpegError:
             self.faults[CUT_OFF] = EXPORT_AGAIN
 
-    def packets_from(self, before: Mark, mark: Mark) -> Iterator[av.Packet] | None:
-        """The packets from `mark` on, with the decoder run up from `before`. None if seeking does not lead there."""
+    def packets_from(self, before: SeekPoint, point: SeekPoint) -> Iterator[av.Packet] | None:
+        """The packets from `point` on, with the decoder run up from `before`. None if seeking does not lead there."""
         try:
             self._container.seek(before.timestamp, stream=self.stream)
         except av.FFmpegError:
             return None
         for packet in (packets := self.packets()):
-            if (packet.pts, packet.pos) == (mark.timestamp, mark.offset):
+            if (packet.pts, packet.pos) == (point.timestamp, point.offset):
                 self.faults.clear()  # the first packets may rest on those that were skipped
                 return chain([packet], packets)
-            if packet.pts is not None and packet.pts > mark.timestamp:
+            if packet.pts is not None and packet.pts > point.timestamp:
                 break
             self.decode(packet)
         return None
@@ -138,7 +138,7 @@ class Track:
         return 0
 
 
-class Converter:
+class FrameConverter:
     """Makes frames into float32 [samples, channels] at the rate and channels with which the recording began."""
 
     def __init__(self, rate: int, layout: av.AudioLayout) -> None:
@@ -147,7 +147,7 @@ class Converter:
         self._kind: tuple[int, str, str] | None = None  # of the frames that the resampler was made for
 
     @classmethod
-    def for_track(cls, track: Track) -> "Converter":
+    def for_track(cls, track: Track) -> "FrameConverter":
         if not track.stream.rate or not track.stream.channels:
             raise InputError(
                 "the audio is damaged or cut off: it has no rate or no channels", EXPORT_AGAIN, track.source
@@ -155,8 +155,8 @@ class Converter:
         check_layout(track.stream.rate, track.stream.channels, track.source)
         return cls(track.stream.rate, track.stream.layout)
 
-    def anew(self) -> "Converter":
-        return Converter(self.rate, self._layout)
+    def anew(self) -> "FrameConverter":
+        return FrameConverter(self.rate, self._layout)
 
     @property
     def holds_samples(self) -> bool:

@@ -14,7 +14,7 @@ from wfst_pv.fst.arcs import Arcs
 from wfst_pv.fst.arrays import distinct_rows, offsets, scrambled, spans
 
 
-class Numbers:
+class KeyNumbering:
     """Numbers 64-bit keys in the order in which they are first met."""
 
     def __init__(self) -> None:
@@ -36,18 +36,18 @@ class Numbers:
         return numbers[which], where[new]
 
 
-def share(arcs: Arcs) -> Arcs:
+def determinize_and_minimize(arcs: Arcs) -> Arcs:
     """The smallest deterministic transducer that has the same sequences of triples."""
-    return share_endings(_share_beginnings(arcs))
+    return merge_equivalent_states(_determinize(arcs))
 
 
-def _share_beginnings(arcs: Arcs) -> Arcs:
+def _determinize(arcs: Arcs) -> Arcs:
     """The subset construction, breadth first. Subsets are numbered as they are found, and their arcs sorted."""
     example, symbol = distinct_rows(np.column_stack([arcs.olabel, arcs.ilabel, _bits(arcs.cost).astype(np.int64)]))
     # Each distinct pair of a symbol and a target gets a number, so that one sort puts a whole level in order.
     pairs, step = np.unique(symbol * len(arcs.final) + arcs.target, return_inverse=True)
     symbol_of, target_of = np.divmod(pairs, len(arcs.final))
-    hashes, subsets = scrambled(np.arange(len(arcs.final), dtype=np.uint64)), Numbers()
+    hashes, subsets = scrambled(np.arange(len(arcs.final), dtype=np.uint64)), KeyNumbering()
     members, first = np.array([arcs.start]), np.array([0, 1])  # of the subsets in this level
     subsets.add(hashes[members].view(np.int64))
     levels = []
@@ -67,7 +67,7 @@ def _share_beginnings(arcs: Arcs) -> Arcs:
     return Arcs(0, offsets(counts), final, arcs.ilabel[arc], arcs.olabel[arc], arcs.cost[arc], targets.astype(np.int32))
 
 
-def share_endings(arcs: Arcs) -> Arcs:
+def merge_equivalent_states(arcs: Arcs) -> Arcs:
     """Merge the states that have the same future. That minimizes a deterministic transducer, and moves nothing.
 
     This is Moore's method. A state's hash sums up its future, one arc further in each round, until a round tells no
@@ -89,7 +89,7 @@ def share_endings(arcs: Arcs) -> Arcs:
     leader = np.arange(len(future))
     leader[alike] = alike[np.unique(kind, return_index=True)[1][kind]]
     merged = arcs._replace(start=int(leader[arcs.start]), target=leader[arcs.target])
-    return _among(merged, leader == np.arange(len(leader)))
+    return _keep_states(merged, leader == np.arange(len(leader)))
 
 
 def _bits(costs: np.ndarray) -> np.ndarray:
@@ -100,10 +100,10 @@ def connected(arcs: Arcs) -> Arcs:
     """Without the states that lie on no path from the start to an end."""
     source, states = arcs.source, len(arcs.final)
     reached = reachable(np.array([arcs.start]), source, arcs.target, states)
-    return _among(arcs, reached & reachable(np.flatnonzero(np.isfinite(arcs.final)), arcs.target, source, states))
+    return _keep_states(arcs, reached & reachable(np.flatnonzero(np.isfinite(arcs.final)), arcs.target, source, states))
 
 
-def _among(arcs: Arcs, kept: np.ndarray) -> Arcs:
+def _keep_states(arcs: Arcs, kept: np.ndarray) -> Arcs:
     """Only the `kept` [states], in their order, and the arcs between them."""
     source, number = arcs.source, np.cumsum(kept, dtype=np.int32) - 1
     arc = np.flatnonzero(kept[source] & kept[arcs.target])

@@ -10,7 +10,7 @@ MAX_LETTERS = 5
 
 _CANDIDATE = re.compile(rf"([^\W\d_]{{2,{MAX_LETTERS}}})('s)?")
 _CONSONANTS = "[b-df-hj-np-tv-xz]*"
-_WORDS_PER_WITNESS = 10_000  # A large lexicon has a few initialisms and foreign names with any cluster.
+_WORDS_PER_EXAMPLE = 10_000  # A large lexicon has a few initialisms and foreign names with any cluster.
 
 
 class Initialisms:
@@ -49,9 +49,9 @@ class Initialisms:
 
     def _is_usual(self, pattern: str) -> bool:
         if pattern not in self._usual:
-            needed = 1 + len(self._lexicon.entries) // _WORDS_PER_WITNESS
-            witnesses = islice(filter(re.compile(pattern).search, self._lexicon.entries), needed)
-            self._usual[pattern] = len(list(witnesses)) == needed
+            needed = 1 + len(self._lexicon.entries) // _WORDS_PER_EXAMPLE
+            examples = islice(filter(re.compile(pattern).search, self._lexicon.entries), needed)
+            self._usual[pattern] = len(list(examples)) == needed
         return self._usual[pattern]
 
 

@@ -21,7 +21,7 @@ from wfst_pv.fst.arrays import offsets, spans
 from wfst_pv.g2p import storage
 from wfst_pv.g2p.alignment import Entry, Graphone, align
 from wfst_pv.g2p.letters import fold, readable_parts
-from wfst_pv.g2p.search import Sounds, best_pronunciations
+from wfst_pv.g2p.search import GraphonePhones, best_pronunciations
 from wfst_pv.language.backoff import compile_ngram
 from wfst_pv.language.estimation import estimate
 from wfst_pv.phonology.lexicon import Lexicon, LexiconSource, Pronunciation, as_lexicon
@@ -110,9 +110,9 @@ class G2P:
         for width in (1, 2):
             for at in range(len(spelling) + 1 - width):
                 choices[at, width - 1] = self._labels.get(spelling[at : at + width], 0)
-        best = best_pronunciations(self.ngram, self._sounds, choices, count, BEAM)
+        best = best_pronunciations(self.ngram, self._phone_table, choices, count, BEAM)
         if len(best) < count:
-            return best_pronunciations(self.ngram, self._sounds, choices, count, math.inf)
+            return best_pronunciations(self.ngram, self._phone_table, choices, count, math.inf)
         return best
 
     @cached_property
@@ -124,10 +124,12 @@ class G2P:
         return ranges
 
     @cached_property
-    def _sounds(self) -> Sounds:
+    def _phone_table(self) -> GraphonePhones:
         numbers = {phone: number for number, phone in enumerate(self.phones)}
         phones = [numbers[phone] for graphone in self.graphones for phone in graphone.phones]
-        return Sounds(offsets([0, *(len(graphone.phones) for graphone in self.graphones)]), np.array(phones, np.int32))
+        return GraphonePhones(
+            offsets([0, *(len(graphone.phones) for graphone in self.graphones)]), np.array(phones, np.int32)
+        )
 
 
 def _joined(

@@ -17,7 +17,7 @@ from wfst_pv.storage.kernel_cache import cached_jit
 _START, _END = 0, 1  # nodes
 
 
-class Sounds(NamedTuple):
+class GraphonePhones(NamedTuple):
     """The phones of the graphone with label g are those from `first[g]` up to `first[g + 1]`."""
 
     first: np.ndarray  # [graphones + 2] int32; label 0 has no phones
@@ -26,7 +26,7 @@ class Sounds(NamedTuple):
 
 @cached_jit()
 def best_pronunciations(
-    ngram: Arcs, sounds: Sounds, choices: np.ndarray, count: int, beam: float
+    ngram: Arcs, phone_table: GraphonePhones, choices: np.ndarray, count: int, beam: float
 ) -> list[tuple[list[int], float]]:
     """Up to `count` distinct sequences of phones, none empty, the best first.
 
@@ -49,8 +49,8 @@ def best_pronunciations(
     found = [([0], 0.0)][:0]
     while queue and len(found) < count:
         _, so_far, node, spoken, label = heapq.heappop(queue)
-        for at in range(sounds.first[label], sounds.first[label + 1]):
-            step = (spoken, numba.int64(sounds.phones[at]))
+        for at in range(phone_table.first[label], phone_table.first[label + 1]):
+            step = (spoken, numba.int64(phone_table.phones[at]))
             if step not in children:
                 children[step] = len(tree)
                 tree.append(step)
@@ -109,7 +109,7 @@ def _compose(ngram: Arcs, choices: np.ndarray, beam: float) -> tuple[list[tuple[
                             history.append(key[1])
                             forward.append(np.inf)
                         target = numbers[key]
-                        forward[target] = _either(forward[target], reached)
+                        forward[target] = _log_add(forward[target], reached)
                         edges.append((node, target, label, cost))
                     state, paid = _back_off(ngram, state, paid)
             node = earlier[node]
@@ -120,7 +120,7 @@ def _compose(ngram: Arcs, choices: np.ndarray, beam: float) -> tuple[list[tuple[
             state, paid = _back_off(ngram, state, paid)
         if state >= 0:
             edges.append((node, _END, 0, paid + ngram.final[state]))
-            forward[_END] = _either(forward[_END], forward[node] + paid + ngram.final[state])
+            forward[_END] = _log_add(forward[_END], forward[node] + paid + ngram.final[state])
         node = earlier[node]
     return edges, len(history), forward[_END]
 
@@ -148,6 +148,6 @@ def _back_off(ngram: Arcs, state: int, paid: float) -> tuple[int, float]:
 
 
 @cached_jit()
-def _either(one: float, other: float) -> float:
+def _log_add(one: float, other: float) -> float:
     """The cost of the sum of two probabilities, of which one may be 0."""
     return min(one, other) - math.log1p(math.exp(-abs(one - other)))

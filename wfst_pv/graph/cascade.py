@@ -6,7 +6,7 @@ import numpy as np
 
 from wfst_pv.fst.arcs import Arcs
 from wfst_pv.fst.arrays import spans
-from wfst_pv.fst.minimization import connected, share
+from wfst_pv.fst.minimization import connected, determinize_and_minimize
 from wfst_pv.fst.operations import check_budget, compose
 from wfst_pv.graph.context import context_transducer
 from wfst_pv.graph.hmm import Visits, through_hmms
@@ -34,7 +34,7 @@ def build_cascade(pronunciations: Pronunciations, hmm_set: HmmSet, cross_word: b
     in_context = Arcs.from_fst(compose(context, lexicon, right_first=True).rmepsilon())
     check_budget("HCL", len(in_context.target) * hmms.pdfs.shape[1], max_states)
     whole, visits = through_hmms(in_context, hmms, hmm_set)
-    return Cascade(_attach_outputs(share(whole)), visits, pronunciations, cross_word)
+    return Cascade(_attach_outputs(determinize_and_minimize(whole)), visits, pronunciations, cross_word)
 
 
 def _attach_outputs(arcs: Arcs) -> Arcs:

@@ -15,7 +15,7 @@ import pynini
 
 from wfst_pv.fst.arcs import Arcs
 from wfst_pv.fst.arrays import distinct_rows, scrambled, spans
-from wfst_pv.fst.minimization import Numbers, share_endings
+from wfst_pv.fst.minimization import KeyNumbering, merge_equivalent_states
 from wfst_pv.fst.operations import check_budget
 from wfst_pv.graph.units import EDGE, Units, tree_inputs
 from wfst_pv.hmm.hmm_set import HmmSet
@@ -42,7 +42,7 @@ class _Histories:
         self.width = max(1, hmm_set.tree.width)
         self.examples = np.zeros((1, 2 * self.width), np.int32)  # for each state, units that lead to it
         self.source, self.unit, self.target = np.empty((3, 0), np.int64)
-        self._states, self._arcs = Numbers(), Numbers()
+        self._states, self._arcs = KeyNumbering(), KeyNumbering()
         self._states.add(self._outlook(self.examples))
 
     def after(self, states: np.ndarray, units: np.ndarray) -> np.ndarray:
@@ -72,7 +72,7 @@ class _Histories:
 def _walk(following: Arcs, histories: _Histories, max_states: int) -> None:
     """Through every pair of a state of `following` and a history that can occur together."""
     end = len(following.final)  # from here on, only edges are read
-    seen, state, history = Numbers(), np.array([following.start]), np.zeros(1, np.int64)
+    seen, state, history = KeyNumbering(), np.array([following.start]), np.zeros(1, np.int64)
     first = np.append(following.first, following.first[-1])
     while len(new := seen.add(history * (end + 1) + state)[1]):
         check_budget("CL", len(seen), max_states)
@@ -120,4 +120,4 @@ def context_transducer(
     final = np.append((histories.examples[:, width:] == EDGE).all(axis=1), True)
     target = np.where(final[histories.target], len(final) - 1, histories.target)
     arcs = Arcs.build(0, np.where(final, 0, np.inf), histories.source, ilabel, histories.unit, 0, target)
-    return share_endings(arcs).to_fst(), hmms
+    return merge_equivalent_states(arcs).to_fst(), hmms

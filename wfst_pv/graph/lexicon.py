@@ -18,7 +18,7 @@ import pynini
 
 from wfst_pv.fst.arcs import Arcs
 from wfst_pv.fst.arrays import spans
-from wfst_pv.fst.minimization import share
+from wfst_pv.fst.minimization import determinize_and_minimize
 from wfst_pv.graph.pronunciations import Pronunciations
 from wfst_pv.hmm.tags import TAGS
 
@@ -51,10 +51,12 @@ def lexicon_transducer(pronunciations: Pronunciations, tagged: np.ndarray) -> py
         marks=marks,
     )
     if pronunciations.junctions.size == 1:
-        return share(Arcs.from_fst(loop)).to_fst()
+        return determinize_and_minimize(Arcs.from_fst(loop)).to_fst()
     # Sharing first leaves few arcs to be copied over each junction.
-    unmarked = share(Arcs.from_fst(loop)).to_fst().relabel_pairs(ipairs=[(int(mark), 0) for mark in marks])
-    return share(Arcs.from_fst(unmarked.rmepsilon())).to_fst()
+    unmarked = (
+        determinize_and_minimize(Arcs.from_fst(loop)).to_fst().relabel_pairs(ipairs=[(int(mark), 0) for mark in marks])
+    )
+    return determinize_and_minimize(Arcs.from_fst(unmarked.rmepsilon())).to_fst()
 
 
 def word_loop(

@@ -147,7 +147,9 @@ def _with_slots(parts: Sequence[_Part], variant: Variant, syllables: SyllableMod
     slots = [0] * ends[-1]
     for start, model, path in variant.paths:
         length = len(syllables.models[model].paths[path])
-        slots[start : start + length] = path_tags(syllables.first_slots[model][path], length, syllables.keep_context)
+        slots[start : start + length] = path_tags(
+            syllables.first_path_positions[model][path], length, syllables.keep_context
+        )
     return [part._replace(slots=tuple(slots[a:b])) for part, (a, b) in zip(parts, pairwise(ends), strict=True)]
 
 

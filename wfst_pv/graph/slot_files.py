@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 from wfst_pv.errors import InputError, Source
-from wfst_pv.language.grammar import Grammar, Phrases, Place, Slots
+from wfst_pv.language.grammar import Grammar, Phrases, Slots, SourceLine
 from wfst_pv.language.phrases import phrase_words
 from wfst_pv.storage.files import read_lines
 from wfst_pv.text.orthography import without_invisible
@@ -18,12 +18,12 @@ def with_slot_files(make: Callable[[Slots], Grammar], slots: SlotSources) -> Gra
     """What `make` gives once the files among the `slots` are read. It knows their words' lines, for messages."""
     if not isinstance(slots, Mapping):
         raise InputError("the slots are not a mapping", 'Give one such as {"contact": ["bob", "mary ann"]}.')
-    places: dict[str, Place] = {}
+    places: dict[str, SourceLine] = {}
     grammar = make({name: _read(own, places) if isinstance(own, os.PathLike) else own for name, own in slots.items()})
     return replace(grammar, places={**grammar.places, **places})
 
 
-def _read(path: Source, places: dict[str, Place]) -> dict[str, str]:
+def _read(path: Source, places: dict[str, SourceLine]) -> dict[str, str]:
     """Each phrase with its value, which is by default the phrase as it is written. Adds to `places`."""
     found: dict[tuple[str, ...], tuple[str, str, int]] = {}
     for number, written in read_lines(path):

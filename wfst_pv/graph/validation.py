@@ -106,7 +106,9 @@ def check(hmm_set: HmmSet, grammar: Grammar, cascade: Cascade, path: Source) -> 
             and len(pronunciations.tags) == len(pronunciations.phones)
             and _within(pronunciations.cost, -_LARGEST_COST, _LARGEST_COST)
             and are_valid(pronunciations.tags)
-            and _within(slot_of(pronunciations.tags), 0, hmm_set.syllables.slots if hmm_set.syllables else 1)
+            and _within(
+                slot_of(pronunciations.tags), 0, hmm_set.syllables.num_path_positions if hmm_set.syllables else 1
+            )
             and pronunciations.junctions.ndim == 2
             and _within(pronunciations.exit, 0, pronunciations.junctions.shape[0])
             and _within(pronunciations.entry, 0, pronunciations.junctions.shape[1])

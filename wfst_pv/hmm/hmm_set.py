@@ -65,7 +65,7 @@ class HmmSet:
         for key, size in zip(self.tree.keys, self.tree.sizes, strict=True):
             needed = {"state": states, "phone": len(self.phones) + (key.offset != 0)}
             needed |= {name: len(tag.values) for name, tag in TAGS.items()}
-            needed["slot"] = self.syllables.slots if self.syllables else 1
+            needed["slot"] = self.syllables.num_path_positions if self.syllables else 1
             if abs(key.offset) > (0 if key.attribute == "state" else MAX_WIDTH):
                 raise ValueError(f"the tree's {key} looks too far")
             if key.attribute not in needed or size < needed[key.attribute]:

@@ -24,9 +24,9 @@ def way_of(graph: Graph, row: int) -> Way:
     phones, paths, at = list[str](), list[str](), 0
     while at < len(spoken):
         if hmm_set.syllables and slots[at]:
-            number = bisect_right(hmm_set.syllables.first_slots, slots[at], key=lambda own: own[0]) - 1
+            number = bisect_right(hmm_set.syllables.first_path_positions, slots[at], key=lambda own: own[0]) - 1
             syllable = hmm_set.syllables.models[number]
-            path = syllable.paths[hmm_set.syllables.first_slots[number].index(slots[at])]
+            path = syllable.paths[hmm_set.syllables.first_path_positions[number].index(slots[at])]
             phones += syllable.phones
             paths.append(f"/{' '.join(path)}/")
             at += len(path)

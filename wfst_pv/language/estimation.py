@@ -19,7 +19,7 @@ from wfst_pv.language.ngram import NEVER, NGram, Order
 from wfst_pv.settings import LmSettings, Smoothing
 
 
-class _Evidence(NamedTuple):
+class _OrderStatistics(NamedTuple):
     """What one order is estimated from."""
 
     counts: np.ndarray  # [n-grams]
@@ -49,8 +49,8 @@ def estimate_tokens(tokens: Tokens, settings: LmSettings, source: str) -> NGram:
     levels = list(count_ngrams(tokens, settings.order))
     orders: list[Order] = []
     ids, probability = np.zeros((1, 0), np.int32), np.array([1 / (len(tokens.words) - 1)])
-    for level, evidence in zip(levels, _evidence(levels, settings.smoothing, source), strict=True):
-        share, rest = _divide(level.history, len(ids), evidence)
+    for level, statistics in zip(levels, _statistics(levels, settings.smoothing, source), strict=True):
+        share, rest = _divide(level.history, len(ids), statistics)
         probability = share + rest[level.history] * probability[level.suffix]
         ids = np.column_stack([ids[level.history], level.word])
         if orders:
@@ -60,20 +60,20 @@ def estimate_tokens(tokens: Tokens, settings: LmSettings, source: str) -> NGram:
     return NGram(tokens.words, tuple(orders), source)
 
 
-def _evidence(levels: Sequence[Counts], smoothing: Smoothing | None, source: str) -> list[_Evidence]:
+def _statistics(levels: Sequence[Counts], smoothing: Smoothing | None, source: str) -> list[_OrderStatistics]:
     """Below a Kneser-Ney order, an n-gram counts once for each different word that it follows."""
-    chosen: list[_Evidence] = []
+    chosen: list[_OrderStatistics] = []
     counts = levels[-1].times
     for depth in reversed(range(len(levels))):
         discounts = None if smoothing == "witten-bell" else _discounts(counts)
-        chosen.insert(0, _Evidence(counts, discounts))
+        chosen.insert(0, _OrderStatistics(counts, discounts))
         if depth:
             lower = levels[depth - 1]
             counts = lower.times
             if discounts is not None:
                 counts = np.bincount(levels[depth].suffix, minlength=len(lower.times))
                 counts[: lower.opening] = lower.times[: lower.opening]  # nothing comes before <s>
-    failed = some(f"{n}-grams" for n, evidence in enumerate(chosen, 1) if evidence.discounts is None)
+    failed = some(f"{n}-grams" for n, statistics in enumerate(chosen, 1) if statistics.discounts is None)
     cause = f"the counts of the {failed} are too few or too even to give Kneser-Ney discounts"
     if failed and smoothing == "kneser-ney":
         raise InputError(cause, "Give more text, or leave out --smoothing to use Witten-Bell there.", source)
@@ -93,9 +93,9 @@ def _discounts(counts: np.ndarray) -> np.ndarray | None:
     return np.append(0, discounts) if (discounts > 1e-9).all() else None
 
 
-def _divide(history: np.ndarray, histories: int, evidence: _Evidence) -> tuple[np.ndarray, np.ndarray]:
+def _divide(history: np.ndarray, histories: int, statistics: _OrderStatistics) -> tuple[np.ndarray, np.ndarray]:
     """[n-grams] `share` and [histories] `rest`. A history that nothing follows leaves everything."""
-    counts, discounts = evidence
+    counts, discounts = statistics
     if discounts is None:  # each different word after a history is one more event, of seeing a new word
         kept, given = counts, counts > 0
     else:

@@ -20,7 +20,7 @@ from wfst_pv.text.orthography import compound_parts, match_key, plain_text
 SENTENCE_START, SENTENCE_END = "<s>", "</s>"
 LONG_SENTENCE = 50  # words, after which a random sentence heads for the nearest end
 
-Place = tuple[str, int]  # file and line
+SourceLine = tuple[str, int]  # file and line
 Phrases = Iterable[str] | Mapping[str, Value]
 Slots = Mapping[str, Phrases]  # by the name of the rule that they fill
 
@@ -29,12 +29,12 @@ _WALKS_PER_SENTENCE = 100
 _END = 0  # among the choices at a state, ending the sentence takes the label that no word has
 
 
-class RuleSource(Protocol):
+class GrammarRules(Protocol):
     """The rules that a G was expanded from, as JSGF has them. They can be changed, and they give sentences meanings."""
 
-    def starting_at(self, rule: str) -> "RuleSource": ...
+    def starting_at(self, rule: str) -> "GrammarRules": ...
 
-    def filled(self, slots: Slots) -> "RuleSource": ...
+    def filled(self, slots: Slots) -> "GrammarRules": ...
 
     def compile(self) -> "Grammar": ...
 
@@ -57,10 +57,10 @@ class Grammar:
     exact_backoff: bool
     kind: str  # "grammar" or "n-gram"
     source: str  # names it in messages
-    places: Mapping[str, Place] = field(default_factory=dict)  # each word's first use, where known
+    places: Mapping[str, SourceLine] = field(default_factory=dict)  # each word's first use, where known
     # What is printed for a word, where that differs, as for a multi-word or a variant: words with blanks between them.
     spellings: Mapping[str, str] = field(default_factory=dict)
-    rulebook: RuleSource | None = None  # if it was made from JSGF
+    rulebook: GrammarRules | None = None  # if it was made from JSGF
 
     def __repr__(self) -> str:
         size = f"{len(self.words):,} words, {len(self.arcs.final):,} states, {len(self.arcs.target):,} arcs"

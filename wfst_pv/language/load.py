@@ -9,7 +9,7 @@ import pynini
 from wfst_pv.errors import InputError, Source, some
 from wfst_pv.language import arpa, openfst_files, sphinx
 from wfst_pv.language.backoff import compile_ngram
-from wfst_pv.language.grammar import Grammar, RuleSource, Slots
+from wfst_pv.language.grammar import Grammar, GrammarRules, Slots
 from wfst_pv.language.jsgf import header, syntax
 from wfst_pv.language.jsgf.flattening import flatten
 from wfst_pv.language.jsgf.imports import SUFFIXES, shipped_grammars
@@ -38,7 +38,7 @@ def load_grammar(
     bounds the states and arcs that expanding rules or removing epsilons may make. A grammar that accepts no words
     is an `InputError`.
     """
-    grammar: Grammar | RuleSource
+    grammar: Grammar | GrammarRules
     if isinstance(source, str) and source.lstrip("\ufeff \t\r\n").upper().startswith("#JSGF"):
         text = decode_text(source.encode(errors="replace"), "<JSGF text>")
         grammar = _rulebook(text, "<JSGF text>", rule, max_states)

@@ -16,7 +16,7 @@ from wfst_pv.errors import InputError, warn
 from wfst_pv.fst.arcs import EPSILON, Arcs
 from wfst_pv.fst.arrays import offsets
 from wfst_pv.language.binary import Cursor
-from wfst_pv.language.grammar import Place
+from wfst_pv.language.grammar import SourceLine
 from wfst_pv.storage.files import read_lines
 from wfst_pv.text.orthography import split_fields
 
@@ -35,7 +35,7 @@ class LabelledFst(NamedTuple):
 
     arcs: Arcs
     symbols: dict[int, str] | None
-    places: dict[str, Place]
+    places: dict[str, SourceLine]
 
 
 def parse_binary(data: bytes, source: str) -> LabelledFst:
@@ -135,7 +135,7 @@ def parse_text(text: str, source: str) -> LabelledFst:
     layout = f"An arc is FROM TO {'WORD' if output == 2 else 'INPUT WORD'} [COST]; a final state is STATE [COST]."
     states: dict[int, int] = {}
     finals, arcs, names = {}, [], []
-    places: dict[str, Place] = {}
+    places: dict[str, SourceLine] = {}
     for line, fields in rows:
         is_arc = len(fields) > 2
         ends, weight = (fields[:2], fields[output + 1 :]) if is_arc else (fields[:1], fields[1:])

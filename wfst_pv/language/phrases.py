@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 
 from wfst_pv.fst.acceptors import acceptor
 from wfst_pv.fst.arcs import Arcs
-from wfst_pv.language.grammar import SENTENCE_END, SENTENCE_START, Grammar, Place
+from wfst_pv.language.grammar import SENTENCE_END, SENTENCE_START, Grammar, SourceLine
 from wfst_pv.language.optimize import minimize, spread_costs, too_large
 from wfst_pv.text.orthography import dotted_letters, plain_text
 
@@ -26,7 +26,7 @@ def phrase_words(phrase: str) -> tuple[str, ...]:
 
 def compile_phrases(lines: Iterable[tuple[int, str]], source: str, max_states: int) -> Grammar:
     """G in which each distinct phrase is equally likely. Phrases come with their line numbers."""
-    places: dict[str, Place] = {}
+    places: dict[str, SourceLine] = {}
     phrases = []
     for line, text in lines:
         if words := phrase_words(text):

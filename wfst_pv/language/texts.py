@@ -76,7 +76,7 @@ def _has_ids(path: Path, sample: Sequence[str]) -> bool:
     return False
 
 
-class _Normalised(dict[str, list[str]]):
+class _NormalisationCache(dict[str, list[str]]):
     """A large text repeats its words, so each is normalised once."""
 
     def __missing__(self, written: str) -> list[str]:
@@ -95,7 +95,7 @@ def to_tokens(sentences: Iterable[str], source: str) -> Tokens:
     """The sentences after `normalise`, without those that have no words."""
     if isinstance(sentences, str | os.PathLike):
         raise InputError("the sentences are one string or path", "Give a list of strings, or read_sentences(path).")
-    return encode(filter(None, map(_Normalised().line, sentences)), source)
+    return encode(filter(None, map(_NormalisationCache().line, sentences)), source)
 
 
 def spelt_as(tokens: Tokens, vocabulary: Iterable[str]) -> Tokens:

@@ -49,7 +49,7 @@ class Placement:
     @classmethod
     def of_stream(cls, name: str, channel: int | str | None, recording_times: bool) -> "Placement":
         """For results with the id `name`, or `name-1`, `name-2` and so on if `channel` is "each"."""
-        from wfst_pv.audio.samples import MAX_CHANNELS
+        from wfst_pv.audio.conversion import MAX_CHANNELS
 
         recording = name if recording_times else None
         places = {name: Place(channel if isinstance(channel, int) else None, recording)}

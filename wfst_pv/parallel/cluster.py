@@ -13,9 +13,9 @@ from typing import Any
 from wfst_pv.errors import InputError, InputWarning, some, warn
 from wfst_pv.storage.digests import program_version
 
-_SAME = "Install the same wfst-pv on every machine, and start the scheduler and the workers again."
+_INSTALL_THE_SAME = "Install the same wfst-pv on every machine, and start the scheduler and the workers again."
 _POLL = 1.0  # seconds
-_PATIENCE = 60.0  # seconds, for a worker to take the place of the last one
+_REPLACEMENT_WAIT = 60.0  # seconds, for a worker to take the place of the last one
 
 
 class Cluster:
@@ -68,17 +68,17 @@ class Cluster:
 
         from wfst_pv.parallel import serialization
 
-        parcel, holders = serialization.Parcel.of(shared), dict[str, Any]()
+        packed, holders = serialization.SharedObjects.of(shared), dict[str, Any]()
         # The result of a task, unlike scattered data, can be made again when its worker is lost.
         with self._connected(), dask.config.set({"distributed.admin.large-graph-warning-threshold": "1 TB"}):
-            sent = self._submit(None, serialization.arrived, parcel.name, parcel.content)
+            sent = self._submit(None, serialization.receive, packed.name, packed.content)
 
         def turns() -> Iterator[tuple[str, int]]:
             """Dask would leave the tasks with the first worker that has the parcel. Idle workers still steal."""
             while True:
-                threads = self._threads(max(self._wait, _PATIENCE))
+                threads = self._threads(max(self._wait, _REPLACEMENT_WAIT))
                 for worker in threads.keys() - holders.keys():
-                    holders[worker] = self._submit(worker, serialization.held, sent)
+                    holders[worker] = self._submit(worker, serialization.hold, sent)
                 places = sorted((at / count, worker) for worker, count in threads.items() for at in range(count))
                 until = time.monotonic() + _POLL
                 while True:
@@ -89,7 +89,7 @@ class Cluster:
         turn = turns()
 
         def received(future: Any) -> Any:
-            value, error, said = parcel.loads(self._result(future))
+            value, error, said = packed.loads(self._result(future))
             for message in said:
                 warnings.warn(message, InputWarning, stacklevel=2)
             if error:
@@ -100,7 +100,7 @@ class Cluster:
             pending = deque[Any]()  # Dask forgets a task, or calls it off, when its future is dropped.
             try:
                 for item in items:
-                    task = parcel.dumps((function, item))
+                    task = packed.dumps((function, item))
                     with self._connected():
                         worker, threads = next(turn)
                         pending.append(self._submit(worker, serialization.run, sent, task))
@@ -129,7 +129,7 @@ class Cluster:
                 try:
                     future.exception(_POLL)  # waits, and fetches nothing
                 except TimeoutError:
-                    self._threads(max(self._wait, _PATIENCE))
+                    self._threads(max(self._wait, _REPLACEMENT_WAIT))
             try:
                 return bytes(future.result())
             except distributed.KilledWorker:
@@ -152,7 +152,7 @@ class Cluster:
             # One that cannot be reached has just died, which Dask will find out.
             faults = {name: _fault(its) for name, its in answers.items() if not isinstance(its, OSError)}
             if wrong := [f"the worker {name} {fault}" for name, fault in faults.items() if fault]:
-                raise InputError(some(wrong, 3), _SAME)
+                raise InputError(some(wrong, 3), _INSTALL_THE_SAME)
             self._checked.update(new)
         return dict(threads)
 
@@ -161,7 +161,7 @@ class Cluster:
         try:
             self._client.run_on_scheduler(program_version)
         except (ImportError, AttributeError) as error:
-            raise InputError(f"the scheduler {self.address} {_fault(error)}", _SAME) from None
+            raise InputError(f"the scheduler {self.address} {_fault(error)}", _INSTALL_THE_SAME) from None
 
     @contextmanager
     def _connected(self) -> Iterator[None]:

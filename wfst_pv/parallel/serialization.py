@@ -25,10 +25,10 @@ from wfst_pv.errors import InputError, collecting_warnings
 from wfst_pv.parallel.pickling import state_without_caches
 from wfst_pv.storage import mapped
 
-_held = weakref.WeakValueDictionary[str, "Parcel"]()
+_received = weakref.WeakValueDictionary[str, "SharedObjects"]()
 
 
-class Parcel:
+class SharedObjects:
     """Dask moves only its bytes. They are unpacked once in a process, by the first task that needs them."""
 
     def __init__(self, name: str, content: bytes, objects: list[Any] | None = None) -> None:
@@ -36,25 +36,25 @@ class Parcel:
         self._objects, self._numbers, self._lock = objects, dict[int, int](), threading.Lock()
 
     @classmethod
-    def of(cls, shared: Sequence[object]) -> "Parcel":
+    def of(cls, shared: Sequence[object]) -> "SharedObjects":
         stream = io.BytesIO()
-        pickler = _Packer(stream)
+        pickler = _SharedPickler(stream)
         pickler.dump(shared)
         objects = [*shared, *pickler.own]
         pickler.dump(objects)  # costs only references to what has just been written
         return cls(uuid.uuid4().hex, stream.getvalue(), objects)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return arrived, (self.name, self.content)
+        return receive, (self.name, self.content)
 
     def dumps(self, message: object) -> bytes:
         stream = io.BytesIO()
         self._unpacked()
-        _Writer(stream, self._numbers).dump(message)
+        _MessagePickler(stream, self._numbers).dump(message)
         return stream.getvalue()
 
     def loads(self, data: bytes) -> Any:
-        return _Reader(io.BytesIO(data), self._unpacked()).load()
+        return _MessageUnpickler(io.BytesIO(data), self._unpacked()).load()
 
     def _unpacked(self) -> list[Any]:
         with self._lock:
@@ -67,26 +67,26 @@ class Parcel:
             return self._objects
 
 
-def arrived(name: str, content: bytes) -> Parcel:
-    return _held.setdefault(name, Parcel(name, content))
+def receive(name: str, content: bytes) -> SharedObjects:
+    return _received.setdefault(name, SharedObjects(name, content))
 
 
-def held(parcel: Parcel) -> Parcel:
+def hold(shared: SharedObjects) -> SharedObjects:
     """A task whose result keeps a parcel with a worker. Dask would drop the copy whenever no task waits there."""
-    return parcel
+    return shared
 
 
-def run(parcel: Parcel, task: bytes) -> bytes:
+def run(shared: SharedObjects, task: bytes) -> bytes:
     """On a worker: the task's value, its `InputError` or None, and its warnings."""
     with collecting_warnings() as warnings:
         try:
-            function, item = parcel.loads(task)
-            return parcel.dumps((function(item), None, warnings))
+            function, item = shared.loads(task)
+            return shared.dumps((function(item), None, warnings))
         except InputError as error:
-            return parcel.dumps((None, error, warnings))
+            return shared.dumps((None, error, warnings))
 
 
-class _Packer(cloudpickle.Pickler):
+class _SharedPickler(cloudpickle.Pickler):
     """Notes the package's `own` objects and functions. Cached properties start afresh."""
 
     def __init__(self, stream: io.BytesIO) -> None:
@@ -104,7 +104,7 @@ class _Packer(cloudpickle.Pickler):
         return super().reducer_override(thing)
 
 
-class _Writer(cloudpickle.Pickler):
+class _MessagePickler(cloudpickle.Pickler):
     def __init__(self, stream: io.BytesIO, numbers: dict[int, int]) -> None:
         super().__init__(stream)
         self._numbers = numbers
@@ -115,14 +115,14 @@ class _Writer(cloudpickle.Pickler):
     def reducer_override(self, thing: Any) -> Any:
         if type(thing) is np.ndarray:
             return mapped.reference(thing) or NotImplemented
-        if isinstance(thing, _Placed):
+        if isinstance(thing, _ClientPath):
             return Path, (str(thing),)
         if isinstance(thing, Path):
-            return _placed, (str(thing), str(thing.absolute()), _look_at(thing))
+            return _client_path, (str(thing), str(thing.absolute()), _size_of(thing))
         return super().reducer_override(thing)
 
 
-class _Reader(pickle.Unpickler):
+class _MessageUnpickler(pickle.Unpickler):
     def __init__(self, stream: io.BytesIO, objects: list[Any]) -> None:
         super().__init__(stream)
         self._objects = objects
@@ -131,7 +131,7 @@ class _Reader(pickle.Unpickler):
         return self._objects[number]
 
 
-class _Placed(PosixPath):
+class _ClientPath(PosixPath):
     """Reads as the user wrote it, and opens the file that it names in the user's folder, whatever the worker's."""
 
     place: str
@@ -140,7 +140,7 @@ class _Placed(PosixPath):
         return getattr(self, "place", None) or str(self)
 
 
-def _look_at(path: Path) -> int | None:
+def _size_of(path: Path) -> int | None:
     """A file's size, -1 for a folder, and None if there is neither."""
     try:
         status = os.stat(path)
@@ -151,13 +151,13 @@ def _look_at(path: Path) -> int | None:
     return status.st_size if stat.S_ISREG(status.st_mode) else -1
 
 
-def _placed(written: str, place: str, look: int | None) -> Path:
+def _client_path(written: str, place: str, size: int | None) -> Path:
     """A file that only the client sees is a fault of the cluster, and must not pass for one bad recording."""
-    if look is not None and (found := _look_at(Path(place))) != look:
+    if size is not None and (found := _size_of(Path(place))) != size:
         fault = "cannot see this" if found is None else "sees another file under this name"
         raise InputError(f"a worker on {socket.gethostname()} {fault}", mapped.SHARED_FILES, place)
     if written == place:
         return Path(place)
-    path = _Placed(written)
+    path = _ClientPath(written)
     path.place = place
     return path

@@ -6,7 +6,7 @@ from enum import IntEnum
 from typing import NamedTuple
 
 from wfst_pv.phonology.phoneset import PhoneSet
-from wfst_pv.phonology.syllables import Sound, sounds_of, split_syllables
+from wfst_pv.phonology.syllables import TaggedPhone, split_syllables, tagged_phones
 
 
 class Position(IntEnum):
@@ -54,7 +54,7 @@ class Code(NamedTuple):
 
 def codes_of(word: str, phones: Sequence[str], phone_set: PhoneSet, resyllabified: bool = False) -> list[Code]:
     """A code for each phone. A `resyllabified` word gives its last consonants to a vowel that starts the next."""
-    syllables = [sounds_of(syllable, phone_set) for syllable in split_syllables(phones, phone_set)]
+    syllables = [tagged_phones(syllable, phone_set) for syllable in split_syllables(phones, phone_set)]
     stresses = [Stress(syllable[0].stress or 0) for syllable in syllables]
     if len(syllables) == 1:  # such a word can be strong, whatever the lexicon says
         stresses = [Stress.SECONDARY if word.casefold() in phone_set.function_words else Stress.PRIMARY]
@@ -73,7 +73,7 @@ def codes_of(word: str, phones: Sequence[str], phone_set: PhoneSet, resyllabifie
     return [Code(Position.of(at, len(tags)), *own) for at, own in enumerate(tags)]
 
 
-def _places(syllable: Sequence[Sound]) -> list[Place]:
+def _places(syllable: Sequence[TaggedPhone]) -> list[Place]:
     onset, nucleus, coda = (sum(sound.role == role for sound in syllable) for role in ("onset", "nucleus", "coda"))
     return [*_onset(onset), *[Place.NUCLEUS] * nucleus, *_coda(coda)]
 
@@ -86,7 +86,7 @@ def _coda(length: int) -> list[Place]:
     return [Place.CODA_ONLY] if length == 1 else [Place.CODA_INITIAL, *[Place.CODA_OTHER] * length][:length]
 
 
-def coda_before_a_vowel(syllable: Sequence[Sound], phone_set: PhoneSet) -> list[Place] | None:
+def coda_before_a_vowel(syllable: Sequence[TaggedPhone], phone_set: PhoneSet) -> list[Place] | None:
     """The places of a word's last consonants when the next word's vowel takes some of them; None if it cannot.
 
     A single one becomes ambisyllabic. A cluster parts by Clements's sonority dispersion, for the steepest rise into

@@ -8,7 +8,7 @@ from wfst_pv.phonology.lexicon import Lexicon, Pronunciation
 from wfst_pv.phonology.symbols import APART, SYLLABLE_MARKS
 from wfst_pv.text.orthography import compound_parts, dotted_letters
 
-MOST_VARIANTS = 16  # of a compound, which has one for each choice among those of its parts
+MAX_COMPOUND_VARIANTS = 16  # of a compound, which has one for each choice among those of its parts
 
 
 def letter_entries(letters: Iterable[str], lexicon: Lexicon) -> list[str]:
@@ -32,7 +32,7 @@ def concatenated(parts: Sequence[Sequence[Pronunciation]]) -> tuple[Pronunciatio
     """The pronunciations of one word that is said as these parts in a row, the canonical one first."""
     marks = [phone for part in parts for each in part for phone in each.phones if phone in SYLLABLE_MARKS]
     found: dict[tuple[str, ...], float] = {}
-    for choice in islice(product(*parts), MOST_VARIANTS):
+    for choice in islice(product(*parts), MAX_COMPOUND_VARIANTS):
         phones = [phone for each in choice for phone in (*marks[:1], *each.phones)][bool(marks) :]
         found.setdefault(tuple(phones), math.prod(each.probability for each in choice))
     return tuple(map(Pronunciation._make, found.items()))

@@ -29,27 +29,27 @@ def parse_entries(text: str, path: Source) -> Iterator[Entry]:
     """Each pronunciation in the text, in order."""
     lines = without_invisible(text).split("\n")
     plain: set[str] = set()  # fields known to be no number, which lets most lines skip the checks
-    survey = _Survey(lines)
+    evidence = _FileEvidence(lines)
     for line, content in enumerate(lines, 1):
         if "#" in content or ";;" in content:
             content = _COMMENT.sub("", content.strip())
-            if content.startswith(("#", ";;")) and _is_comment(content.split(), survey):
+            if content.startswith(("#", ";;")) and _is_comment(content.split(), evidence):
                 continue
         fields = content.split()
         if not fields:
             continue
         if not content.isascii() and (first := split_fields(content)[0]) != fields[0]:
-            fields = _with_whole_word(first, fields, "\t" in content, survey, path, line)
+            fields = _with_whole_word(first, fields, "\t" in content, evidence, path, line)
         word, variant, probability = fields.pop(0), 0, 1.0
         if not fields or not plain.issuperset(fields):
             plain.update(field for field in fields if field not in plain and not _NUMBER.fullmatch(field))
-            probability, fields = _split_numbers(visible(word), fields, plain, survey, path, line)
+            probability, fields = _split_numbers(visible(word), fields, plain, evidence, path, line)
         if word[-1] == ")" and (match := _VARIANT.fullmatch(word)):
             word, variant = match[1], int(match[2])
         yield word, variant, tuple(map(sys.intern, fields)), probability, line
 
 
-class _Survey:
+class _FileEvidence:
     """What the whole file says about a doubtful field. Most files have none, so it is worked out on demand."""
 
     def __init__(self, lines: list[str]) -> None:
@@ -93,20 +93,22 @@ class _Survey:
         return not self.has_probabilities or (number in self.phones and number not in ("0", "1"))
 
 
-def _is_comment(fields: list[str], survey: _Survey) -> bool:
+def _is_comment(fields: list[str], evidence: _FileEvidence) -> bool:
     """Tell `# a remark` from the words `#hashtag` and `#`."""
     if fields[0].startswith((";;", "##")) or len(fields) == 1:
         return True
     if fields[0] != "#":
         return False
     spoken = [field for field in fields[1:] if not _NUMBER.fullmatch(field)]
-    return not (spoken and survey.phones.issuperset(spoken))
+    return not (spoken and evidence.phones.issuperset(spoken))
 
 
-def _with_whole_word(word: str, fields: list[str], tabbed: bool, survey: _Survey, path: Source, line: int) -> list[str]:
+def _with_whole_word(
+    word: str, fields: list[str], tabbed: bool, evidence: _FileEvidence, path: Source, line: int
+) -> list[str]:
     """The fields of a line whose first has a no-break space. That is part of the word, unless phones follow it."""
     parts = word.split()
-    if tabbed or not all(part in survey.phones or _NUMBER.fullmatch(part) for part in parts[1:]):
+    if tabbed or not all(part in evidence.phones or _NUMBER.fullmatch(part) for part in parts[1:]):
         return [word, *fields[len(parts) :]]
     cause = f"the no-break space in {visible(word)} is taken to end the word"
     warn(cause, "If it is part of the word, put a tab before the phones.", path, line)
@@ -114,15 +116,15 @@ def _with_whole_word(word: str, fields: list[str], tabbed: bool, survey: _Survey
 
 
 def _split_numbers(
-    word: str, fields: list[str], plain: set[str], survey: _Survey, path: Source, line: int
+    word: str, fields: list[str], plain: set[str], evidence: _FileEvidence, path: Source, line: int
 ) -> tuple[float, list[str]]:
     """The probability and the phones among the fields that follow a word. Those that are `plain` are no numbers."""
-    count = _count_columns(list(takewhile(lambda field: field not in plain, fields)), len(fields), survey)
+    count = _count_columns(list(takewhile(lambda field: field not in plain, fields)), len(fields), evidence)
     phones = fields[count:]
     if not phones:
         raise InputError(f"the word '{word}' has no phones", _LAYOUT, path, line)
     for phone in phones:
-        if len(phone) > 1 and phone not in plain and (survey.is_arpabet or not _MAY_BE_PHONE.fullmatch(phone)):
+        if len(phone) > 1 and phone not in plain and (evidence.is_arpabet or not _MAY_BE_PHONE.fullmatch(phone)):
             raise InputError(f"the number {phone} is among the phones of '{word}'", _LAYOUT, path, line)
     if count == 0:
         return 1.0, phones
@@ -136,13 +138,13 @@ def _split_numbers(
     return probability, phones
 
 
-def _count_columns(numbers: list[str], fields: int, survey: _Survey) -> int:
+def _count_columns(numbers: list[str], fields: int, evidence: _FileEvidence) -> int:
     """How many of the numbers that follow a word are not phones. `fields` counts all that follows it."""
-    if not numbers or (_MAY_BE_PHONE.fullmatch(numbers[0]) and survey.is_first_phone(numbers[0])):
+    if not numbers or (_MAY_BE_PHONE.fullmatch(numbers[0]) and evidence.is_first_phone(numbers[0])):
         return 0
     if len(numbers) >= _COLUMNS and fields > _COLUMNS and not _value(numbers[1]) > 1:
         return _COLUMNS
-    figures = takewhile(lambda number: not _MAY_BE_PHONE.fullmatch(number) or survey.is_arpabet, numbers[1:_COLUMNS])
+    figures = takewhile(lambda number: not _MAY_BE_PHONE.fullmatch(number) or evidence.is_arpabet, numbers[1:_COLUMNS])
     return 1 + len(list(figures))
 
 

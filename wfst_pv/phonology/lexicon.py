@@ -275,11 +275,11 @@ def as_lexicon(source: LexiconSource | Sequence[LexiconSource]) -> Lexicon:
     if isinstance(source, str | os.PathLike):
         return read_lexicon(built_in_dictionary() if source == BUILT_IN else source)
     if isinstance(source, Mapping):
-        return Lexicon({unicodedata.normalize("NFC", str(w)): _spelt_out(w, v) for w, v in source.items()})
+        return Lexicon({unicodedata.normalize("NFC", str(w)): _parse_pronunciations(w, v) for w, v in source.items()})
     return merge_lexicons(as_lexicon(part) for part in source)
 
 
-def _spelt_out(word: str, texts: str | Sequence[str]) -> tuple[Pronunciation, ...]:
+def _parse_pronunciations(word: str, texts: str | Sequence[str]) -> tuple[Pronunciation, ...]:
     remedy = 'Map a word to a string of phones, such as "K AE T", or to a list of such strings.'
     texts = [texts] if isinstance(texts, str) else texts
     if not isinstance(word, str) or unbroken_runs(word) != [word]:

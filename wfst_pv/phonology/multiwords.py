@@ -14,8 +14,8 @@ from wfst_pv.phonology.rules.alphabet import Form
 from wfst_pv.phonology.symbols import APART, JOINED, WORD_MARKS
 from wfst_pv.phonology.variant import Variant, junction_cost, shared_rules
 
-MOST_WORDS = 10  # in a multi-word, which has a pronunciation for every choice of pauses between them
-MOST_WAYS = 20_000  # to choose both those pauses and the pronunciations of its words
+MAX_WORDS = 10  # in a multi-word, which has a pronunciation for every choice of pauses between them
+MAX_PRONUNCIATIONS = 20_000  # to choose both those pauses and the pronunciations of its words
 
 
 def joiner(multi_words: Iterable[str]) -> Callable[[Sequence[str]], Sequence[str]]:
@@ -46,19 +46,19 @@ def with_multi_words(lexicon: Lexicon, words: Iterable[str]) -> Lexicon:
         if APART in word and not lexicon.lookup(word) and all(parts := list(map(lexicon.lookup, word.split(APART)))):
             _check_size(word, len(parts), math.prod(map(len, parts)))
             entries[word] = tuple(
-                Pronunciation(_in_a_row([p.phones for p in each]), math.prod(p.probability for p in each))
+                Pronunciation(_joined_by_marks([p.phones for p in each]), math.prod(p.probability for p in each))
                 for each in product(*parts)
             )
     return Lexicon(lexicon.entries | entries, lexicon.source, files=lexicon.files) if entries else lexicon
 
 
 def _check_size(word: str, words: int, pronunciations: int = 1) -> None:
-    if words > MOST_WORDS or pronunciations << words - 1 > MOST_WAYS:
-        fault = f"{MOST_WORDS} words" if words > MOST_WORDS else f"{MOST_WAYS:,} ways to be said"
+    if words > MAX_WORDS or pronunciations << words - 1 > MAX_PRONUNCIATIONS:
+        fault = f"{MAX_WORDS} words" if words > MAX_WORDS else f"{MAX_PRONUNCIATIONS:,} ways to be said"
         raise InputError(f"the multi-word '{word[:80]}' has over {fault}", "Write spaces for some of its underscores.")
 
 
-def _in_a_row(parts: Sequence[tuple[str, ...]]) -> tuple[str, ...]:
+def _joined_by_marks(parts: Sequence[tuple[str, ...]]) -> tuple[str, ...]:
     return tuple(phone for part in parts for phone in (APART, *part))[1:]
 
 

@@ -20,7 +20,7 @@ from wfst_pv.phonology.syllables import Syllable, split_syllables
 from wfst_pv.phonology.variant import PathUse, Variant
 from wfst_pv.settings import WordKind
 
-MOST_SLOTS = 1 << 19
+MAX_PATH_POSITIONS = 1 << 19
 
 
 class SyllableModel(NamedTuple):
@@ -35,7 +35,7 @@ class SyllableModel(NamedTuple):
         return " ".join(self.phones) + ("" if self.words == "all" else f" ({self.words})")
 
 
-class _Way(NamedTuple):
+class _PathChoice(NamedTuple):
     probability: float
     symbols: tuple[str, ...]
     length: int  # in phones
@@ -59,17 +59,17 @@ class SyllableModels:
         for model, probabilities in tables:
             if len(probabilities) != len(model.paths) or not all(model.paths) or not 0 < min(probabilities) <= 1:
                 raise ValueError(f"the syllable {model.name} needs phones and a probability for each path")
-        if self.slots >= MOST_SLOTS or not (self.weight >= 0 and 0 <= self.confusion <= 1):
+        if self.num_path_positions >= MAX_PATH_POSITIONS or not (self.weight >= 0 and 0 <= self.confusion <= 1):
             raise ValueError("the syllable models are too many, or their weights are out of range")
 
     @cached_property
-    def first_slots(self) -> list[list[int]]:
+    def first_path_positions(self) -> list[list[int]]:
         """By model and path. Slot 0 is that of every other phone."""
         starts = accumulate((len(path) for model in self.models for path in model.paths), initial=1)
         return [[next(starts) for _ in model.paths] for model in self.models]
 
     @property
-    def slots(self) -> int:
+    def num_path_positions(self) -> int:
         return 1 + sum(len(path) for model in self.models for path in model.paths)
 
     @cached_property
@@ -92,12 +92,12 @@ class SyllableModels:
                 owners.setdefault(phone_set.plain(variant.phones), set()).add(word.casefold())
         found, capped = {}, []
         for word, own in words.items():
-            made = [way for variant in own for way in self._through(word, variant, phone_set, most + 1)]
+            made = [way for variant in own for way in self._path_variants(word, variant, phone_set, most + 1)]
             if len(made) > (limit := max(most, len(own))):
                 capped.append(word)
                 made = sorted(made, key=lambda variant: -variant.probability)[:limit]
             if owners:
-                made = self._unconfused(word, made, owners, phone_set)
+                made = self._penalise_homophones(word, made, owners, phone_set)
             found[word] = tuple(sorted(made, key=lambda variant: variant.changes))
         if capped and report:
             warn(
@@ -106,7 +106,7 @@ class SyllableModels:
             )
         return found
 
-    def _unconfused(
+    def _penalise_homophones(
         self, word: str, variants: list[Variant], owners: Mapping[Phones, set[str]], phone_set: PhoneSet
     ) -> list[Variant]:
         """Paths that make a word sound like another weigh less, or nothing. Its last one stays."""
@@ -118,8 +118,8 @@ class SyllableModels:
                 kept.append(variant._replace(probability=variant.probability * self.confusion))
         return kept or [max(variants, key=lambda variant: variant.probability)]
 
-    def _through(self, word: str, variant: Variant, phone_set: PhoneSet, most: int) -> Iterator[Variant]:
-        ways, own = [_Way(1.0, (), 0, ())], (self.by_word or {}).get(word.casefold(), {})
+    def _path_variants(self, word: str, variant: Variant, phone_set: PhoneSet, most: int) -> Iterator[Variant]:
+        ways, own = [_PathChoice(1.0, (), 0, ())], (self.by_word or {}).get(word.casefold(), {})
         for syllable, alone, mark in syllables_of(word, variant.phones, phone_set):
             at = self.find(phone_set.plain(syllable), alone)
             if at is None:
@@ -127,9 +127,9 @@ class SyllableModels:
                 continue
             model = self.models[at]
             probabilities = own.get(at, model.probabilities)
-            paths = [_spelt_like(path, syllable, phone_set) + mark for path in model.paths]
+            paths = [_with_stress_of(path, syllable, phone_set) + mark for path in model.paths]
             ways = [
-                _Way(
+                _PathChoice(
                     so_far * chance / max(probabilities),
                     symbols + paths[n],
                     length + len(path),
@@ -178,7 +178,7 @@ def syllables_of(word: str, phones: tuple[str, ...], phone_set: PhoneSet) -> Ite
         yield last, not syllables, (mark,) if mark else ()
 
 
-def _spelt_like(path: Phones, syllable: Syllable, phone_set: PhoneSet) -> tuple[str, ...]:
+def _with_stress_of(path: Phones, syllable: Syllable, phone_set: PhoneSet) -> tuple[str, ...]:
     """With the syllable's stress digit on its vowels."""
     digit = next((str(stress) for _, stress in map(phone_set.read, syllable) if stress is not None), "")
     return tuple(phone + digit if phone in phone_set.nuclei else phone for phone in path)

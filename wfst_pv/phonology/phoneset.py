@@ -132,11 +132,11 @@ def load_phone_set(source: Source) -> PhoneSet:
     path = built_in[given] if given in built_in and not os.path.isfile(given) else Path(given)
     name, text = path.name.lstrip(".").partition(".")[0], read_text(path)
     if ".toml" in path.suffixes or _TOML.search(text):
-        return _described(name, TomlFile(text, path))
-    return PhoneSet(name, _listed(text, path))
+        return _parse_toml(name, TomlFile(text, path))
+    return PhoneSet(name, _parse_list(text, path))
 
 
-def _listed(text: str, path: Source) -> tuple[str, ...]:
+def _parse_list(text: str, path: Source) -> tuple[str, ...]:
     """The phones of a plain list, or of a symbol table with a number after each."""
     remedy = "List each phone once, separated by line ends or spaces."
     lines = enumerate(text.split("\n"), 1)
@@ -156,21 +156,21 @@ def _listed(text: str, path: Source) -> tuple[str, ...]:
     raise InputError("the file lists no phones, silence and noises aside", remedy, path)
 
 
-def _described(name: str, file: TomlFile) -> PhoneSet:
+def _parse_toml(name: str, file: TomlFile) -> PhoneSet:
     content = file.table(required=["phones"], optional=["onsets", "function_words"])
     phones = tuple(file.table("phones"))
     if not phones:
         raise file.error("there are no phones", "Give each a line under [phones].", "phones")
     features, sonority = {}, {}
     for phone in phones:
-        features[phone], sonority[phone] = _description(file, phone)
+        features[phone], sonority[phone] = _parse_phone(file, phone)
     if not isinstance(words := content.get("function_words", ""), str):
         raise file.error("the function words are no string", 'Write function_words = "a an the".', "function_words")
     onsets = _onsets(file, content.get("onsets", []), phones)
     return PhoneSet(name, phones, features, sonority, onsets, frozenset(words.casefold().split()))
 
 
-def _description(file: TomlFile, phone: str) -> tuple[frozenset[str], int]:
+def _parse_phone(file: TomlFile, phone: str) -> tuple[frozenset[str], int]:
     place = ("phones", phone)
     if phone == "onsets":
         raise file.error("the onsets are among the phones", "Move them above the line [phones].", *place)

@@ -16,7 +16,7 @@ from wfst_pv.settings import MAX_VARIANTS
 Variants = Mapping[str, tuple[Variant, ...]]
 
 _WILDCARDS = set("*?[")
-_SEARCHED = 64  # times the cap: the combinations of a multi-word's parts that are looked at
+_COMBINATIONS_PER_VARIANT = 64  # times the cap: the combinations of a multi-word's parts that are looked at
 
 
 def canonical_forms(words: Iterable[str], lexicon: Lexicon) -> list[Form]:
@@ -65,7 +65,9 @@ def _by_rules(
         own: list[Variant] = []
         for phones, probability in found:
             parts, marks = parts_of(word, phones, lexicon.source)
-            ways = scaled(list(islice(combined([made[part] for part in parts], marks), _SEARCHED * most)))
+            ways = scaled(
+                list(islice(combined([made[part] for part in parts], marks), _COMBINATIONS_PER_VARIANT * most))
+            )
             own += ways if probability == 1 else [v._replace(probability=probability * v.probability) for v in ways]
         own = distinct(own) if len(own) > 1 else own
         # The lexicon's own pronunciations are never cut.

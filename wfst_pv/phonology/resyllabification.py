@@ -5,11 +5,11 @@ from collections.abc import Sequence
 from wfst_pv.phonology.coding import coda_before_a_vowel
 from wfst_pv.phonology.phoneset import PhoneSet
 from wfst_pv.phonology.rules.rule import EVEN
-from wfst_pv.phonology.syllables import sounds_of, split_syllables
+from wfst_pv.phonology.syllables import split_syllables, tagged_phones
 from wfst_pv.phonology.symbols import WORD_MARKS
-from wfst_pv.phonology.variant import Crossing, Variant
+from wfst_pv.phonology.variant import CrossWordRule, Variant
 
-RESYLLABIFICATION = Crossing(-1, "resyllabification", EVEN, (True, False))
+RESYLLABIFICATION = CrossWordRule(-1, "resyllabification", EVEN, (True, False))
 
 
 def with_resyllabified(variants: Sequence[Variant], phone_set: PhoneSet) -> tuple[Variant, ...]:
@@ -19,7 +19,7 @@ def with_resyllabified(variants: Sequence[Variant], phone_set: PhoneSet) -> tupl
         if phone_set.read(variant.phones[0])[0] in phone_set.nuclei:
             variant = variant._replace(entry=(*variant.entry, (RESYLLABIFICATION, False)))
         last_word = max((at + 1 for at, phone in enumerate(variant.phones) if phone in WORD_MARKS), default=0)
-        last = sounds_of(split_syllables(variant.phones[last_word:], phone_set)[-1], phone_set)
+        last = tagged_phones(split_syllables(variant.phones[last_word:], phone_set)[-1], phone_set)
         if coda_before_a_vowel(last, phone_set):
             rules, exit = (*variant.rules, RESYLLABIFICATION.name), (*variant.exit, (RESYLLABIFICATION, True))
             twins.append(variant._replace(rules=rules, changes=variant.changes + 1, exit=exit))

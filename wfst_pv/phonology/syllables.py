@@ -15,7 +15,7 @@ Role = Literal["onset", "nucleus", "coda"]
 Syllable = tuple[str, ...]
 
 
-class Sound(NamedTuple):
+class TaggedPhone(NamedTuple):
     """A phone in its word."""
 
     phone: str  # the phone set's name for it
@@ -43,21 +43,21 @@ def split_syllables(phones: Sequence[str], phone_set: PhoneSet) -> tuple[Syllabl
     return tuple(tuple(phones[start:end]) for start, end in pairwise([0, *starts, len(phones)]))
 
 
-def _coda_length(cluster: Sequence[str], phone_set: PhoneSet) -> int:
+def _coda_length(consonants: Sequence[str], phone_set: PhoneSet) -> int:
     """How many of the consonants between two vowels stay with the first."""
-    legal = next((at for at in range(len(cluster)) if tuple(cluster[at:]) in phone_set.onsets), len(cluster))
+    legal = next((at for at in range(len(consonants)) if tuple(consonants[at:]) in phone_set.onsets), len(consonants))
     # A foreign cluster can leave a coda that rises in sonority, as V L of "Pavlyuk". It parts where the rise begins.
-    sonority = [phone_set.sonority.get(phone, 0) for phone in cluster[:legal]]
+    sonority = [phone_set.sonority.get(phone, 0) for phone in consonants[:legal]]
     return next((at for at in range(legal - 1) if sonority[at] < sonority[at + 1]), legal)
 
 
-def sounds_of(syllable: Syllable, phone_set: PhoneSet) -> list[Sound]:
+def tagged_phones(syllable: Syllable, phone_set: PhoneSet) -> list[TaggedPhone]:
     """A syllable with no vowel has its most sonorous phone for a nucleus."""
     names, digits = zip(*map(phone_set.read, syllable), strict=True)
     vowels = [at for at, name in enumerate(names) if name in phone_set.nuclei]
     vowels = vowels or [max(range(len(names)), key=lambda at: phone_set.sonority.get(names[at], 0))]
     stress = next((digit for digit in digits if digit is not None), None)
     return [
-        Sound(name, "onset" if at < vowels[0] else "coda" if at > vowels[-1] else "nucleus", stress, at == 0)
+        TaggedPhone(name, "onset" if at < vowels[0] else "coda" if at > vowels[-1] else "nucleus", stress, at == 0)
         for at, name in enumerate(names)
     ]

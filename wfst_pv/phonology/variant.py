@@ -9,7 +9,7 @@ import math
 from typing import NamedTuple
 
 
-class Crossing(NamedTuple):
+class CrossWordRule(NamedTuple):
     """A rule across words."""
 
     number: int
@@ -19,7 +19,7 @@ class Crossing(NamedTuple):
 
 
 # The rules whose half is there, each with whether it has been applied. A pause has none.
-Side = tuple[tuple[Crossing, bool], ...]
+Side = tuple[tuple[CrossWordRule, bool], ...]
 
 
 class PathUse(NamedTuple):
@@ -54,12 +54,12 @@ class Variant(NamedTuple):
         return any(applied for _, applied in self.entry + self.exit)
 
 
-def shared_rules(exit: Side, entry: Side) -> list[tuple[Crossing, bool]]:
+def shared_rules(exit: Side, entry: Side) -> list[tuple[CrossWordRule, bool]]:
     """The rules whose whole pattern is there, each with whether it has been applied.
 
     Several cases of one optional rule are one chance.
     """
-    after, found = dict(entry), dict[object, tuple[Crossing, bool]]()
+    after, found = dict(entry), dict[object, tuple[CrossWordRule, bool]]()
     for rule, applied in ((rule, applied or after[rule]) for rule, applied in exit if rule in after):
         key = rule if rule.probability == 1 else rule.name
         if applied and found.get(key, (rule, False))[1]:

@@ -90,11 +90,11 @@ def text_encoding(name: str) -> Iterator[None]:
     except (LookupError, ValueError, TypeError):
         remedy = "Give a name that Python knows, such as cp1251, iso-8859-2, mac-roman, shift_jis or gb18030."
         raise InputError(f"{name!r} is no encoding of text", remedy) from None
-    token = _named_encoding.set(codecs.lookup(name).name)
+    previous = _named_encoding.set(codecs.lookup(name).name)
     try:
         yield
     finally:
-        _named_encoding.reset(token)
+        _named_encoding.reset(previous)
 
 
 def decode_text(data: bytes, path: Source, encoding: str | None = None) -> str:

@@ -27,7 +27,7 @@ MANIFEST = "manifest.json"
 REBUILD = "Copy the folder again, or rebuild it."
 _REBUILD_OVER = "Copy the folder again, or rebuild it with --overwrite."
 _CACHES = ("feature cache", "checkpoint")  # a damaged one is made anew unasked, and its changed files are set aside
-_MISSHAPEN = (OSError, EOFError, ValueError, LookupError, TypeError, AttributeError, OverflowError, RecursionError)
+_MALFORMED = (OSError, EOFError, ValueError, LookupError, TypeError, AttributeError, OverflowError, RecursionError)
 
 
 def kind_of(path: Source) -> str | None:
@@ -35,7 +35,7 @@ def kind_of(path: Source) -> str | None:
     try:
         name = json.loads((Path(path) / MANIFEST).read_bytes())["format"]
         return str(name.removeprefix("wfst-pv ")) if name.startswith("wfst-pv ") else None
-    except _MISSHAPEN:
+    except _MALFORMED:
         return None
 
 
@@ -204,7 +204,7 @@ class FolderReader:
         path = self.file(f"{name}.npy")
         try:
             return np.asarray(np.lib.format.open_memmap(path, mode="c"))
-        except (*_MISSHAPEN, SyntaxError, TokenError) as error:  # NumPy reads the header as Python
+        except (*_MALFORMED, SyntaxError, TokenError) as error:  # NumPy reads the header as Python
             raise InputError(f"cannot read the array: {error}", REBUILD, path) from None
 
 
@@ -226,6 +226,6 @@ def read_folder(path: Source, kind: str, version: int) -> Iterator[FolderReader]
             cause = f"format version {settings['version']} is newer than this program's, {version}"
             raise InputError(cause, "Upgrade wfst-pv.", manifest)
         yield FolderReader(Path(path), settings)
-    except _MISSHAPEN as error:
+    except _MALFORMED as error:
         cause = f"the manifest is damaged or cut off ({type(error).__name__}: {error})"
         raise InputError(cause, REBUILD, manifest) from None

@@ -28,11 +28,11 @@ _overwriting = ContextVar("overwriting", default=False)
 @contextmanager
 def overwriting() -> Iterator[None]:
     """Within the block, this thread may replace files that wfst-pv did not write, or that were edited since."""
-    token = _overwriting.set(True)
+    previous = _overwriting.set(True)
     try:
         yield
     finally:
-        _overwriting.reset(token)
+        _overwriting.reset(previous)
 
 
 def may_overwrite() -> bool:

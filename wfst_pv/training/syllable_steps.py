@@ -164,7 +164,7 @@ class SyllableSteps:
         sources, gaussians = np.append(np.arange(model.num_pdfs), pdfs), gaussians_of(model)
         return changed(
             model,
-            tree=with_copies(model.hmm_set.tree, _syllables(model).slots, slots, pdfs, model.num_pdfs),
+            tree=with_copies(model.hmm_set.tree, _syllables(model).num_path_positions, slots, pdfs, model.num_pdfs),
             mixtures=_gathered(gaussians.mixtures, sources),  # type: ignore[arg-type]
             unadapted=gaussians.unadapted and _gathered(gaussians.unadapted, sources),
         )

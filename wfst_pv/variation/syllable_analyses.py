@@ -60,7 +60,7 @@ def path_distances(initial: Model, retrained: Model) -> dict[tuple[int, int], fl
         raise InputError("tied mixtures have no syllable models", "Give trained models.")
     syllables, roots = syllables_in(retrained.hmm_set), tree.table(0)
     shared, distances = tree.pdfs_below(roots[:1]), {}
-    for at, (model, slots) in enumerate(zip(syllables.models, syllables.first_slots, strict=True)):
+    for at, (model, slots) in enumerate(zip(syllables.models, syllables.first_path_positions, strict=True)):
         for number, (path, slot) in enumerate(zip(model.paths, slots, strict=True)):
             if len(pdfs := np.setdiff1d(tree.pdfs_below(roots[slot : slot + len(path)]), shared)):
                 both = [mixture_divergence(before, after, p) + mixture_divergence(after, before, p) for p in pdfs]

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import soundfile
 
-from wfst_pv.audio.samples import BLOCK_SAMPLES
+from wfst_pv.audio.conversion import BLOCK_SAMPLES
 from wfst_pv.audio.utterance import Command, Utterance
 from wfst_pv.errors import InputError, some, warn
 from wfst_pv.parallel.workers import map_in_order

@@ -5,7 +5,7 @@ from collections.abc import Collection, Container
 from typing import NamedTuple
 
 from wfst_pv.errors import InputError, some, warn
-from wfst_pv.language.grammar import SENTENCE_END, SENTENCE_START, Place
+from wfst_pv.language.grammar import SENTENCE_END, SENTENCE_START, SourceLine
 from wfst_pv.language.jsgf.imports import Library, nearest
 from wfst_pv.language.jsgf.syntax import Choice, Expansion, GrammarFile, Reference, Repeat, Rule, Series, Tagged, Words
 
@@ -19,7 +19,7 @@ class Alternative(NamedTuple):
     symbols: tuple[Symbol, ...]
 
 
-class Heading(NamedTuple):
+class RuleHeader(NamedTuple):
     name: str  # with its grammar's name, unless it is in the main file
     source: str
     line: int
@@ -35,8 +35,8 @@ class Nonterminal(NamedTuple):
 
 class FlatRules(NamedTuple):
     nonterminals: list[Nonterminal]
-    headings: dict[int, Heading]  # of the nonterminals that are whole rules
-    places: dict[str, Place]  # where each word is first used
+    headers: dict[int, RuleHeader]  # of the nonterminals that are whole rules
+    places: dict[str, SourceLine]  # where each word is first used
 
 
 def flatten(file: GrammarFile, rule: str | None) -> FlatRules:
@@ -91,7 +91,7 @@ class _Flattener:
         if rule not in self._numbers:
             head = self._numbers[rule] = self._add(Nonterminal([], len(self.rules.nonterminals)))
             name = rule.name if file is self._main else f"{file.name}.{rule.name}"
-            self.rules.headings[head] = Heading(name, file.source, rule.line)
+            self.rules.headers[head] = RuleHeader(name, file.source, rule.line)
             self._pending.append((rule.expansion, head, file))
         return self._numbers[rule]
 

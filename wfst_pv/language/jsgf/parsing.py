@@ -11,12 +11,12 @@ from itertools import count
 from typing import NamedTuple
 
 from wfst_pv.language.jsgf.flattening import ROOT, Symbol
-from wfst_pv.language.jsgf.productions import Production, RightRecursive, Written, cheapest_derivations
+from wfst_pv.language.jsgf.productions import Production, RightRecursive, WrittenProduction, cheapest_derivations
 
 _EMPTY = 0  # the stack with nothing left to match
 
 
-class Reading(NamedTuple):
+class WordMatch(NamedTuple):
     """A word of the grammar that may stand for `length` words of the sentence."""
 
     word: str
@@ -55,11 +55,13 @@ class Parser:
 
     def __init__(self, grammar: RightRecursive) -> None:
         self._written = grammar.written
-        self._mute: dict[int, Tree] = {}
-        for head, symbols in grammar.mute.items():
-            self._mute[head] = Tree(head, [self._mute[int(symbol)] for symbol in symbols])
-        wordless = [[p for p in own if not any(isinstance(s, str) for s in p.symbols)] for own in grammar.productions]
-        nullable = cheapest_derivations(wordless)
+        self._wordless: dict[int, Tree] = {}
+        for head, symbols in grammar.wordless.items():
+            self._wordless[head] = Tree(head, [self._wordless[int(symbol)] for symbol in symbols])
+        without_words = [
+            [p for p in own if not any(isinstance(s, str) for s in p.symbols)] for own in grammar.productions
+        ]
+        nullable = cheapest_derivations(without_words)
         self._nullable: dict[int, list[Production]] = defaultdict(list)
         self._led_by: dict[Symbol, list[tuple[int, Production]]] = defaultdict(list)
         for head, productions in enumerate(grammar.productions):
@@ -72,25 +74,25 @@ class Parser:
                     self._nullable[head].append(production)
         self._by_word: dict[str, dict[int, list[Production]]] = {}
 
-    def parse(self, readings: Sequence[Sequence[Reading]]) -> Tree | None:
-        """`readings` has, for each word of the sentence, those that begin there. None if there is no derivation."""
+    def parse(self, matches: Sequence[Sequence[WordMatch]]) -> Tree | None:
+        """`matches` has, for each word of the sentence, those that begin there. None if there is no derivation."""
         stacks, order = _Stacks(), count()
-        queues: list[list[tuple[float, int, int, _Step | None]]] = [[] for _ in range(len(readings) + 1)]
+        queues: list[list[tuple[float, int, int, _Step | None]]] = [[] for _ in range(len(matches) + 1)]
         queues[0].append((0.0, next(order), stacks.push([ROOT], _EMPTY), None))
-        for at, (queue, ahead) in enumerate(zip(queues, [*readings, ()], strict=True)):
-            tables, seen = [*(self._beginning_with(reading.word) for reading in ahead), self._nullable], set()
+        for at, (queue, ahead) in enumerate(zip(queues, [*matches, ()], strict=True)):
+            tables, seen = [*(self._beginning_with(match.word) for match in ahead), self._nullable], set()
             while queue:
                 cost, _, stack, step = heapq.heappop(queue)
                 if stack in seen:
                     continue
                 seen.add(stack)
-                if stack == _EMPTY and at == len(readings):
+                if stack == _EMPTY and at == len(matches):
                     return self._tree(step)
                 top, below = stacks.popped[stack]
                 if isinstance(top, str):
-                    for word, length, toll in ahead:
+                    for word, length, match_cost in ahead:
                         if word == top:
-                            heapq.heappush(queues[at + length], (cost + toll, next(order), below, step))
+                            heapq.heappush(queues[at + length], (cost + match_cost, next(order), below, step))
                     continue
                 for table in tables:
                     for production in table.get(top, ()):
@@ -114,7 +116,7 @@ class Parser:
     def _tree(self, last: _Step | None) -> Tree:
         """Replay the derivation. A written production is complete where its symbols end, whatever they became."""
         productions = reversed(list(_backwards(last)))
-        pending: list[Symbol | Written] = [ROOT]
+        pending: list[Symbol | WrittenProduction] = [ROOT]
         done: list[Tree | str] = []
         while pending:
             item = pending.pop()
@@ -126,8 +128,10 @@ class Parser:
                 own = len(symbols) - any(isinstance(s, int) and s >= self._written for s in symbols[-1:])
                 pending += reversed([*symbols[:own], *([written] if written else []), *symbols[own:]])
             else:
-                mute = self._mute
-                children = [mute[s] if isinstance(s, int) and s in mute else done.pop() for s in reversed(item.symbols)]
+                wordless = self._wordless
+                children = [
+                    wordless[s] if isinstance(s, int) and s in wordless else done.pop() for s in reversed(item.symbols)
+                ]
                 done.append(Tree(item.head, children[::-1]))
         return next(tree for tree in done if isinstance(tree, Tree))
 

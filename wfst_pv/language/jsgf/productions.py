@@ -18,7 +18,7 @@ from wfst_pv.language.jsgf.flattening import ROOT, FlatRules, Symbol
 from wfst_pv.language.optimize import too_large
 
 
-class Written(NamedTuple):
+class WrittenProduction(NamedTuple):
     head: int
     symbols: tuple[Symbol, ...]
 
@@ -26,7 +26,7 @@ class Written(NamedTuple):
 class Production(NamedTuple):
     cost: float
     symbols: tuple[Symbol, ...]
-    written: Written | None = None  # what it was made from
+    written: WrittenProduction | None = None  # what it was made from
 
 
 Productions = list[list[Production]]  # by nonterminal
@@ -36,22 +36,22 @@ class RightRecursive(NamedTuple):
     productions: Productions
     written: int  # how many nonterminals there were; the left-corner transform made the others
     # Nonterminals that have no words are left out. Each one's likeliest symbols, which are listed before it:
-    mute: dict[int, tuple[Symbol, ...]]
+    wordless: dict[int, tuple[Symbol, ...]]
 
 
 def right_recursive(rules: FlatRules, source: str, max_states: int) -> RightRecursive:
     written = [
-        [Production(cost, symbols, Written(head, symbols)) for cost, symbols in nonterminal.alternatives]
+        [Production(cost, symbols, WrittenProduction(head, symbols)) for cost, symbols in nonterminal.alternatives]
         for head, nonterminal in enumerate(rules.nonterminals)
     ]
-    productions, mute = _simplified(written)
+    productions, wordless = _simplified(written)
     size: dict[Symbol, int] = {}
-    for head, symbols in mute.items():
+    for head, symbols in wordless.items():
         size[head] = 1 + sum(size[symbol] for symbol in symbols)
         if size[head] > max_states:
             raise too_large(source, max_states, "writing out the rules that have no words")
     _turn_left_recursion(productions, rules, source, max_states)
-    return RightRecursive(productions, len(written), mute)
+    return RightRecursive(productions, len(written), wordless)
 
 
 def _calls(productions: Productions) -> np.ndarray:
@@ -109,16 +109,16 @@ def _simplified(productions: Productions) -> tuple[Productions, dict[int, tuple[
     speaks = reachable(np.flatnonzero(wordy), called, caller, count)
     used = reachable(np.array([ROOT]), caller, called, count)
 
-    mute = {head: best.symbols for head, best in cheapest.items() if used[head] and not speaks[head]}
+    wordless = {head: best.symbols for head, best in cheapest.items() if used[head] and not speaks[head]}
 
     def spoken_part(production: Production) -> Production:
         cost, symbols, written = production
-        if mute.keys().isdisjoint(symbols):
+        if wordless.keys().isdisjoint(symbols):
             return production
-        cost += sum(cheapest[s].cost for s in symbols if isinstance(s, int) and s in mute)
-        return Production(cost, tuple(s for s in symbols if s not in mute), written)
+        cost += sum(cheapest[s].cost for s in symbols if isinstance(s, int) and s in wordless)
+        return Production(cost, tuple(s for s in symbols if s not in wordless), written)
 
-    return [list(map(spoken_part, productions[head])) if used[head] else [] for head in range(count)], mute
+    return [list(map(spoken_part, productions[head])) if used[head] else [] for head in range(count)], wordless
 
 
 def _turn_left_recursion(productions: Productions, rules: FlatRules, source: str, max_states: int) -> None:
@@ -159,7 +159,7 @@ def _self_embedding(graph: "scipy.sparse.csr_array", caller: int, called: int, r
     way_back = [caller]
     while way_back[-1] != called:
         way_back.append(previous[way_back[-1]])
-    rule, *others = (rules.headings[rules.nonterminals[head].owner] for head in [caller, *reversed(way_back)])
+    rule, *others = (rules.headers[rules.nonterminals[head].owner] for head in [caller, *reversed(way_back)])
     cycle = [step for step, _ in groupby([rule, *others])]
     names = " -> ".join(f"<{step.name}>" for step in (cycle if len(cycle) > 1 else cycle * 2))
     return InputError(

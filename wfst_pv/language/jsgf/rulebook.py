@@ -11,8 +11,8 @@ from typing import Any
 from wfst_pv.errors import InputError, Source
 from wfst_pv.language.grammar import Grammar, Slots
 from wfst_pv.language.jsgf.expand import expand
-from wfst_pv.language.jsgf.flattening import ROOT, Alternative, FlatRules, Heading, Nonterminal, public_rule
-from wfst_pv.language.jsgf.parsing import Parser, Reading
+from wfst_pv.language.jsgf.flattening import ROOT, Alternative, FlatRules, Nonterminal, RuleHeader, public_rule
+from wfst_pv.language.jsgf.parsing import Parser, WordMatch
 from wfst_pv.language.jsgf.productions import RightRecursive, right_recursive
 from wfst_pv.language.jsgf.slots import Values, fill, is_value, read_slots
 from wfst_pv.language.jsgf.tags import meaning_of
@@ -31,7 +31,7 @@ class Rulebook:
 
     def starting_at(self, rule: str) -> "Rulebook":
         """The same rules and filled slots, accepting just this public rule."""
-        heads = {heading.name: head for head, heading in self.rules.headings.items()}
+        heads = {header.name: head for head, header in self.rules.headers.items()}
         if not self.public:
             cause = "the graph does not record which of its rules are public"
             raise InputError(cause, "Give the JSGF source with the rule.", self.source)
@@ -40,7 +40,7 @@ class Rulebook:
         return replace(self, rules=self.rules._replace(nonterminals=[root, *self.rules.nonterminals[ROOT + 1 :]]))
 
     def filled(self, slots: Slots) -> "Rulebook":
-        return replace(self, values=self.values | read_slots(slots, self.rules.headings, self.source))
+        return replace(self, values=self.values | read_slots(slots, self.rules.headers, self.source))
 
     def compile(self) -> Grammar:
         words, arcs = expand(self._productions.productions, self.source, self.max_states)
@@ -48,14 +48,14 @@ class Rulebook:
 
     def meaning(self, words: Sequence[str], grammar: Grammar) -> Meaning | None:
         """Of words as they are printed. Only those that `grammar` still has can match them."""
-        readings: list[list[Reading]] = [[] for _ in words]
-        for at, here in enumerate(readings):
+        matches: list[list[WordMatch]] = [[] for _ in words]
+        for at, here in enumerate(matches):
             for label, length in grammar.starting(words, at, any_case=True):
                 others = sum(
                     a != b for a, b in zip_longest(grammar.spelling(label).split(" "), words[at : at + length])
                 )
-                here.append(Reading(grammar.words[label - 1], length, _OTHER_CASE * others))
-        tree = self._parser.parse(readings)
+                here.append(WordMatch(grammar.words[label - 1], length, _OTHER_CASE * others))
+        tree = self._parser.parse(matches)
         return meaning_of(tree, self.rules, self.values, grammar.spellings) if tree else None
 
     def to_bytes(self) -> bytes:
@@ -63,7 +63,7 @@ class Rulebook:
         stored = {
             "max_states": int(self.max_states),
             "nonterminals": self.rules.nonterminals,
-            "rules": [[head, *heading] for head, heading in self.rules.headings.items()],
+            "rules": [[head, *header] for head, header in self.rules.headers.items()],
             "places": self.rules.places,
             "slots": [[head, list(phrases.items())] for head, phrases in self.values.items()],
             "public": self.public,
@@ -95,15 +95,15 @@ def _from_json(stored: Mapping[str, Any], source: str) -> Rulebook:
         Nonterminal([Alternative(float(cost), tuple(symbols)) for cost, symbols in alternatives], owner, tag)
         for alternatives, owner, tag in stored["nonterminals"]
     ]
-    headings = {head: Heading(str(name), str(file), int(line)) for head, name, file, line in stored["rules"]}
+    headers = {head: RuleHeader(str(name), str(file), int(line)) for head, name, file, line in stored["rules"]}
     places = {word: (str(file), int(line)) for word, (file, line) in stored["places"].items()}
     values = {head: {tuple(words): value for words, value in phrases} for head, phrases in stored["slots"]}
     public = tuple(map(str, stored.get("public", ())))
-    return Rulebook(FlatRules(nonterminals, headings, places), source, int(stored["max_states"]), values, public)
+    return Rulebook(FlatRules(nonterminals, headers, places), source, int(stored["max_states"]), values, public)
 
 
 def _is_sound(book: Rulebook) -> bool:
-    nonterminals, headings, _ = book.rules
+    nonterminals, headers, _ = book.rules
 
     def is_nonterminal(symbol: object) -> bool:
         return type(symbol) is int and ROOT < symbol < len(nonterminals)
@@ -114,12 +114,12 @@ def _is_sound(book: Rulebook) -> bool:
     alternatives = [alternative for each in nonterminals for alternative in each.alternatives]
     phrases = [phrase for own in book.values.values() for phrase in own.items()]
     return (
-        all(map(is_nonterminal, [*headings, *book.values]))
-        and book.values.keys() <= headings.keys()
-        and set(book.public) <= {heading.name for heading in headings.values()}
-        and all(len(symbols) == 1 and symbols[0] in headings for _, symbols in nonterminals[ROOT].alternatives)
+        all(map(is_nonterminal, [*headers, *book.values]))
+        and book.values.keys() <= headers.keys()
+        and set(book.public) <= {header.name for header in headers.values()}
+        and all(len(symbols) == 1 and symbols[0] in headers for _, symbols in nonterminals[ROOT].alternatives)
         and all(isinstance(each.tag, str | None) for each in nonterminals)
-        and all(each.owner in headings for each in nonterminals[ROOT + 1 :] if each.alternatives)
+        and all(each.owner in headers for each in nonterminals[ROOT + 1 :] if each.alternatives)
         and all(0 <= cost < math.inf for cost, _ in alternatives)
         and all(is_word(symbol) or is_nonterminal(symbol) for _, symbols in alternatives for symbol in symbols)
         and all(words and all(map(is_word, words)) and is_value(value) for words, value in phrases)

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 
 from wfst_pv.errors import InputError, some
 from wfst_pv.language.grammar import Phrases, Slots
-from wfst_pv.language.jsgf.flattening import Alternative, FlatRules, Heading
+from wfst_pv.language.jsgf.flattening import Alternative, FlatRules, RuleHeader
 from wfst_pv.language.jsgf.imports import nearest
 from wfst_pv.language.meaning import Value
 from wfst_pv.language.phrases import phrase_words
@@ -16,11 +16,11 @@ Values = dict[int, dict[tuple[str, ...], Value]]  # by a filled rule's nontermin
 _EXAMPLE = 'Give a list such as ["bob", "mary ann"], or a mapping such as {"bob": 17}.'
 
 
-def read_slots(slots: Slots, headings: Mapping[int, Heading], source: str) -> Values:
+def read_slots(slots: Slots, headers: Mapping[int, RuleHeader], source: str) -> Values:
     """In a list, each phrase is its own value."""
     if not isinstance(slots, Mapping):
         raise InputError("the slots are not a mapping", 'Give one such as {"contact": ["bob", "mary ann"]}.')
-    return {_rule(name, headings, source): _values(name, phrases) for name, phrases in slots.items()}
+    return {_rule(name, headers, source): _values(name, phrases) for name, phrases in slots.items()}
 
 
 def fill(rules: FlatRules, values: Values) -> FlatRules:
@@ -36,10 +36,10 @@ def is_value(value: object) -> bool:
     return isinstance(value, str | int) or (isinstance(value, float) and math.isfinite(value))
 
 
-def _rule(name: str, headings: Mapping[int, Heading], source: str) -> int:
+def _rule(name: str, headers: Mapping[int, RuleHeader], source: str) -> int:
     """A rule of the main file hides an imported one, whose grammar need be named only to tell it from another."""
     name = str(name).strip("<>")
-    names = {head: heading.name for head, heading in headings.items()}
+    names = {head: header.name for head, header in headers.items()}
     found = [head for head, known in names.items() if known == name]
     found = found or [head for head, known in names.items() if known.endswith(f".{name}")]
     if len(found) > 1:

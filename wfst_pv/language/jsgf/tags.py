@@ -39,12 +39,12 @@ def meaning_of(tree: Tree, rules: FlatRules, values: Values, spellings: Mapping[
         if isinstance(node, str):
             pieces.append(_Piece(spellings.get(node, node)))
         elif isinstance(node, Tree):
-            if node.head in rules.headings:
-                names.append(rules.headings[node.head].name)
+            if node.head in rules.headers:
+                names.append(rules.headers[node.head].name)
             pending += [_End(node, len(pieces)), *reversed(node.children)]
         elif (head := node.tree.head) in values:
             value = values[head][tuple(map(str, node.tree.children))]
-            name = rules.headings[head].name.rpartition(".")[2]
+            name = rules.headers[head].name.rpartition(".")[2]
             if not isinstance(slots.get(name), list):  # as in `<contact> {contact[]}`, which is about to gather it
                 slots[name] = value
             pieces[node.first :] = [_Piece(value)]

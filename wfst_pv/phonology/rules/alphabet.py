@@ -4,8 +4,8 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from wfst_pv.phonology.phoneset import PhoneSet
-from wfst_pv.phonology.rules.rule import EDGE, Item, Rule, Words
-from wfst_pv.phonology.syllables import Sound, Syllable, sounds_of, split_syllables
+from wfst_pv.phonology.rules.rule import EDGE, Item, Rule, WordCondition
+from wfst_pv.phonology.syllables import Syllable, TaggedPhone, split_syllables, tagged_phones
 
 EDGE_LABEL = 1
 
@@ -25,10 +25,10 @@ class Alphabet:
 
     def __init__(self, rules: Sequence[Rule], phone_set: PhoneSet) -> None:
         self._phone_set = phone_set
-        self.names, self.spellings = [EDGE], [EDGE]
-        self._examples: list[tuple[Sound, frozenset[Words]]] = []  # of labels 2, 3, ...
+        self.names, self.symbols = [EDGE], [EDGE]
+        self._examples: list[tuple[TaggedPhone, frozenset[WordCondition]]] = []  # of labels 2, 3, ...
         self._labels: dict[str, int] = {}
-        self._syllables: dict[tuple[Syllable, frozenset[Words]], tuple[int, ...]] = {}
+        self._syllables: dict[tuple[Syllable, frozenset[WordCondition]], tuple[int, ...]] = {}
         self._items: dict[str, list[Item]] = {}  # those that can match each phone
         items = dict.fromkeys(item for rule in rules for item in rule.items)
         for item in items:
@@ -44,8 +44,8 @@ class Alphabet:
         labels = [EDGE_LABEL]
         for syllable in split_syllables(form.phones, self._phone_set):
             if (key := (syllable, holding)) not in self._syllables:
-                pairs = zip(syllable, sounds_of(syllable, self._phone_set), strict=True)
-                self._syllables[key] = tuple(self._label(spelling, sound, holding) for spelling, sound in pairs)
+                pairs = zip(syllable, tagged_phones(syllable, self._phone_set), strict=True)
+                self._syllables[key] = tuple(self._label(symbol, sound, holding) for symbol, sound in pairs)
             labels += self._syllables[key]
         return (*labels, EDGE_LABEL)
 
@@ -63,18 +63,18 @@ class Alphabet:
         """Whether items that do not repeat match exactly these labels."""
         return len(items) == len(labels) and all(n in self.labels(item) for item, n in zip(items, labels, strict=True))
 
-    def _label(self, spelling: str, sound: Sound, holding: frozenset[Words]) -> int:
+    def _label(self, symbol: str, sound: TaggedPhone, holding: frozenset[WordCondition]) -> int:
         items = self._items.get(sound.phone, [])
         if sound.phone not in self._asked:
-            self._asked[sound.phone] = [tag for tag in Sound._fields[1:] if _tell_apart(items, sound.phone, tag)]
+            self._asked[sound.phone] = [tag for tag in TaggedPhone._fields[1:] if _tell_apart(items, sound.phone, tag)]
         shown = {"role": sound.role, "stress": _STRESS_NAMES[sound.stress], "opens": "first" if sound.opens else ""}
         tags = [shown[tag] for tag in self._asked[sound.phone]]
         asked = {item.words for item in items}
         tags += [f"words{n}" for n, words in enumerate(self._conditions, 1) if words in holding and words in asked]
-        name = "/".join(filter(None, [spelling, *tags]))
+        name = "/".join(filter(None, [symbol, *tags]))
         if name not in self._labels:
             self.names.append(name)
-            self.spellings.append(spelling)
+            self.symbols.append(symbol)
             self._examples.append((sound, holding))
             self._labels[name] = len(self.names)
             self._matching.clear()

@@ -9,11 +9,11 @@ import pynini
 from wfst_pv.errors import InputError, some, warn
 from wfst_pv.phonology.rules.alphabet import Alphabet, Form
 from wfst_pv.phonology.rules.rule import EDGE, Rule, RuleSet
-from wfst_pv.phonology.rules.transducer import MOST_STATES, Derivation, Rewriter, Site, TooManyStates, log_odds_cost
-from wfst_pv.phonology.variant import Crossing, Side, Variant
+from wfst_pv.phonology.rules.transducer import MAX_STATES, Derivation, Rewriter, Site, TooManyStates, log_odds_cost
+from wfst_pv.phonology.variant import CrossWordRule, Side, Variant
 
 # Several derivations may give one variant, so this many times the cap are looked at.
-_SPARE = 4
+_DERIVATIONS_PER_VARIANT = 4
 
 
 def _rewriter(block: Sequence[Rule], alphabet: Alphabet, cost: Callable[[Rule], float], rules: RuleSet) -> Rewriter:
@@ -22,7 +22,7 @@ def _rewriter(block: Sequence[Rule], alphabet: Alphabet, cost: Callable[[Rule], 
     except TooManyStates:
         far = sorted(block, key=lambda rule: (-sum(item.repeats for item in rule.items), -len(rule.items)))
         names = some(list(dict.fromkeys(rule.name for rule in far))[:3])
-        cause = f"the rules need a transducer of over {MOST_STATES:,} states; those that look furthest are {names}"
+        cause = f"the rules need a transducer of over {MAX_STATES:,} states; those that look furthest are {names}"
         raise InputError(cause, "Shorten their contexts, or put some after `then`.", rules.source) from None
 
 
@@ -32,18 +32,18 @@ class _Block:
     def __init__(self, rules: Sequence[Rule], rule_set: RuleSet, forms: Iterable[Form], most: int) -> None:
         self._most, self._phone_set = most, rule_set.phone_set
         self._halves = [(rule, rule.halves()) for rule in rules if rule.crosses]
-        self._crossings = {
-            half: Crossing(number, rule.name, rule.probability, (halves[0].changes, halves[1].changes))
+        self._cross_word = {
+            half: CrossWordRule(number, rule.name, rule.probability, (halves[0].changes, halves[1].changes))
             for number, (rule, halves) in enumerate(self._halves)
             for half in halves
         }
-        self._reach = max((len(half.items) for half in self._crossings), default=0)
+        self._reach = max((len(half.items) for half in self._cross_word), default=0)
         self._alphabet = Alphabet(rules, rule_set.phone_set)
         self._labels = {form: self._alphabet.encode(form) for form in forms}
-        local = [rule for rule in rules if not rule.crosses] + [half for half in self._crossings if half.changes]
+        local = [rule for rule in rules if not rule.crosses] + [half for half in self._cross_word if half.changes]
         self._rewriter = _rewriter(local, self._alphabet, lambda rule: float(not rule.obligatory), rule_set)
         self._order = {rule: number for number, rule in enumerate(local)}
-        self._stressed = rule_set.phone_set.marks_stress(self._alphabet.spellings)
+        self._stressed = rule_set.phone_set.marks_stress(self._alphabet.symbols)
         self._present = cache(self._halves_present)
         self.capped: set[str] = set()
         self.emptied: set[str] = set()
@@ -51,24 +51,24 @@ class _Block:
     def variants(self, form: Form) -> list[Variant]:
         """Those with the fewest changes first."""
         labels = self._labels[form]
-        derivations = self._rewriter.derive(labels, _SPARE * self._most)
-        if len(derivations) == _SPARE * self._most:
+        derivations = self._rewriter.derive(labels, _DERIVATIONS_PER_VARIANT * self._most)
+        if len(derivations) == _DERIVATIONS_PER_VARIANT * self._most:
             self.capped.add(form.word)
         if not derivations:
             self.emptied.add(form.word)
             derivations = [Derivation((), ())]
         derivations.sort(key=lambda one: (_changes(one.sites), [(*s[1:], self._order[s.rule]) for s in one.sites]))
         sites = {site: None for one in derivations for site in one.sites}
-        within = dict.fromkeys((s.rule.name, s.start, s.end) for s in sites if s.rule not in self._crossings)
+        within = dict.fromkeys((s.rule.name, s.start, s.end) for s in sites if s.rule not in self._cross_word)
         chances = tuple(name for name, _, _ in within)
-        open_to = {site.rule: site for site in sites if site.rule in self._crossings}
+        open_to = {site.rule: site for site in sites if site.rule in self._cross_word}
         present = self._present(labels[: self._reach], 1), self._present(labels[-self._reach :], 0)
 
         variants, alone = [], dict[tuple[Site, ...], tuple[str, ...]]()
         for derivation in derivations:
             own = derivation.sites
             phones = self._with_stress(derivation, labels) if own else form.phones
-            choices = tuple(site for site in own if site.rule not in self._crossings and not site.rule.obligatory)
+            choices = tuple(site for site in own if site.rule not in self._cross_word and not site.rule.obligatory)
             lone = alone.setdefault(choices, phones) if _changes(own) == len(choices) else alone.get(choices, phones)
             entry, exit = (self._side(halves, open_to, own) for halves in present)
             odds = math.exp(-sum(log_odds_cost(site.rule) for site in choices))
@@ -93,7 +93,7 @@ class _Block:
         for half in halves:
             site = open_to.get(half)
             if not half.changes or site in sites or (site and not any(map(site.overlaps, sites))):
-                side.append((self._crossings[half], site in sites))
+                side.append((self._cross_word[half], site in sites))
         return tuple(side)
 
     def _with_stress(self, derivation: Derivation, labels: Sequence[int]) -> tuple[str, ...]:
@@ -101,7 +101,7 @@ class _Block:
         phones, shift, read = list(derivation.phones), 0, self._phone_set.read
         for rule, start, end in derivation.sites:
             vowels = [at for at, phone in enumerate(rule.output) if phone in self._phone_set.nuclei]
-            digits = (read(self._alphabet.spellings[label - 1])[1] for label in labels[start:end])
+            digits = (read(self._alphabet.symbols[label - 1])[1] for label in labels[start:end])
             for at, digit in zip(vowels, (digit for digit in digits if digit is not None), strict=False):
                 phones[start + shift + at] += str(digit)
             shift += len(rule.output) - len(rule.focus)
@@ -196,7 +196,7 @@ def rule_transducer(rules: RuleSet, forms: Iterable[Form]) -> pynini.Fst:
         alphabet = Alphabet(block, rules.phone_set)
         for form in forms:
             alphabet.encode(form)
-        fst = _rewriter(block, alphabet, log_odds_cost, rules).without_reports()
+        fst = _rewriter(block, alphabet, log_odds_cost, rules).without_rule_labels()
         if whole:
             whole.relabel_tables(new_osymbols=fst.input_symbols())
         whole = pynini.compose(whole, fst.arcsort()) if whole else fst

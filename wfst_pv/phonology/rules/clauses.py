@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from wfst_pv.phonology.rules.patterns import Token, anchor
-from wfst_pv.phonology.rules.rule import EVEN, WORD_EDGE, Listed, Rule, Words
+from wfst_pv.phonology.rules.rule import EVEN, WORD_EDGE, ListedWord, Rule, WordCondition
 from wfst_pv.phonology.rules.statements import Statement
 
 _CLAUSES = "only, except, before, after, for, in multi-words, probability, optional, obligatory, on, off"
@@ -14,7 +14,7 @@ _NO_WORDS = ("#", "only", "except", "probability", "obligatory", "optional")
 
 
 class Clauses(NamedTuple):
-    words: Words = Words()
+    words: WordCondition = WordCondition()
     before: tuple[str, ...] = ()
     after: tuple[str, ...] = ()
     probability: float = EVEN
@@ -25,7 +25,7 @@ class ClauseReader:
     """Knows the classes of words so far. `listed` has every word that it has read."""
 
     def __init__(self) -> None:
-        self.listed: list[Listed] = []
+        self.listed: list[ListedWord] = []
         self._word_classes: dict[str, tuple[str, ...]] = {}
 
     def define(self, statement: Statement) -> None:
@@ -77,7 +77,7 @@ class ClauseReader:
             for word in filter(None, field.text.split(",")):
                 if not re.fullmatch("<.+>", word):
                     words.append(word.strip('"').casefold())
-                    self.listed.append(Listed(words[-1], statement.file, field.line))
+                    self.listed.append(ListedWord(words[-1], statement.file, field.line))
                 elif word[1:-1] in self._word_classes:
                     words += self._word_classes[word[1:-1]]
                 else:
@@ -95,9 +95,9 @@ def conditioned(rule: Rule, clauses: Clauses, statement: Statement) -> Rule:
         if words and (edge is None or items[edge + step].edge):
             cause = "`before` and `after` name the word across the edge, but the rule does not cross one"
             raise statement.error(statement.head[0], cause, "Write a phone of that word too, or []: `_ # []`.")
-        conditions += [(edge + step, Words(words))] if words and edge else []
+        conditions += [(edge + step, WordCondition(words))] if words and edge else []
     for at, condition in conditions:
-        if at is not None and condition != Words():
+        if at is not None and condition != WordCondition():
             if items[at].words:
                 cause = "`before` or `after` names the word that the rule changes"
                 raise statement.error(statement.head[0], cause, "Use `only` for that word.")

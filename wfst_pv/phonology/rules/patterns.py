@@ -9,11 +9,11 @@ from typing import NamedTuple, get_args
 from wfst_pv.errors import InputError, some
 from wfst_pv.phonology.phoneset import PhoneSet
 from wfst_pv.phonology.rules.rule import EDGE, WORD_EDGE, Item, Rule
-from wfst_pv.phonology.syllables import Role, Sound
+from wfst_pv.phonology.syllables import Role, TaggedPhone
 
-MOST_ALTERNATIVES = 256
-MOST_NESTING = 20
-MOST_PLACES = 24  # in a rule
+MAX_ALTERNATIVES = 256
+MAX_NESTING = 20
+MAX_PATTERN_LENGTH = 24  # in a rule
 
 NOTHING = ("0", "∅", "ε")
 _ARROWS = ("->", "→")
@@ -32,7 +32,7 @@ class Token(NamedTuple):
     sign: bool = False  # punctuation, as opposed to a name
 
 
-Complain = Callable[[Token, str, str], InputError]
+ErrorMaker = Callable[[Token, str, str], InputError]
 
 
 def split_tokens(text: str, line: int, column: int) -> Iterator[Token]:
@@ -40,10 +40,10 @@ def split_tokens(text: str, line: int, column: int) -> Iterator[Token]:
         yield Token(found["quoted"] or found[0], line, column + found.start(), bool(found["sign"]))
 
 
-def named_sounds(phone_set: PhoneSet) -> dict[str, frozenset[Sound]]:
+def named_sounds(phone_set: PhoneSet) -> dict[str, frozenset[TaggedPhone]]:
     """What a name can stand for: a phone, with or without a stress digit; a feature; a role; a level of stress."""
-    every = [Sound(*each) for each in product(phone_set.phones, get_args(Role), (None, 0, 1, 2), (False, True))]
-    names: dict[str, set[Sound]] = {}
+    every = [TaggedPhone(*each) for each in product(phone_set.phones, get_args(Role), (None, 0, 1, 2), (False, True))]
+    names: dict[str, set[TaggedPhone]] = {}
     for sound in every:
         levels = (level for level, digits in _STRESSES.items() if sound.stress in digits)
         structure = (sound.role, *levels) if phone_set.nuclei else ()
@@ -61,25 +61,25 @@ class PatternReader:
         self,
         tokens: Sequence[Token],
         end: Token,
-        names: Mapping[str, frozenset[Sound]],
+        names: Mapping[str, frozenset[TaggedPhone]],
         phone_set: PhoneSet,
-        complain: Complain,
+        error: ErrorMaker,
     ) -> None:
         self._tokens, self._at = [*tokens, end._replace(text="", sign=True)], 0
-        self._names, self._phone_set, self._complain = names, phone_set, complain
+        self._names, self._phone_set, self._error = names, phone_set, error
 
-    def sounds(self) -> frozenset[Sound]:
+    def sounds(self) -> frozenset[TaggedPhone]:
         """The definition of a class."""
         start, runs = self._next, self._sequence()
         self._expect("")
         if len(runs) != 1 or len(runs[0]) != 1 or not runs[0][0].sounds:
-            raise self._complain(start, "a class is one set of phones", "Write `{p, t, k}` or `[stop voiceless]`.")
+            raise self._error(start, "a class is one set of phones", "Write `{p, t, k}` or `[stop voiceless]`.")
         return runs[0][0].sounds
 
     def rules(self, name: str) -> list[Rule]:
         start = self._next
         if not any(token.sign and token.text in _ARROWS for token in self._tokens):
-            raise self._complain(start, "this is no rule: it has no arrow", _FORM)
+            raise self._error(start, "this is no rule: it has no arrow", _FORM)
         focuses: list[Run] = [()] if self._nothing() else self._sequence()
         self._expect(*_ARROWS)
         output = self._output()
@@ -106,7 +106,7 @@ class PatternReader:
     def _expect(self, *signs: str) -> None:
         if not self._take(*signs):
             wanted, found = (f"'{text}'" if text else "the end of the rule" for text in (signs[0], self._next.text))
-            raise self._complain(self._next, f"expected {wanted}, but found {found}", _FORM)
+            raise self._error(self._next, f"expected {wanted}, but found {found}", _FORM)
 
     def _nothing(self) -> bool:
         found = self._next.text in NOTHING and self._next.text not in self._phone_set.phones
@@ -114,8 +114,8 @@ class PatternReader:
         return found
 
     def _limit(self, alternatives: int, token: Token) -> None:
-        if alternatives > MOST_ALTERNATIVES:
-            raise self._complain(token, f"the rule has over {MOST_ALTERNATIVES} alternatives", "Split it.")
+        if alternatives > MAX_ALTERNATIVES:
+            raise self._error(token, f"the rule has over {MAX_ALTERNATIVES} alternatives", "Split it.")
 
     def _output(self) -> tuple[str, ...]:
         if self._nothing():
@@ -125,30 +125,30 @@ class PatternReader:
             token = self._next
             if not token.sign and self._phone_set.read(token.text)[0] not in self._phone_set.phones:
                 remedy = f"Use phones of the set, or declare `phone {token.text} like OTHER`: {self._phone_list()}"
-                raise self._complain(token, f"the rule writes {token.text}, which is no phone", remedy)
+                raise self._error(token, f"the rule writes {token.text}, which is no phone", remedy)
             phones.append(token.text)
             self._at += 1
         if not phones:
-            raise self._complain(self._next, "after the arrow there must be phones, or 0 for none", _FORM)
+            raise self._error(self._next, "after the arrow there must be phones, or 0 for none", _FORM)
         return tuple(phones)
 
     def _phone_list(self) -> str:
         return " ".join(self._phone_set.phones)
 
     def _sequence(self, depth: int = 0) -> list[Run]:
-        if depth > MOST_NESTING:
-            raise self._complain(self._next, f"brackets are nested over {MOST_NESTING} deep", "Simplify the rule.")
+        if depth > MAX_NESTING:
+            raise self._error(self._next, f"brackets are nested over {MAX_NESTING} deep", "Simplify the rule.")
         runs: list[Run] = [()]
         while not self._next.sign or self._next.text in ("[", "{", "(", ".", EDGE):
             start, options = self._next, self._element(depth)
             if self._take("*"):
                 if len(options) != 1 or len(options[0]) != 1 or not options[0][0].sounds:
-                    raise self._complain(start, "only one phone or class can repeat", "Write `consonant*`.")
+                    raise self._error(start, "only one phone or class can repeat", "Write `consonant*`.")
                 options = [(options[0][0]._replace(repeats=True),)]
             self._limit(len(runs) * len(options), start)
             runs = list(dict.fromkeys(run + option for run in runs for option in options))
-            if len(max(runs, key=len)) > MOST_PLACES:
-                raise self._complain(start, f"the pattern is over {MOST_PLACES} phones long", "Shorten it.")
+            if len(max(runs, key=len)) > MAX_PATTERN_LENGTH:
+                raise self._error(start, f"the pattern is over {MAX_PATTERN_LENGTH} phones long", "Shorten it.")
         return runs
 
     def _element(self, depth: int) -> list[Run]:
@@ -182,10 +182,10 @@ class PatternReader:
                 sounds = sounds - named if signed and token.text[0] != "+" else sounds & named
         self._expect("]")
         if not sounds:
-            raise self._complain(start, "no phone has all of these features", "For a choice, write `{a, b}`.")
+            raise self._error(start, "no phone has all of these features", "For a choice, write `{a, b}`.")
         return [(Item(sounds),)]
 
-    def _lookup(self, token: Token) -> frozenset[Sound]:
+    def _lookup(self, token: Token) -> frozenset[TaggedPhone]:
         if token.text in self._names:
             return self._names[token.text]
         near = [name for name in self._names if name.casefold() == token.text.casefold()]
@@ -194,7 +194,7 @@ class PatternReader:
         if not self._phone_set.features:
             remedy += "\nFeatures and syllables need a phone set that describes its phones: add `phones en` or a file."
         cause = f"'{token.text}' is no phone, feature or class of the phone set {self._phone_set.name}"
-        raise self._complain(token, cause, remedy)
+        raise self._error(token, cause, remedy)
 
     def _plain(self, name: str, left: Run, focus: Run, right: Run, output: tuple[str, ...], start: Token) -> Rule:
         """The rule with each `.` turned into a condition on the place after it."""
@@ -212,7 +212,7 @@ class PatternReader:
             parts[2].append(Item(frozenset(sound for sound in every if sound.opens), edge=True))
         rule = Rule(name, tuple(parts[0]), tuple(parts[1]), tuple(parts[2]), output)
         if fault := _fault(rule):
-            raise self._complain(start, *fault)
+            raise self._error(start, *fault)
         return rule
 
 

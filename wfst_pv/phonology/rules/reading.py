@@ -60,10 +60,10 @@ def load_rules(sources: Rules, phones: PhoneSet | None = None, default: PhoneSet
     for statement in statements:
         if statement.keyword == "phone":
             phone_set = _with_phone(phone_set, statement)
-    reader = _Reader(phone_set)
+    builder = _RuleSetBuilder(phone_set)
     for file in files:
-        reader.read(file)
-    return reader.finish(texts)
+        builder.read(file)
+    return builder.finish(texts)
 
 
 def only_amend(texts: Iterable[RuleText]) -> bool:
@@ -116,7 +116,7 @@ def _with_phone(phone_set: PhoneSet, statement: Statement) -> PhoneSet:
     return phone_set.with_phone(new, old)
 
 
-class _Reader:
+class _RuleSetBuilder:
     def __init__(self, phone_set: PhoneSet) -> None:
         self._phone_set, self._names = phone_set, named_sounds(phone_set)
         self._clauses = ClauseReader()
@@ -146,7 +146,7 @@ class _Reader:
         for block, rule, clauses, statement in self._rules:
             if not clauses.off:
                 blocks.setdefault(block, []).append(rule := conditioned(rule, clauses, statement))
-                if block and (rule.crosses or not all(map(self._is_plain, rule.items))):
+                if block and (rule.crosses or not all(map(self._asks_only_for_phones, rule.items))):
                     cause = "a rule after `then` sees one word's phones, but no syllables, stress or spelling"
                     raise statement.error(statement.head[0], cause, "Move it before `then`, or name its neighbours.")
         ordered = tuple(tuple(blocks[block]) for block in sorted(blocks))
@@ -156,7 +156,7 @@ class _Reader:
         listed = tuple(each for each in self._clauses.listed if each.file in own)
         return RuleSet(self._phone_set, ordered, tuple(dict.fromkeys(self._multi_words)), self._weights, texts, listed)
 
-    def _is_plain(self, item: Item) -> bool:
+    def _asks_only_for_phones(self, item: Item) -> bool:
         whole = sum(len(self._names[phone]) for phone in {sound.phone for sound in item.sounds})
         return item.words is None and len(item.sounds) == whole
 

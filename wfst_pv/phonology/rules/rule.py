@@ -8,14 +8,14 @@ from functools import cached_property
 from typing import NamedTuple
 
 from wfst_pv.phonology.phoneset import PhoneSet
-from wfst_pv.phonology.syllables import Sound
+from wfst_pv.phonology.syllables import TaggedPhone
 
 EDGE = "#"  # of a word
 EVEN = 0.5  # the probability of an optional rule that gives none: with it, all variants weigh the same
 
 
 @dataclass(frozen=True)
-class Words:
+class WordCondition:
     """A condition on a word's spelling. Patterns are in lower case, and `*` stands for any letters."""
 
     only: tuple[str, ...] = ()
@@ -31,7 +31,7 @@ class Words:
         return re.compile(f"(?!{never or '(?!)'})(?:{only})")
 
 
-class Listed(NamedTuple):
+class ListedWord(NamedTuple):
     """A word or pattern in a condition, and where it is written."""
 
     word: str
@@ -42,10 +42,10 @@ class Listed(NamedTuple):
 class Item(NamedTuple):
     """One place in a pattern: any of these sounds, or a word's edge."""
 
-    sounds: frozenset[Sound] = frozenset()
+    sounds: frozenset[TaggedPhone] = frozenset()
     edge: bool = False
     repeats: bool = False  # any number of times, also none
-    words: Words | None = None  # that the sound must be in
+    words: WordCondition | None = None  # that the sound must be in
 
 
 WORD_EDGE = Item(edge=True)
@@ -116,7 +116,7 @@ class RuleSet:
     multi_words: tuple[str, ...] = ()
     weights: Mapping[str, Mapping[tuple[str, ...], float]] = field(default_factory=dict)
     texts: tuple[RuleText, ...] = ()  # that it was read from
-    listed: tuple[Listed, ...] = ()  # the words that a lexicon is expected to have
+    listed: tuple[ListedWord, ...] = ()  # the words that a lexicon is expected to have
 
     def __repr__(self) -> str:
         return f"<RuleSet from {self.source}: {', '.join(self.names) or 'no rules'}>"

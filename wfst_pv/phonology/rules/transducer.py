@@ -21,7 +21,7 @@ from wfst_pv.fst.arcs import Arcs, symbol_table
 from wfst_pv.phonology.rules.alphabet import Alphabet
 from wfst_pv.phonology.rules.rule import EDGE, Item, Rule
 
-MOST_STATES = 20_000
+MAX_STATES = 20_000
 
 
 class TooManyStates(Exception):
@@ -51,18 +51,18 @@ def _one_of(inputs: Iterable[int], outputs: Iterable[int] | int | None = None) -
     return Arcs.build(0, [np.inf, 0], np.zeros(len(ilabel)), ilabel, olabel, 0, 1).to_fst()
 
 
-def _in_a_row(parts: Iterable[pynini.Fst]) -> pynini.Fst:
+def _concat(parts: Iterable[pynini.Fst]) -> pynini.Fst:
     return reduce(pynini.Fst.concat, parts, pynini.accep(""))
 
 
-def _any(parts: Iterable[pynini.Fst]) -> pynini.Fst:
+def _union(parts: Iterable[pynini.Fst]) -> pynini.Fst:
     return pynini.Fst().union(*parts)
 
 
 def _minimal(acceptor: pynini.Fst) -> pynini.Fst:
     # Projecting tells OpenFst that it is an acceptor, without which the limit does not hold the work back.
-    deterministic = pynini.determinize(acceptor.rmepsilon().project("input"), nstate=MOST_STATES)
-    if deterministic.num_states() >= MOST_STATES:
+    deterministic = pynini.determinize(acceptor.rmepsilon().project("input"), nstate=MAX_STATES)
+    if deterministic.num_states() >= MAX_STATES:
         raise TooManyStates
     return deterministic.minimize().arcsort()
 
@@ -73,15 +73,15 @@ class Rewriter:
     def __init__(self, rules: Sequence[Rule], alphabet: Alphabet, cost: Callable[[Rule], float]) -> None:
         self._alphabet = alphabet
         self.rules = [rule for rule in rules if all(item.repeats or alphabet.labels(item) for item in rule.items)]
-        self.outputs = list(dict.fromkeys([*alphabet.spellings, *(p for rule in self.rules for p in rule.output)]))
-        size = len(alphabet.spellings)
+        self.outputs = list(dict.fromkeys([*alphabet.symbols, *(p for rule in self.rules for p in rule.output)]))
+        size = len(alphabet.symbols)
         self._open, self._here, self._first_close = size + 1, size + 2, size + 3
         markers = [self._open, *range(self._first_close, self._first_close + len(self.rules))]
         self._symbol, self._markers = _one_of(range(1, size + 1)), _one_of(markers).star.optimize()
         self._anything = _one_of([*range(1, size + 1), *markers]).star.optimize()
 
         allowed = self._anything
-        for forbidden in (self._out_of_context(), *self._neglected()):
+        for forbidden in (self._out_of_context(), *self._unapplied_obligatory()):
             allowed = _minimal(pynini.difference(allowed, _minimal(forbidden)))
         marked = allowed @ self._rewriting(cost).arcsort()
         hidden = marked.relabel_pairs(ipairs=[(marker, 0) for marker in markers]) @ self._no_empty_words()
@@ -117,13 +117,13 @@ class Rewriter:
 
         def change(close: int, rule: Rule) -> pynini.Fst:
             erased = [_one_of(self._alphabet.labels(item), 0) for item in rule.focus]
-            report = _one_of([close], close - self._first_close + len(self.outputs) + 1).set_final(1, cost(rule))
-            return _in_a_row([*erased, report, *(_one_of([0], label[phone]) for phone in rule.output)])
+            rule_label = _one_of([close], close - self._first_close + len(self.outputs) + 1).set_final(1, cost(rule))
+            return _concat([*erased, rule_label, *(_one_of([0], label[phone]) for phone in rule.output)])
 
-        spellings = self._alphabet.spellings
-        copy = _one_of(range(1, len(spellings) + 1), map(label.__getitem__, spellings))
-        inserting = _any([pynini.accep(""), *(change(*each) for each in self._numbered(lambda rule: not rule.focus))])
-        replacing = _one_of([self._open], 0) + _any(change(*each) for each in self._numbered(lambda rule: rule.focus))
+        symbols = self._alphabet.symbols
+        copy = _one_of(range(1, len(symbols) + 1), map(label.__getitem__, symbols))
+        inserting = _union([pynini.accep(""), *(change(*each) for each in self._numbered(lambda rule: not rule.focus))])
+        replacing = _one_of([self._open], 0) + _union(change(*each) for each in self._numbered(lambda rule: rule.focus))
         whole = (inserting + (copy | replacing)).star.rmepsilon()
         encoder = pynini.EncodeMapper("standard", encode_labels=True, encode_weights=True)
         return pynini.determinize(whole.encode(encoder)).minimize().decode(encoder)
@@ -131,7 +131,7 @@ class Rewriter:
     def _among_markers(self, items: Sequence[Item]) -> pynini.Fst:
         """The items, with any markers before each."""
         steps = (self._markers + _one_of(self._alphabet.labels(item)) for item in items)
-        return _in_a_row(step.star if item.repeats else step for step, item in zip(steps, items, strict=True))
+        return _concat(step.star if item.repeats else step for step, item in zip(steps, items, strict=True))
 
     def _out_of_context(self) -> pynini.Fst:
         """Strings in which some site lacks its context. One more marker singles that site out."""
@@ -140,16 +140,16 @@ class Rewriter:
             _one_of([self._here]),
             self._anything,
         )
-        fitting = _any(
-            _in_a_row([self._among_markers(rule.left + rule.focus), self._markers, here, _one_of([close])])
+        fitting = _union(
+            _concat([self._among_markers(rule.left + rule.focus), self._markers, here, _one_of([close])])
             + self._among_markers(rule.right)
             for close, rule in rules
         )
-        singled_out = _in_a_row([anything, here, _one_of(close for close, _ in rules), anything])
+        singled_out = _concat([anything, here, _one_of(close for close, _ in rules), anything])
         unfitting = pynini.difference(singled_out.rmepsilon(), _minimal(anything + _minimal(fitting) + anything))
         return unfitting.relabel_pairs(ipairs=[(self._here, 0)], opairs=[(self._here, 0)])
 
-    def _neglected(self) -> Iterator[pynini.Fst]:
+    def _unapplied_obligatory(self) -> Iterator[pynini.Fst]:
         """For each obligatory rule, the strings in which one of its sites has no change in it at all."""
         opening, symbol, anything = _one_of([self._open]), self._symbol, self._anything
         closing, inserting = (
@@ -163,16 +163,16 @@ class Rewriter:
             if not rule.focus:
                 before = pynini.intersect(before, _minimal(anything + symbol + closing.ques))
                 after = pynini.intersect(after, _minimal(opening.ques + symbol + anything))
-            yield _in_a_row([before, *(_one_of(self._alphabet.labels(item)) for item in rule.focus), _minimal(after)])
+            yield _concat([before, *(_one_of(self._alphabet.labels(item)) for item in rule.focus), _minimal(after)])
 
     def _no_empty_words(self) -> pynini.Fst:
         edge, size = self.outputs.index(EDGE) + 1, len(self.outputs)
-        reports = _one_of(range(size + 1, size + 1 + len(self.rules))).star
+        rule_labels = _one_of(range(size + 1, size + 1 + len(self.rules))).star
         anything = _one_of(range(1, size + 1 + len(self.rules))).star.optimize()
-        empty = _in_a_row([anything, _one_of([edge]), reports, _one_of([edge]), anything])
+        empty = _concat([anything, _one_of([edge]), rule_labels, _one_of([edge]), anything])
         return pynini.difference(anything, _minimal(empty)).arcsort()
 
-    def without_reports(self) -> pynini.Fst:
+    def without_rule_labels(self) -> pynini.Fst:
         """From the alphabet's symbols to phones, with symbol tables."""
         arcs = Arcs.from_fst(self.fst)
         fst = arcs._replace(olabel=np.where(arcs.olabel > len(self.outputs), 0, arcs.olabel)).to_fst().rmepsilon()

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 import soxr
 
-from wfst_pv.audio.channels import Likeness, mixing_weights
+from wfst_pv.audio.channels import ChannelComparison, mixing_weights
 from wfst_pv.errors import InputError, Source, warn
 
 BLOCK_SAMPLES = 1 << 16
@@ -16,12 +16,12 @@ MIN_RATE, MAX_RATE = 1_000, 768_000
 _HEADROOM = 16  # floats may overshoot full scale by this factor before they are taken for integers
 _EMPTY_BAND = 1e-6  # of the power in all bands
 _USUAL_BANDWIDTH = 0.425  # of the sample rate: 6,800 Hz at 16 kHz, the telephone's 3,400 Hz at 8 kHz
-_RUNNING_BLOCK = 0.02  # seconds
-_LIKENESS_BLOCKS = 250  # of running audio, between comparisons of its channels
+_STREAMING_BLOCK = 0.02  # seconds
+_COMPARISON_BLOCKS = 250  # of running audio, between comparisons of its channels
 _BANDWIDTH_SECONDS = 3  # of running audio, by which its bandwidth is judged
 
 
-def conform(
+def convert(
     blocks: Callable[[], Iterable[np.ndarray]],
     channels: int,
     rate: int,
@@ -37,13 +37,13 @@ def conform(
     check_layout(rate, channels, source)
     weights = None
     if channels > 1:
-        products, likeness = np.zeros((channels, channels)), Likeness(channels, rate, source)
-        for block in map(_Repair(source).mended, blocks()):
+        products, comparison = np.zeros((channels, channels)), ChannelComparison(channels, rate, source)
+        for block in map(_FloatRepair(source).mended, blocks()):
             products += block.T @ block
-            likeness.add(block)
-        likeness.report()
+            comparison.add(block)
+        comparison.report()
         weights = mixing_weights(products)
-    repair = _Repair(source)
+    repair = _FloatRepair(source)
     mono = (block[:, 0] if weights is None else block @ weights for block in map(repair.mended, blocks()))
     buffer = bytearray()  # grows in place, where joining a list of blocks would need twice the memory
     for block in mono if rate == sample_rate else _resample(mono, rate, sample_rate):
@@ -55,19 +55,19 @@ def conform(
     return samples
 
 
-class RunningConformer:
-    """Like `conform`, for audio that is still coming. It goes by the past where that goes by the whole.
+class StreamingConverter:
+    """Like `convert`, for audio that is still coming. It goes by the past where that goes by the whole.
 
     Work is done in blocks of one size, so not a bit of the result depends on how the audio was cut up.
     """
 
     def __init__(self, channels: int, rate: int, sample_rate: int, bandwidth: float, source: Source | None) -> None:
         check_layout(rate, channels, source)
-        self.channels, self._block_size = channels, round(rate * _RUNNING_BLOCK) * channels
+        self.channels, self._block_size = channels, round(rate * _STREAMING_BLOCK) * channels
         self._waiting = np.empty(0, np.float32)
-        self._repair = _Repair(source)
+        self._repair = _FloatRepair(source)
         self._products, self._weights = np.zeros((channels, channels)), np.ones(channels, np.float32)
-        self._likeness, self._blocks = Likeness(channels, rate, source), 0
+        self._comparison, self._blocks = ChannelComparison(channels, rate, source), 0
         self._resampler = soxr.ResampleStream(rate, sample_rate, 1, "float32") if rate != sample_rate else None
         self._beginning: list[np.ndarray] | None = []
         self._check = partial(_check_bandwidth, rate=rate, sample_rate=sample_rate, bandwidth=bandwidth, source=source)
@@ -91,16 +91,16 @@ class RunningConformer:
             block = self._resampler.resample_chunk(block, last=last)
         if self._beginning is not None and (last or interleaved.any()):
             self._beginning.append(block)
-            if last or len(self._beginning) * _RUNNING_BLOCK >= _BANDWIDTH_SECONDS:
+            if last or len(self._beginning) * _STREAMING_BLOCK >= _BANDWIDTH_SECONDS:
                 beginning, self._beginning = np.concatenate(self._beginning), None
                 self._check(beginning)
         return block
 
     def _mixed(self, block: np.ndarray, last: bool) -> np.ndarray:
-        self._likeness.add(block)
+        self._comparison.add(block)
         self._blocks += 1
-        if last or self._blocks % _LIKENESS_BLOCKS == 0:
-            self._likeness.report()
+        if last or self._blocks % _COMPARISON_BLOCKS == 0:
+            self._comparison.report()
         self._products += block.T @ block
         weights = mixing_weights(self._products)
         # Or the signal would turn over, with a click, whenever another channel became the loudest.
@@ -117,7 +117,7 @@ def check_layout(rate: int, channels: int, source: Source | None) -> None:
         raise InputError(cause, "Keep the channel with speech. An array is [samples, channels].", source)
 
 
-class _Repair:
+class _FloatRepair:
     """Mends what only floating-point audio can hold: values that are no number, and the wrong scale."""
 
     def __init__(self, source: Source | None) -> None:
