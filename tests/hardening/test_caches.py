@@ -13,7 +13,7 @@ import pytest
 import wfst_pv
 from tests.hardening.test_outputs import room_for
 from wfst_pv import InputWarning
-from wfst_pv.storage import kernel_cache
+from wfst_pv.storage.digests import source_digest
 
 PROBE = """
 from wfst_pv.cli.console import show_notices
@@ -85,7 +85,7 @@ def version(tmp_path, monkeypatch):
         for name in ("kernels", "kernels.constants", "kernels.scaling"):
             sys.modules.pop(name, None)
         importlib.invalidate_caches()
-        kernel_cache._sources.cache_clear()
+        source_digest.cache_clear()
         return importlib.import_module("kernels.scaling").scaled
 
     return version

@@ -21,7 +21,7 @@ from wfst_pv.audio.timit import without_sample_numbers
 from wfst_pv.audio.utterance import Command, Utterance
 from wfst_pv.errors import InputError, Source, collecting_warnings, some, warn
 from wfst_pv.scoring.transcripts import Entry, read_table, read_transcripts
-from wfst_pv.storage.files import read_lines, read_text
+from wfst_pv.storage.files import as_paths, read_lines, read_text
 
 _INPUTS = "Give audio files, a folder of audio, a Kaldi data folder, a LibriSpeech tree or a .fileids file."
 
@@ -37,7 +37,7 @@ def read_corpus(inputs: Sequence[Source], allow_pipes: bool = False, *, channel:
     """
     if channel is not None and channel != "each":
         channel = channel_number(channel)
-    paths = _without_sidecars([Path(inputs)] if isinstance(inputs, str | os.PathLike) else [*map(Path, inputs)])
+    paths = _without_sidecars(as_paths(inputs))
     if not paths:
         raise InputError("no input was given", _INPUTS)
     reader = _CorpusReader(allow_pipes)

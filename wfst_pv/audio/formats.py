@@ -25,6 +25,7 @@ class Format(NamedTuple):
 
 WAV, FLAC, OGG = Format("WAV", "wav"), Format("FLAC", "flac"), Format("Ogg", "ogg")
 MP3, AAC, MP4 = Format("MP3", "mp3"), Format("AAC", "aac"), Format("MP4", "mov")
+LITTLE_ENDIAN_WAV = (b"RIFF", b"RF64", b"BW64")  # the first four bytes
 _SIGNATURES = {
     rb"(RIFF|RF64|BW64|RIFX)....WAVE": WAV,
     rb"fLaC": FLAC,
@@ -159,7 +160,7 @@ def after_wav_samples(following: bytes) -> Literal["nothing", "samples", "anothe
 
 def wav_samples(peek: Peek) -> tuple[int, int] | None:
     """The offset and the size of the samples, as a little-endian header gives them."""
-    if peek(0, 4) not in (b"RIFF", b"RF64", b"BW64"):
+    if peek(0, 4) not in LITTLE_ENDIAN_WAV:
         return None
     offset, long_size = 12, None
     while len(header := peek(offset, 24)) >= 8 and any(header[:4]):

@@ -57,7 +57,7 @@ class Pipe:
             if rate is None:
                 warn(f"no WAV header, so this is taken for 16-bit PCM at {usual_rate:,} Hz", "Give --rate.", source)
             return
-        if format == formats.WAV and self._input.peek(0, 4) in (b"RIFF", b"RF64", b"BW64"):
+        if format == formats.WAV and self._input.peek(0, 4) in formats.LITTLE_ENDIAN_WAV:
             self._read_wav()
         elif _can_be_streamed(format, self._input.peek):
             self._read_media(format, self._input.chunks())

@@ -26,6 +26,7 @@ from wfst_pv.audio.channels import column_of
 from wfst_pv.audio.conversion import BLOCK_SAMPLES, convert
 from wfst_pv.audio.formats import CUT_OFF, EXPORT_AGAIN, UNKNOWN_LENGTH, Format, Peek
 from wfst_pv.errors import InputError, Source, warn
+from wfst_pv.storage.files import unreadable
 
 if TYPE_CHECKING:
     from wfst_pv.audio.tracks import SeekPoint
@@ -76,8 +77,7 @@ def open_audio(path: Source, start: float = 0, end: float | None = None) -> Iter
                 shutil.copyfileobj(stream, copy)
                 yield from _recording(copy, path, start, end)
     except OSError as error:
-        cause = f"cannot read the file: {error.strerror}"
-        raise InputError(cause, "Check the path and its permissions.", path) from None
+        raise unreadable(path, error) from None
     except UnicodeEncodeError:
         raise InputError("the locale cannot spell this file name", "Use a UTF-8 locale.", path) from None
 

@@ -16,7 +16,7 @@ from wfst_pv.fst.arrays import offsets
 
 EPSILON = "<eps>"
 
-_MAGIC = 2125659606
+MAGIC = (2125659606).to_bytes(4, "little")  # the first bytes of a binary OpenFst file
 _EXPANDED_AND_MUTABLE = 3
 _ARC = np.dtype([("ilabel", "<i4"), ("olabel", "<i4"), ("cost", "<f4"), ("target", "<i4")])
 _CONST_STATE = np.dtype([("final", "<f4"), ("first", "<u4"), ("count", "<u4"), ("epsilons", "<u4", 2)])
@@ -96,7 +96,7 @@ class Arcs(NamedTuple):
 
 def _header(fst_type: bytes, start: int, states: int) -> bytes:
     names = b"".join(struct.pack("<i", len(name)) + name for name in (fst_type, b"standard"))
-    return struct.pack("<i", _MAGIC) + names + struct.pack("<iiQqqq", 2, 0, _EXPANDED_AND_MUTABLE, start, states, 0)
+    return MAGIC + names + struct.pack("<iiQqqq", 2, 0, _EXPANDED_AND_MUTABLE, start, states, 0)
 
 
 def symbol_table(names: Iterable[str], title: str) -> pynini.SymbolTable:

@@ -13,14 +13,13 @@ from typing import NamedTuple
 import numpy as np
 
 from wfst_pv.errors import InputError, warn
-from wfst_pv.fst.arcs import EPSILON, Arcs
+from wfst_pv.fst.arcs import EPSILON, MAGIC, Arcs
 from wfst_pv.fst.arrays import offsets
 from wfst_pv.language.binary import Cursor
 from wfst_pv.language.grammar import SourceLine
 from wfst_pv.storage.files import read_lines
 from wfst_pv.text.orthography import split_fields
 
-MAGIC = (2125659606).to_bytes(4, "little")
 WORDS_FILE = "words.txt"
 
 _SYMBOLS_MAGIC = 2125658996

@@ -17,7 +17,7 @@ from wfst_pv.phonology.builtin import BUILT_IN, built_in_dictionary
 from wfst_pv.phonology.lexicon import Lexicon, LexiconFile
 from wfst_pv.phonology.multiwords import joiner
 from wfst_pv.scoring.transcripts import normalise, read_transcripts, seem_to_have_ids
-from wfst_pv.storage.files import read_text
+from wfst_pv.storage.files import as_paths, read_text
 from wfst_pv.text.orthography import split_fields
 
 Vocabulary = Source | Lexicon | Iterable[str]
@@ -31,7 +31,7 @@ def read_sentences(inputs: Source | Sequence[Source], ids: bool | None = None) -
 
     `ids` says whether the files are transcripts with utterance ids. By default their content decides.
     """
-    paths = [Path(inputs)] if isinstance(inputs, str | os.PathLike) else [*map(Path, inputs)]
+    paths = as_paths(inputs)
     recordings = {path.parent / path.stem for path in paths if is_corpus(path) and not os.path.isdir(path)}
     for path in paths:
         if is_corpus(path):

@@ -46,4 +46,4 @@ def with_compounds(lexicon: Lexicon, words: Iterable[str]) -> Lexicon:
         for word in lacking
         if len(parts := entries_for(word, lexicon)) > 1
     }
-    return Lexicon(lexicon.entries | entries, lexicon.source, files=lexicon.files) if entries else lexicon
+    return lexicon.with_entries(entries)

@@ -12,6 +12,7 @@ from functools import cached_property
 from itertools import dropwhile, takewhile
 
 from wfst_pv.errors import InputError, Source, warn
+from wfst_pv.phonology.symbols import ARPABET_VOWEL
 from wfst_pv.text.orthography import split_fields, visible, without_invisible
 
 Entry = tuple[str, int, tuple[str, ...], float, int]  # word, variant number, phones, probability, line
@@ -20,7 +21,7 @@ _VARIANT = re.compile(r"(.+)\(([0-9]{1,9})\)")
 _COMMENT = re.compile(r"\s(#|;;;).*")
 _NUMBER = re.compile(r"[-+−]?((\d+([.,]\d*)?|[.,]\d+)(e[-+]?\d+)?%?|nan|inf|infinity)", re.IGNORECASE)
 _MAY_BE_PHONE = re.compile(r"\d+|nan|inf", re.IGNORECASE)
-_ARPABET = re.compile(r"(A[AEHOWXY]|E[HRY]|I[HXY]|O[WY]|U[HW])[012]?|[CDHJSTZ]H|NG|[BDFGKLMNPRSTVWYZ]", re.IGNORECASE)
+_ARPABET = re.compile(rf"{ARPABET_VOWEL}[012]?|[CDHJSTZ]H|NG|[BDFGKLMNPRSTVWYZ]", re.IGNORECASE)
 _COLUMNS = 4  # the probability, and the three figures for silence of MFA and of Kaldi's lexiconp_silprob.txt
 _LAYOUT = "Write a word, its probability if it has one, then its phones, separated by spaces or tabs."
 

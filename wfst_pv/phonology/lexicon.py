@@ -128,6 +128,10 @@ class Lexicon:
         """Whether it has the word with these very apostrophes, hyphens and spaces, in any case."""
         return word in self.entries or word.casefold() in map(str.casefold, self._spellings(word))
 
+    def with_entries(self, entries: Mapping[str, tuple[Pronunciation, ...]]) -> "Lexicon":
+        """This lexicon with entries for further words, under the same name."""
+        return Lexicon(self.entries | dict(entries), self.source, files=self.files) if entries else self
+
     def plus(self, few: "Lexicon") -> "Lexicon":
         """What `merge_lexicons` makes of the two, under this one's name, and quickly if the other is small."""
         if not few.entries:

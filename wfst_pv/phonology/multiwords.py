@@ -49,7 +49,7 @@ def with_multi_words(lexicon: Lexicon, words: Iterable[str]) -> Lexicon:
                 Pronunciation(_joined_by_marks([p.phones for p in each]), math.prod(p.probability for p in each))
                 for each in product(*parts)
             )
-    return Lexicon(lexicon.entries | entries, lexicon.source, files=lexicon.files) if entries else lexicon
+    return lexicon.with_entries(entries)
 
 
 def _check_size(word: str, words: int, pronunciations: int = 1) -> None:

@@ -15,7 +15,7 @@ from typing import Any
 from wfst_pv.errors import InputError, Source, some
 from wfst_pv.phonology.symbols import match_phones, phones_among
 from wfst_pv.phonology.tomlfile import TomlFile
-from wfst_pv.storage.files import read_text, shipped
+from wfst_pv.storage.files import read_text, shipped_files
 
 _SUFFIX = ".phones.toml"
 _TOML = re.compile(r"^[ \t]*\[phones\]|^[^#;\n]*=[ \t]*[\[{]", re.MULTILINE)
@@ -109,14 +109,10 @@ def fillers_among(symbols: Iterable[str]) -> list[str]:
     return sorted(filter(_NOT_SPEECH.fullmatch, set(symbols)))
 
 
-def _built_in() -> dict[str, Path]:
-    return {path.name.removesuffix(_SUFFIX): path for path in sorted(shipped("lexicons").glob(f"*{_SUFFIX}"))}
-
-
 def phone_set_for(symbols: Iterable[str]) -> PhoneSet:
     """The built-in set that has all of a lexicon's phones, or else a plain list of them."""
     speech = [phone for phone in phones_among(symbols) if not _NOT_SPEECH.fullmatch(phone)]
-    sets = [load_phone_set(path) for path in _built_in().values()]
+    sets = [load_phone_set(path) for path in shipped_files("lexicons", _SUFFIX).values()]
     for exact in (True, False):
         for phone_set in sets:
             if all((phone if exact else phone_set.read(phone)[0]) in phone_set.phones for phone in speech):
@@ -126,7 +122,7 @@ def phone_set_for(symbols: Iterable[str]) -> PhoneSet:
 
 def load_phone_set(source: Source) -> PhoneSet:
     """Read `en` (ARPAbet), `nl` (SAMPA), a TOML file, or a file that only lists phones."""
-    built_in, given = _built_in(), os.fspath(source)
+    built_in, given = shipped_files("lexicons", _SUFFIX), os.fspath(source)
     if given not in built_in and not os.path.exists(given):
         raise InputError("there is no such file or phone set", f"Give a file, or one of {some(built_in)}.", given)
     path = built_in[given] if given in built_in and not os.path.isfile(given) else Path(given)

@@ -8,7 +8,7 @@ SYLLABLE_MARKS = (".", "-")
 # Between the words of a multi-word. Only the first allows a pause.
 APART, JOINED = WORD_MARKS = ("_", "+")
 
-_STRESSED_VOWEL = r"(?i)(A[AEHOWXY]|E[HRY]|I[HXY]|O[WY]|U[HW])[012]"
+ARPABET_VOWEL = "(A[AEHOWXY]|E[HRY]|I[HXY]|O[WY]|U[HW])"
 
 
 def match_phones(used: Iterable[str], phones: Sequence[str]) -> dict[str, str]:
@@ -41,6 +41,6 @@ def phones_among(used: Iterable[str]) -> list[str]:
     """The phones that these symbols stand for, sorted: marks and ARPAbet's stress digits go."""
     phones = set(used).difference(SYLLABLE_MARKS, WORD_MARKS)
     numbered = {phone for phone in phones if phone[-1].isdigit()}
-    if all(re.fullmatch(_STRESSED_VOWEL, phone) for phone in numbered):  # other digits may be tones
+    if all(re.fullmatch(f"(?i){ARPABET_VOWEL}[012]", phone) for phone in numbered):  # other digits may be tones
         phones = phones - numbered | {phone[:-1] for phone in numbered}
     return sorted(phones)

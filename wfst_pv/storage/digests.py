@@ -38,8 +38,12 @@ def _pieces(thing: object) -> Iterator[bytes | memoryview]:
 
 
 @cache
+def source_digest(folder: Path) -> str:
+    """The SHA-256 of all the Python files below a folder, as they were when this process first asked."""
+    return hashlib.sha256(b"\0".join(path.read_bytes() for path in sorted(folder.rglob("*.py")))).hexdigest()
+
+
 def program_version() -> str:
     """Of the code itself, since a version number stays the same while the code is worked on."""
-    sources = [path.read_bytes() for path in sorted(Path(__file__).parents[1].rglob("*.py"))]
-    code = hashlib.sha256(b"\0".join(sources)).hexdigest()[:8]
+    code = source_digest(Path(__file__).parents[1])[:8]
     return f"wfst-pv {code} on Python {sys.version_info.major}.{sys.version_info.minor}"

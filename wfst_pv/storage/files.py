@@ -11,7 +11,7 @@ import shutil
 import unicodedata
 import uuid
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from pathlib import Path
@@ -48,13 +48,27 @@ def shipped(folder: str) -> Path:
     return installed if installed.is_dir() else package.parent / folder
 
 
+def shipped_files(folder: str, suffix: str) -> dict[str, Path]:
+    """The files with this suffix in a `shipped` folder, by their names without it."""
+    return {path.name.removesuffix(suffix): path for path in sorted(shipped(folder).glob(f"*{suffix}"))}
+
+
+def as_paths(inputs: Source | Sequence[Source]) -> list[Path]:
+    """One path or several, as a list."""
+    return [Path(inputs)] if isinstance(inputs, str | os.PathLike) else [*map(Path, inputs)]
+
+
+def unreadable(path: Source, error: OSError, remedy: str = "Check the path and its permissions.") -> InputError:
+    """The error to raise when the operating system refuses to read a file."""
+    return InputError(f"cannot read the file: {error.strerror}", remedy, path)
+
+
 def read_bytes(path: Source) -> bytes:
     """A file's content, decompressed if it is gzip, xz or bzip2, whatever its name."""
     try:
         data = Path(path).read_bytes()
     except OSError as error:
-        cause = f"cannot read the file: {error.strerror}"
-        raise InputError(cause, "Check the path and its permissions.", path) from None
+        raise unreadable(path, error) from None
     for magic, decompressor in _DECOMPRESSORS.items():
         if data.startswith(magic):
             return _decompress(decompressor, io.BytesIO(data), path)
@@ -134,10 +148,15 @@ def _unmarked_utf16(data: bytes) -> str | None:
     return None
 
 
+def is_utf8(data: bytes) -> bool:
+    """Whether the bytes are valid UTF-8."""
+    return data.decode("utf-8", "ignore").encode() == data
+
+
 def _is_utf8_text(data: bytes, named: str) -> bool:
     """Whether it is UTF-8 and not `named`. UTF-16 and ISO-2022 can be valid UTF-8, but with zeros or escapes."""
     telltale = b"\x1b$" if named.startswith("iso2022") else b"\0"
-    return telltale not in data and data.decode("utf-8", "ignore").encode() == data
+    return telltale not in data and is_utf8(data)
 
 
 def _warn_of_utf8_lines(data: bytes, named: str, path: Source) -> None:

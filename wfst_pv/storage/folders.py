@@ -20,7 +20,7 @@ from typing import Any
 import numpy as np
 
 from wfst_pv.errors import InputError, Source, some, warn
-from wfst_pv.storage.files import scratch_beside, writing
+from wfst_pv.storage.files import scratch_beside, unreadable, writing
 from wfst_pv.storage.ownership import fingerprint, is_changed, may_overwrite, refuse_to_replace
 
 MANIFEST = "manifest.json"
@@ -191,7 +191,7 @@ class FolderReader:
         try:
             found = fingerprint(path)
         except OSError as error:
-            raise InputError(f"cannot read the file: {error.strerror}", REBUILD, path) from None
+            raise unreadable(path, error, REBUILD) from None
         if found["bytes"] < expected["bytes"]:
             cause = f"the file is cut off: it has {found['bytes']:,} of {expected['bytes']:,} bytes"
             raise InputError(cause, _REBUILD_OVER, path)

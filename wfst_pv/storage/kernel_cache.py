@@ -4,7 +4,6 @@ A cache that is stale, damaged or cannot be written costs a compilation and noth
 say so, hence the subclasses.
 """
 
-import hashlib
 import logging
 import os
 from collections.abc import Callable
@@ -17,6 +16,7 @@ from numba.core import caching, event
 
 from wfst_pv.errors import warn
 from wfst_pv.storage.cache import cache_folder, is_writable
+from wfst_pv.storage.digests import source_digest
 
 
 def cached_jit(**options: Any) -> Any:
@@ -58,18 +58,13 @@ class _Cache(caching.FunctionCache):
         super().__init__(function)
         # Such as all of `wfst_pv.search`. No kernel calls out of its own.
         subpackage = Path(function.__code__.co_filename).parents[max(function.__module__.count(".") - 2, 0)]
-        self._cache_file = _Files(self.cache_path, self._impl.filename_base, _sources(subpackage))
+        self._cache_file = _Files(self.cache_path, self._impl.filename_base, source_digest(subpackage))
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         try:
             super().save_overload(signature, compiled)
         except OSError as error:
             _cannot_keep(error.strerror, "Make room on the disk, or set NUMBA_CACHE_DIR to a folder on another.")
-
-
-@cache
-def _sources(folder: Path) -> str:
-    return hashlib.sha256(b"\0".join(path.read_bytes() for path in sorted(folder.rglob("*.py")))).hexdigest()
 
 
 class _Files(caching.IndexDataCacheFile):

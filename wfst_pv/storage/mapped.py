@@ -13,8 +13,7 @@ from typing import IO, Any, NamedTuple
 
 import numpy as np
 
-from wfst_pv.errors import InputError
-from wfst_pv.storage.files import writing
+from wfst_pv.storage.files import unreadable, writing
 
 SHARED_FILES = "All machines must see the audio and the --work folder under the same paths."
 
@@ -72,7 +71,7 @@ def _array_at(path: str, offset: int, shape: tuple[int, ...], dtype: np.dtype, s
                 with open(path, "rb") as file:
                     whole = _open[key] = _map(file, path)
     except OSError as error:
-        raise InputError(f"cannot read the file: {error.strerror}", SHARED_FILES, path) from None
+        raise unreadable(path, error, SHARED_FILES) from None
     return np.ndarray(shape, dtype, whole, offset, strides)
 
 

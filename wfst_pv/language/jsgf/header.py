@@ -4,7 +4,7 @@ import codecs
 import re
 
 from wfst_pv.errors import InputError, warn
-from wfst_pv.storage.files import decode_text
+from wfst_pv.storage.files import decode_text, is_utf8
 
 _DECLARED_ENCODING = re.compile(rb"\s*#JSGF[ \t]+[^\s;]+[ \t]+([!-:<-~]+)", re.I)
 _LOCALE = re.compile(r"[a-z]{2,3}([-_][a-z]{4})?([-_]([a-z]{2}|\d{3}))?", re.I)
@@ -34,7 +34,7 @@ def decode(data: bytes, source: str) -> str:
     if encoding is None:
         cause = f"the header declares the encoding {name}, which is unknown or not that of the file"
         raise InputError(cause, "Save it as UTF-8 and begin with #JSGF V1.0 UTF-8;", source, 1)
-    if encoding != "utf-8" and not data.isascii() and data.decode("utf-8", "ignore").encode() == data:
+    if encoding != "utf-8" and not data.isascii() and is_utf8(data):
         warn(f"the header declares {name}, but the file is UTF-8 and is read so", "Declare UTF-8.", source, 1)
         encoding = "utf-8"
     return decode_text(data, source, encoding)

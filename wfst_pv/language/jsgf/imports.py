@@ -8,7 +8,7 @@ from pathlib import Path
 from wfst_pv.errors import InputError, some
 from wfst_pv.language.jsgf.header import decode
 from wfst_pv.language.jsgf.syntax import GrammarFile, Reference, Rule, parse
-from wfst_pv.storage.files import read_bytes, shipped
+from wfst_pv.storage.files import read_bytes, shipped, shipped_files
 
 SUFFIXES = (".gram", ".jsgf")
 SHIPPED_PACKAGE = "wfst_pv"
@@ -79,7 +79,7 @@ class Library:
 
 def shipped_grammars() -> dict[str, Path]:
     """The grammars that come with the package, by name."""
-    return {path.stem: path for path in sorted(shipped("grammars").glob("*.gram"))}
+    return shipped_files("grammars", ".gram")
 
 
 def _how_to_find(grammar: str) -> str:

@@ -12,7 +12,7 @@ from wfst_pv.phonology.rules.patterns import PatternReader, Token, named_sounds,
 from wfst_pv.phonology.rules.rule import Item, Rule, RuleSet, RuleText
 from wfst_pv.phonology.rules.statements import Statement, split_statements
 from wfst_pv.phonology.symbols import APART
-from wfst_pv.storage.files import decode_text, read_text, shipped
+from wfst_pv.storage.files import decode_text, read_text, shipped_files
 
 RuleSource = Source | RuleText | RuleSet
 Rules = RuleSource | Sequence[RuleSource]
@@ -20,13 +20,9 @@ Rules = RuleSource | Sequence[RuleSource]
 _SUFFIX = ".rules"
 
 
-def _shipped_rules() -> dict[str, Path]:
-    return {path.stem: path for path in sorted(shipped("lexicons").glob(f"*{_SUFFIX}"))}
-
-
 def read_rule_texts(sources: Rules) -> tuple[RuleText, ...]:
     """Each source is a file, the name of a shipped one, or, if it has a line end or an arrow, the rules themselves."""
-    built_in = _shipped_rules()
+    built_in = shipped_files("lexicons", _SUFFIX)
     texts: list[RuleText] = []
     for source in [sources] if isinstance(sources, str | os.PathLike | RuleText | RuleSet) else sources:
         if isinstance(source, RuleSet | RuleText):
@@ -151,7 +147,7 @@ class _RuleSetBuilder:
                     raise statement.error(statement.head[0], cause, "Move it before `then`, or name its neighbours.")
         ordered = tuple(tuple(blocks[block]) for block in sorted(blocks))
         # The shipped rules are for every lexicon of their language, so it is no fault if one lacks their words.
-        general = {read_text(path) for path in _shipped_rules().values()} if self._clauses.listed else set()
+        general = set(map(read_text, shipped_files("lexicons", _SUFFIX).values() if self._clauses.listed else ()))
         own = {text.name for text in texts if text.text not in general}
         listed = tuple(each for each in self._clauses.listed if each.file in own)
         return RuleSet(self._phone_set, ordered, tuple(dict.fromkeys(self._multi_words)), self._weights, texts, listed)
