@@ -17,7 +17,12 @@ def _located(cause: str, remedy: str, file: Source | None, line: int | None, col
 
 
 class InputError(Exception):
-    """Input that cannot be used. Prints as `file:line:column: cause`, with the remedy on the next line."""
+    """The error that is raised for input that cannot be used.
+
+    It prints as `file:line:column: cause`, with the remedy on the next line. Each of those five parts is an attribute.
+    `cause` says what is wrong and `remedy` what to do about it. `file`, `line` and `column` are None where they are not
+    known, and lines and columns count from 1.
+    """
 
     def __init__(
         self,
@@ -35,7 +40,7 @@ class InputError(Exception):
 
 
 class InputWarning(UserWarning):
-    """Input that was used, though perhaps not as its author meant."""
+    """The warning that is issued for input that was used, though perhaps not as its author meant."""
 
 
 def warn(cause: str, remedy: str = "", file: Source | None = None, line: int | None = None) -> None:
@@ -49,7 +54,10 @@ def warn(cause: str, remedy: str = "", file: Source | None = None, line: int | N
 
 @contextmanager
 def collecting_warnings() -> Iterator[list[str]]:
-    """This thread's go to the list instead. Python's own `catch_warnings` would take those of every thread."""
+    """Within the block, append this thread's input warnings to the list that it yields, and do not issue them.
+
+    Python's own `catch_warnings` would take the warnings of every thread.
+    """
     messages: list[str] = []
     previous = _collected.set(messages)
     try:

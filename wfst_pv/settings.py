@@ -1,4 +1,7 @@
-"""The settings of compiling, searching and training. Light to import, so that `--help` can show the defaults."""
+"""The settings of compiling, searching, training and learning, as frozen dataclasses that check their values.
+
+This module imports no heavy library, so that `--help` can show the defaults quickly.
+"""
 
 import math
 from dataclasses import dataclass
@@ -21,7 +24,10 @@ MAX_VARIANTS = 64
 
 
 def plain_number(value: Any) -> Any:
-    """Python's own number for one of NumPy's, which overflows, is no JSON, and has another `repr`."""
+    """Convert a NumPy scalar to a Python number, and return any other value as it is.
+
+    NumPy's numbers overflow, cannot be written as JSON, and have a different `repr`.
+    """
     return value.item() if type(value).__module__ == "numpy" and value.ndim == 0 else value
 
 
@@ -36,7 +42,7 @@ def _require(holds: bool, name: str, value: Any, expected: str) -> None:
 
 
 def _require_choices(settings: object, **kinds: Any) -> None:
-    """Each named setting is its default or one of the values of its Literal."""
+    """Check that each named setting is its default or one of the values of its `Literal` type."""
     for name, kind in kinds.items():
         value = getattr(settings, name)
         _require(value in (*get_args(kind), getattr(type(settings), name)), name, value, " or ".join(get_args(kind)))
@@ -44,16 +50,19 @@ def _require_choices(settings: object, **kinds: Any) -> None:
 
 @dataclass(frozen=True, kw_only=True)
 class ModelDefaults:
-    """The weights, beams and thresholds that suit a model's scores. These suit Sphinx's Gaussian mixtures."""
+    """The weights, beams and thresholds that suit an acoustic model's scores.
+
+    The defaults suit the Gaussian mixtures of the built-in Sphinx model.
+    """
 
     lm_scale: float = 7.0
-    """The LM scale that its graphs start with. Log-posteriors of a neural network want about 1."""
+    """The LM scale that the model's graphs start with. Log-posteriors of a neural network need about 1."""
     word_penalty: float = 1.5
-    """The word penalty that its graphs start with."""
+    """The word penalty that the model's graphs start with."""
     ngram_beam: float = 14.0
-    """The beam with an n-gram."""
+    """The beam for decoding with an n-gram."""
     grammar_beam: float = 30.0
-    """The beam with a grammar, which has few paths, so that a wide beam costs little."""
+    """The beam for decoding with a grammar. A grammar has few paths, so a wide beam costs little."""
     alignment_beam: float = 200.0
     """The beam of forced alignment, in unscaled log-likelihood. If no path ends, one five times as wide is tried."""
     max_misfit: float = 0.33
@@ -74,18 +83,23 @@ class _Unset(float):
 
 @dataclass(frozen=True, kw_only=True)
 class CompileSettings:
+    """The settings of `compile_graph`."""
+
     oov: Oov | None = None
-    """What to do about words that the lexicon lacks. By default a grammar's are an error, an n-gram's skipped."""
+    """What to do about words that the lexicon lacks: raise an `error`, `skip` them, or `guess` them by G2P.
+
+    By default they are an error in a grammar, and are skipped in an n-gram.
+    """
     context: Context | None = None
-    """Whether phones see those of neighbouring words. By default, as the model was trained."""
+    """Whether the phonetic context crosses word boundaries. By default it does if it did in training."""
     silence_probability: float = 0.1
-    """Of each silence before, between and after words; 0 allows none."""
+    """The probability of each optional silence before, between and after words. With 0 there is none."""
     noise_probability: float = 1e-4
-    """The same for each of the model's noises."""
+    """The probability of each of the model's noises, in the same places as silence."""
     max_states: int = 5_000_000
-    """A stage that would be larger is refused."""
+    """The most states that a stage of the cascade may have. A larger one is an `InputError`."""
     max_variants: int = MAX_VARIANTS
-    """The most that rules may make of one word. A warning names the words that have more."""
+    """The most variants that rules may make of one word. A warning names the words that would have more."""
     resyllabify: bool = False
     """Whether a word's last consonants may also open the next word's syllable. The model needs syllable tags."""
 
@@ -100,26 +114,29 @@ class CompileSettings:
 
 @dataclass(frozen=True, kw_only=True)
 class SearchSettings:
-    """A path costs its graph cost, plus `word_penalty` for each word, plus its acoustic cost over `lm_scale`."""
+    """The settings of the beam search, and of what its results hold.
+
+    A path costs its graph cost, plus `word_penalty` for each word, plus its acoustic cost over `lm_scale`.
+    """
 
     lm_scale: float | None = None
-    """By default the graph's."""
+    """The weight of the graph cost relative to the acoustic cost. By default it is the graph's `lm_scale`."""
     word_penalty: float | None = None
-    """By default the graph's. Higher gives fewer words."""
+    """The cost that each word adds, so that a higher one gives fewer words. By default it is the graph's."""
     beam: float | None = None
-    """Paths that cost this much more than the best are dropped. May be infinite. By default the model's."""
+    """Paths that cost this much more than the best are pruned. It may be infinite, and by default is the model's."""
     max_active: int = 500
-    """The beam narrows so that about this many paths at most are kept."""
+    """The beam narrows as needed to keep at most about this many paths in each frame."""
     lattice: bool = False
     """Whether results have a lattice, and their words a confidence. `nbest` and `reject` imply it."""
     lattice_beam: float = 8.0
-    """A lattice has the sentences that cost at most this much more than the best. May be infinite."""
+    """A lattice holds the sentences that cost at most this much more than the best. It may be infinite."""
     nbest: int = 0
-    """How many of the best sentences results list."""
+    """How many of the best sentences each result lists."""
     reject: bool = False
-    """Whether speech that fits the best sentence worse than `max_misfit` comes back `rejected`, with no words."""
+    """Whether speech whose best sentence has a misfit above `max_misfit` comes back `rejected`, with no words."""
     max_misfit: float = _Unset(ModelDefaults.rejection_misfit)
-    """With `reject`, the worst fit that is kept. Higher keeps more. By default the model's."""
+    """With `reject`, the highest misfit that is accepted. By default it is the model's `rejection_misfit`."""
 
     def __post_init__(self) -> None:
         use_plain_numbers(self)
@@ -134,42 +151,49 @@ class SearchSettings:
 
     @property
     def needs_lattice(self) -> bool:
+        """Whether the search must make a lattice, for its own sake or for `nbest` or `reject`."""
         return self.lattice or self.reject or self.nbest > 0
 
     def misfit_limit(self, defaults: ModelDefaults) -> float:
-        """`max_misfit` if it was given, or else the model's."""
+        """The misfit above which speech is rejected: `max_misfit` if it was given, or else the model's."""
         return defaults.rejection_misfit if isinstance(self.max_misfit, _Unset) else self.max_misfit
 
 
 @dataclass(frozen=True, kw_only=True)
 class SyllableSettings:
+    """The settings for training multi-path syllable models, given as `TrainSettings.syllables`.
+
+    A syllable model has parallel paths of HMM states, one for each common way to pronounce the syllable.
+    """
+
     count: int = 94
-    """The most frequent syllables get models, if they have `min_tokens`."""
+    """How many of the most frequent syllables get a model."""
     min_tokens: int = 100
+    """The fewest times that a syllable must occur in the training data to get a model."""
     paths: int = 3
-    """The most that a model has. A single path is the canonical one."""
+    """The most paths that a model may have. With 1, it has only the canonical pronunciation."""
     words: WordKind = "all"
-    """Those in which the models are used."""
+    """The kind of words in which the models are used."""
     min_share: float = 0.05
-    """Paths that take less of their syllable's tokens are pruned."""
+    """A path is pruned if it takes less than this fraction of its syllable's occurrences."""
     min_frames: int | None = 150
-    """A path's state with fewer stays tied to the triphones. With None, all do."""
+    """A state of a path stays tied to its triphone's if it has fewer frames than this. With None, all stay tied."""
     passes: int = 2
-    """Of Baum-Welch."""
+    """The number of Baum-Welch passes that re-estimate the paths."""
     prior: float = 25.0
-    """The frames that each initial Gaussian counts for in them."""
+    """The weight of each initial Gaussian in those passes, as a number of frames."""
     keep_context: bool = True
-    """Whether phones see each other across the edge of a model."""
+    """Whether the phonetic context crosses the boundaries of a syllable model."""
     by_word: bool = True
-    """Whether each word has its own probabilities of paths."""
+    """Whether the probabilities of the paths are estimated for each word separately."""
     confusion: float = 1.0
-    """The weight of a path that makes a word sound like another. 0 refuses it."""
+    """The factor on the probability of a path that makes a word sound like another word. With 0 it is removed."""
     separate: bool = True
     """Whether monosyllabic and polysyllabic words have different models."""
     weight: float = 1.0
     """The power to which the paths' probabilities are raised. At 1 they weigh as much as the language model."""
     min_probability: float = 0.05
-    """A word's choices of paths that are below this fraction of its likeliest are left out."""
+    """A word's combination of paths is left out if its probability is below this fraction of the likeliest one's."""
 
     def __post_init__(self) -> None:
         use_plain_numbers(self)
@@ -185,40 +209,52 @@ class SyllableSettings:
 
 @dataclass(frozen=True, kw_only=True)
 class TrainSettings:
+    """The settings of `train`, which makes a Gaussian mixture model or continues training one."""
+
     stage: Stage = "triphones"
-    """The last stage: `lda` adds LDA and MLLT to triphones, and `sat` adds speaker-adaptive training to that."""
+    """The last phase of training. `lda` adds LDA and MLLT to triphones, and `sat` adds speaker-adaptive training."""
     method: Method = "viterbi"
-    """Whether frames count for the best path alone, or for all paths by their probabilities."""
+    """Whether statistics come from the best path alone (Viterbi) or from all paths (Baum-Welch)."""
     context: Context | None = None
-    """By default cross-word, or that of the triphones that training goes on from."""
+    """Whether the phonetic context crosses word boundaries.
+
+    By default it does, unless training continues from word-internal triphones.
+    """
     tags: Tags | None = None
-    """What the tree may ask besides the neighbouring phones: nothing; by default the phone's place in its word;
-    that of its neighbours too; or also the syllables and stress of all three."""
+    """What the decision tree may ask about, besides the neighbouring phones.
+
+    `none` adds nothing. `position`, the default, adds the phone's position in its word. `word` adds that of its
+    neighbours too, and `syllable` also adds the syllable structure and stress of all of them.
+    """
     width: int | None = None
-    """The neighbours on each side: by default 1, for triphones; 2 gives pentaphones."""
+    """The number of context phones on each side. The default of 1 gives triphones, and 2 gives pentaphones."""
     tree_stages: int = 1
-    """With 2, the tags and far neighbours are clustered first, which takes less memory."""
+    """The number of steps in which the tree is grown.
+
+    With 2, a first tree is grown on the tags and the far neighbours, which takes less memory.
+    """
     topology: str = "three-states"
-    """A shipped topology's name, or a file."""
+    """The HMM topology: the name of a shipped one, or a file."""
     features: Features = "standard"
+    """The front end: `standard` cepstra, or those for `telephone` speech at 8 kHz."""
     normalise_by: NormaliseBy | None = None
-    """By default the utterance."""
+    """Whether features are normalised over each utterance, which is the default, or over each speaker."""
     sample_rate: int | None = None
-    """Of the standard features. By default the corpus's, up to 16 kHz."""
+    """The sample rate of the standard features, in hertz. By default it is the corpus's, up to 16 kHz."""
     pdfs: int | None = None
-    """The most leaves of the tree. By default it follows the number of Gaussians."""
+    """The most leaves that the tree may have. By default this follows from the number of Gaussians."""
     gaussians: int | None = None
-    """The most in all. By default it follows the size of the corpus."""
+    """The most Gaussians in the whole model. By default this follows from the size of the corpus."""
     oov: Oov = "skip"
     """What to do about a word that the lexicon lacks: `skip` leaves its utterances out."""
     max_variants: int = MAX_VARIANTS
-    """The most that rules may make of one word."""
+    """The most variants that rules may make of one word."""
     rounds: int = 4
-    """Of alignment and re-estimation, when training goes on from a model that has reached the stage."""
+    """The rounds of alignment and re-estimation when training continues from a model that has reached `stage`."""
     prior: float = 25.0
-    """The frames that each of that model's Gaussians then counts for. With 0, only the new data count."""
+    """The weight of each of that model's Gaussians, as a number of frames. With 0, only the new data count."""
     syllables: SyllableSettings | None = None
-    """To give frequent syllables models of their own, once the stage is reached."""
+    """If given, frequent syllables get multi-path models of their own after the last phase."""
 
     def __post_init__(self) -> None:
         use_plain_numbers(self)
@@ -248,16 +284,21 @@ class TrainSettings:
 
 @dataclass(frozen=True, kw_only=True)
 class LmSettings:
+    """The settings of `build_lm`, which estimates an n-gram model."""
+
     order: int = 2
     """The length of the longest n-grams."""
     smoothing: Smoothing | None = None
-    """By default Kneser-Ney, and Witten-Bell for an order whose counts give no valid discounts."""
+    """The smoothing method. By default it is Kneser-Ney, or Witten-Bell for an order that has no valid discounts."""
     max_words: int | None = None
     """Only this many of the text's commonest words are kept; the others become `<unk>`."""
     min_count: int | None = None
-    """Only words that occur this often are kept."""
+    """Only words that occur at least this often are kept; the others become `<unk>`."""
     prune: float = 0.0
-    """N-grams go whose loss raises the model's perplexity on itself by less than this fraction."""
+    """The threshold of entropy pruning.
+
+    An n-gram is removed if that raises the model's perplexity on itself by less than this fraction.
+    """
 
     def __post_init__(self) -> None:
         use_plain_numbers(self)
@@ -270,23 +311,27 @@ class LmSettings:
 
 @dataclass(frozen=True, kw_only=True)
 class LearnSettings:
-    """A word always keeps its canonical forms and its likeliest variant."""
+    """The settings of `learn`, which estimates the probabilities of rules and variants from speech.
+
+    Whatever the limits, a word keeps its canonical pronunciations and its likeliest variant.
+    """
 
     smoothing: float = 4.0
-    """Each word counts for this many more tokens, shared out by the probabilities of the rules."""
+    """The number of tokens that are added to each word's count, shared among its variants as the rules predict."""
     weight: float = 1.0
     """The power to which the odds of rules and variants are raised. Above 1, the likelier ones gain."""
     min_count: int = 0
-    """Variants that were heard less often are dropped."""
+    """Variants that were observed fewer times than this are dropped."""
     min_probability: float = 0.05
-    """So are those below this fraction of their word's likeliest."""
+    """Variants whose probability is below this fraction of their word's likeliest are dropped."""
     max_confusion: float = 1.0
-    """So are those whose phones stand for other words more than this fraction of the time."""
+    """Variants whose phones stand for other words more than this fraction of the time are dropped."""
     variant_lm: bool = False
-    """Whether to make a language model over variants."""
+    """Whether to make a language model over variants, in which a variant can depend on the one before it."""
     pair_smoothing: float = 8.0
-    """In it, each pair of words counts for this many more tokens, whose variants are independent."""
+    """The number of tokens with independent variants that are added to each pair of words in that model."""
     max_variants: int = MAX_VARIANTS
+    """The most variants that rules may make of one word."""
 
     def __post_init__(self) -> None:
         use_plain_numbers(self)
@@ -299,12 +344,12 @@ class LearnSettings:
 
 @dataclass(frozen=True, kw_only=True)
 class EnvelopeSettings:
-    """Of finding syllables in the signal."""
+    """The settings of `pseudo_syllables`, which finds syllables in the energy envelope of speech."""
 
     threshold: float = 0.25
-    """The least score of a nucleus, in log-odds. Higher gives fewer syllables."""
+    """The least score, in log-odds, at which a peak is a syllable nucleus. A higher one gives fewer syllables."""
     upper_weight: float = 0.35
-    """The share of the upper band in the envelope. With 0 it is the sonorant band alone."""
+    """The weight of the band around the third formant in the envelope. With 0, only the sonorant band counts."""
 
     def __post_init__(self) -> None:
         use_plain_numbers(self)

@@ -15,6 +15,7 @@ _OPENING_BYTES = 512  # reach past the first page of any Ogg stream
 
 
 def can_be_chained(format: Format) -> bool:
+    """Whether a file of this format may hold several streams in a row."""
     return format in _BEGINNINGS
 
 

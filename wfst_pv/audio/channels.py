@@ -21,7 +21,7 @@ _LOUD = 0.25  # of the loudest channel's power
 
 
 def channel_number(channel: object, source: Source | None = None) -> int:
-    """A channel's number as a plain integer. Anything else is refused."""
+    """Check that a value is a channel number, counted from 1, and return it as a plain integer."""
     if isinstance(channel, bool) or not isinstance(channel, Integral) or int(channel) < 1:
         raise InputError(f"{channel!r} is not a channel", "Channels count from 1: left is 1 and right is 2.", source)
     return int(channel)
@@ -38,7 +38,7 @@ def column_of(channel: int, channels: int, source: Source | None) -> int:
 
 
 def mixing_weights(products: np.ndarray) -> np.ndarray:
-    """An average, float32 [channels], that skips silent channels and turns over those that would cancel.
+    """The weights, float32 [channels], of an average that skips silent channels and inverts any that would cancel.
 
     `products` [channels, channels] are the sums of their samples' products.
     """
@@ -52,7 +52,7 @@ def mixing_weights(products: np.ndarray) -> np.ndarray:
 class ChannelComparison:
     """Tells channels that carry different sounds, as in a call, from several microphones on one source.
 
-    It compares their envelopes, which is their power from step to step. Their samples would differ in either case.
+    It compares their power envelopes, because their samples would differ in either case.
     """
 
     def __init__(self, channels: int, rate: int, source: Source | None) -> None:
@@ -82,7 +82,7 @@ class ChannelComparison:
             warn(cause, remedy if self._source else "If each has its own speaker, give one at a time.", self._source)
 
     def _unlike_pair(self) -> tuple[int, int] | None:
-        """Two channels, of which one varies as speech does. A side with only faint sound or hiss does not count."""
+        """Two channels with unlike envelopes, of which one varies as speech does. Faint sound and hiss do not count."""
         if self._steps < _FEWEST_STEPS:
             return None
         power = self._sums / self._steps

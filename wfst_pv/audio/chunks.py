@@ -13,7 +13,7 @@ Chunk = np.ndarray | bytes | bytearray | memoryview
 
 
 class ChunkReader:
-    """Converts from `rate` to `target_rate`, with a warning if `rate` is too low for the model's `bandwidth`.
+    """Converts chunks from `rate` to `target_rate`, and warns if `rate` is too low for the model's `bandwidth`.
 
     Without `channels`, the first chunk decides: as many as it has columns, or else one.
     """

@@ -1,4 +1,4 @@
-"""Making any samples into what a front end takes: one channel, at its rate, between -1 and 1."""
+"""Converting any samples to what a front end takes: one channel, at its sample rate, between -1 and 1."""
 
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
@@ -29,7 +29,7 @@ def convert(
     bandwidth: float | None,
     source: Source | None,
 ) -> np.ndarray:
-    """Mono float32 [n] at `sample_rate`.
+    """Mix and resample a whole recording to mono float32 [n] at `sample_rate`, and warn of faults in it.
 
     `blocks()` gives the recording in order, as float32 [samples > 0, channels] at `rate`. With several
     channels it is called twice, so that only the result is ever held in memory.
@@ -56,9 +56,9 @@ def convert(
 
 
 class StreamingConverter:
-    """Like `convert`, for audio that is still coming. It goes by the past where that goes by the whole.
+    """Does what `convert` does for live audio, using the statistics of the audio so far instead of the whole.
 
-    Work is done in blocks of one size, so not a bit of the result depends on how the audio was cut up.
+    It works in blocks of a fixed size, so the result is bit for bit the same however the audio is cut into chunks.
     """
 
     def __init__(self, channels: int, rate: int, sample_rate: int, bandwidth: float, source: Source | None) -> None:
@@ -73,13 +73,14 @@ class StreamingConverter:
         self._check = partial(_check_bandwidth, rate=rate, sample_rate=sample_rate, bandwidth=bandwidth, source=source)
 
     def feed(self, interleaved: np.ndarray) -> Iterator[np.ndarray]:
-        """Mono float32 blocks at `sample_rate`, for float32 [n] that may end between two channels."""
+        """Convert interleaved float32 [n], which may end between two channels, to mono blocks at `sample_rate`."""
         waiting = np.concatenate([self._waiting, interleaved])
         whole = len(waiting) - len(waiting) % self._block_size
         self._waiting = waiting[whole:].copy()
         return (self._converted(block, False) for block in waiting[:whole].reshape(-1, self._block_size))
 
     def finish(self) -> np.ndarray:
+        """Convert and return the samples that are still buffered."""
         return self._converted(self._waiting[: len(self._waiting) // self.channels * self.channels], True)
 
     def _converted(self, interleaved: np.ndarray, last: bool) -> np.ndarray:
@@ -103,12 +104,13 @@ class StreamingConverter:
             self._comparison.report()
         self._products += block.T @ block
         weights = mixing_weights(self._products)
-        # Or the signal would turn over, with a click, whenever another channel became the loudest.
+        # Keep the sign, or the signal would be inverted, with a click, whenever another channel became the loudest.
         self._weights = -weights if weights @ self._weights < 0 else weights
         return block @ self._weights
 
 
 def check_layout(rate: int, channels: int, source: Source | None) -> None:
+    """Raise an `InputError` if the sample rate or the number of channels is implausible."""
     if not MIN_RATE <= rate <= MAX_RATE:
         cause = f"the sample rate is {rate:,} Hz, outside {MIN_RATE:,} to {MAX_RATE:,}"
         raise InputError(cause, "Check the rate that the audio declares.", source)
@@ -118,7 +120,7 @@ def check_layout(rate: int, channels: int, source: Source | None) -> None:
 
 
 class _FloatRepair:
-    """Mends what only floating-point audio can hold: values that are no number, and the wrong scale."""
+    """Repairs the faults that only floating-point audio can have: NaN or infinite samples, and an integer scale."""
 
     def __init__(self, source: Source | None) -> None:
         self.source, self.peak, self.replaced = source, 0.0, 0
@@ -140,7 +142,7 @@ class _FloatRepair:
         return next(2 ** (bits - 1) for bits in (16, 24, 32) if self.peak <= 2**bits) if self.peak > _HEADROOM else 1
 
     def report(self) -> None:
-        """Each fault once."""
+        """Warn of each fault that has been found, once."""
         if self.replaced and not self._told_replaced:
             self._told_replaced = True
             cause = f"{self.replaced:,} samples are NaN or infinite, and were set to zero"
@@ -159,7 +161,7 @@ def _resample(blocks: Iterable[np.ndarray], rate: int, sample_rate: int) -> Iter
 
 
 def _check_bandwidth(samples: np.ndarray, rate: int, sample_rate: int, bandwidth: float, source: Source | None) -> None:
-    """Warn of a low rate, and of audio that had one before somebody converted it."""
+    """Warn if the audio has less bandwidth than the model, because its rate is low or it was upsampled."""
     edge = 2 / 3 * bandwidth
     if rate / 2 < min(bandwidth, sample_rate / 2):
         found = f"audio at {rate:,} Hz has no sound above {rate // 2:,} Hz"
@@ -172,7 +174,7 @@ def _check_bandwidth(samples: np.ndarray, rate: int, sample_rate: int, bandwidth
 
 
 def _is_empty_above(samples: np.ndarray, frequency: float) -> bool:
-    """Judged on a few hundred stretches. `frequency` is in cycles per sample."""
+    """Whether a few hundred windows have almost no power above `frequency`, which is in cycles per sample."""
     size = 256
     stretches = samples[: len(samples) // size * size].reshape(-1, size)
     stretches = stretches[:: len(stretches) // 256 + 1]

@@ -27,13 +27,15 @@ _INPUTS = "Give audio files, a folder of audio, a Kaldi data folder, a LibriSpee
 
 
 def read_corpus(inputs: Sequence[Source], allow_pipes: bool = False, *, channel: Choice = None) -> list[Utterance]:
-    """The utterances of all `inputs`, in the order given; a folder's by name, a list's as listed.
+    """List the utterances of a corpus, with their speakers and transcripts, without decoding any audio.
 
-    Ids are unique and have no blanks. A shell command in `wav.scp` is refused unless `allow_pipes`.
+    Each of `inputs` is an audio file, a folder of audio, a Kaldi data folder, a LibriSpeech tree or a Sphinx `.fileids`
+    file. The utterances come in the order of the inputs, and within a folder by name. Their ids are unique and have no
+    blanks. A shell command in `wav.scp` is an `InputError` unless `allow_pipes` is true.
 
-    `channel` chooses one channel, counted from 1. With "each", audio of several channels gives an utterance for each,
-    `ID-1`, `ID-2` and so on, with a speaker of its own, and the transcript `NAME-1.txt` if there is one.
-    A segment that names its channel keeps it.
+    `channel` chooses one channel, counted from 1, and by default all are mixed. With `"each"`, audio of several
+    channels gives an utterance for each: `ID-1`, `ID-2` and so on, with a speaker of its own, and with the transcript
+    `NAME-1.txt` if there is one. A segment that names its channel keeps it.
     """
     if channel is not None and channel != "each":
         channel = channel_number(channel)
@@ -73,7 +75,7 @@ class _Chapters(dict[Path, dict[str, Entry]]):
 
 
 def _without_sidecars(paths: list[Path]) -> list[Path]:
-    """`clips/*` in a shell names the transcripts as well as the audio."""
+    """The paths without the transcripts of the recordings among them, which a shell's `clips/*` includes."""
     audio = [path for path in paths if path.suffix.lower() in RECORDINGS]
     sidecars = {path.with_suffix(suffix) for path in audio for suffix in TRANSCRIPTS}
     sidecars |= {_chapter_of(path) for path in audio}
@@ -81,7 +83,7 @@ def _without_sidecars(paths: list[Path]) -> list[Path]:
 
 
 def _without_channel(path: Path) -> Path:
-    """`call.txt` for `call-1.txt`."""
+    """A transcript's path without its channel number: `call.txt` for `call-1.txt`."""
     return Path(re.sub(r"-[0-9]+(?=\.\w+$)", "", str(path)))
 
 
@@ -106,7 +108,7 @@ def _in_channel(utterance: Utterance, channel: int) -> Utterance:
 
 
 def _count_channels(path: Path | Command) -> int:
-    """Audio that cannot be opened counts as mono. What is wrong with it is told when it is read."""
+    """The number of channels. Audio that cannot be opened counts as mono, and fails later, when it is read."""
     if isinstance(path, Path) and os.path.exists(path) and not (os.path.isfile(path) or os.path.isdir(path)):
         cause = "a pipe can be read only once, not once for each channel"
         raise InputError(cause, "Save the audio to a file, or give it to `wfst-pv decode -`.", path)
@@ -145,7 +147,7 @@ class _CorpusReader:
             self._add_file(path, Path())
 
     def _add_folder(self, folder: Path, seen: set[Path], speaker: Path) -> list[Path]:
-        """Returns the media files that were passed over."""
+        """Add the utterances below a folder, and return the media files that were passed over."""
         if folder.resolve() in seen:  # links can form a loop
             return []
         seen.add(folder.resolve())
@@ -166,7 +168,7 @@ class _CorpusReader:
         return passed_over
 
     def _add_file(self, path: Path, folder: Path) -> None:
-        """`folder` names the speaker, unless it is the empty path."""
+        """Add one recording. `folder` names its speaker, unless it is the empty path."""
         speaker, text = folder.as_posix() if folder.parts else None, None
         if entry := self._chapters[_chapter_of(path)].get(path.stem):
             speaker, text = path.stem.partition("-")[0] or speaker, entry.value
@@ -229,12 +231,12 @@ def _recording(name: str, entry: Entry, scp: Path, allow_pipes: bool) -> Path | 
 
 
 def _first_existing(candidates: Sequence[Path]) -> Path:
-    """If none exists, the first stands for all in the error that reading it will give."""
+    """The first of these paths that exists, or else the first of all, for a later error to name."""
     return next(filter(os.path.exists, candidates), candidates[0])
 
 
 def _segment(name: str, entry: Entry, recordings: Mapping[str, Path | Command], path: Path) -> Utterance:
-    """A line of `segments`. Its optional channel counts from 0, as in Kaldi's extract-segments."""
+    """Parse a line of Kaldi's `segments`. Its optional channel counts from 0, as in extract-segments."""
     remedy = "Write `id recording start end [channel]`, in seconds; an end of -1 is the end of the recording."
     try:
         recording, first, last, *rest = entry.value.split()
@@ -256,7 +258,7 @@ def _segment(name: str, entry: Entry, recordings: Mapping[str, Path | Command], 
 
 
 def _read_sphinx(fileids: Path) -> Iterator[Utterance]:
-    """`etc/NAME.fileids` lists `speaker/id` under `wav/`, and `etc/NAME.transcription` has the texts."""
+    """Read a SphinxTrain corpus: `etc/NAME.fileids` lists paths under `wav/`, and `NAME.transcription` has texts."""
     transcription = fileids.with_suffix(".transcription")
     written = read_transcripts(transcription) if transcription.exists() else {}
     texts = {Path(name).name: text for name, text in written.items()}

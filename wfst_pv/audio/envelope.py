@@ -1,4 +1,4 @@
-"""Pseudo-syllables: the hills in the envelope of speech.
+"""Pseudo-syllables: the stretches around the peaks, or hills, in the energy envelope of speech.
 
 The method is that of Ng and Hirose, "Syllable: A Self-Contained Unit to Model Pronunciation Variation". The band in
 which vowels are strongest is rectified and smoothed. Each of its peaks gets a score; those that pass are nuclei, and
@@ -27,9 +27,9 @@ SONORANT_BAND, UPPER_BAND = (300, 1000), (2250, 3400)  # Hz
 _BLOCK, _BLOCKS_PER_WINDOW, _BLOCKS_PER_STEP = 40, 5, 2
 _SMOOTHING = 1.4  # frames, the deviation of a Gaussian
 _QUIETEST = 1e-6
-_NEIGHBOURHOOD = 2 * FRAME_RATE + 1  # that a peak's height is measured in
+_NEIGHBOURHOOD = 2 * FRAME_RATE + 1  # frames, within which a peak's height is measured
 _LEAST_RANGE = 30.0  # dB. A neighbourhood with less is taken for steady noise, not for quiet speech.
-# Of 1 and the criteria in `peaks`: a logistic regression on half an hour of LibriSpeech's development set.
+# A bias, then weights for the features of `peaks`: logistic regression on half an hour of LibriSpeech's development set
 _WEIGHTS = (-1.87, 0.14, 1.28, -0.99)
 _PAUSE = 20  # frames
 _FOOT, _DEEPEST_FOOT = 0.2, 30.0  # A hill's foot is this part of the way up, and at most this many dB from the top.
@@ -37,7 +37,7 @@ _FOOT, _DEEPEST_FOOT = 0.2, 30.0  # A hill's foot is this part of the way up, an
 
 @dataclass(frozen=True)
 class PseudoSyllable:
-    """Times are in seconds."""
+    """A syllable-like stretch of speech: the times of its `start`, its peak or `nucleus`, and its `end`, in seconds."""
 
     start: float
     nucleus: float
@@ -45,27 +45,31 @@ class PseudoSyllable:
 
 
 class Envelope(NamedTuple):
-    """[frames] each, in dB of full scale."""
+    """The smoothed energy of speech, as [frames] arrays in dB relative to full scale."""
 
     level: np.ndarray
     sonorant: np.ndarray  # that band alone
 
 
 def pseudo_syllables(audio: Source | Utterance, settings: EnvelopeSettings | None = None) -> list[PseudoSyllable]:
-    """Those of a file or an utterance, in order. They meet, except at pauses."""
+    """Find the syllable-like stretches of an audio file or an utterance from its energy envelope alone.
+
+    No acoustic model or transcript is used. The result is in order of time, and each item has a `start`, a `nucleus`
+    and an `end` in seconds. One ends where the next starts, except at a pause.
+    """
     settings = settings or EnvelopeSettings()
     return hills(envelope_of(read_samples(audio), settings.upper_weight), settings.threshold)
 
 
 def read_samples(audio: Source | Utterance) -> np.ndarray:
-    """At `SAMPLE_RATE`."""
+    """The mono samples of a file or an utterance, at `SAMPLE_RATE`."""
     if isinstance(audio, Utterance):
         return audio.read(SAMPLE_RATE, UPPER_BAND[1])
     return read_audio(audio, SAMPLE_RATE, bandwidth=UPPER_BAND[1])
 
 
 def envelope_of(samples: np.ndarray, upper_weight: float) -> Envelope:
-    """`samples` [n] are at `SAMPLE_RATE`."""
+    """The envelope of `samples` [n] at `SAMPLE_RATE`, in which the upper band has the weight `upper_weight`."""
     if len(samples) < _BLOCK * _BLOCKS_PER_WINDOW:
         return Envelope(np.zeros(0), np.zeros(0))
     sonorant, upper = _intensity(samples, SONORANT_BAND), _intensity(samples, UPPER_BAND)
@@ -81,10 +85,10 @@ def _intensity(samples: np.ndarray, band: tuple[int, int]) -> np.ndarray:
 
 
 def peaks(envelope: Envelope) -> tuple[np.ndarray, np.ndarray]:
-    """Their frames, and the criteria [peaks, 3] of each.
+    """The frames of the envelope's peaks, and the three features [peaks, 3] by which each is scored.
 
-    These are its height in the sonorant band against the loudest frame nearby, and the logs of its prominence and of
-    its span in seconds, halfway up. None depends on the recording's gain.
+    The features are a peak's height in the sonorant band relative to the loudest frame nearby, the log of its
+    prominence, and the log of its width in seconds at half its height. None depends on the recording's gain.
     """
     level, sonorant = envelope
     frames, shape = signal.find_peaks(level, prominence=0.1, width=0, wlen=FRAME_RATE + 1)
@@ -97,7 +101,7 @@ def peaks(envelope: Envelope) -> tuple[np.ndarray, np.ndarray]:
 
 
 def hills(envelope: Envelope, threshold: float) -> list[PseudoSyllable]:
-    """One for each peak whose score is above the threshold."""
+    """A pseudo-syllable for each peak of the envelope whose score is above the threshold."""
     frames, criteria = peaks(envelope)
     nuclei, level = frames[_WEIGHTS[0] + criteria @ _WEIGHTS[1:] > threshold].tolist(), envelope.level
     if not nuclei:

@@ -62,7 +62,7 @@ _TAG = re.compile(rb"ID3|TAG|APETAGEX|[\w ]{4}...[\0-\3]", re.DOTALL)  # the las
 
 
 def identify(peek: Peek, search: bool = True) -> Format | None:
-    """The format, or None for anything else, such as raw PCM.
+    """The format that the first bytes show, or None for anything else, such as raw PCM.
 
     With `search`, MP3 and AAC are also found after zeros or part of a frame, which takes more bytes to rule out.
     """
@@ -159,7 +159,7 @@ def after_wav_samples(following: bytes) -> Literal["nothing", "samples", "anothe
 
 
 def wav_samples(peek: Peek) -> tuple[int, int] | None:
-    """The offset and the size of the samples, as a little-endian header gives them."""
+    """The offset and the size in bytes of the samples, as a little-endian WAV header gives them; otherwise None."""
     if peek(0, 4) not in LITTLE_ENDIAN_WAV:
         return None
     offset, long_size = 12, None
@@ -174,7 +174,7 @@ def wav_samples(peek: Peek) -> tuple[int, int] | None:
 
 
 def mp4_can_be_streamed(peek: Peek) -> bool:
-    """Whether its index comes before its samples. Most recorders write it last."""
+    """Whether an MP4 file's index comes before its samples. Most recorders write it last."""
     offset = 0
     for _ in range(_MOST_BOXES):
         header = peek(offset, 8)

@@ -1,4 +1,4 @@
-"""The ids of utterances: unique, and fit to be the first field of a line of UTF-8."""
+"""Making the ids of utterances unique, and valid as the first field of a line of UTF-8 text."""
 
 import os
 import unicodedata
@@ -13,9 +13,10 @@ from wfst_pv.errors import InputError, some, warn
 
 
 def with_usable_ids(utterances: Sequence[Utterance], named_after_files: Container[int] = ()) -> list[Utterance]:
-    """The utterances with ids that have no blanks, whatever bytes and blanks a file's name has.
+    """The utterances with unique ids that have no blanks, whatever bytes and blanks a file's name has.
 
-    Those at the places `named_after_files` may share a name, and are then told apart by their folders.
+    `named_after_files` holds the indices of those whose id is their file's name. Where such names are equal, the names
+    of their folders are put in front. Any other repeated id is an `InputError`.
     """
     by_id: dict[str, Utterance] = {}
     renamed = []

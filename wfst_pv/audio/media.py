@@ -17,14 +17,14 @@ from wfst_pv.audio.formats import EXPORT_AGAIN, Format
 from wfst_pv.audio.tracks import DAMAGED, FrameConverter, SeekPoint, Track, open_track
 from wfst_pv.errors import InputError, Source, warn
 
-_SEEK_POINT_SECONDS = 2  # apart; also the run-up in which a decoder settles after a seek
+_SEEK_POINT_SECONDS = 2  # between seek points; also the time that a decoder gets to settle after a seek
 
 
 class MediaFile:
-    """An open file, whose `spans` of bytes are decoded one after another.
+    """An open media file, whose `spans` of bytes are decoded one after another.
 
-    `seek_points` are filled in as it is decoded, by their time in steps of `_SEEK_POINT_SECONDS`. Whoever keeps them for the next
-    reading of the same file spares it from decoding all that comes before a segment.
+    Decoding fills in `seek_points`, keyed by time in steps of `_SEEK_POINT_SECONDS`. A caller that keeps them for the
+    next reading of the same file need not decode everything that comes before a segment.
     """
 
     def __init__(
@@ -39,7 +39,7 @@ class MediaFile:
         self.rate, self.channels = self._converter.rate, self._converter.channels
 
     def seconds(self) -> float:
-        """Its length, from going through its packets without decoding them. A header's may be absent or a guess."""
+        """The duration, from going through the packets without decoding them. A header's may be absent or a guess."""
         total = 0.0
         for link in range(len(self._spans)):
             with self._skipping_damage(link), self._track(link) as track:
@@ -47,7 +47,7 @@ class MediaFile:
         return total
 
     def blocks(self, first: int) -> Generator[tuple[int, np.ndarray], None, None]:
-        """Float32 [samples, channels], each with its first sample's number, from `first` or before to the end."""
+        """Yield float32 [samples, channels], each with its first sample's number, from `first` or earlier."""
         parts: list[np.ndarray] = []
         position = size = 0
         with closing(self._frames(first)) as frames:
@@ -95,7 +95,7 @@ class MediaFile:
 
     @contextmanager
     def _skipping_damage(self, link: int) -> Iterator[None]:
-        """A later link whose header is damaged must not cost the links around it."""
+        """Note a damaged header in any link but the first as a fault, so that the other links are still read."""
         try:
             yield
         except InputError:
@@ -123,11 +123,11 @@ class MediaPipe:
         next(self._blocks)
 
     def __iter__(self) -> Iterator[np.ndarray]:
-        """Float32 [samples, channels]."""
+        """Yield float32 [samples, channels] as it is decoded."""
         return self._blocks
 
     def _decoded(self, chunks: Iterable[bytes]) -> Iterator[np.ndarray]:
-        """The first block is empty, and comes once `rate` and `channels` are known."""
+        """Decode each link. An empty first block signals that `rate` and `channels` are set."""
         for link in links(chunks, self._format):
             try:
                 with _Chunks(link) as reader, open_track(reader, self._format, self._source) as track:

@@ -39,9 +39,10 @@ class _PcmLayout(NamedTuple):
 
 
 class Pipe:
-    """Waits for the header, if there is one. Audio without is 16-bit little-endian, at `rate` or else `usual_rate`.
+    """Audio that is read from a pipe as it arrives. Making one waits for the header, if there is one.
 
-    A format that cannot be decoded from the front, such as M4A with its index last, is waited for to its end.
+    Audio without a header is 16-bit little-endian PCM, at `rate` or else `usual_rate`. A format that cannot be decoded
+    from the front, such as M4A with its index last, is decoded only once the pipe has closed.
     """
 
     def __init__(
@@ -69,7 +70,7 @@ class Pipe:
             warn(cause, "--rate and --channels are for audio with no header.", source)
 
     def __iter__(self) -> Iterator[np.ndarray]:
-        """Interleaved float32 [n], with as many samples of every channel, each as soon as it has come."""
+        """Yield interleaved float32 [n] as soon as it arrives, with equally many samples of every channel."""
         return (block.reshape(-1) for block in self._blocks)
 
     def _read_pcm(self, layout: _PcmLayout, chunks: Iterable[bytes]) -> None:
@@ -83,7 +84,7 @@ class Pipe:
         self.rate, self.channels, self._blocks = media.rate, media.channels, iter(media)
 
     def _read_to_end(self) -> Iterator[np.ndarray]:
-        """The first block is empty, and comes once `rate` and `channels` are known."""
+        """Wait for all the bytes, and decode them. An empty first block signals that `rate` and `channels` are set."""
         with open_chunks(self._input.chunks(), self._source) as recording:
             check_layout(recording.rate, recording.channels, self._source)
             self.rate, self.channels = recording.rate, recording.channels
@@ -103,7 +104,7 @@ class Pipe:
             self._read_media(formats.WAV, chain([header], self._wav_chunks(size)))
 
     def _wav_header(self) -> tuple[bytes, float]:
-        """Reads up to the first sample. Gives the `fmt` chunk, and the bytes of samples, which may be infinite."""
+        """Read up to the first sample. Returns the `fmt` chunk, and the size of the samples, which may be infinite."""
         self._exactly(12)
         description, long_size = None, 0
         while True:

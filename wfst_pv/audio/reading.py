@@ -36,7 +36,10 @@ _SCAN_BYTES = 1 << 18
 
 
 class Recording(NamedTuple):
-    """Open audio as it was stored. Each call of `blocks` gives it all in order, as float32 [samples > 0, channels]."""
+    """An open recording, at its own rate and with all its channels.
+
+    Each call of `blocks` yields the whole of it in order, as float32 [samples > 0, channels].
+    """
 
     rate: int
     channels: int
@@ -46,14 +49,15 @@ class Recording(NamedTuple):
 
     @property
     def duration(self) -> float:
-        """In seconds, as far as can be told without decoding."""
+        """The length in seconds, as far as it can be told without decoding."""
         return self.measure()
 
     def mono(self, sample_rate: int, bandwidth: float | None = None) -> np.ndarray:
+        """Read all of it as mono float32 [n] at `sample_rate`."""
         return convert(self.blocks, self.channels, self.rate, sample_rate, bandwidth, self.source)
 
     def only(self, channel: int) -> "Recording":
-        """One of its channels, counted from 1."""
+        """The recording with just one of its channels, counted from 1."""
         column = column_of(channel, self.channels, self.source)
         return self._replace(channels=1, blocks=lambda: (block[:, [column]] for block in self.blocks()))
 
@@ -61,13 +65,14 @@ class Recording(NamedTuple):
 def read_audio(
     path: Source, sample_rate: int, start: float = 0, end: float | None = None, bandwidth: float | None = None
 ) -> np.ndarray:
-    """Float32 [n] in -1..1 from `start` to `end` seconds. The format is told by content, not by name."""
+    """Read a file from `start` to `end` seconds as mono float32 [n] in -1..1. Its content decides the format."""
     with open_audio(path, start, end) as recording:
         return recording.mono(sample_rate, bandwidth)
 
 
 @contextmanager
 def open_audio(path: Source, start: float = 0, end: float | None = None) -> Iterator[Recording]:
+    """Open a file from `start` to `end` seconds. A named pipe is first copied to a temporary file."""
     try:
         with open(path, "rb", buffering=0) as stream:
             if stream.seekable():
@@ -86,7 +91,7 @@ def open_audio(path: Source, start: float = 0, end: float | None = None) -> Iter
 def open_command(
     command: str, start: float = 0, end: float | None = None, folder: str | None = None
 ) -> Iterator[Recording]:
-    """What a shell command prints. The caller must have reason to trust it."""
+    """Run a shell command and open the audio that it prints. The caller must have reason to trust the command."""
     source, remedy = f"{command} |", "Run it in a shell to see what is wrong."
     try:
         with tempfile.TemporaryFile(buffering=0) as output:
@@ -104,7 +109,7 @@ def open_command(
 
 @contextmanager
 def open_chunks(chunks: Iterable[bytes], source: Source) -> Iterator[Recording]:
-    """Audio that can be decoded only when all its bytes have come. They wait in a temporary file."""
+    """Collect these bytes in a temporary file and open it, for a format that cannot be decoded from the front."""
     try:
         with tempfile.TemporaryFile(buffering=0) as copy:
             copy.writelines(chunks)
@@ -132,7 +137,7 @@ def to_mono(samples: np.ndarray, rate: int, sample_rate: int, bandwidth: float |
 
 
 def _full_scale(array: np.ndarray) -> int:
-    """Wide integers often hold 16-bit values, which on their own type's scale would be inaudible."""
+    """The sample value that stands for 1. Wide integers often hold 16-bit values, and are then scaled as those."""
     if array.dtype.kind == "f":
         return 1
     if array.itemsize == 1:
@@ -141,7 +146,7 @@ def _full_scale(array: np.ndarray) -> int:
 
 
 def _recording(stream: IO[bytes], source: Source, start: float, end: float | None) -> Iterator[Recording]:
-    """Yields once, from the library that can read all of the file."""
+    """Yield one `Recording`, from libsndfile if it can read all of the file and otherwise from FFmpeg."""
     if not 0 <= start <= (start if end is None else end) < math.inf:
         raise InputError(f"{start} to {end} is no stretch of time", "Give 0 <= start <= end.", source)
     status = os.fstat(descriptor := stream.fileno())
@@ -165,7 +170,7 @@ def _recording(stream: IO[bytes], source: Source, start: float, end: float | Non
 
 
 class _FileIndex(NamedTuple):
-    """What was learnt by going through a file, and is kept for its other segments."""
+    """A file's byte ranges of audio and its seek points, which are kept for reading its other segments."""
 
     spans: list[range]
     seek_points: dict[int, "SeekPoint"]
@@ -173,7 +178,7 @@ class _FileIndex(NamedTuple):
 
 @lru_cache(maxsize=16)
 def _index_of(*identity: object) -> _FileIndex:
-    """The same object for as long as the file is the same. It starts empty."""
+    """The cached index of the file that has this identity. It is empty until the caller fills it."""
     return _FileIndex([], {})
 
 
@@ -190,7 +195,7 @@ def _spans(peek: Peek, format: Format | None, size: int) -> list[range]:
 
 
 def _header_is_too_short(peek: Peek, format: Format | None, size: int, source: Source) -> bool:
-    """Whether libsndfile, which goes by the header, would stop before the end."""
+    """Whether libsndfile, which trusts the length in the header, would stop before the end of the audio."""
     if format in (formats.MP3, formats.AAC):  # after an ID3 tag, it would take either for MP3
         return not formats.mp3_states_its_length(peek, size)
     if format != formats.WAV or not (samples := formats.wav_samples(peek)):
@@ -207,7 +212,7 @@ def _header_is_too_short(peek: Peek, format: Format | None, size: int, source: S
 def _media_recording(
     descriptor: int, format: Format, index: _FileIndex, source: Source, start: float, end: float | None
 ) -> Iterator[Recording]:
-    """Yields once. The length is known only after decoding, so that is when a segment is checked against it."""
+    """Yield one `Recording` from FFmpeg. Its length is known only after decoding, so a segment is checked then."""
     from wfst_pv.audio.media import MediaFile  # most runs never need PyAV, which is slow to load
 
     media = MediaFile(descriptor, format, index.spans, index.seek_points, source)
@@ -240,7 +245,7 @@ def _media_recording(
 def _sndfile_recording(
     stream: IO[bytes], header: sndfile.Header, source: Source, start: float, end: float | None
 ) -> Iterator[Recording]:
-    """Yields once. Afterwards it warns if the samples were read and fell short."""
+    """Yield one `Recording` from libsndfile, and afterwards warn if its samples ended early."""
     rate, channels, length, cut_off = header
     _check_segment(start, end, length / rate, source)
     first, last = round(start * rate), length if end is None else min(round(end * rate), length)

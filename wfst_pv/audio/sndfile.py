@@ -21,7 +21,7 @@ _CONVERT = "Convert it to WAV or FLAC, for example with `ffmpeg -i FILE out.wav`
 
 
 class _SequentialFile(soundfile.SoundFile):
-    """A file that is read straight through.
+    """A sound file that is read straight through.
 
     Where it can, soundfile seeks after every read, and a seek makes an MP3 decoder drop some sound.
     """
@@ -43,7 +43,7 @@ class Header(NamedTuple):
 
 
 def read_header(stream: IO[bytes], head: bytes, format: Format | None, source: Source) -> Header | None:
-    """What libsndfile makes of the file. None if it is better left to FFmpeg."""
+    """The file's header as libsndfile reads it, or None if the file is better left to FFmpeg."""
     other_reader = bool(format and format.demuxer)
     try:
         with _open(stream, source) as sound:
@@ -62,7 +62,7 @@ def read_header(stream: IO[bytes], head: bytes, format: Format | None, source: S
 
 
 def blocks(stream: IO[bytes], first: int, last: int, source: Source) -> Generator[np.ndarray, None, int]:
-    """Float32 [samples, channels] from sample `first` up to `last`. Returns the number that it reached."""
+    """Yield float32 [samples, channels] from sample `first` up to `last`, and return the sample that was reached."""
     with _open(stream, source) as sound:
         position = sound.skip_towards(first)
         while len(block := sound.read(min(BLOCK_SAMPLES, last - position), "float32", always_2d=True)):

@@ -27,7 +27,7 @@ _NOT_MEDIA = (".txt", ".lab", ".textgrid", ".phn", ".wrd", ".json", ".heic", ".h
 
 
 def choose_recordings(files: Sequence[Path]) -> tuple[set[Path], list[Path]]:
-    """Of one folder's files, the recordings, and the media files that are passed over.
+    """Divide one folder's files into the recordings to read and the media files that are passed over.
 
     Where `talk.wav` lies beside `talk.m4a` or `talk.mp4`, it is taken to have been made from them.
     """

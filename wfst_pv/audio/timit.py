@@ -25,6 +25,7 @@ def without_sample_numbers(text: str, audio: Path) -> str:
 
 
 def _spans(first: int, last: int, audio: Path) -> bool:
+    """Whether these sample numbers plausibly cover the whole recording."""
     if not os.path.isfile(audio):
         return False
     try:

@@ -26,7 +26,7 @@ _CLOCK_TOLERANCE = 0.3  # seconds
 
 
 class SeekPoint(NamedTuple):
-    """A packet that decoding has passed, and can come back to.
+    """A packet that has been decoded once, so that a later read can seek to it and know its sample number.
 
     Timestamps alone do not give a sample's number: they may be rounded, start late or have gaps.
     """
@@ -39,7 +39,7 @@ class SeekPoint(NamedTuple):
 
 @contextmanager
 def open_track(reader: io.RawIOBase, format: Format, source: Source) -> Iterator["Track"]:
-    """The audio of `reader`. A WAV is read to the end of the bytes, whatever size its header gives."""
+    """Open the audio track in `reader`. A WAV is read to the end of the bytes, whatever size its header gives."""
     options = _NOTHING_ELSE | ({} if reader.seekable() else _AT_ONCE)
     if format == WAV:
         options["ignore_length"] = "1"
@@ -70,12 +70,13 @@ class Track:
         self._clock: float | None = None  # seconds, at the end of the last frame
 
     def warn_of_others(self) -> None:
+        """Warn if the file has further audio tracks, which are not read."""
         if len(tracks := [stream.index for stream in self._container.streams.audio]) > 1:
             cause = f"of {len(tracks)} audio tracks, only number {tracks.index(self.stream.index) + 1} is read"
             warn(cause, "To take out another, counting from 0: `ffmpeg -i FILE -map 0:a:N out.wav`.", self.source)
 
     def packets(self) -> Iterator[av.Packet]:
-        """The last is empty, and drains the decoder."""
+        """The track's packets. The last one is empty, and drains the decoder."""
         try:
             yield from self._container.demux(self.stream)
         except IndexError:  # PyAV trips over a track that appears in mid-file, after the last packet of this one
@@ -84,7 +85,7 @@ class Track:
             self.faults[CUT_OFF] = EXPORT_AGAIN
 
     def packets_from(self, before: SeekPoint, point: SeekPoint) -> Iterator[av.Packet] | None:
-        """The packets from `point` on, with the decoder run up from `before`. None if seeking does not lead there."""
+        """The packets from `point` on, after priming the decoder from `before`. None if seeking does not get there."""
         try:
             self._container.seek(before.timestamp, stream=self.stream)
         except av.FFmpegError:
@@ -99,7 +100,7 @@ class Track:
         return None
 
     def decode(self, packet: av.Packet) -> list[av.AudioFrame]:
-        """Like ffmpeg, it goes on after a packet that it cannot decode."""
+        """Decode a packet. A damaged one is noted in `faults` and skipped, as ffmpeg would skip it."""
         try:
             frames = self.stream.decode(packet)
         except av.FFmpegError:
@@ -111,7 +112,7 @@ class Track:
         return frames
 
     def seconds(self) -> float:
-        """Where packets do not all say how long they last, their timestamps do."""
+        """The track's duration, from its packets' durations or else their timestamps, without decoding."""
         total, first, last = 0, None, 0
         for packet in self.packets():
             total += packet.duration or 0
@@ -120,7 +121,7 @@ class Track:
         return float(max(total, last - (first or 0)) * (self.stream.time_base or Fraction()))
 
     def check_end(self, seconds: float) -> None:
-        """Note where the file's own clock disagrees with the `seconds` that were decoded."""
+        """Note in `faults` if the file's timestamps disagree with the `seconds` that were decoded."""
         if self._clock is None or self._format.demuxer not in ("mov", "matroska", "mpegts"):
             return
         if self._clock + _CLOCK_TOLERANCE < self._declared_end():
@@ -130,7 +131,7 @@ class Track:
             self.faults[cause] = "To fill them: `ffmpeg -i FILE -af aresample=async=1:first_pts=0 out.wav`."
 
     def _declared_end(self) -> float:
-        """In seconds, or 0. Matroska's is that of its longest track."""
+        """The duration in seconds that the header declares, or 0. Matroska declares only its longest track's."""
         if self._format == MP4:
             return float((self.stream.duration or 0) * (self.stream.time_base or Fraction()))
         if self._format.demuxer == "matroska" and len(self._container.streams) == 1 and not self.stream.duration:
@@ -139,7 +140,7 @@ class Track:
 
 
 class FrameConverter:
-    """Makes frames into float32 [samples, channels] at the rate and channels with which the recording began."""
+    """Converts decoded frames to float32 [samples, channels], at the recording's first rate and channels."""
 
     def __init__(self, rate: int, layout: av.AudioLayout) -> None:
         self.rate, self.channels, self._layout = rate, layout.nb_channels, layout
@@ -156,6 +157,7 @@ class FrameConverter:
         return cls(track.stream.rate, track.stream.layout)
 
     def anew(self) -> "FrameConverter":
+        """A converter to the same rate and channels, with nothing buffered."""
         return FrameConverter(self.rate, self._layout)
 
     @property

@@ -24,7 +24,7 @@ class Command:
     folder: str | None = None  # to run it in; by default the current one
 
     def __reduce__(self) -> tuple[object, ...]:
-        """Another process may be in another folder."""
+        """Pickle with the current folder, since another process may be in a different one."""
         return Command, (self.text, self.folder or os.getcwd())
 
     def __str__(self) -> str:
@@ -33,20 +33,27 @@ class Command:
 
 @dataclass(frozen=True, init=False)
 class Utterance:
-    """A recording, or the part of one from `start` to `end` seconds. `text` is as it was written.
+    """A recording, or a segment or a channel of one, with its speaker and transcript where they are known.
 
-    `channel` counts from 1, and None mixes all channels. `recording` is the id of the recording of which this is a
-    segment or a channel, and None if it is the whole. The file is not touched until the utterance is read.
+    Making one does not touch the file. `read_corpus` makes them for a whole corpus.
     """
 
     id: str
+    """The name by which results and references refer to the utterance."""
     path: Path | Command
+    """The audio file, or the shell command of a `wav.scp` line that prints the audio."""
     speaker: str | None = None
+    """The speaker's name, or None if it is not known."""
     text: str | None = None
+    """The transcript as it was written, or None if there is none."""
     start: float = 0.0
+    """Where the utterance starts in the recording, in seconds."""
     end: float | None = None
+    """Where it ends, in seconds, or None for the end of the recording."""
     channel: int | None = None
+    """The channel to read, counted from 1, or None to mix all channels."""
     recording: str | None = None
+    """The id of the recording of which this is a segment or a channel, or None if it is the whole recording."""
 
     def __init__(
         self,
@@ -78,13 +85,19 @@ class Utterance:
         )
 
     def read(self, sample_rate: int, bandwidth: float | None = None) -> np.ndarray:
-        """Its samples, as mono float32 [n]; see `read_audio`."""
+        """Read the utterance as mono float32 samples [n] between -1 and 1, resampled to `sample_rate` hertz.
+
+        `bandwidth` is the highest frequency, in hertz, that the caller will analyse. It does not filter the samples:
+        audio that falls short of it, such as telephone speech for a wideband model, only causes an `InputWarning`. By
+        default it is 0.425 times `sample_rate`, which is 6,800 Hz at 16 kHz. A file that is missing or cannot be
+        decoded is an `InputError`.
+        """
         with self.open() as recording:
             return recording.mono(sample_rate, bandwidth)
 
     @contextmanager
     def open(self) -> Iterator[Recording]:
-        """Its stretch and channel of the audio, to be read a block at a time."""
+        """Open the utterance's segment and channel as a `Recording`, to be read a block at a time at its own rate."""
         if isinstance(self.path, Command):
             opened = open_command(self.path.text, self.start, self.end, self.path.folder)
         else:

@@ -11,7 +11,7 @@ from wfst_pv.fst.arrays import offsets
 def acceptor(
     start: int, final: ArrayLike, source: ArrayLike, label: ArrayLike, cost: ArrayLike, target: ArrayLike
 ) -> Arcs:
-    """From arcs in any order. Each state's come out sorted by label, and `ilabel` is `olabel`."""
+    """Make an acceptor from arcs in any order. Each state's arcs are sorted by label, and `ilabel` is `olabel`."""
     final, source, label = np.asarray(final, np.float32), np.asarray(source, int), np.asarray(label, np.int32)
     order = np.argsort(source << 32 | label, kind="stable")
     first, label = offsets(np.bincount(source, minlength=len(final))), label[order]
@@ -20,13 +20,13 @@ def acceptor(
 
 
 def adjacency(source: np.ndarray, target: np.ndarray, nodes: int) -> "scipy.sparse.csr_array":
-    """[nodes, nodes] edges in the form that `scipy.sparse.csgraph` takes."""
+    """The [nodes, nodes] adjacency matrix of these edges, in the form that `scipy.sparse.csgraph` takes."""
     edges = (source.astype(np.int32, copy=False), target.astype(np.int32, copy=False))
     return scipy.sparse.csr_array((np.ones(len(source)), edges), shape=(nodes, nodes))
 
 
 def reachable(roots: np.ndarray, source: np.ndarray, target: np.ndarray, nodes: int) -> np.ndarray:
-    """[nodes] whether these edges lead to a node from any of the roots."""
+    """A [nodes] mask of the nodes that these edges lead to from any of the roots, including the roots."""
     hub = np.full(len(roots), nodes, np.int32)
     graph = adjacency(np.concatenate([source, hub]), np.concatenate([target, roots], dtype=np.int32), nodes + 1)
     found = np.zeros(nodes + 1, bool)
@@ -35,7 +35,7 @@ def reachable(roots: np.ndarray, source: np.ndarray, target: np.ndarray, nodes: 
 
 
 def steps_to_end(arcs: Arcs) -> np.ndarray:
-    """[states] the fewest arcs from each state to a final one."""
+    """The fewest arcs from each state to a final state, as a [states] array."""
     backwards = adjacency(arcs.target, arcs.source, len(arcs.final))
     return scipy.sparse.csgraph.dijkstra(
         backwards, indices=np.flatnonzero(np.isfinite(arcs.final)), unweighted=True, min_only=True
@@ -43,9 +43,10 @@ def steps_to_end(arcs: Arcs) -> np.ndarray:
 
 
 def trim(arcs: Arcs, exact_backoff: bool = False) -> Arcs:
-    """Keep what lies on a path of finite cost from the start to an end.
+    """Keep only the states and arcs that lie on a path of finite cost from the start to a final state.
 
-    With `exact_backoff`, a word arc to a dead end stays if it hides a failure arc from that word.
+    With `exact_backoff`, label 0 marks failure arcs. A word arc to a dead end then stays if its state has a failure
+    arc, since removing it would let that word back off.
     """
     states, source, target = len(arcs.final), arcs.source, arcs.target
     keep = np.isfinite(arcs.cost)

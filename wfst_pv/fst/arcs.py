@@ -44,7 +44,7 @@ class Arcs(NamedTuple):
         cost: ArrayLike,
         target: ArrayLike,
     ) -> Self:
-        """From arcs in any order; those of one state keep theirs. A scalar stands for every arc."""
+        """Make a transducer from arcs in any order. Each state's arcs keep their order, and a scalar applies to all."""
         final, source = np.asarray(final, np.float32), np.asarray(source, np.int32)
         order = np.argsort(source, kind="stable")
 
@@ -63,7 +63,7 @@ class Arcs(NamedTuple):
 
     @classmethod
     def from_fst(cls, fst: pynini.Fst) -> Self:
-        """States and arcs keep their numbers and order. Symbol tables are left behind."""
+        """Convert from pynini. States and arcs keep their numbers and order, and symbol tables are dropped."""
         states = fst.num_states()
         buffer = pywrapfst.convert(fst, "const").write_to_string()
         count = struct.unpack_from("<q", buffer, len(_header(b"const", 0, 0)) - 8)[0]
@@ -75,7 +75,7 @@ class Arcs(NamedTuple):
         return cls(fst.start(), offsets(state["count"]), state["final"].copy(), *columns)
 
     def to_fst(self) -> pynini.Fst:
-        """Without symbol tables."""
+        """Convert to a pynini transducer, which has no symbol tables."""
         states, arcs = len(self.final), len(self.target)
         # A vector FST stores each state as its final cost and a 64-bit arc count, followed by its arcs.
         body = np.zeros(3 * states + 4 * arcs, "<i4")
@@ -90,7 +90,7 @@ class Arcs(NamedTuple):
 
     @property
     def source(self) -> np.ndarray:
-        """[arcs] the state that each arc leaves."""
+        """The state that each arc leaves, as [arcs] int32."""
         return np.repeat(np.arange(len(self.final), dtype=np.int32), np.diff(self.first))
 
 
@@ -100,9 +100,10 @@ def _header(fst_type: bytes, start: int, states: int) -> bytes:
 
 
 def symbol_table(names: Iterable[str], title: str) -> pynini.SymbolTable:
-    """Label 0 is epsilon and label `i + 1` is `names[i]`. A name that is taken gets a leading backslash.
+    """Make a symbol table in which label 0 is epsilon and label `i + 1` is `names[i]`.
 
-    So does every name that is `<eps>` after any backslashes, which `unescaped` undoes.
+    A name that is already taken gets a leading backslash. So does every name that is `<eps>` after any backslashes,
+    which `unescaped` undoes.
     """
     table = pynini.SymbolTable(title)
     table.add_symbol(EPSILON)

@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 
 def offsets(counts: ArrayLike) -> np.ndarray:
-    """[n + 1] where each of n runs of these lengths begins, and where the last ends."""
+    """The cumulative offsets [n + 1] of n runs with these lengths: where each begins, and where the last ends."""
     return np.concatenate([[0], np.cumsum(counts, dtype=np.int64)]).astype(np.int32)
 
 
@@ -35,7 +35,7 @@ def distinct_rows(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def scrambled(values: np.ndarray) -> np.ndarray:
-    """A hash of each uint64 value, such that different sets of values are all but sure to have different sums."""
+    """Hash each uint64 value, so that different sets of values almost surely have different sums of hashes."""
     for factor in (0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB):
         values = (values ^ values >> np.uint64(31) ^ np.uint64(1)) * np.uint64(factor)
     return values

@@ -1,10 +1,9 @@
-"""Making a transducer small, by merging the beginnings and the endings that its paths have in common.
+"""Determinization and minimization of a transducer as an acceptor of (input, output, cost) triples.
 
-This is determinization and minimization of an acceptor whose symbols are (input, output, cost) triples. So nothing
-moves along a path, costs stay exact, and it does not matter whether equal inputs have different outputs.
-
-With no weights to carry, both steps can treat many states at once as arrays, and tell sets of states apart by 64-bit
-hashes. That takes a fraction of OpenFst's time, which a grammar that changes between two utterances cannot spare.
+This is what OpenFst does after encoding labels and weights. Nothing moves along a path, so costs stay exact, and the
+transducer need not be functional. With no weights to carry, both steps can treat many states at once as arrays, and
+tell sets of states apart by 64-bit hashes. That takes a fraction of OpenFst's time, which matters when a grammar
+changes between two utterances.
 """
 
 import numpy as np
@@ -15,7 +14,7 @@ from wfst_pv.fst.arrays import distinct_rows, offsets, scrambled, spans
 
 
 class KeyNumbering:
-    """Numbers 64-bit keys in the order in which they are first met."""
+    """Gives consecutive numbers to 64-bit keys, batch by batch, so that a key keeps the number that it first got."""
 
     def __init__(self) -> None:
         self._keys, self._numbers = np.empty(0, np.int64), np.empty(0, np.int64)
@@ -24,7 +23,7 @@ class KeyNumbering:
         return len(self._keys)
 
     def add(self, keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Each key's number, and where the new ones occur, in the order of their numbers."""
+        """Number a batch. Returns each key's number, and the index in `keys` of each new key, in order of number."""
         distinct, where, which = np.unique(keys, return_index=True, return_inverse=True)
         at = np.searchsorted(self._keys, distinct)
         new = at == len(self)
@@ -37,7 +36,7 @@ class KeyNumbering:
 
 
 def determinize_and_minimize(arcs: Arcs) -> Arcs:
-    """The smallest deterministic transducer that has the same sequences of triples."""
+    """The smallest transducer that has the same sequences of (input, output, cost) and is deterministic in them."""
     return merge_equivalent_states(_determinize(arcs))
 
 
@@ -68,10 +67,10 @@ def _determinize(arcs: Arcs) -> Arcs:
 
 
 def merge_equivalent_states(arcs: Arcs) -> Arcs:
-    """Merge the states that have the same future. That minimizes a deterministic transducer, and moves nothing.
+    """Minimize a deterministic transducer by merging equivalent states, without pushing labels or costs.
 
-    This is Moore's method. A state's hash sums up its future, one arc further in each round, until a round tells no
-    more states apart.
+    This is Moore's algorithm. A state's hash summarises the paths from it, one arc longer in each round, until a round
+    tells no more states apart.
     """
     future = scrambled(_bits(arcs.final))
     labels = (arcs.ilabel.astype(np.uint64) << np.uint64(32)) + arcs.olabel.astype(np.uint64)
@@ -97,14 +96,14 @@ def _bits(costs: np.ndarray) -> np.ndarray:
 
 
 def connected(arcs: Arcs) -> Arcs:
-    """Without the states that lie on no path from the start to an end."""
+    """Remove the states that lie on no path from the start to a final state, as OpenFst's `Connect` does."""
     source, states = arcs.source, len(arcs.final)
     reached = reachable(np.array([arcs.start]), source, arcs.target, states)
     return _keep_states(arcs, reached & reachable(np.flatnonzero(np.isfinite(arcs.final)), arcs.target, source, states))
 
 
 def _keep_states(arcs: Arcs, kept: np.ndarray) -> Arcs:
-    """Only the `kept` [states], in their order, and the arcs between them."""
+    """The transducer with only the states in the [states] mask `kept`, in their order, and the arcs between them."""
     source, number = arcs.source, np.cumsum(kept, dtype=np.int32) - 1
     arc = np.flatnonzero(kept[source] & kept[arcs.target])
     first = offsets(np.bincount(source[arc], minlength=len(kept))[kept])

@@ -9,6 +9,7 @@ from wfst_pv.errors import InputError
 
 
 def check_budget(stage: str, states: int, max_states: int) -> None:
+    """Raise an `InputError` if a stage of the cascade would have more than `max_states` states."""
     if states > max_states:
         raise InputError(
             f"stage {stage} needs about {states:,} states, over the budget of {max_states:,}",
@@ -17,16 +18,16 @@ def check_budget(stage: str, states: int, max_states: int) -> None:
 
 
 def compose(left: pynini.Fst, right: pynini.Fst, right_first: bool = False) -> pynini.Fst:
-    """Where both could move alone, on an epsilon, `left` goes first unless `right_first`.
+    """Compose two transducers. Where both could move alone on an epsilon, `left` moves first unless `right_first`.
 
-    Sorts the arcs of both in place: OpenFst can then loop over whichever state has fewer.
+    The arcs of both are sorted in place, so that OpenFst can loop over whichever state has fewer.
     """
     order: Literal["alt_sequence", "sequence"] = "alt_sequence" if right_first else "sequence"
     return pynini.compose(left.arcsort("olabel"), right.arcsort("ilabel"), compose_filter=order)
 
 
 def pass_through(fst: pynini.Fst, states: Iterable[int], labels: Sequence[int]) -> pynini.Fst:
-    """Let these states copy these labels from input to output. In place."""
+    """Add self-loops to these states, in place, that copy each of these labels from input to output."""
     one = pynini.Weight.one(fst.weight_type())
     for state in list(states):
         for label in labels:
@@ -35,4 +36,5 @@ def pass_through(fst: pynini.Fst, states: Iterable[int], labels: Sequence[int]) 
 
 
 def count_arcs(fst: pynini.Fst) -> int:
+    """The number of arcs in the whole transducer."""
     return sum(map(fst.num_arcs, fst.states()))

@@ -1,4 +1,4 @@
-"""The size and properties of a transducer, for people."""
+"""The size and properties of a transducer, for display."""
 
 from typing import NamedTuple
 
@@ -22,5 +22,6 @@ class Summary(NamedTuple):
 
 
 def summarize(fst: pynini.Fst) -> Summary:
+    """Count a transducer's states and arcs, and name its properties, such as `deterministic` and `acyclic`."""
     names = (yes if fst.properties(flag, True) == flag else no for flag, yes, no in _PROPERTIES)
     return Summary(fst.num_states(), count_arcs(fst), tuple(filter(None, names)))

@@ -1,5 +1,6 @@
-"""From spelling to sound: a joint n-gram model, learnt from a lexicon, that pronounces the words it lacks.
+"""Grapheme-to-phoneme conversion (G2P): a joint n-gram, learnt from a lexicon, that pronounces the words it lacks.
 
-`alignment` cuts the lexicon into graphones, `g2p` trains and applies an n-gram over them with the help of
-`search`, and `guessing` completes a lexicon, with `initialisms` for words that are said letter by letter.
+Start in `model`, which trains and applies the n-gram. `alignment` cuts the lexicon into graphones for it, `letters`
+maps a word to its alphabet, `search` finds the best pronunciations, and `storage` saves it. `guessing` completes a
+lexicon with its guesses, and `initialisms` handles words that are said letter by letter.
 """

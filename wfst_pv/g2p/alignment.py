@@ -41,7 +41,7 @@ class _Lattices(NamedTuple):
 
 
 def align(entries: Sequence[Entry]) -> list[list[Graphone]]:
-    """Each entry's graphones. Every letter is by itself in at least one, so any string of them can be cut up."""
+    """Cut each entry into graphones. Every letter is alone in some graphone, so that any word can be segmented."""
     graphones, groups = build_lattices(entries)
     _, cost = next(islice(maximise_likelihood(graphones, groups), ITERATIONS - 1, None))
     letters = {letter for spelling, _ in entries for letter in spelling}
@@ -103,7 +103,7 @@ def _pieces(sequences: Sequence[Sequence], cuts: Sequence[tuple[int, int]]) -> t
 def maximise_likelihood(
     graphones: Sequence[Graphone], groups: Sequence[_Lattices]
 ) -> Iterator[tuple[float, np.ndarray]]:
-    """For each round of EM, without end: the log likelihood before it, and the [graphones] costs after it.
+    """Run EM without end, yielding each round's log likelihood before it and the [graphones] costs after it.
 
     A graphone's probability counts once for each of its letters and phones, with silence as a phone. Otherwise long
     graphones would win merely because a path needs fewer of them.
@@ -147,7 +147,7 @@ def _expect(first: np.ndarray, source: np.ndarray, labels: np.ndarray, cost: np.
 
 @cached_jit()
 def _best_paths(first: np.ndarray, source: np.ndarray, labels: np.ndarray, cost: np.ndarray, width: int) -> np.ndarray:
-    """[entries, width] the graphones of each cheapest path, padded in front with -1."""
+    """The graphones of each entry's cheapest path, as [entries, width], padded in front with -1."""
     nodes = len(first) - 1
     best, way_in = np.zeros(nodes), np.zeros(nodes, np.int64)
     paths = np.full((len(labels), width), -1)

@@ -74,9 +74,9 @@ def warn_of_guesses(guesses: Lexicon) -> None:
 
 
 def g2p_for(lexicon: Lexicon) -> G2P:
-    """The model of this lexicon with the default settings, from the cache if it has been trained before.
+    """The G2P model of this lexicon with the default settings, from the cache if it has been trained before.
 
-    It learns from the lexicon's core, so that a few corrections neither cost a training nor change other guesses.
+    It is trained on the lexicon's `core`, so that a few added words neither cause retraining nor change other guesses.
     """
     lexicon = lexicon.core or lexicon
     folder = cache_folder("g2p")
@@ -103,7 +103,7 @@ def _digest(lexicon: Lexicon) -> str:
 
 
 def _store(g2p: G2P, path: Path) -> bool:
-    """Whether the model is now in the cache.
+    """Put the model in the cache, and return whether it is there now.
 
     Of processes that train at the same time the first wins, since a rename never replaces a folder with content.
     So an entry does not change while it is being read.

@@ -10,7 +10,7 @@ MAX_LETTERS = 5
 
 _CANDIDATE = re.compile(rf"([^\W\d_]{{2,{MAX_LETTERS}}})('s)?")
 _CONSONANTS = "[b-df-hj-np-tv-xz]*"
-_WORDS_PER_EXAMPLE = 10_000  # A large lexicon has a few initialisms and foreign names with any cluster.
+_WORDS_PER_EXAMPLE = 10_000  # a large lexicon has a few odd words with almost any consonant cluster
 
 
 class Initialisms:
@@ -21,7 +21,7 @@ class Initialisms:
         self._usual: dict[str, bool] = {}
 
     def spelt_out(self, word: str) -> tuple[Pronunciation, ...]:
-        """The word letter by letter, if it is short and either in capitals or not `pronounceable`; otherwise ()."""
+        """The word's pronunciation letter by letter, if it is short and in capitals or not `pronounceable`; else ()."""
         letters, ending = _split(word)
         if not (entries := letter_entries(letters, self._lexicon)):
             return ()
@@ -33,7 +33,7 @@ class Initialisms:
         return concatenated([self._lexicon.lookup(entry)[:1] for entry in entries])
 
     def pronounceable(self, word: str) -> bool:
-        """Whether it has a vowel, and begins and ends with consonants as other words do. Only a to z are judged."""
+        """Whether the word has a vowel, and begins and ends as other words do. Only the letters a to z are judged."""
         letters = _split(word)[0].lower()
         if not letters.isascii():
             return True

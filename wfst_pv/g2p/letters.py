@@ -1,4 +1,4 @@
-"""A word in the letters that a model knows."""
+"""Mapping a word to the letters that a G2P model was trained on."""
 
 import unicodedata
 from collections.abc import Container
@@ -9,14 +9,14 @@ _JOINERS = "-_"
 
 
 def fold(word: str) -> str:
-    """Without case, and with composed accents."""
+    """The word case-folded, with composed accents."""
     return unicodedata.normalize("NFC", unicodedata.normalize("NFC", word).casefold())
 
 
 def readable_parts(word: str, alphabet: Container[str]) -> list[str]:
-    """The folded word, split at hyphens and underscores that are not in the alphabet, and without such accents.
+    """Fold a word, split it at hyphens and underscores that the alphabet lacks, and drop accents that it lacks.
 
-    No parts if any other letter is not in the alphabet.
+    The result is empty if the alphabet lacks any other letter of the word.
     """
     parts = [""]
     for letter in fold(word):

@@ -34,7 +34,10 @@ BEAM = 12.0  # twice as fast as none, for the same error rate
 
 @dataclass(frozen=True, eq=False, repr=False)
 class G2P:
-    """Pronounces words from their spelling. Threads may share one."""
+    """A grapheme-to-phoneme model, which predicts pronunciations from spellings. Threads may share one.
+
+    `train_g2p` and `load_g2p` return one.
+    """
 
     graphones: tuple[Graphone, ...]  # sorted; label i + 1 is graphones[i]
     ngram: Arcs  # an acceptor of those labels, with failure arcs as in `Grammar`
@@ -45,18 +48,20 @@ class G2P:
 
     @cached_property
     def letters(self) -> frozenset[str]:
-        """Those that it has learnt, without case."""
+        """The letters that the model was trained on, case-folded."""
         return frozenset("".join(graphone.letters for graphone in self.graphones))
 
     @cached_property
     def phones(self) -> tuple[str, ...]:
+        """The phones that the model can predict, sorted."""
         return tuple(sorted({phone for graphone in self.graphones for phone in graphone.phones}))
 
     def pronounce(self, word: str, count: int = 1) -> tuple[Pronunciation, ...]:
-        """Up to `count` distinct pronunciations, the likeliest first and none empty; () if there is none.
+        """Predict up to `count` distinct pronunciations of a word, the likeliest first. There may be none.
 
-        A probability is that of the pronunciation's best alignment, given the spelling. Case is ignored. So are
-        accents that the model has not learnt, and it splits the word at such hyphens and underscores.
+        Each has `phones` and a `probability`, which is that of its best alignment given the spelling. Case is ignored,
+        and so are accents that the model was not trained on. The word is split at any hyphens and underscores that the
+        model was not trained on. A word with any other unknown letter has no pronunciation.
         """
         if not 1 <= count <= MAX_COUNT:
             raise InputError(f"{count} pronunciations were asked for", f"Ask for 1 to {MAX_COUNT:,}.")
@@ -71,10 +76,11 @@ class G2P:
         )
 
     def save(self, path: Source) -> None:
+        """Write the model to the folder `path`, for `load_g2p` to read."""
         storage.save(self.graphones, self.ngram, self.order, path)
 
     def to_fst(self) -> pynini.Fst:
-        """From letters to phones, with symbol tables, weighted by their joint cost.
+        """The model as a transducer from letters to phones, with symbol tables, weighted by their joint cost.
 
         Back-off arcs become epsilons, which can make a path cheaper than `pronounce` finds it.
         """
@@ -117,7 +123,7 @@ class G2P:
 
     @cached_property
     def _labels(self) -> dict[str, tuple[int, int]]:
-        """The range of labels that have each spelling."""
+        """For each string of letters, the range of the labels of the graphones that have it."""
         ranges: dict[str, tuple[int, int]] = {}
         for label, (letters, _) in enumerate(self.graphones, 1):
             ranges[letters] = (ranges[letters][0] if letters in ranges else label, label + 1)
@@ -144,12 +150,17 @@ def _joined(
 
 
 def _probability(cost: float) -> float:
-    """Above 0 and at most 1 in spite of rounding, as a lexicon requires."""
+    """Convert a cost to a probability that is above 0 and at most 1 in spite of rounding, as a lexicon requires."""
     return max(math.exp(-max(cost, 0.0)), sys.float_info.min)
 
 
 def train_g2p(lexicon: LexiconSource | Sequence[LexiconSource], order: int = ORDER) -> G2P:
-    """Learn from every pronunciation in a lexicon, whatever its probability. The order of entries has no effect."""
+    """Train a grapheme-to-phoneme model, an n-gram of this `order` over graphones, on a lexicon.
+
+    `lexicon` is a file, `"en-us"`, a mapping from words to phones, or a list of those. Every pronunciation counts
+    equally, whatever its probability, and the order of the entries has no effect. The result has the methods
+    `pronounce`, `save` and `to_fst`.
+    """
     if not 1 <= order <= MAX_ORDER:
         raise InputError(f"the order is {order}", f"It must be from 1 to {MAX_ORDER}.")
     paths = align(_entries(as_lexicon(lexicon)))
@@ -174,5 +185,5 @@ def _entries(lexicon: Lexicon) -> list[Entry]:
 
 
 def load_g2p(path: Source) -> G2P:
-    """Read a folder that `G2P.save` or `wfst-pv g2p train` wrote."""
+    """Load a grapheme-to-phoneme model from a folder that `G2P.save` or `wfst-pv g2p train` wrote."""
     return G2P(*storage.load(path))

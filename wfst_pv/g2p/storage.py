@@ -17,6 +17,7 @@ _COLUMNS = {"first": np.int32, "final": np.float32, "ilabel": np.int32, "cost": 
 
 
 def save(graphones: Sequence[Graphone], ngram: Arcs, order: int, path: Source) -> None:
+    """Write the parts of a G2P model to a folder."""
     with write_folder(path, KIND, VERSION) as folder:
         folder.settings = {"order": order, "start": int(ngram.start)}
         folder.bytes("graphones.json", json.dumps(graphones, ensure_ascii=False).encode())
@@ -25,7 +26,7 @@ def save(graphones: Sequence[Graphone], ngram: Arcs, order: int, path: Source) -
 
 
 def load(path: Source) -> tuple[tuple[Graphone, ...], Arcs, int]:
-    """What `save` was given. The search has no bounds checks, so every number that points somewhere is checked."""
+    """Read what `save` wrote. The search has no bounds checks, so every index in the arrays is checked here."""
     with read_folder(path, KIND, VERSION) as folder:
         order, start = folder.settings["order"], folder.settings["start"]
         if type(order) is not int or type(start) is not int:

@@ -1,4 +1,15 @@
 """Stage G: which word sequences may be said, and at what cost.
 
-JSGF, phrase lists, OpenFst files and back-off n-grams all come in through `load` and end as a `Grammar`.
+Everything comes in through `load` and ends as the `Grammar` of `grammar`. A new format of grammar or n-gram starts in
+`load`, which tells formats apart by their content.
+
+Grammars come from `jsgf`, whose tags give a sentence its `meaning`, from lists of `phrases`, and from `openfst` and
+`openfst_files`. `optimize` determinizes and minimizes them.
+
+An n-gram model is the tables of `ngram`. `arpa` and `sphinx` read those, `arpa_writing` writes them, and
+`other_formats` names the formats that cannot be read. `backoff` compiles them to G by way of a `trie`. `binary` helps
+to read the binary formats.
+
+`building` makes an n-gram from users' `texts`, through `counting`, `estimation` and `pruning`, and measures its
+`perplexity`.
 """

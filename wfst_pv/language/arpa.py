@@ -26,11 +26,12 @@ _AGAIN = "Copy or estimate the model again."
 
 
 def looks_like_arpa(text: str) -> bool:
+    """Whether the text has the header of an ARPA model, followed by counts."""
     return _START.search(text) is not None
 
 
 def parse_arpa(text: str, source: str) -> NGram:
-    """The model in `text`. Log probabilities below -99 become -99."""
+    """Parse the text of an ARPA file. Log probabilities below -99 become -99."""
     refuse_other_ngram_formats(text[:100].encode(errors="replace"), source)
     start = _START.search(text)
     if start is None:
@@ -87,7 +88,7 @@ def _no_ngrams(length: int) -> Order:
 
 
 def _blocks(text: str, start: int, end: int) -> Iterator[bytes]:
-    """Whole lines, as bytes: those split on ASCII blanks only, and a word may hold any other."""
+    """Yield blocks of whole lines, as bytes, which split only on ASCII blanks. A word may hold any other blank."""
     while start < end:
         stop = text.find("\n", start + _BLOCK, end) + 1 or end
         yield text[start:stop].encode()
@@ -95,14 +96,14 @@ def _blocks(text: str, start: int, end: int) -> Iterator[bytes]:
 
 
 class _Vocabulary:
-    """The unigrams declare the words. The sentence markers, which may be in capitals, and `<unk>` need no declaring."""
+    """The words that the unigrams declare. The sentence markers, also in capitals, and `<unk>` need no declaring."""
 
     def __init__(self) -> None:
         self.words: dict[str, int] = {}
         self._ids: dict[bytes, int] = {}
 
     def ids(self, tokens: np.ndarray, declare: bool) -> np.ndarray:
-        """-1 for an unknown word."""
+        """The id of each word. An unknown word is added if `declare` is set, and otherwise gets -1."""
         ids = np.fromiter(map(self._ids.get, tokens.tolist(), repeat(-1)), np.int32, len(tokens))
         for index in np.flatnonzero(ids < 0).tolist():
             if declare or tokens[index] in _MARKERS or tokens[index].lower() == b"<unk>":

@@ -27,7 +27,11 @@ _COMPRESSORS: dict[str, Callable[[BinaryIO], Any]] = {
 
 
 def write_arpa(model: NGram, path: Source) -> None:
-    """Replace `path` once the file is complete. A name that ends in .gz, .xz or .bz2 is compressed."""
+    """Write an n-gram model, such as `build_lm` returns, to a file in the ARPA format.
+
+    A name that ends in `.gz`, `.xz` or `.bz2` is compressed. An existing file is replaced only once the new one is
+    complete.
+    """
     compressor = _COMPRESSORS.get(Path(path).suffix.lower(), nullcontext)
     with write_atomically(path) as file, compressor(file.buffer) as stream:
         for block in arpa_blocks(model):
@@ -35,7 +39,7 @@ def write_arpa(model: NGram, path: Source) -> None:
 
 
 def arpa_blocks(model: NGram) -> Iterator[bytes]:
-    """The file's content, in UTF-8, some whole lines at a time."""
+    """Yield the content of the model's ARPA file in UTF-8, some whole lines at a time."""
     words = np.array([word.encode() for word in model.words], object)
     if wrong := [repr(word.decode()) for word in words if word.split() != [word]]:
         raise InputError(f"ARPA cannot hold words that are empty or have blanks: {some(wrong)}", "Join them with _.")

@@ -14,7 +14,7 @@ from wfst_pv.language.trie import Trie
 
 
 def compile_ngram(model: NGram) -> Grammar:
-    """G that starts in the history `<s>` and has the cost of `</s>` as its final costs."""
+    """Compile a model to G, which starts in the history `<s>` and has the costs of `</s>` as its final costs."""
     trie = Trie(model)
     begin, end, suffix = trie.start, trie.end, trie.suffix
 

@@ -13,6 +13,7 @@ class Cursor:
         self.data, self.source, self.kind, self.at = data, source, kind, 0
 
     def damaged(self, cause: str) -> InputError:
+        """The error to raise when the content is inconsistent."""
         remedy = "Copy or build the file again."
         return InputError(f"the {self.kind} is damaged or cut off: {cause}", remedy, self.source)
 
@@ -24,13 +25,13 @@ class Cursor:
         return self.at - size
 
     def integer(self, size: int) -> int:
-        """Signed and little-endian."""
+        """Read a signed little-endian integer of `size` bytes."""
         return int.from_bytes(self.data[self.skip(size) : self.at], "little", signed=True)
 
     def string(self) -> bytes:
-        """Bytes that follow their 32-bit length."""
+        """Read a 32-bit length, and then that many bytes."""
         return self.data[self.skip(self.integer(4)) : self.at]
 
     def array(self, dtype: DTypeLike, count: int) -> np.ndarray:
-        """A read-only view."""
+        """Read `count` items, as a read-only view of the data."""
         return np.frombuffer(self.data, dtype, count, self.skip(count * np.dtype(dtype).itemsize))

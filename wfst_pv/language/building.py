@@ -24,10 +24,13 @@ def build_lm(
     multi_words: Iterable[str] = (),
     source: str = "the text",
 ) -> NGram:
-    """A model of sentences as people write them, such as those from `read_sentences`.
+    """Estimate a back-off n-gram model from sentences as people write them, such as those from `read_sentences`.
 
-    `vocabulary` is a file (a word list or a lexicon), `en-us`, a `Lexicon` or the words themselves. `multi_words`, such
-    as `want_to`, are added to it and take the place of their words. `source` names the text in messages.
+    Case and punctuation are normalised first. `vocabulary` limits the model's words, and any other word becomes
+    `<unk>`. It is a file (a word list or a lexicon), `"en-us"`, or the words themselves. `multi_words`, such as
+    `want_to`, are added to the vocabulary and take the place of their words. `source` names the text in messages.
+
+    The result can be given to `compile_graph` as `lm`, and to `write_arpa` and `perplexity`.
     """
     settings = settings or LmSettings()
     words = None if vocabulary is None else read_vocabulary(vocabulary)
@@ -46,9 +49,11 @@ def build_lm(
 
 
 def perplexity(model: NGram | Source, sentences: Iterable[str], source: str = "the text") -> Perplexity:
-    """Of a model, its file or `en-us`, on sentences that are normalised as for `build_lm`.
+    """Measure the perplexity of an n-gram model on sentences, which are normalised as for `build_lm`.
 
-    A multi-word counts as one word.
+    `model` is a model, an ARPA or Sphinx file, or `"en-us"`. `source` names the text in messages. The result has the
+    `perplexity`, and the numbers of `sentences`, `words` and `oov` words. Words that the model lacks are not predicted,
+    the ends of sentences are, and a multi-word counts as one word.
     """
     tokens = to_tokens(sentences, source)
     if isinstance(model, str | os.PathLike):
@@ -74,7 +79,7 @@ def _check_coverage(frequencies: Mapping[str, int], words: set[str], source: str
 
 
 def _most_frequent(tokens: Tokens, words: set[str] | None, settings: LmSettings, source: str) -> set[str]:
-    """Among `words`, if there are any. Ties go to the word that sorts first."""
+    """The words that `max_words` and `min_count` keep, among `words` if given. Ties go to the word that sorts first."""
     counts = {word: count for word, count in tokens.frequencies().items() if words is None or word in words}
     ranked = sorted(counts, key=lambda word: (-counts[word], word))
     if chosen := {word for word in ranked[: settings.max_words] if counts[word] >= (settings.min_count or 1)}:

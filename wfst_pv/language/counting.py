@@ -15,7 +15,7 @@ START, END = 0, 1  # the ids of the sentence markers
 
 
 class Tokens(NamedTuple):
-    """Sentences end to end, each between `START` and `END`."""
+    """A text as one array of word ids: its sentences end to end, each between `START` and `END`."""
 
     words: tuple[str, ...]  # <s>, </s>, then the rest in sorted order
     ids: np.ndarray  # [positions] int32 indices of words
@@ -26,19 +26,19 @@ class Tokens(NamedTuple):
         return dict(zip(self.words[2:], counts[2:].tolist(), strict=True))
 
     def renamed(self, names: Sequence[str], unseen: Iterable[str] = ()) -> "Tokens":
-        """With `names[i]` for `words[i]`, so that equal names merge, and with ids for the `unseen` words too."""
+        """The text with `names[i]` for `words[i]`, so that equal names merge, and with ids for `unseen` words too."""
         words = (SENTENCE_START, SENTENCE_END, *sorted({*names, *unseen} - {SENTENCE_START, SENTENCE_END}))
         index = {word: number for number, word in enumerate(words)}
         return Tokens(words, np.array([index[name] for name in names], np.int32)[self.ids])
 
     def within(self, vocabulary: Iterable[str]) -> "Tokens":
-        """Over exactly these words, and `<unk>` if the text has others."""
+        """The text over exactly this vocabulary, with `<unk>` for any other word."""
         known = {SENTENCE_START, SENTENCE_END, *vocabulary}
         return self.renamed([word if word in known else UNKNOWN for word in self.words], known)
 
 
 def encode(sentences: Iterable[Sequence[str]], source: str) -> Tokens:
-    """Reads the sentences once. Words are taken as they are; there must be at least one, and no marker."""
+    """Encode sentences in one pass. Words are taken as they are; there must be at least one, and no sentence marker."""
     index: dict[str, int] = defaultdict(count(2).__next__)
     ids: list[int] = []
     for sentence in sentences:

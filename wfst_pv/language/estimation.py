@@ -33,7 +33,7 @@ def estimate(
     vocabulary: Iterable[str] | None = None,
     source: str = "the text",
 ) -> NGram:
-    """A model of these sentences, whose words are taken as they are and get `<s>` and `</s>` around them.
+    """Estimate a model from sentences, whose words are taken as they are and get `<s>` and `</s>` around them.
 
     By default each order has modified Kneser-Ney smoothing or, with a warning, Witten-Bell's if its counts give
     no valid discounts. With a `vocabulary`, the model has exactly those words, and `<unk>` if the text has others.
@@ -45,7 +45,7 @@ def estimate(
 
 
 def estimate_tokens(tokens: Tokens, settings: LmSettings, source: str) -> NGram:
-    """`estimate`, for text that is already encoded, with the order and smoothing in `settings`."""
+    """Like `estimate`, for text that is already encoded, with the order and smoothing in `settings`."""
     levels = list(count_ngrams(tokens, settings.order))
     orders: list[Order] = []
     ids, probability = np.zeros((1, 0), np.int32), np.array([1 / (len(tokens.words) - 1)])
@@ -61,7 +61,7 @@ def estimate_tokens(tokens: Tokens, settings: LmSettings, source: str) -> NGram:
 
 
 def _statistics(levels: Sequence[Counts], smoothing: Smoothing | None, source: str) -> list[_OrderStatistics]:
-    """Below a Kneser-Ney order, an n-gram counts once for each different word that it follows."""
+    """The counts and discounts of each order. The order below a Kneser-Ney order uses continuation counts."""
     chosen: list[_OrderStatistics] = []
     counts = levels[-1].times
     for depth in reversed(range(len(levels))):
@@ -84,7 +84,7 @@ def _statistics(levels: Sequence[Counts], smoothing: Smoothing | None, source: s
 
 
 def _discounts(counts: np.ndarray) -> np.ndarray | None:
-    """From the numbers of n-grams with a count of 1 to 4. None if one is zero or a discount is not positive."""
+    """Kneser-Ney's discounts, from the counts of counts 1 to 4. None if one is zero or a discount is not positive."""
     n = np.bincount(np.minimum(counts, 5), minlength=5)[1:5]
     if not n.all():
         return None
@@ -94,7 +94,7 @@ def _discounts(counts: np.ndarray) -> np.ndarray | None:
 
 
 def _divide(history: np.ndarray, histories: int, statistics: _OrderStatistics) -> tuple[np.ndarray, np.ndarray]:
-    """[n-grams] `share` and [histories] `rest`. A history that nothing follows leaves everything."""
+    """Divide each history's probability into `share` [n-grams] and `rest` [histories]. An unseen one is all `rest`."""
     counts, discounts = statistics
     if discounts is None:  # each different word after a history is one more event, of seeing a new word
         kept, given = counts, counts > 0

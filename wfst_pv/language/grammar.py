@@ -68,11 +68,11 @@ class Grammar:
 
     @property
     def is_empty(self) -> bool:
-        """Whether it accepts no sentence that has a word."""
+        """Whether the grammar accepts no sentence that has a word."""
         return not self.words
 
     def not_empty(self) -> "Grammar":
-        """Itself, or an `InputError`."""
+        """Return the grammar itself, or raise an `InputError` if it is empty."""
         if self.is_empty:
             remedy = "Check that the file has words, and that some path through them reaches an end."
             if self.rulebook:
@@ -81,9 +81,10 @@ class Grammar:
         return self
 
     def filled(self, slots: Slots) -> "Grammar":
-        """With these JSGF rules replaced by phrases, which a mapping gives values. Other slots stay as they are.
+        """The grammar with each named JSGF rule replaced by its phrases. Other slots stay as they are.
 
-        It is made anew from the rules, so what `without` took is back.
+        A mapping in the place of a list of phrases gives each phrase a value. The grammar is compiled again from its
+        rules, so words that `without` removed are back.
         """
         if not self.rulebook:
             remedy = "Only JSGF has rules. If it is JSGF, compile the graph again."
@@ -91,11 +92,11 @@ class Grammar:
         return self.rulebook.filled(slots).compile().not_empty()
 
     def meaning(self, words: Sequence[str]) -> Meaning | None:
-        """By the likeliest parse of these words, as they are printed, in any case. None without JSGF or a parse."""
+        """The meaning of the likeliest parse of these words, ignoring case. None without JSGF or without a parse."""
         return self.rulebook.meaning(words, self) if self.rulebook else None
 
     def without(self, words: Iterable[str]) -> "Grammar":
-        """Minus every path through these words. Other sentences keep their costs."""
+        """The grammar without every path through these words. Other sentences keep their costs."""
         banned = np.zeros(len(self.words) + 1, bool)
         banned[[self._labels[word] for word in words if word in self._labels]] = True
         if not banned.any():
@@ -104,7 +105,7 @@ class Grammar:
         return replace(self, arcs=self.arcs._replace(cost=cost)).tidied()
 
     def tidied(self) -> "Grammar":
-        """With arcs sorted, and without the arcs, states and words that no sentence uses."""
+        """The grammar with its arcs sorted, and without the arcs, states and words that no sentence uses."""
         arcs = trim(self.arcs, self.exact_backoff)
         used = np.zeros(len(self.words) + 1, bool)
         used[arcs.ilabel] = True
@@ -119,7 +120,11 @@ class Grammar:
         )
 
     def cost(self, words: Sequence[str], any_case: bool = False) -> float:
-        """The cost of a sentence, infinite if it is not accepted. In `any_case`, words are as they are printed."""
+        """The cost of a sentence, which is infinite if it is not accepted.
+
+        The words must be exactly those of `words`. With `any_case` they are matched instead against what is printed for
+        those, ignoring case and typography.
+        """
         active: list[dict[int, float]] = [{} for _ in range(len(words) + 1)]
         active[0] = {self.arcs.start: 0.0} if self.arcs.start >= 0 else {}
         for at, states in enumerate(active[:-1]):
@@ -130,7 +135,7 @@ class Grammar:
         return min((so_far + self._ending(state) for state, so_far in active[-1].items()), default=math.inf)
 
     def starting(self, words: Sequence[str], at: int, any_case: bool) -> Iterator[tuple[int, int]]:
-        """The labels that can stand for the words from `at` on, and for how many."""
+        """Yield each label that matches the words from index `at` on, with the number of words that it covers."""
         if not any_case:
             yield from [(self._labels[words[at]], 1)] if words[at] in self._labels else []
             return
@@ -150,11 +155,12 @@ class Grammar:
         return dict.fromkeys([keys, tuple(part for key in keys for part in compound_parts(key))])
 
     def spelling(self, label: int) -> str:
+        """The text that is printed for a label: one word, or several with blanks between them."""
         word = self.words[label - 1]
         return self.spellings.get(word, word)
 
     def has(self, word: str) -> bool:
-        """Whether it has this word or part of a compound, whatever the case and typography."""
+        """Whether the grammar has this word, alone or as part of a compound, ignoring case and typography."""
         return match_key(word) in self._labels_in_any_case
 
     def split(self, sentence: str) -> list[str]:
@@ -169,7 +175,7 @@ class Grammar:
         return words
 
     def sample(self, count: int, seed: int = 0) -> list[list[str]]:
-        """Random accepted sentences, each step drawn in proportion to its probability."""
+        """Draw `count` random sentences that it accepts, taking each arc in proportion to its probability."""
         if self.arcs.start < 0:
             return []
         random = np.random.default_rng(seed)
@@ -177,7 +183,7 @@ class Grammar:
         return list(islice((sentence for sentence in walks if sentence is not None), max(count, 0)))
 
     def to_fst(self) -> pynini.Fst:
-        """With symbol tables. Back-off arcs become epsilons, which can only make a sentence cheaper."""
+        """The acceptor with symbol tables. Back-off arcs become epsilons, which can only make a sentence cheaper."""
         fst, table = self.arcs.to_fst(), symbol_table(self.words, "words")
         fst.set_input_symbols(table)
         fst.set_output_symbols(table)
@@ -200,7 +206,7 @@ class Grammar:
         return steps_to_end(self.arcs)
 
     def backing_off(self, state: int) -> Iterator[tuple[int, slice, float]]:
-        """`state` and those it backs off to, each with its word arcs and the cost of getting there."""
+        """Yield `state` and each state that it backs off to, with its word arcs and the cost of getting there."""
         arcs, cost = self.arcs, 0.0
         while True:
             first, end = int(arcs.first[state]), int(arcs.first[state + 1])
@@ -237,7 +243,7 @@ class Grammar:
         return labels, costs, targets
 
     def _walk(self, random: np.random.Generator) -> list[str] | None:
-        """None at a dead end, which failure arcs can leave."""
+        """Draw one sentence, or return None at a dead end, which failure arcs can leave."""
         sentence: list[str] = []
         state = self.arcs.start
         while True:

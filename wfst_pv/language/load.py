@@ -1,4 +1,4 @@
-"""The ways in to stage G. A file's kind is told from its content."""
+"""Loading stage G from any of its sources. A file's format is told from its content."""
 
 import os
 import re
@@ -32,7 +32,7 @@ def load_grammar(
     max_states: int = CompileSettings.max_states,
     slots: Slots | None = None,
 ) -> Grammar:
-    """G from a file (JSGF, OpenFst or phrases), a shipped grammar's name, JSGF text, phrases or an FST.
+    """Load G from a file (JSGF, OpenFst or phrases), a shipped grammar's name, JSGF text, phrases or an FST.
 
     `rule` picks one public rule of a JSGF grammar, and `slots` fills rules, as `Grammar.filled` does. `max_states`
     bounds the states and arcs that expanding rules or removing epsilons may make. A grammar that accepts no words
@@ -55,14 +55,14 @@ def load_grammar(
 
 
 def load_lm(source: Source | NGram | Grammar) -> Grammar:
-    """G from an n-gram model: an ARPA or Sphinx `.lm.bin` file, `en-us`, or one in memory."""
+    """Load G from an n-gram model: an ARPA or Sphinx `.lm.bin` file, `en-us`, or one in memory."""
     if isinstance(source, Grammar):
         return source.not_empty()
     return compile_ngram(source if isinstance(source, NGram) else read_ngram(source)).not_empty()
 
 
 def read_ngram(source: Source) -> NGram:
-    """The tables of an ARPA or Sphinx `.lm.bin` file, or of the built-in `en-us`."""
+    """Read the tables of an ARPA or Sphinx `.lm.bin` file, or of the built-in `en-us`."""
     name = os.fspath(source)
     data = read_bytes(built_in_file("en-us.lm.bin") if name == BUILT_IN and not os.path.isfile(name) else name)
     if data.startswith(sphinx.MAGIC):

@@ -23,7 +23,11 @@ class Order(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class NGram:
-    """`orders[k]` holds the (k + 1)-grams. An n-gram's prefix and suffix need not be listed."""
+    """A back-off n-gram model, as `build_lm` returns it and `compile_graph` takes it for `lm`.
+
+    `orders[k]` holds the (k + 1)-grams. An n-gram's prefix and suffix need not be listed. Costs are negative natural
+    logarithms of probabilities.
+    """
 
     words: tuple[str, ...]  # with <s> and </s>, if the model has them
     orders: tuple[Order, ...]
@@ -34,11 +38,12 @@ class NGram:
 
     @property
     def sizes(self) -> str:
-        """The number of n-grams of each length, in words."""
+        """The number of n-grams of each length, as text for a message."""
         return ", ".join(f"{len(order.cost):,} {n}-grams" for n, order in enumerate(self.orders, 1))
 
     @property
     def order(self) -> int:
+        """The length of the longest n-grams."""
         return len(self.orders)
 
     def cost(self, history: Sequence[str], word: str) -> float:

@@ -20,7 +20,10 @@ _NOT_WORDS = {EPSILON, "<epsilon>", "#0", SENTENCE_START, SENTENCE_END}  # #0 is
 
 
 def compile_fst(fst: LabelledFst, source: str, max_states: int) -> Grammar:
-    """Epsilons stay if they can serve as back-off arcs. Without symbols, labels are the bytes of text."""
+    """Make G from an FST's output side. Its epsilons are kept if they can serve as back-off arcs.
+
+    An FST without symbols is taken to accept the bytes of UTF-8 phrases.
+    """
     arcs = trim(fst.arcs._replace(ilabel=fst.arcs.olabel))
     if fst.symbols is None:
         words, arcs = prefix_tree(_sentences_in_bytes(arcs, source, max_states), source, max_states)

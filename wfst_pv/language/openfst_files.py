@@ -38,7 +38,7 @@ class LabelledFst(NamedTuple):
 
 
 def parse_binary(data: bytes, source: str) -> LabelledFst:
-    """A `vector` or `const` FST with `standard` or `log` arcs. Log weights are taken as costs."""
+    """Parse a binary `vector` or `const` FST with `standard` or `log` arcs. Log weights are taken as costs."""
     file = Cursor(data, source, "OpenFst file")
     file.skip(len(MAGIC))
     fst_type, arc_type = file.string(), file.string()
@@ -124,7 +124,7 @@ def words_beside(source: str) -> dict[int, str]:
 
 
 def parse_text(text: str, source: str) -> LabelledFst:
-    """What `fstprint` writes, for a transducer or an acceptor, with words or numbers as labels.
+    """Parse what `fstprint` writes, for a transducer or an acceptor, with words or numbers as labels.
 
     As for `fstcompile`, the word that has the number 0 in the symbol table beside the file is epsilon.
     """
@@ -182,7 +182,7 @@ def _are_numbered(labels: Set[str], table: dict[int, str], source: str) -> bool:
 
 
 def _output_column(rows: list[list[str]], words: Set[str]) -> int:
-    """2 for an acceptor and 3 for a transducer. Four fields can be either, and then the content decides."""
+    """The field with the output label: 2 in an acceptor, 3 in a transducer. With four fields, content decides."""
     widths = {len(fields) for fields in rows}
     if 5 in widths:
         return 3

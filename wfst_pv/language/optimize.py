@@ -30,19 +30,19 @@ def too_large(source: str, max_states: int, cause: str) -> InputError:
 
 
 def optimize(arcs: Arcs, source: str, max_states: int) -> Arcs:
-    """An epsilon-free equivalent: deterministic and minimal, unless that takes too much work.
+    """Remove epsilons, push costs, and then determinize and minimize, unless determinizing takes too much work.
 
-    Costs are spread along the paths, so the sentences' probabilities must have a finite sum.
+    Costs are pushed in the log semiring, so the sentences' probabilities must have a finite sum.
     """
     arcs = remove_epsilons(arcs, source, max_states)
     if arcs.start < 0:
         return arcs
     deterministic = determinize(arcs, min(max_states, 300_000 + 20 * len(arcs.target)))
-    return spread_costs(arcs) if deterministic is None else minimize(spread_costs(deterministic))
+    return push_costs(arcs) if deterministic is None else minimize(push_costs(deterministic))
 
 
 def remove_epsilons(arcs: Arcs, source: str, max_states: int) -> Arcs:
-    """Give each state the word arcs and final costs of all that its epsilons reach. The result is trim."""
+    """Remove epsilons by giving each state the word arcs and final costs of its epsilon closure, and trim."""
     arcs = trim(arcs)
     silent, leaves = arcs.ilabel == 0, arcs.source
     if not silent.any():
@@ -135,7 +135,7 @@ def determinize(arcs: Arcs, budget: int) -> Arcs | None:
     return acceptor(0, final, *np.array(new_arcs).T)
 
 
-def spread_costs(arcs: Arcs) -> Arcs:
+def push_costs(arcs: Arcs) -> Arcs:
     """Push costs in the log semiring, so that each word costs its probability given the words before it.
 
     What the sentences' probabilities lack of 1 is charged at the end. The iteration below may stop short
@@ -157,7 +157,7 @@ def spread_costs(arcs: Arcs) -> Arcs:
 
 
 def minimize(arcs: Arcs) -> Arcs:
-    """Merge the states of a deterministic acceptor that have the same future, moving no cost."""
+    """Minimize a deterministic acceptor by merging equivalent states, without pushing its costs."""
     ends = np.isfinite(arcs.final)
     costs = _without_noise(np.concatenate([arcs.cost, arcs.final[ends]]))
     final = arcs.final.copy()

@@ -14,7 +14,10 @@ from wfst_pv.language.trie import Trie
 
 @dataclass(frozen=True)
 class Perplexity:
-    """Words that the model lacks are counted in `oov` and not predicted. The ends of sentences are predicted."""
+    """How well a model predicts a text, with the counts that the figure rests on.
+
+    Words that the model lacks are counted in `oov` and not predicted. The ends of sentences are predicted.
+    """
 
     sentences: int
     words: int  # with those in `oov`
@@ -23,6 +26,7 @@ class Perplexity:
 
     @property
     def perplexity(self) -> float:
+        """The exponential of the mean cost of the words and sentence ends that were predicted."""
         return math.exp(min(self.cost / (self.words - self.oov + self.sentences), 700))  # more would overflow
 
     def __str__(self) -> str:
@@ -35,11 +39,15 @@ class Perplexity:
         return f"<{self}>"
 
     def to_json(self) -> dict[str, Any]:
+        """The perplexity and the counts as a dictionary that `json.dumps` accepts."""
         return {"perplexity": self.perplexity, **asdict(self)}
 
 
 def measure(model: NGram, tokens: Tokens) -> Perplexity:
-    """Words are matched exactly. In a history, one that the model lacks is `<unk>`, if the model has that."""
+    """Compute a model's perplexity on encoded text.
+
+    Words are matched exactly. In a history, one that the model lacks is `<unk>`, if the model has that.
+    """
     trie = Trie(model)
     index = {word: number for number, word in enumerate(trie.words)}
     unknown = index.pop(UNKNOWN, index.get(UNKNOWN.upper(), -1))
@@ -54,7 +62,7 @@ def measure(model: NGram, tokens: Tokens) -> Perplexity:
 
 
 def _costs(trie: Trie, words: np.ndarray) -> np.ndarray:
-    """[positions] the cost of each word after those before it. No n-gram has the word -1, or spans sentences."""
+    """The cost of the word at each position after those before it. No n-gram has the word -1, or spans sentences."""
     node = np.where(words < 0, -1, words + 1)  # of the n-gram that ends at each position
     costs = trie.cost[node].astype(float)
     for level in trie.levels[1:]:

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 from wfst_pv.fst.acceptors import acceptor
 from wfst_pv.fst.arcs import Arcs
 from wfst_pv.language.grammar import SENTENCE_END, SENTENCE_START, Grammar, SourceLine
-from wfst_pv.language.optimize import minimize, spread_costs, too_large
+from wfst_pv.language.optimize import minimize, push_costs, too_large
 from wfst_pv.text.orthography import dotted_letters, plain_text
 
 _PUNCTUATION = '.,;:!?¿¡…"“”„«»‹›()-‐–—•*。、，！？'  # not ' # + & [ <, which can be part of a word
@@ -25,7 +25,7 @@ def phrase_words(phrase: str) -> tuple[str, ...]:
 
 
 def compile_phrases(lines: Iterable[tuple[int, str]], source: str, max_states: int) -> Grammar:
-    """G in which each distinct phrase is equally likely. Phrases come with their line numbers."""
+    """Compile phrases, each given after its line number, to a G in which each distinct phrase is equally likely."""
     places: dict[str, SourceLine] = {}
     phrases = []
     for line, text in lines:
@@ -35,7 +35,7 @@ def compile_phrases(lines: Iterable[tuple[int, str]], source: str, max_states: i
                 places.setdefault(word, (source, line))
     costs = dict.fromkeys(phrases, math.log(len(set(phrases)) or 1))
     vocabulary, tree = prefix_tree(costs, source, max_states)
-    arcs = minimize(spread_costs(tree)) if phrases else tree
+    arcs = minimize(push_costs(tree)) if phrases else tree
     return Grammar(vocabulary, arcs, False, "grammar", source, places).tidied()
 
 

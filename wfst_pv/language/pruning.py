@@ -16,7 +16,7 @@ _ROUNDING = 1e-7  # of a sum of probabilities that were stored as float32
 
 
 def prune(model: NGram, threshold: float) -> NGram:
-    """Without the n-grams whose loss raises the model's perplexity on itself by less than this fraction.
+    """Remove the n-grams whose loss raises the model's perplexity on itself by less than the fraction `threshold`.
 
     Unigrams stay, and so does the history of any n-gram that stays.
     """
@@ -44,7 +44,7 @@ def _probabilities(costs: np.ndarray) -> np.ndarray:
 
 
 def _history_probabilities(trie: Trie) -> np.ndarray:
-    """[nodes below the highest order] by the chain rule. A sentence starts as often as one ends."""
+    """The probability of each node below the highest order, by the chain rule. `<s>` gets that of `</s>`."""
     met = np.ones(trie.levels[-1].start)
     for level in trie.levels[:-1]:
         met[level] = met[trie.parent[level]] * _probabilities(trie.cost[level])
@@ -53,12 +53,12 @@ def _history_probabilities(trie: Trie) -> np.ndarray:
 
 
 def _unlisted(history: np.ndarray, lower: np.ndarray, histories: int) -> np.ndarray:
-    """[histories] the probability, in the order below, of the words that each history does not list."""
+    """For each history, the probability in the order below of the words that the history does not list."""
     return np.maximum(1 - np.bincount(history, lower, histories), _ROUNDING)
 
 
 def _divergence(own: np.ndarray, lower: np.ndarray, spare: np.ndarray, unlisted: np.ndarray) -> np.ndarray:
-    """[n-grams] the relative entropy, within its history, of dropping each n-gram.
+    """The relative entropy, within its history, of dropping each n-gram.
 
     Its word has the probability `own`, and `lower` in the order below. The words that the history does not list
     have `spare` together, and `unlisted` in the order below.

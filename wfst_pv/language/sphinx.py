@@ -21,7 +21,7 @@ _UNIGRAM = np.dtype([("probability", "<f4"), ("backoff", "<f4"), ("children", "<
 
 
 def parse_sphinx(data: bytes, source: str) -> NGram:
-    """The model in a file that starts with `MAGIC`."""
+    """Parse the bytes of a file that starts with `MAGIC`."""
     file = Cursor(data, source, "Sphinx language model")
     file.skip(len(MAGIC))
     counts = file.array("<u4", file.integer(1)).tolist()
@@ -63,7 +63,7 @@ def parse_sphinx(data: bytes, source: str) -> NGram:
 
 
 def _unpack(packed: np.ndarray, widths: list[int], entries: int) -> list[np.ndarray]:
-    """[entries] each field of records that are packed with no padding, least significant bit first."""
+    """Unpack records that have no padding, least significant bit first, into an [entries] array for each field."""
     windows = np.ndarray(len(packed) - 7, "<i8", packed, strides=(1,))  # the 64 bits from each byte on
     bit = np.arange(entries) * sum(widths)
     fields = []

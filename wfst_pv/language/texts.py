@@ -27,9 +27,10 @@ _COMMENT = re.compile(r"(^|\s)(#+(\s|$)|;;).*")
 
 
 def read_sentences(inputs: Source | Sequence[Source], ids: bool | None = None) -> Iterator[str]:
-    """The lines of text files and the transcripts of corpora, as written.
+    """Yield the lines of text files and the transcripts of corpora as they are written, for `build_lm`.
 
-    `ids` says whether the files are transcripts with utterance ids. By default their content decides.
+    `inputs` is one path or several, each a text file or anything that `read_corpus` takes. `ids` says whether the text
+    files are transcripts with utterance ids, which are then left out. By default their content decides.
     """
     paths = as_paths(inputs)
     recordings = {path.parent / path.stem for path in paths if is_corpus(path) and not os.path.isdir(path)}
@@ -77,7 +78,7 @@ def _has_ids(path: Path, sample: Sequence[str]) -> bool:
 
 
 class _NormalisationCache(dict[str, list[str]]):
-    """A large text repeats its words, so each is normalised once."""
+    """The normalised form of each written word, computed once because a large text repeats its words."""
 
     def __missing__(self, written: str) -> list[str]:
         self[written] = normalise(written)
@@ -92,14 +93,14 @@ class _NormalisationCache(dict[str, list[str]]):
 
 
 def to_tokens(sentences: Iterable[str], source: str) -> Tokens:
-    """The sentences after `normalise`, without those that have no words."""
+    """Normalise the sentences as scoring does, and encode those that still have words."""
     if isinstance(sentences, str | os.PathLike):
         raise InputError("the sentences are one string or path", "Give a list of strings, or read_sentences(path).")
     return encode(filter(None, map(_NormalisationCache().line, sentences)), source)
 
 
 def spelt_as(tokens: Tokens, vocabulary: Iterable[str]) -> Tokens:
-    """Normalised text in a vocabulary's spelling: `tis` becomes `'tis` or `TIS`, unless it has `tis` too."""
+    """Respell normalised text as a vocabulary does: `tis` becomes `'tis` or `TIS`, unless it has `tis` too."""
     known = set(vocabulary)
     spellings = {}
     for word in sorted(known.difference(tokens.words), key=lambda word: (len(word), word), reverse=True):
@@ -109,7 +110,7 @@ def spelt_as(tokens: Tokens, vocabulary: Iterable[str]) -> Tokens:
 
 
 def joined(tokens: Tokens, multi_words: Sequence[str]) -> Tokens:
-    """With multi-words in the place of their words, which stay in the vocabulary."""
+    """The text with multi-words in the place of their words, which stay in the vocabulary."""
     words = np.array(tokens.words, object)[tokens.ids].tolist()
     index = {word: number for number, word in enumerate(tokens.words)}
     ids = [index.setdefault(word, len(index)) for word in joiner(multi_words)(words)]

@@ -13,10 +13,11 @@ _ROOT = 0  # the empty history
 
 
 class Trie:
-    """Each n-gram is a node, and the child of its history. Node 0 is the empty history, w + 1 the unigram of w.
+    """An n-gram model in which each n-gram is a node, and the child of its history.
 
-    `parent`, `word`, `cost`, `backoff` and `suffix` (the longest that is a node) are [nodes] arrays, which are
-    this object's own. `levels[k]` is the slice of the (k + 1)-grams. Every prefix of a node is a node.
+    Node 0 is the empty history, and node w + 1 is the unigram of word w. `parent`, `word`, `cost`, `backoff` and
+    `suffix` are [nodes] arrays that the model does not share. `suffix` is the longest proper suffix that is a node.
+    `levels[k]` is the slice of the (k + 1)-grams. Every prefix of a node is a node.
     """
 
     def __init__(self, model: NGram) -> None:
@@ -28,7 +29,7 @@ class Trie:
         self.parent, self.word, self.cost, self.backoff, self.levels = tree
 
     def children(self, level: slice, parents: np.ndarray, words: np.ndarray) -> np.ndarray:
-        """[n] the node in `level` for each parent and word; -1 if there is none, or if either is -1."""
+        """The [n] nodes in `level` for these parents and words, with -1 where there is none or either is -1."""
         size = len(self.words)
         keys = np.append(self.parent[level].astype(np.int64) * size + self.word[level], np.iinfo(np.int64).max)
         wanted = parents.astype(np.int64) * size + words
@@ -36,7 +37,7 @@ class Trie:
         return np.where((keys[place] == wanted) & (words >= 0), level.start + place, -1)
 
     def lower_costs(self, level: slice) -> np.ndarray:
-        """[nodes in `level`] the cost of each n-gram's word after its history without the oldest word."""
+        """For each n-gram in `level`, the cost of its word after its history without the oldest word."""
         suffix = self.suffix[level]
         costs, history, found_in = self.cost[suffix].astype(float), self.suffix[self.parent[level]], self.parent[suffix]
         while len(rows := np.flatnonzero(history != found_in)):
@@ -58,7 +59,7 @@ class Trie:
 
 
 class _Tree(NamedTuple):
-    """[nodes] arrays, sorted by parent and then by word, and so by length too."""
+    """The nodes of a trie as [nodes] arrays, sorted by parent and then by word, and so by length too."""
 
     parent: np.ndarray
     word: np.ndarray
@@ -81,7 +82,7 @@ def _with_markers(model: NGram) -> NGram:
 
 
 def _within_sentences(order: Order, begin: int, end: int) -> Order:
-    """Without the n-grams that cross from one sentence to another, which some toolkits list."""
+    """The n-grams without those that cross from one sentence to another, which some toolkits list."""
     crossing = (order.ids[:, 1:] == begin).any(axis=1) | (order.ids[:, :-1] == end).any(axis=1)
     return Order(*(column[~crossing] for column in order)) if crossing.any() else order
 
@@ -117,7 +118,7 @@ def _prefix_levels(model: NGram, begin: int, end: int) -> _Tree:
 
 
 def _link_suffixes(tree: _Tree, size: int) -> np.ndarray:
-    """[nodes] each node's longest proper suffix in the tree. Fills in the unlisted costs by backing off."""
+    """Find each node's longest proper suffix in the tree, and fill in the unlisted costs by backing off."""
     keys = tree.parent.astype(np.int64) * size + tree.word
     suffix = np.full(len(keys), _ROOT, np.int32)
     for level in tree.levels[1:]:

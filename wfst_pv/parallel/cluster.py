@@ -1,4 +1,4 @@
-"""Workers on other machines, through Dask distributed. It is an extra, and so imported late."""
+"""Workers on other machines, through Dask distributed. Dask is an optional dependency, so it is imported late."""
 
 import math
 import time
@@ -19,9 +19,11 @@ _REPLACEMENT_WAIT = 60.0  # seconds, for a worker to take the place of the last 
 
 
 class Cluster:
-    """A connection to the Dask scheduler at `address`. Pass it as `jobs`, and close it, or use it in `with`.
+    """A connection to a Dask cluster, which `recognize_all`, `align`, `train` and `tune` accept as `jobs`.
 
-    `wait` is the seconds in which the scheduler must answer, and again in which it must have a worker.
+    `address` is the scheduler's, such as `tcp://10.0.0.1:8786`. The scheduler has `wait` seconds to answer, and as long
+    again to get a worker; otherwise an `InputError` is raised. Every machine must have the same wfst-pv, and see the
+    audio under the same paths. Use the connection in a `with` block, or call `close`.
     """
 
     def __init__(self, address: str, wait: float = 5.0) -> None:
@@ -57,13 +59,13 @@ class Cluster:
         self.close()
 
     def close(self) -> None:
-        """The scheduler and its workers go on."""
+        """Close the connection. The scheduler and its workers keep running."""
         with suppress(OSError):
             self._client.close()
 
     @contextmanager
     def _sharing(self, shared: Sequence[object], usual_backlog: int) -> Iterator[Any]:
-        """See `parallel.workers`."""
+        """Send the `shared` objects to each worker once, and yield a `Mapper` whose tasks may refer to them."""
         import dask
 
         from wfst_pv.parallel import serialization
@@ -74,7 +76,10 @@ class Cluster:
             sent = self._submit(None, serialization.receive, packed.name, packed.content)
 
         def turns() -> Iterator[tuple[str, int]]:
-            """Dask would leave the tasks with the first worker that has the parcel. Idle workers still steal."""
+            """Yield workers in turn, in proportion to their threads, each with the cluster's total of threads.
+
+            Dask would leave all tasks with the first worker that has the shared objects. Idle workers still steal.
+            """
             while True:
                 threads = self._threads(max(self._wait, _REPLACEMENT_WAIT))
                 for worker in threads.keys() - holders.keys():
@@ -137,7 +142,7 @@ class Cluster:
                 raise InputError(cause, "See their logs. They may need more memory, or --memory-limit 0.") from None
 
     def _threads(self, wait: float) -> dict[str, int]:
-        """Of each worker. New ones are checked."""
+        """The number of threads of each worker, waiting up to `wait` seconds for one. New workers are checked."""
         began, told = time.monotonic(), not self._checked
         while not (threads := self._client.nthreads()):
             if time.monotonic() - began > wait:
@@ -157,7 +162,7 @@ class Cluster:
         return dict(threads)
 
     def _check_scheduler(self) -> None:
-        """It reads the tasks that it hands on."""
+        """Check that the scheduler has wfst-pv, which it needs because it unpickles the tasks that it forwards."""
         try:
             self._client.run_on_scheduler(program_version)
         except (ImportError, AttributeError) as error:
@@ -182,7 +187,7 @@ class Cluster:
 
 
 def _fault(answer: object) -> str:
-    """What is wrong with a machine that says this about its version."""
+    """What is wrong with a machine that gave this answer to `program_version`, or an empty string."""
     if isinstance(answer, Exception):
         return f"lacks this version of wfst-pv ({answer})"
     return "" if answer == program_version() else f"has {answer}, but this is {program_version()}"

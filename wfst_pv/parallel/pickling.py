@@ -1,4 +1,4 @@
-"""What an object leaves behind when it is pickled."""
+"""Leaving cached properties out of an object's pickle."""
 
 from functools import cached_property
 from typing import Any

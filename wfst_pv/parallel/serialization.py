@@ -1,7 +1,7 @@
-"""What travels between a cluster's client and its workers.
+"""The pickling of tasks and results between a cluster's client and its workers.
 
-What many tasks share goes to each worker once, as a parcel. Tasks and results then name its objects by number, so a
-lattice comes back without the graph that it refers to.
+Objects that many tasks share are sent to each worker once. Tasks and results then refer to them by number, so that a
+lattice, for example, comes back without a copy of its graph.
 """
 
 import io
@@ -29,7 +29,10 @@ _received = weakref.WeakValueDictionary[str, "SharedObjects"]()
 
 
 class SharedObjects:
-    """Dask moves only its bytes. They are unpacked once in a process, by the first task that needs them."""
+    """The objects that tasks share, and the pickling of messages that refer to them.
+
+    Dask moves only the bytes in `content`. They are unpickled once in each process, by the first task that needs them.
+    """
 
     def __init__(self, name: str, content: bytes, objects: list[Any] | None = None) -> None:
         self.name, self.content = name, content
@@ -37,6 +40,7 @@ class SharedObjects:
 
     @classmethod
     def of(cls, shared: Sequence[object]) -> "SharedObjects":
+        """Pickle these objects, and number them and all of this package's objects within them."""
         stream = io.BytesIO()
         pickler = _SharedPickler(stream)
         pickler.dump(shared)
@@ -48,12 +52,14 @@ class SharedObjects:
         return receive, (self.name, self.content)
 
     def dumps(self, message: object) -> bytes:
+        """Pickle a message, with a number in the place of each shared object."""
         stream = io.BytesIO()
         self._unpacked()
         _MessagePickler(stream, self._numbers).dump(message)
         return stream.getvalue()
 
     def loads(self, data: bytes) -> Any:
+        """Unpickle a message, with this process's copy of each shared object."""
         return _MessageUnpickler(io.BytesIO(data), self._unpacked()).load()
 
     def _unpacked(self) -> list[Any]:
@@ -68,16 +74,17 @@ class SharedObjects:
 
 
 def receive(name: str, content: bytes) -> SharedObjects:
+    """This process's one copy of the shared objects that have this name."""
     return _received.setdefault(name, SharedObjects(name, content))
 
 
 def hold(shared: SharedObjects) -> SharedObjects:
-    """A task whose result keeps a parcel with a worker. Dask would drop the copy whenever no task waits there."""
+    """A task whose result keeps the shared objects on a worker. Dask would drop them whenever no task waits there."""
     return shared
 
 
 def run(shared: SharedObjects, task: bytes) -> bytes:
-    """On a worker: the task's value, its `InputError` or None, and its warnings."""
+    """Run a task on a worker, and return a pickle of its value, its `InputError` or None, and its warnings."""
     with collecting_warnings() as warnings:
         try:
             function, item = shared.loads(task)
@@ -87,7 +94,7 @@ def run(shared: SharedObjects, task: bytes) -> bytes:
 
 
 class _SharedPickler(cloudpickle.Pickler):
-    """Notes the package's `own` objects and functions. Cached properties start afresh."""
+    """Pickles the shared objects without cached properties, and lists in `own` those that this package defines."""
 
     def __init__(self, stream: io.BytesIO) -> None:
         super().__init__(stream)
@@ -105,6 +112,8 @@ class _SharedPickler(cloudpickle.Pickler):
 
 
 class _MessagePickler(cloudpickle.Pickler):
+    """Pickles shared objects by number, mapped arrays by their files, and paths with the client's view of them."""
+
     def __init__(self, stream: io.BytesIO, numbers: dict[int, int]) -> None:
         super().__init__(stream)
         self._numbers = numbers
@@ -132,7 +141,7 @@ class _MessageUnpickler(pickle.Unpickler):
 
 
 class _ClientPath(PosixPath):
-    """Reads as the user wrote it, and opens the file that it names in the user's folder, whatever the worker's."""
+    """A relative path that prints as the user wrote it, but opens relative to the client's working folder."""
 
     place: str
 
@@ -152,7 +161,10 @@ def _size_of(path: Path) -> int | None:
 
 
 def _client_path(written: str, place: str, size: int | None) -> Path:
-    """A file that only the client sees is a fault of the cluster, and must not pass for one bad recording."""
+    """Unpickle a path on a worker, and check that the worker sees a file of the same size as the client did.
+
+    A file that only the client sees is a fault in the cluster's set-up, and must not pass for one bad recording.
+    """
     if size is not None and (found := _size_of(Path(place))) != size:
         fault = "cannot see this" if found is None else "sees another file under this name"
         raise InputError(f"a worker on {socket.gethostname()} {fault}", mapped.SHARED_FILES, place)

@@ -16,32 +16,37 @@ from wfst_pv.parallel.cluster import Cluster
 Item = TypeVar("Item")
 Value = TypeVar("Value")
 
-# Who does the work: so many threads, one for each core if None, or a cluster.
+# A number of threads, None for one thread on each core, or a cluster.
 Jobs: TypeAlias = int | Cluster | None
 
 BACKLOG = 16
 
 
 class Mapper(Protocol):
+    """A parallel `map` that gives its results in the order of the items."""
+
     def __call__(self, function: Callable[[Item], Value], items: Iterable[Item], backlog: int = ...) -> Iterator[Value]:
-        """Like `map`. Each worker may have `backlog` items in flight: more ride out a long item, fewer save memory."""
+        """Each worker has up to `backlog` items queued. More keep it busy behind a slow item; fewer save memory."""
 
 
 def cores() -> int:
-    """The number that this process may use."""
+    """The number of processor cores that this process may use."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def map_in_order(
     function: Callable[[Item], Value], items: Iterable[Item], jobs: Jobs, backlog: int = BACKLOG
 ) -> Iterator[Value]:
-    """See `Mapper`. A cluster's workers each get `function` once, with all that it refers to."""
+    """Apply `function` in parallel, as a `Mapper` does. A cluster's workers each receive the function only once."""
     with workers(jobs, function) as each:
         yield from each(function, items, backlog)
 
 
 def workers(jobs: Jobs, *shared: object) -> AbstractContextManager[Mapper]:
-    """For several maps whose functions, items and results refer to what is `shared`, which must not change."""
+    """A context that gives a `Mapper`, for several maps that all refer to the same `shared` objects.
+
+    A cluster's workers receive those objects once, so they must not change within the block.
+    """
     if isinstance(jobs, Cluster):
         return jobs._sharing(shared, BACKLOG)
     if jobs is not None and jobs < 1:
@@ -52,7 +57,7 @@ def workers(jobs: Jobs, *shared: object) -> AbstractContextManager[Mapper]:
 def _in_threads(
     threads: int, function: Callable[[Item], Value], items: Iterable[Item], backlog: int = BACKLOG
 ) -> Iterator[Value]:
-    """Threads share one graph, and the heavy loops all release the interpreter's lock."""
+    """Map in a pool of threads. They share one graph, and the heavy loops all release the interpreter's lock."""
     pending: deque[Future[Value]] = deque()
     pool = ThreadPoolExecutor(threads)
     # BLAS threads would spin on the cores that the workers need.

@@ -19,4 +19,5 @@ def built_in_file(name: str) -> Path:
 
 
 def built_in_dictionary() -> Path:
+    """The path of the built-in English lexicon."""
     return built_in_file("cmudict-en-us.dict")

@@ -1,5 +1,7 @@
-"""Where a phone stands in its word and syllable: Table 1 of Shafran and Ostendorf, "Acoustic Model Clustering Based on
-Syllable Structure"."""
+"""Tags for a phone's position in its word and syllable, and for its stress, which the decision tree can ask about.
+
+The coding is that of Table 1 in Shafran and Ostendorf, "Acoustic Model Clustering Based on Syllable Structure".
+"""
 
 from collections.abc import Sequence
 from enum import IntEnum
@@ -19,6 +21,7 @@ class Position(IntEnum):
 
     @classmethod
     def of(cls, index: int, count: int) -> "Position":
+        """The position of the item at `index` among `count` items."""
         return cls((index == 0) + 2 * (index == count - 1))
 
 
@@ -35,7 +38,7 @@ class Place(IntEnum):
 
 
 class Stress(IntEnum):
-    """Of a phone's syllable. The values are a lexicon's digits."""
+    """The lexical stress of a phone's syllable. The values are the digits that a lexicon writes."""
 
     NONE = 0
     PRIMARY = 1
@@ -43,6 +46,8 @@ class Stress(IntEnum):
 
 
 class Code(NamedTuple):
+    """The tags of a phone: its position in the word, its syllable's position, its place in that, and the stress."""
+
     position: Position
     syllable: Position
     place: Place
@@ -53,7 +58,7 @@ class Code(NamedTuple):
 
 
 def codes_of(word: str, phones: Sequence[str], phone_set: PhoneSet, resyllabified: bool = False) -> list[Code]:
-    """A code for each phone. A `resyllabified` word gives its last consonants to a vowel that starts the next."""
+    """The tags of each phone. A `resyllabified` word gives its last consonants to a vowel that starts the next word."""
     syllables = [tagged_phones(syllable, phone_set) for syllable in split_syllables(phones, phone_set)]
     stresses = [Stress(syllable[0].stress or 0) for syllable in syllables]
     if len(syllables) == 1:  # such a word can be strong, whatever the lexicon says
@@ -89,9 +94,9 @@ def _coda(length: int) -> list[Place]:
 def coda_before_a_vowel(syllable: Sequence[TaggedPhone], phone_set: PhoneSet) -> list[Place] | None:
     """The places of a word's last consonants when the next word's vowel takes some of them; None if it cannot.
 
-    A single one becomes ambisyllabic. A cluster parts by Clements's sonority dispersion, for the steepest rise into
-    the vowel and the least fall after the one before: that is before its last consonant, or before a last run that
-    rises.
+    A single consonant becomes ambisyllabic. A consonant cluster is divided by Clements's sonority dispersion, for the
+    steepest rise into the next vowel and the least fall after the previous one. That puts the boundary before its last
+    consonant, or before a final run of rising sonority.
     """
     coda = [sound.phone for sound in syllable if sound.role == "coda"]
     if len(coda) < 2:

@@ -1,4 +1,4 @@
-"""Words that a lexicon lacks but can say from their parts: compounds such as `living-room`, and `U.S.B.`."""
+"""Pronouncing words that a lexicon lacks from their parts: compounds such as `living-room`, and `U.S.B.`."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -18,7 +18,7 @@ def letter_entries(letters: Iterable[str], lexicon: Lexicon) -> list[str]:
 
 
 def entries_for(word: str, lexicon: Lexicon) -> list[str]:
-    """The lexicon's words that are said for this one: itself, or else its parts. None if a part is missing."""
+    """The lexicon's words that pronounce this one: itself, or else its parts. Empty if a part is missing."""
     if lexicon.lookup(word):
         return [word]
     parts = [
@@ -39,7 +39,7 @@ def concatenated(parts: Sequence[Sequence[Pronunciation]]) -> tuple[Pronunciatio
 
 
 def with_compounds(lexicon: Lexicon, words: Iterable[str]) -> Lexicon:
-    """The lexicon with an entry for each of these words, or of a multi-word's, that it can say only from parts."""
+    """The lexicon with an entry for each compound among these words, or within these multi-words, that it lacks."""
     lacking = (part for word in words if not lexicon.lookup(word) for part in word.split(APART))
     entries = {
         word: concatenated([lexicon.lookup(part) for part in parts])

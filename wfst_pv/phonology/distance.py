@@ -1,4 +1,4 @@
-"""How far apart two pronunciations are, by articulatory features, and which phones of the one answer to the other's.
+"""The edit distance between two pronunciations by articulatory features, and the alignment of their phones.
 
 The method is the one that Hämäläinen, ten Bosch and Boves (2009, section 2.1) describe; the costs are our own.
 """
@@ -7,14 +7,14 @@ from collections.abc import Sequence
 
 from wfst_pv.phonology.phoneset import PhoneSet
 
-# Of inserting or deleting a phone. Two of those cost less than turning a vowel into a consonant.
+# The cost of inserting or deleting a phone. Two gaps cost less than turning a vowel into a consonant.
 GAP = 0.8
 
 Phones = tuple[str, ...]
 
 
 def phone_distance(a: str, b: str, phone_set: PhoneSet) -> float:
-    """Twice the share of their features that they do not have in common; 2 for a vowel and a consonant."""
+    """The cost of a substitution: twice the fraction of features that differ, or 2 for a vowel and a consonant."""
     if a == b:
         return 0.0
     first, second = (phone_set.features.get(phone, frozenset([phone])) for phone in (a, b))
@@ -24,7 +24,7 @@ def phone_distance(a: str, b: str, phone_set: PhoneSet) -> float:
 
 
 def _costs(canonical: Sequence[str], spoken: Sequence[str], phone_set: PhoneSet) -> list[list[float]]:
-    """[i][j] of the cheapest alignment of the first i canonical phones with the first j spoken ones."""
+    """The table whose [i][j] is the cost of aligning the first i canonical phones with the first j spoken ones."""
     apart = {(a, b): phone_distance(a, b, phone_set) for a in set(canonical) for b in set(spoken)}
     costs = [[GAP * j for j in range(len(spoken) + 1)]]
     for a in canonical:
@@ -36,6 +36,7 @@ def _costs(canonical: Sequence[str], spoken: Sequence[str], phone_set: PhoneSet)
 
 
 def distance(a: Sequence[str], b: Sequence[str], phone_set: PhoneSet) -> float:
+    """The cost of the cheapest alignment of two pronunciations."""
     return _costs(a, b, phone_set)[-1][-1]
 
 

@@ -27,7 +27,7 @@ _LAYOUT = "Write a word, its probability if it has one, then its phones, separat
 
 
 def parse_entries(text: str, path: Source) -> Iterator[Entry]:
-    """Each pronunciation in the text, in order."""
+    """Yield each pronunciation in the text of a lexicon file, in order."""
     lines = without_invisible(text).split("\n")
     plain: set[str] = set()  # fields known to be no number, which lets most lines skip the checks
     evidence = _FileEvidence(lines)
@@ -51,7 +51,7 @@ def parse_entries(text: str, path: Source) -> Iterator[Entry]:
 
 
 class _FileEvidence:
-    """What the whole file says about a doubtful field. Most files have none, so it is worked out on demand."""
+    """What the whole file shows about whether a field is a phone or a number. It is computed only when needed."""
 
     def __init__(self, lines: list[str]) -> None:
         self._lines = lines
@@ -65,7 +65,7 @@ class _FileEvidence:
 
     @cached_property
     def phones(self) -> set[str]:
-        """The fields that can only be phones: an entry's from the first that is no number, or else its last."""
+        """The fields that can only be phones: those from an entry's first non-number on, or else its last field."""
         phones: set[str] = set()
         for row in self._rows():
             rest = list(dropwhile(_NUMBER.fullmatch, row))
@@ -107,7 +107,7 @@ def _is_comment(fields: list[str], evidence: _FileEvidence) -> bool:
 def _with_whole_word(
     word: str, fields: list[str], tabbed: bool, evidence: _FileEvidence, path: Source, line: int
 ) -> list[str]:
-    """The fields of a line whose first has a no-break space. That is part of the word, unless phones follow it."""
+    """Split a line whose first field has a no-break space, which is part of the word unless phones follow it."""
     parts = word.split()
     if tabbed or not all(part in evidence.phones or _NUMBER.fullmatch(part) for part in parts[1:]):
         return [word, *fields[len(parts) :]]

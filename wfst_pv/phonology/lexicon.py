@@ -22,13 +22,15 @@ _CSV_CELLS = re.compile(r'".+"|.*\w"?[,;]"?\w.*')
 
 
 class Pronunciation(NamedTuple):
+    """A sequence of phones, with its probability given the word."""
+
     phones: tuple[str, ...]
     probability: float = 1.0
 
 
 @contextmanager
 def _collector_paused() -> Iterator[None]:
-    """A large lexicon is so many tuples that searching them for cycles would take a third of the time."""
+    """Pause the garbage collector, which would take a third of the time to parse a large lexicon."""
     enabled = gc.isenabled()
     gc.disable()
     try:
@@ -50,7 +52,7 @@ class LexiconFile(NamedTuple):
 
     @classmethod
     def of(cls, lexicon: "Lexicon") -> "LexiconFile":
-        """Every line has a probability, so that a first phone which is a digit is never taken for one."""
+        """Format a lexicon as a file. Every line has a probability, so a phone that is a digit is not taken for one."""
         lines = (
             f"{word}\t{float(probability)!r}\t{' '.join(phones)}\n"
             for word, variants in lexicon.entries.items()
@@ -60,6 +62,7 @@ class LexiconFile(NamedTuple):
 
     @_collector_paused()
     def parse(self) -> "Lexicon":
+        """Parse the content. A malformed line is an `InputError` that names it."""
         entries: dict[str, tuple[Pronunciation, ...]] = {}
         numbers: dict[tuple[str, tuple[str, ...]], int] = {}
         repeated = set()
@@ -85,8 +88,8 @@ class LexiconFile(NamedTuple):
 class Lexicon:
     """Words with their pronunciations, the canonical one first. Treat `entries` as read-only.
 
-    `source` names the lexicon in messages; `files`, the paths and texts it came from, gives them lines.
-    A merged lexicon knows its `core`: what it would be without the small lexicons that only supplement it.
+    `source` names the lexicon in messages. `files` holds the paths and texts that it came from, so that a message can
+    give a line number. In a merged lexicon, `core` is the merge without the small lexicons that only supplement it.
     """
 
     def __init__(
@@ -107,13 +110,13 @@ class Lexicon:
         return f"Lexicon({self.source!r}: {len(self.entries):,} words, {count:,} pronunciations)"
 
     def symbols(self) -> Iterator[str]:
-        """Every phone and mark, as often as it occurs."""
+        """Yield every phone and mark of every pronunciation, as often as it occurs."""
         return (phone for variants in self.entries.values() for variant in variants for phone in variant.phones)
 
     def lookup(self, word: str) -> tuple[Pronunciation, ...]:
-        """The variants of this exact spelling, else of all that differ from it in case, else in typography too.
+        """The pronunciations of a word, or none if the lexicon lacks it.
 
-        A word that the lexicon lacks has none.
+        The exact spelling is tried first, then all that differ from it in case, then all that differ in typography too.
         """
         if found := self.entries.get(word):
             return found
@@ -125,7 +128,7 @@ class Lexicon:
         return _distinct(variant for spelling in closest for variant in self.entries[spelling])
 
     def has_as_written(self, word: str) -> bool:
-        """Whether it has the word with these very apostrophes, hyphens and spaces, in any case."""
+        """Whether the lexicon has the word with exactly these apostrophes, hyphens and spaces, ignoring case."""
         return word in self.entries or word.casefold() in map(str.casefold, self._spellings(word))
 
     def with_entries(self, entries: Mapping[str, tuple[Pronunciation, ...]]) -> "Lexicon":
@@ -133,7 +136,7 @@ class Lexicon:
         return Lexicon(self.entries | dict(entries), self.source, files=self.files) if entries else self
 
     def plus(self, few: "Lexicon") -> "Lexicon":
-        """What `merge_lexicons` makes of the two, under this one's name, and quickly if the other is small."""
+        """Merge in a few words, as `merge_lexicons` would but faster, and keep this lexicon's name."""
         if not few.entries:
             return self
         alike = {own: self.entries[own] for word in few.entries for own in self._spellings(word)}
@@ -160,7 +163,7 @@ class Lexicon:
         return spellings
 
     def for_phones(self, phones: Sequence[str], words: Iterable[str] | None = None, owner: str = "model") -> "Lexicon":
-        """These words (by default all), spelt as asked for and pronounced in a model's `phones`.
+        """A lexicon of these words (by default all), spelt as they are given and pronounced in a model's `phones`.
 
         Unknown words are left out. Stress digits, case and syllable marks that `phones` lacks are dropped;
         variants that thereby become equal add their probabilities, up to 1. Other phones are an error, in which

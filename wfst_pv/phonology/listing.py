@@ -1,4 +1,4 @@
-"""A lexicon's variants and syllables, for people to look at: what `variants` and `syllabify` print."""
+"""Listing a lexicon's variants and syllables, as the commands `variants` and `syllabify` do."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import zip_longest
@@ -24,7 +24,15 @@ def variants(
     phones: Source | None = None,
     max_variants: int = MAX_VARIANTS,
 ) -> dict[str, tuple[Variant, ...]]:
-    """The variants of these words, by default of all. Each has its `phones`, `rules` and `probability`."""
+    """Apply phonological rules to these words, by default to all of a lexicon's, and return each word's variants.
+
+    `lexicon` is a file, `"en-us"`, a mapping from words to phones, or a list of those. `rules` is a file, the name of a
+    shipped rule set, the text of the rules, or a list of those. `phones` names the phone set, which is by default the
+    one that the rules name or that fits the lexicon.
+
+    A variant has its `phones`, the names of the `rules` that made it, and a `probability`. Those with the fewest
+    changes come first, and rules give a word at most `max_variants`. A word that the lexicon lacks is an `InputError`.
+    """
     known = as_lexicon(lexicon)
     rule_set = load_rules(rules, None if phones is None else load_phone_set(phones), known.symbols())
     known, chosen = _chosen(known, words)
@@ -34,7 +42,15 @@ def variants(
 def syllabify(
     lexicon: LexiconSource | Sequence[LexiconSource], phones: Source | None = None, words: Iterable[str] | None = None
 ) -> dict[str, tuple[tuple[Syllable, ...], ...]]:
-    """The syllables of each pronunciation of these words, by default of all. A multi-word keeps its marks."""
+    """Divide each pronunciation of these words, by default of all of a lexicon's, into syllables.
+
+    `lexicon` is a file, `"en-us"`, a mapping from words to phones, or a list of those. `phones` is `"en"`, `"nl"` or a
+    phone set's file, and by default the built-in set that fits the lexicon. Boundaries that the lexicon marks are kept,
+    and otherwise each vowel gets the longest legal onset.
+
+    The result maps a word to its pronunciations, each a tuple of syllables, each a tuple of phones. In a multi-word,
+    the mark between two words is an item of its own.
+    """
     known = as_lexicon(lexicon)
     phone_set = phone_set_for(known.symbols()) if phones is None else load_phone_set(phones)
     require_syllables(phone_set)

@@ -15,11 +15,11 @@ from wfst_pv.phonology.symbols import APART, JOINED, WORD_MARKS
 from wfst_pv.phonology.variant import Variant, junction_cost, shared_rules
 
 MAX_WORDS = 10  # in a multi-word, which has a pronunciation for every choice of pauses between them
-MAX_PRONUNCIATIONS = 20_000  # to choose both those pauses and the pronunciations of its words
+MAX_PRONUNCIATIONS = 20_000  # of a multi-word, counting the choices of pauses and of its words' pronunciations
 
 
 def joiner(multi_words: Iterable[str]) -> Callable[[Sequence[str]], Sequence[str]]:
-    """What puts each multi-word in the place of its words, from left to right and the longest first."""
+    """A function that replaces sequences of words by these multi-words, from left to right and the longest first."""
     starting: dict[str, list[list[str]]] = {}
     for parts in sorted((name.casefold().split(APART) for name in multi_words), key=len, reverse=True):
         starting.setdefault(parts[0], []).append(parts)
@@ -40,7 +40,7 @@ def joiner(multi_words: Iterable[str]) -> Callable[[Sequence[str]], Sequence[str
 
 
 def with_multi_words(lexicon: Lexicon, words: Iterable[str]) -> Lexicon:
-    """With an entry for each of these words that it lacks, but whose parts it has."""
+    """The lexicon with an entry for each of these multi-words that it lacks, but whose words it has."""
     entries = {}
     for word in words:
         if APART in word and not lexicon.lookup(word) and all(parts := list(map(lexicon.lookup, word.split(APART)))):
@@ -63,7 +63,7 @@ def _joined_by_marks(parts: Sequence[tuple[str, ...]]) -> tuple[str, ...]:
 
 
 def parts_of(word: str, phones: tuple[str, ...], source: str) -> tuple[list[Form], list[str]]:
-    """The words of a pronunciation, and the marks between them."""
+    """Split a pronunciation into one form for each of its words, and return those and the marks between them."""
     if APART not in phones and JOINED not in phones:
         return [Form(word, phones)], []
     marks = [at for at, phone in enumerate(phones) if phone in WORD_MARKS]
@@ -79,7 +79,7 @@ def parts_of(word: str, phones: tuple[str, ...], source: str) -> tuple[list[Form
 
 
 def combined(parts: Sequence[Sequence[Variant]], marks: Sequence[str]) -> Iterator[Variant]:
-    """Each way in which one variant of every part can follow the one before."""
+    """Yield a multi-word's variants: each choice of one variant for every word in which the neighbours agree."""
     if len(parts) == 1:
         yield from parts[0]
         return
@@ -105,6 +105,7 @@ def combined(parts: Sequence[Sequence[Variant]], marks: Sequence[str]) -> Iterat
 
 
 def without(names: Sequence[str], once_each: Iterable[str]) -> tuple[str, ...]:
+    """The names with one occurrence of each name in `once_each` removed."""
     remaining = list(names)
     for name in once_each:
         remaining.remove(name)

@@ -1,9 +1,10 @@
 """Stage S: frequent syllables as models of their own, each with parallel paths.
 
 After Hämäläinen, ten Bosch and Boves, "Modelling Pronunciation Variation with Single-Path and Multi-Path Syllable
-Models". A path is one way to say the syllable. Each of its phones has a *slot*, a tag by which the tree can give it
-states of its own. A word gets a variant for each choice of paths, so a path's probability can depend on the word, and
-a language model over variants can make it depend on the neighbour.
+Models". A path is one way to say the syllable. The phones of all paths are numbered in one sequence, and a phone's
+number is its *path position*. That is a tag by which the tree can give the phone states of its own. A word gets a
+variant for each choice of paths, so a path's probability can depend on the word, and a language model over variants can
+make it depend on the neighbouring word.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
@@ -24,18 +25,23 @@ MAX_PATH_POSITIONS = 1 << 19
 
 
 class SyllableModel(NamedTuple):
+    """One syllable's paths, each a sequence of phones, and their probabilities."""
+
     phones: Phones  # canonical
-    words: WordKind  # that it is used in
+    words: WordKind  # the kind of words that the model is used in
     paths: tuple[Phones, ...]
     probabilities: tuple[float, ...]
-    tokens: float  # in training
+    tokens: float  # how often the syllable occurred in training
 
     @property
     def name(self) -> str:
+        """The syllable's phones, followed by its kind of words unless it is used in all."""
         return " ".join(self.phones) + ("" if self.words == "all" else f" ({self.words})")
 
 
 class _PathChoice(NamedTuple):
+    """A choice of paths for the syllables of a word so far."""
+
     probability: float
     symbols: tuple[str, ...]
     length: int  # in phones
@@ -44,10 +50,14 @@ class _PathChoice(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class SyllableModels:
-    """The fields after `by_word` are those of `SyllableSettings`."""
+    """All the syllable models of an HMM set.
+
+    `by_word` gives a word its own path probabilities, by the number of the model. The later fields are those of
+    `SyllableSettings`.
+    """
 
     models: tuple[SyllableModel, ...]
-    by_word: Mapping[str, Mapping[int, tuple[float, ...]]] | None = field(default=None, repr=False)  # and by model
+    by_word: Mapping[str, Mapping[int, tuple[float, ...]]] | None = field(default=None, repr=False)
     keep_context: bool = True
     weight: float = 1.0
     min_probability: float = 0.0
@@ -64,28 +74,29 @@ class SyllableModels:
 
     @cached_property
     def first_path_positions(self) -> list[list[int]]:
-        """By model and path. Slot 0 is that of every other phone."""
+        """The path position of each path's first phone, by model and path. Phones outside any path have position 0."""
         starts = accumulate((len(path) for model in self.models for path in model.paths), initial=1)
         return [[next(starts) for _ in model.paths] for model in self.models]
 
     @property
     def num_path_positions(self) -> int:
+        """The number of path positions, including position 0."""
         return 1 + sum(len(path) for model in self.models for path in model.paths)
 
     @cached_property
     def _index(self) -> dict[tuple[Phones, bool], int]:
-        """By canonical phones, and whether they are a whole word."""
+        """The number of each model, by its canonical phones and whether they are a whole word."""
         kinds = {"all": (True, False), "monosyllabic": (True,), "polysyllabic": (False,)}
         return {(model.phones, alone): at for at, model in enumerate(self.models) for alone in kinds[model.words]}
 
     def find(self, phones: Phones, alone: bool) -> int | None:
-        """The number of a syllable's model, where it is or is not a whole word."""
+        """The number of the model for a syllable, or None. `alone` says whether the syllable is a whole word."""
         return self._index.get((phones, alone))
 
     def variants(
         self, words: Mapping[str, Sequence[Variant]], phone_set: PhoneSet, most: int, report: bool = True
     ) -> dict[str, tuple[Variant, ...]]:
-        """Each of these words' variants, once for each choice of paths: the likeliest `most` of them."""
+        """Expand each word's variants into one for each choice of paths, and keep the `most` likeliest of a word."""
         owners: dict[Phones, set[str]] = {}
         for word, own in words.items() if self.confusion < 1 else ():
             for variant in own:
@@ -109,7 +120,7 @@ class SyllableModels:
     def _penalise_homophones(
         self, word: str, variants: list[Variant], owners: Mapping[Phones, set[str]], phone_set: PhoneSet
     ) -> list[Variant]:
-        """Paths that make a word sound like another weigh less, or nothing. Its last one stays."""
+        """Scale by `confusion` the variants that sound like another word. A word always keeps at least one variant."""
         name, kept = word.casefold(), []
         for variant in variants:
             if name in owners.get(phone_set.plain(variant.phones), {name}):
@@ -167,7 +178,7 @@ class SyllableModels:
 
 
 def syllables_of(word: str, phones: tuple[str, ...], phone_set: PhoneSet) -> Iterator[tuple[Syllable, bool, Phones]]:
-    """Each syllable, whether it is a whole word, and the mark after it, if any.
+    """Yield each syllable of a pronunciation, whether it is a whole word, and the mark after it, if any.
 
     An ambisyllabic consonant goes to the next syllable.
     """
@@ -179,6 +190,6 @@ def syllables_of(word: str, phones: tuple[str, ...], phone_set: PhoneSet) -> Ite
 
 
 def _with_stress_of(path: Phones, syllable: Syllable, phone_set: PhoneSet) -> tuple[str, ...]:
-    """With the syllable's stress digit on its vowels."""
+    """The path's phones, with the syllable's stress digit on its vowels."""
     digit = next((str(stress) for _, stress in map(phone_set.read, syllable) if stress is not None), "")
     return tuple(phone + digit if phone in phone_set.nuclei else phone for phone in path)

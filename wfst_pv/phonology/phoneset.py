@@ -1,4 +1,4 @@
-"""A phone set: the speech sounds of a language, how each is made, and which clusters can start a syllable.
+"""A phone set: a language's phones, their articulatory features, and the consonant clusters that are legal onsets.
 
 Silence and noises are in no phone set. They belong to the acoustic model.
 """
@@ -26,7 +26,10 @@ _FEATURE = re.compile(r"\w[\w-]*")
 
 @dataclass(frozen=True, repr=False)
 class PhoneSet:
-    """`features` and `sonority` have an entry for every phone, or are empty where only the phones are known."""
+    """The phones of a language, with what rules, syllabification and decision trees need to know about them.
+
+    `features` and `sonority` have an entry for every phone, or are empty where only the phones are known.
+    """
 
     name: str
     phones: tuple[str, ...]
@@ -41,7 +44,7 @@ class PhoneSet:
 
     @cached_property
     def nuclei(self) -> frozenset[str]:
-        """The phones that make a syllable."""
+        """The phones that can be the nucleus of a syllable: vowels and syllabic consonants."""
         return frozenset(phone for phone, features in self.features.items() if features & {"vowel", "syllabic"})
 
     @cached_property
@@ -49,7 +52,7 @@ class PhoneSet:
         return {}
 
     def read(self, symbol: str) -> tuple[str, int | None]:
-        """The phone that a lexicon means by this symbol, and its stress digit. A foreign symbol stays as it is."""
+        """The phone that a lexicon means by this symbol, and its stress digit. An unknown symbol stays as it is."""
         if symbol not in self._readings:
             name = match_phones([symbol], self.phones).get(symbol, symbol)
             self._readings[symbol] = name, int(symbol[-1]) if name and len(name) < len(symbol) else None
@@ -60,10 +63,11 @@ class PhoneSet:
         return tuple(name for symbol in symbols if (name := self.read(symbol)[0]))
 
     def marks_stress(self, symbols: Iterable[str]) -> bool:
+        """Whether any of these symbols has a stress digit."""
         return any(self.read(symbol)[1] is not None for symbol in set(symbols))
 
     def with_phone(self, new: str, like: str) -> "PhoneSet":
-        """With one more phone, which is made like another but starts no syllable."""
+        """The set with a `new` phone, which has the features and sonority of `like` but is in no onset."""
         if new in self.phones:
             return self
         features = {**self.features, new: self.features[like]} if self.features else {}
@@ -105,7 +109,7 @@ class PhoneSet:
 
 
 def fillers_among(symbols: Iterable[str]) -> list[str]:
-    """Those that mark silence or noise."""
+    """The symbols among these that stand for silence or noise, sorted."""
     return sorted(filter(_NOT_SPEECH.fullmatch, set(symbols)))
 
 

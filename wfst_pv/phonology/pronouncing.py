@@ -20,7 +20,7 @@ _COMBINATIONS_PER_VARIANT = 64  # times the cap: the combinations of a multi-wor
 
 
 def canonical_forms(words: Iterable[str], lexicon: Lexicon) -> list[Form]:
-    """What rules are applied to."""
+    """The distinct pronunciations of these words, with multi-words split into words: the input of the rules."""
     entries = ((word, each.phones) for word in words for each in lexicon.lookup(word))
     return list(dict.fromkeys(form for entry in entries for form in parts_of(*entry, lexicon.source)[0]))
 
@@ -34,7 +34,7 @@ def pronounce(
 ) -> dict[str, tuple[Variant, ...]]:
     """Each word's variants, those with the fewest changes first. Words that the lexicon lacks are left out.
 
-    `later` is a further stage, after which the rules' weights of words are given.
+    `later` is a further stage, such as S. It is applied after the rules, and before their `weight` statements.
     """
     variants = _by_rules(words, lexicon, rules, most)
     variants = later(variants) if later else variants
@@ -81,7 +81,7 @@ def _by_rules(
 def _weighted(
     variants: Sequence[Variant], weights: Mapping[tuple[str, ...], float], rules: RuleSet
 ) -> tuple[Variant, ...]:
-    """None, unless all the weighed forms are among the variants."""
+    """The variants that `weights` lists, with those probabilities. The result is empty if a listed one is missing."""
     forms = [rules.phone_set.plain(variant.form) for variant in variants]
     if not weights.keys() <= set(forms):
         return ()
@@ -91,7 +91,7 @@ def _weighted(
 
 
 def _check_listed(rules: RuleSet, lexicon: Lexicon) -> None:
-    """A misspelt word in a condition would quietly keep its rule from applying, or from being held back."""
+    """Warn of words in the rules' conditions that the lexicon lacks, since a misspelt one would have no effect."""
     unknown = [each for each in rules.listed if not (_WILDCARDS & set(each.word) or lexicon.lookup(each.word))]
     parts = {part for word in lexicon.entries for part in word.casefold().split(APART)} if unknown else set()
     for file, own in groupby((each for each in unknown if each.word not in parts), lambda each: each.file):
@@ -100,7 +100,7 @@ def _check_listed(rules: RuleSet, lexicon: Lexicon) -> None:
 
 
 def _check_fit(rules: RuleSet, forms: list[Form], lexicon: Lexicon) -> None:
-    """Rules that cannot apply, for want of their phones or of stress, must not seem to have been applied."""
+    """Report rules that cannot apply because the lexicon lacks their phones, stress digits or word marks."""
     phone_set = rules.phone_set
     read = {phone: phone_set.read(phone) for phone in {phone for form in forms for phone in form.phones}}
     foreign = sorted(phone for phone in read if phone_set.plain([phone]) and read[phone][0] not in phone_set.phones)

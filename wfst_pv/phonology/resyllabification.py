@@ -13,7 +13,10 @@ RESYLLABIFICATION = CrossWordRule(-1, "resyllabification", EVEN, (True, False))
 
 
 def with_resyllabified(variants: Sequence[Variant], phone_set: PhoneSet) -> tuple[Variant, ...]:
-    """Those that start with a vowel say so, and those that end in a coda get a twin that gives it up."""
+    """Add a variant for each that can give its final consonants to the next word, which must start with a vowel.
+
+    The variants that start with a vowel are marked as satisfying the second half of that rule.
+    """
     found, twins = [], []
     for variant in variants:
         if phone_set.read(variant.phones[0])[0] in phone_set.nuclei:
@@ -29,4 +32,5 @@ def with_resyllabified(variants: Sequence[Variant], phone_set: PhoneSet) -> tupl
 
 
 def is_resyllabified(variant: Variant) -> bool:
+    """Whether the variant gives its final consonants to the next word."""
     return (RESYLLABIFICATION, True) in variant.exit

@@ -1,6 +1,6 @@
-"""Syllables: where they part, and what each phone is in its own.
+"""Syllabification: where syllables divide, and the role of each phone in its syllable.
 
-Pronunciations are spelt as in a lexicon, so a vowel may have a stress digit, and marks may give the boundaries.
+Pronunciations are written as in a lexicon, so a vowel may have a stress digit, and marks may give the boundaries.
 """
 
 from collections.abc import Sequence
@@ -16,7 +16,7 @@ Syllable = tuple[str, ...]
 
 
 class TaggedPhone(NamedTuple):
-    """A phone in its word."""
+    """A phone with its role in its syllable and that syllable's stress, which is what a rule's pattern matches."""
 
     phone: str  # the phone set's name for it
     role: Role
@@ -25,6 +25,7 @@ class TaggedPhone(NamedTuple):
 
 
 def require_syllables(phone_set: PhoneSet) -> None:
+    """Raise an `InputError` if the phone set does not say which phones are vowels."""
     if not phone_set.nuclei:
         raise InputError(
             f"the phone set {phone_set.name} does not say which phones are vowels, so syllables cannot be found",
@@ -33,7 +34,7 @@ def require_syllables(phone_set: PhoneSet) -> None:
 
 
 def split_syllables(phones: Sequence[str], phone_set: PhoneSet) -> tuple[Syllable, ...]:
-    """Boundaries that are marked are taken as they are. Otherwise each vowel gets the longest legal onset."""
+    """Divide a pronunciation at its syllable marks or, if it has none, by giving each vowel the longest legal onset."""
     if marks := [at for at, phone in enumerate(phones) if phone in SYLLABLE_MARKS and phone not in phone_set.phones]:
         parts = (tuple(phones[start + 1 : end]) for start, end in pairwise([-1, *marks, len(phones)]))
         return tuple(filter(None, parts))
@@ -46,13 +47,13 @@ def split_syllables(phones: Sequence[str], phone_set: PhoneSet) -> tuple[Syllabl
 def _coda_length(consonants: Sequence[str], phone_set: PhoneSet) -> int:
     """How many of the consonants between two vowels stay with the first."""
     legal = next((at for at in range(len(consonants)) if tuple(consonants[at:]) in phone_set.onsets), len(consonants))
-    # A foreign cluster can leave a coda that rises in sonority, as V L of "Pavlyuk". It parts where the rise begins.
+    # A foreign word can leave a coda that rises in sonority, as V L of "Pavlyuk". Divide it where the rise begins.
     sonority = [phone_set.sonority.get(phone, 0) for phone in consonants[:legal]]
     return next((at for at in range(legal - 1) if sonority[at] < sonority[at + 1]), legal)
 
 
 def tagged_phones(syllable: Syllable, phone_set: PhoneSet) -> list[TaggedPhone]:
-    """A syllable with no vowel has its most sonorous phone for a nucleus."""
+    """Tag each phone of a syllable. A syllable with no vowel has its most sonorous phone as its nucleus."""
     names, digits = zip(*map(phone_set.read, syllable), strict=True)
     vowels = [at for at, name in enumerate(names) if name in phone_set.nuclei]
     vowels = vowels or [max(range(len(names)), key=lambda at: phone_set.sonority.get(names[at], 0))]

@@ -1,18 +1,18 @@
-"""What a pronunciation may have besides phones, and how a lexicon's spelling of a phone is matched to a name."""
+"""The marks that a pronunciation may have besides phones, and the matching of a lexicon's symbols to phone names."""
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
 
 STRESS_DIGITS = ("0", "1", "2")
 SYLLABLE_MARKS = (".", "-")
-# Between the words of a multi-word. Only the first allows a pause.
+# The marks between the words of a multi-word. APART allows a pause there, and JOINED does not.
 APART, JOINED = WORD_MARKS = ("_", "+")
 
 ARPABET_VOWEL = "(A[AEHOWXY]|E[HRY]|I[HXY]|O[WY]|U[HW])"
 
 
 def match_phones(used: Iterable[str], phones: Sequence[str]) -> dict[str, str]:
-    """The name among `phones` for each used symbol that has one.
+    """Map each `used` symbol to its name among `phones`, if need be ignoring case and a stress digit.
 
     A syllable mark gets the empty name, and both word marks the name `APART`.
     """
@@ -33,12 +33,12 @@ def match_phones(used: Iterable[str], phones: Sequence[str]) -> dict[str, str]:
 
 
 def renamed(symbols: Iterable[str], names: Mapping[str, str]) -> tuple[str, ...]:
-    """The symbols under their names from `match_phones`. Syllable marks go; a symbol without a name stays."""
+    """The symbols under their names from `match_phones`. Syllable marks are dropped, and unnamed symbols are kept."""
     return tuple(name for symbol in symbols if (name := names.get(symbol, symbol)))
 
 
 def phones_among(used: Iterable[str]) -> list[str]:
-    """The phones that these symbols stand for, sorted: marks and ARPAbet's stress digits go."""
+    """The sorted phones that these symbols stand for, without marks and without ARPAbet's stress digits."""
     phones = set(used).difference(SYLLABLE_MARKS, WORD_MARKS)
     numbered = {phone for phone in phones if phone[-1].isdigit()}
     if all(re.fullmatch(f"(?i){ARPABET_VOWEL}[012]", phone) for phone in numbered):  # other digits may be tones

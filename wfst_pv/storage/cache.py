@@ -24,7 +24,7 @@ def cache_folder(name: str = "") -> Path | None:
 
 
 def drop_damaged_entry(warning: str) -> None:
-    """If this is JAX's warning about an entry in our folder, delete that.
+    """If this warning is JAX's complaint about an entry in its compilation cache, delete that entry.
 
     JAX writes an entry in place and never again, so one that a full disk has cut off would stay for ever.
     """
@@ -36,7 +36,7 @@ def drop_damaged_entry(warning: str) -> None:
 
 
 def is_writable(folder: Path) -> bool:
-    """Tried, since permissions do not tell of a read-only mount. The folder is created if need be."""
+    """Create the folder if need be, and try to write in it. Permissions alone would not reveal a read-only mount."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()

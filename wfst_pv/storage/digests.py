@@ -1,4 +1,4 @@
-"""Short names for things, which change when the things do."""
+"""Content hashes, by which caches and journals tell whether their inputs have changed."""
 
 import dataclasses
 import hashlib
@@ -11,12 +11,12 @@ import numpy as np
 
 
 def digest(*things: object) -> str:
-    """Of these things as their `repr` shows them."""
+    """A short hash of the `repr` of these objects."""
     return hashlib.sha256(repr(things).encode()).hexdigest()[:16]
 
 
 def deep_digest(*things: object) -> str:
-    """Of every number in these arrays, and in the dataclasses and tuples that hold them."""
+    """A short hash of the full contents of these arrays, and of the dataclasses and tuples that hold them."""
     total = hashlib.sha256()
     for piece in _pieces(things):
         total.update(piece)
@@ -44,6 +44,6 @@ def source_digest(folder: Path) -> str:
 
 
 def program_version() -> str:
-    """Of the code itself, since a version number stays the same while the code is worked on."""
+    """A description of this program by a hash of its source, which changes even when the version number does not."""
     code = source_digest(Path(__file__).parents[1])[:8]
     return f"wfst-pv {code} on Python {sys.version_info.major}.{sys.version_info.minor}"

@@ -20,8 +20,8 @@ from typing import IO, Any, Literal, TextIO
 from wfst_pv.errors import InputError, Source, warn
 
 MAX_DECOMPRESSED_BYTES = 4 << 30
-MAX_COMPRESSION = 200  # times; n-grams and lexicons shrink less than a tenth as much
-_ANY_COMPRESSION = 64 << 20  # bytes, up to which that is not looked at
+MAX_COMPRESSION = 200  # a ratio, over ten times what n-grams and lexicons reach
+_ANY_COMPRESSION = 64 << 20  # bytes; up to this size, the ratio is not checked
 COLOUR = r"\x1b\[[\d;]*m"  # left in text that was captured from a terminal
 
 _DECOMPRESSORS: dict[bytes, Callable[[IO[bytes]], Any]] = {
@@ -94,9 +94,11 @@ def _decompress(decompressor: Callable[[IO[bytes]], Any], packed: IO[bytes], pat
 
 @contextmanager
 def text_encoding(name: str) -> Iterator[None]:
-    """Within the block, this thread reads text files that are not UTF-8 in the encoding `name`, such as `cp1251`.
+    """A context manager in which text files that are not UTF-8 are read in the encoding `name`, such as `cp1251`.
 
-    A file with a byte-order mark or a declared encoding is read as it says, and UTF-8 is always read as UTF-8.
+    It is the equivalent of `--encoding`, and applies only to the thread that enters it. A file with a byte-order mark
+    or a declared encoding is read as it says, and valid UTF-8 is always read as UTF-8. A `name` that Python does not
+    know as a text encoding is an `InputError`.
     """
     try:
         b"a\n".decode(name, "ignore")  # which codecs that are not for files of text refuse
@@ -140,7 +142,7 @@ def decode_text(data: bytes, path: Source, encoding: str | None = None) -> str:
 
 
 def _unmarked_utf16(data: bytes) -> str | None:
-    """Mostly Latin text in UTF-16 has a zero in every other byte."""
+    """The encoding of UTF-16 that has no byte-order mark, or None. Latin text has a zero in every other byte."""
     even, odd = data[0:512:2], data[1:512:2]
     for high, low, name in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
         if 2 * high.count(0) > len(high) and 0 not in low:
@@ -154,13 +156,19 @@ def is_utf8(data: bytes) -> bool:
 
 
 def _is_utf8_text(data: bytes, named: str) -> bool:
-    """Whether it is UTF-8 and not `named`. UTF-16 and ISO-2022 can be valid UTF-8, but with zeros or escapes."""
+    """Whether the data is UTF-8 rather than the `named` encoding.
+
+    Text in UTF-16 and ISO-2022 can also be valid UTF-8, but then it has zero bytes or escape sequences.
+    """
     telltale = b"\x1b$" if named.startswith("iso2022") else b"\0"
     return telltale not in data and is_utf8(data)
 
 
 def _warn_of_utf8_lines(data: bytes, named: str, path: Source) -> None:
-    """Files that were joined can differ. In other encodings a short line is valid UTF-8 by chance, but few are."""
+    """Warn if at least half of the non-ASCII lines are UTF-8, as happens when files are concatenated.
+
+    In other encodings a short line can be valid UTF-8 by chance, but few are.
+    """
     lines = enumerate(data.split(b"\n"), 1)
     beyond_ascii = {number: _is_utf8_text(line, named) for number, line in lines if not line.isascii()}
     if named != "utf-8" and 2 * sum(beyond_ascii.values()) >= len(beyond_ascii) > 0:
@@ -169,6 +177,7 @@ def _warn_of_utf8_lines(data: bytes, named: str, path: Source) -> None:
 
 
 def _decode_legacy(data: bytes, path: Source, line: int) -> str:
+    """Decode text that is not UTF-8 as Windows-1252, with a warning. Binary data gives a single NUL."""
     if b"\0" in data:
         return "\0"
     if not data.decode("utf-8", "ignore").isascii():
@@ -189,7 +198,10 @@ def read_text(path: Source) -> str:
 
 
 def read_for_later(path: Source) -> bytes:
-    """A text file's bytes, to be decoded or stored later. Text in a named encoding becomes UTF-8, which needs none."""
+    """A text file's bytes, in a form that can be decoded outside the present `text_encoding` block.
+
+    Text in the encoding that the block names is converted to UTF-8.
+    """
     data, named = read_bytes(path), _named_encoding.get()
     return decode_text(data, path).encode() if named and not _is_utf8_text(data, named) else data
 
@@ -246,7 +258,7 @@ def replacing(path: Source) -> Iterator[Path]:
 
 
 def _is_stream(path: Path) -> bool:
-    """A device or pipe cannot be replaced, and a file that the shell has opened must not be."""
+    """Whether the path is a device, a pipe or a file that the shell has opened, none of which may be replaced."""
     descriptor = re.fullmatch(r"/dev/std(out|err)|/(dev|proc/self)/fd/\d+", str(path))
     return bool(descriptor) or (path.exists() and not path.is_file())
 

@@ -26,7 +26,7 @@ from wfst_pv.storage.ownership import fingerprint, is_changed, may_overwrite, re
 MANIFEST = "manifest.json"
 REBUILD = "Copy the folder again, or rebuild it."
 _REBUILD_OVER = "Copy the folder again, or rebuild it with --overwrite."
-_CACHES = ("feature cache", "checkpoint")  # a damaged one is made anew unasked, and its changed files are set aside
+_CACHES = ("feature cache", "checkpoint")  # a damaged one is rebuilt without asking; edited files are kept
 _MALFORMED = (OSError, EOFError, ValueError, LookupError, TypeError, AttributeError, OverflowError, RecursionError)
 
 
@@ -60,11 +60,13 @@ class FolderWriter:
         self.settings: dict[str, Any] = {}
 
     def array(self, name: str, array: np.ndarray) -> None:
+        """Store an array as `name.npy`."""
         with open(self.path / f"{name}.npy", "wb") as stream:
             # Given a real file, NumPy writes through C, and overlooks a failure to write the last block.
             np.save(SimpleNamespace(write=stream.write), np.ascontiguousarray(array), allow_pickle=False)
 
     def bytes(self, name: str, data: bytes) -> None:
+        """Store a file with this content."""
         (self.path / name).write_bytes(data)
 
 
@@ -139,7 +141,7 @@ def _is_stored_within(entry: Path) -> bool:
 
 
 def _own_files(folder: Path, nested: bool = False) -> tuple[list[Path], list[Path]]:
-    """The files that a stored folder was written with: those that are as they were, and those that have changed.
+    """The files that a stored folder was written with, in two lists: the unchanged and the changed.
 
     With `nested`, those of the stored folders that it was written with come first. An older manifest has no checksum
     of itself or of those folders, and is taken to be as it was.
@@ -169,7 +171,7 @@ def _checksum(manifest: dict[str, Any]) -> int:
 
 
 def stored_files(path: Path) -> list[str]:
-    """The names that a folder's manifest lists, and its own; none if it is no stored folder."""
+    """The names of a stored folder's files, including its manifest. Any other path has none."""
     if not (kind := kind_of(path)):
         return []
     with read_folder(path, kind, sys.maxsize) as folder:
@@ -184,9 +186,11 @@ class FolderReader:
         self.settings = settings
 
     def has(self, name: str) -> bool:
+        """Whether the manifest lists a file of this name."""
         return name in self.settings["files"]
 
     def file(self, name: str) -> Path:
+        """The path of a listed file, once its size and checksum have been verified."""
         path, expected = self.path / name, self.settings["files"][name]
         try:
             found = fingerprint(path)
@@ -200,7 +204,7 @@ class FolderReader:
         return path
 
     def array(self, name: str) -> np.ndarray:
-        """Mapped copy-on-write, so that Numba sees the same type as for an array in memory."""
+        """The array in `name.npy`, mapped copy-on-write so that Numba sees the same type as for an array in memory."""
         path = self.file(f"{name}.npy")
         try:
             return np.asarray(np.lib.format.open_memmap(path, mode="c"))

@@ -1,7 +1,9 @@
-"""How Numba keeps the machine code of our kernels, and the notice that it is making some.
+"""The disk cache of the machine code that Numba compiles, and the notice that a compilation has begun.
 
-A cache that is stale, damaged or cannot be written costs a compilation and nothing more. Numba has no public way to
-say so, hence the subclasses.
+A cache that is stale, damaged or cannot be written must cost a compilation and nothing more. Numba's public settings
+choose where the cache is, but not what happens when a file is damaged or the disk is full, and its cache locators would
+apply to every library in the process. So this module subclasses two of Numba's private classes. `pyproject.toml` bounds
+Numba's version for that reason, and `tests/storage/test_kernel_cache.py` checks each assumption about them.
 """
 
 import logging
@@ -20,7 +22,7 @@ from wfst_pv.storage.digests import source_digest
 
 
 def cached_jit(**options: Any) -> Any:
-    """`numba.njit` for a function that releases Python's lock, and whose code is kept for the next process."""
+    """A decorator like `numba.njit` that releases Python's lock and caches the machine code for later processes."""
     _prepare()
 
     def decorate(function: Callable[..., Any]) -> Any:
@@ -36,7 +38,7 @@ def cached_jit(**options: Any) -> Any:
 
 @cache
 def _prepare() -> None:
-    """Numba writes beside the source unless told otherwise."""
+    """Register the notice, and move Numba's cache to the user's cache folder if its usual place is read-only."""
     event.register("numba:compile", _Notice())
     chosen = os.environ.get("NUMBA_CACHE_DIR")
     usual = Path(chosen) if chosen else Path(__file__).with_name("__pycache__")
@@ -47,16 +49,19 @@ def _prepare() -> None:
 
 @cache
 def _cannot_keep(reason: str, remedy: str) -> None:
-    """Once, not for every kernel."""
+    """Warn that the code cannot be cached: once for each reason, rather than once for each kernel."""
     warn(f"the machine code cannot be kept, so the next run compiles it again: {reason}", remedy)
 
 
 class _Cache(caching.FunctionCache):
-    """Numba's own goes by the kernel's file alone, and so would keep old code for what it calls in other files."""
+    """A function's cache that goes stale when any source file of its subpackage changes.
+
+    Numba's own checks only the kernel's file, and so would keep old code for what the kernel calls in other files.
+    """
 
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
-        # Such as all of `wfst_pv.search`. No kernel calls out of its own.
+        # The subpackage is, for example, all of `wfst_pv.search`. No kernel calls code outside its own subpackage.
         subpackage = Path(function.__code__.co_filename).parents[max(function.__module__.count(".") - 2, 0)]
         self._cache_file = _Files(self.cache_path, self._impl.filename_base, source_digest(subpackage))
 
@@ -68,8 +73,10 @@ class _Cache(caching.FunctionCache):
 
 
 class _Files(caching.IndexDataCacheFile):
-    """Numba writes the index before the code, and reuses names. After a full disk or a race, the index may thus point
-    to code for other sources or arguments, so here the code says what it is for.
+    """Cache files in which each piece of code is stored with the sources and the signature that it was made for.
+
+    Numba writes the index before the code, and reuses file names. After a full disk or a race, the index may therefore
+    point to code for other sources or arguments.
     """
 
     def save(self, key: object, data: object) -> None:
@@ -90,7 +97,7 @@ class _Files(caching.IndexDataCacheFile):
 
 
 class _Notice(event.Listener):
-    """Numba tells of a compilation only if its cache lacks the result."""
+    """Logs one line when the first kernel is compiled. Numba sends this event only if its cache lacks the code."""
 
     given = False
 

@@ -1,4 +1,4 @@
-"""Arrays that stay in their files. Between a cluster's machines they travel as a file's name and a place in it."""
+"""Memory-mapped arrays, which are sent between a cluster's machines as a file name and an offset."""
 
 import mmap
 import os
@@ -27,16 +27,16 @@ _opening = threading.Lock()
 
 
 class Scratch(NamedTuple):
-    """A folder for arrays that are too many for memory.
+    """A folder for arrays that would not all fit in memory.
 
-    Unless they are `named`, its files go when their arrays do, or the process is killed.
+    Unless they are `named`, its files are deleted when their arrays are, or when the process is killed.
     """
 
     folder: Path
     named: bool = False
 
     def spilled(self, array: np.ndarray) -> np.ndarray:
-        """A read-only copy in a file."""
+        """Write the array to a file in the folder, and return a read-only mapping of it."""
         if not array.size:
             return array
         new: Any = partial(tempfile.NamedTemporaryFile, delete=False) if self.named else tempfile.TemporaryFile
@@ -47,13 +47,13 @@ class Scratch(NamedTuple):
 
 
 def read_array(path: Path) -> np.ndarray:
-    """A read-only `.npy` file."""
+    """Map a `.npy` file read-only."""
     stored = np.load(path, mmap_mode="r", allow_pickle=False)
     return _array_at(os.path.abspath(path), stored.offset, stored.shape, stored.dtype, stored.strides)
 
 
 def reference(array: np.ndarray) -> tuple[Any, ...] | None:
-    """How to pickle an array that lies in a named file; None for any other."""
+    """The `__reduce__` value that pickles an array as a place in its named file, or None if it is not in one."""
     base: Any = array
     while isinstance(base, np.ndarray):
         base = base.base
@@ -76,7 +76,7 @@ def _array_at(path: str, offset: int, shape: tuple[int, ...], dtype: np.dtype, s
 
 
 def _allow_more_files(descriptor: int) -> None:
-    """Each map keeps a file open, and a large corpus needs more of those than a process gets unasked."""
+    """Raise the limit on open files when half of it is used, since each mapping keeps a file open."""
     if sys.platform == "win32":
         return
     import resource

@@ -27,7 +27,11 @@ _overwriting = ContextVar("overwriting", default=False)
 
 @contextmanager
 def overwriting() -> Iterator[None]:
-    """Within the block, this thread may replace files that wfst-pv did not write, or that were edited since."""
+    """A context manager that allows output to replace files that wfst-pv did not write, or that were edited since.
+
+    Outside it, such a file causes an `InputError` and is left as it is. It is the equivalent of `--overwrite`, and
+    applies only to the thread that enters it.
+    """
     previous = _overwriting.set(True)
     try:
         yield
@@ -36,6 +40,7 @@ def overwriting() -> Iterator[None]:
 
 
 def may_overwrite() -> bool:
+    """Whether this thread is inside `overwriting`."""
     return _overwriting.get()
 
 

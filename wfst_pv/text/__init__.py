@@ -1,1 +1,1 @@
-"""Written words: the spellings that count as the same word, and text that is safe in a spreadsheet."""
+"""Written text. `orthography` says which spellings are the same word, and `spreadsheets` quotes table cells."""

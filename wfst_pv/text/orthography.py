@@ -1,6 +1,6 @@
 """How words are written: apostrophes, hyphens, initialisms and invisible characters.
 
-Editors and web pages change these without being asked, so every reader of words comes here to see past them.
+Editors and web pages change these without being asked, so all code that reads words normalises them here.
 """
 
 import re
@@ -33,12 +33,12 @@ def plain_text(text: str) -> str:
 
 
 def bare_text(text: str) -> str:
-    """`plain_text` for running speech, in which whatever looks like an apostrophe is one."""
+    """Like `plain_text`, for transcripts: every look-alike of an apostrophe becomes one, and decorative marks go."""
     return plain_text(text if text.isascii() else _DECORATIVE.sub("", text)).translate(_APOSTROPHES)
 
 
 def match_key(word: str) -> str:
-    """What the spellings of a word have in common when they differ only in case and typography."""
+    """A key that is equal for spellings of a word that differ only in case and typography."""
     if word.isascii():
         return word.lower().replace("`", "'")
     return unicodedata.normalize("NFC", plain_text(word).translate(_LOOK_ALIKE).casefold())

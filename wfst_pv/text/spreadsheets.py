@@ -4,7 +4,7 @@ import re
 
 
 def text_cell(text: str) -> str:
-    """The text as one cell that is no formula. Figures do not come through here, and so keep their signs.
+    """Quote text as one cell that a spreadsheet will not run as a formula. Do not use it for signed numbers.
 
     The `csv` module would not do: it leaves a carriage return unquoted, and the separators of other locales.
     """

@@ -1,7 +1,7 @@
 """The JSpeech Grammar Format, 1.0.
 
-`header` and `syntax` read a file, `imports` finds the rule behind each name, and `flattening` makes the rules a
-context-free grammar. That is a `rulebook`, which stays with G and whose `slots` can be filled. `productions` leaves
-it right recursion only, which `expand` unfolds into an acceptor and `parsing` searches for a sentence's tree. `tags`
-reads the meaning off the tree.
+`header` and `syntax` parse a file, so new syntax starts in `syntax`. `imports` finds the rule behind each name, and
+`flattening` turns the rules into a plain context-free grammar. `rulebook` keeps that grammar with G, so that its
+`slots` can be filled later. `productions` rewrites it to recurse only on the right. `expand` then unfolds it into an
+acceptor, and `parsing` finds a sentence's parse tree in it. `tags` reads the meaning from that tree.
 """

@@ -103,7 +103,7 @@ def _unfold(templates: dict[int, _Template]) -> Arcs:
 
 
 def _copies(edges: list[tuple[int, int, float, int]], state: np.ndarray) -> np.ndarray:
-    """[edges, copies, 4] the edges of a template, between the states of each copy."""
+    """The edges of a template between the states of each copy, as [edges, copies, 4]."""
     table = np.array(edges, float).reshape(-1, 4)
     copies = np.repeat(table[:, None], len(state), axis=1)
     for column in (0, 3):

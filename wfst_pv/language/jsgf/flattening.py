@@ -20,6 +20,8 @@ class Alternative(NamedTuple):
 
 
 class RuleHeader(NamedTuple):
+    """The name of a JSGF rule, and where it is defined."""
+
     name: str  # with its grammar's name, unless it is in the main file
     source: str
     line: int
@@ -34,13 +36,18 @@ class Nonterminal(NamedTuple):
 
 
 class FlatRules(NamedTuple):
+    """A weighted context-free grammar whose nonterminals are numbered, and whose start symbol is `ROOT`."""
+
     nonterminals: list[Nonterminal]
     headers: dict[int, RuleHeader]  # of the nonterminals that are whole rules
     places: dict[str, SourceLine]  # where each word is first used
 
 
 def flatten(file: GrammarFile, rule: str | None) -> FlatRules:
-    """`ROOT` derives one public rule, or any of them, equally likely. Every rule of the file is checked."""
+    """Flatten a file and its imports. `ROOT` derives the given public rule, or else any of them with equal odds.
+
+    Every rule of the file is checked, whether `ROOT` reaches it or not.
+    """
     return _Flattener(file, _entries(file, rule)).rules
 
 
@@ -55,7 +62,7 @@ def _entries(file: GrammarFile, name: str | None) -> list[Rule]:
 
 
 def public_rule(name: str, public: Collection[str], defined: Container[str], source: str) -> str:
-    """The name, once it is checked to be that of a public rule."""
+    """Return the name if it is that of a public rule, and otherwise raise an `InputError` that lists those."""
     if name not in public:
         cause = f"<{name}> is not public" if name in defined else f"there is no rule <{name}>"
         remedy = f"The public rules are: {some(public, 20)}. {nearest(name, public)}"
@@ -64,7 +71,7 @@ def public_rule(name: str, public: Collection[str], defined: Container[str], sou
 
 
 def _check_closed(tag: str, source: str, line: int) -> None:
-    """A tag that lacks its } is legal JSGF: it swallows the grammar up to the end of the next tag."""
+    """Warn of a tag that seems to lack its }. That is legal JSGF, but swallows the grammar up to the next }."""
     if tag.count("{") > tag.count("}"):
         shown = " ".join(f"{{{tag}}}".split())[:60]
         warn(f"the tag {shown} has a {{ inside it", "If those are two tags, close the first with }.", source, line)

@@ -24,7 +24,10 @@ class Library:
         self._imported(main)
 
     def resolve(self, reference: Reference, user: GrammarFile) -> tuple[Rule, GrammarFile]:
-        """The rule meant, and its file. A local rule hides an imported one; a full name needs no import."""
+        """The rule that a reference means, and its file. A local rule hides an imported one.
+
+        A fully qualified name needs no import.
+        """
         qualifier, _, name = reference.name.rpartition(".")
         local = qualifier in ("", user.name, user.name.rpartition(".")[2])
         imported = self._imported(user)

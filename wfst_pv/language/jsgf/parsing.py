@@ -25,6 +25,8 @@ class WordMatch(NamedTuple):
 
 
 class Tree(NamedTuple):
+    """A node of a parse tree: a nonterminal, and the words and subtrees that it derives."""
+
     head: int
     children: Sequence["Tree | str"]
 
@@ -51,7 +53,7 @@ class _Stacks:
 
 
 class Parser:
-    """Threads may share it."""
+    """Finds the likeliest parse tree of a sentence. Threads may share one."""
 
     def __init__(self, grammar: RightRecursive) -> None:
         self._written = grammar.written
@@ -75,7 +77,7 @@ class Parser:
         self._by_word: dict[str, dict[int, list[Production]]] = {}
 
     def parse(self, matches: Sequence[Sequence[WordMatch]]) -> Tree | None:
-        """`matches` has, for each word of the sentence, those that begin there. None if there is no derivation."""
+        """The likeliest tree, or None if there is none. `matches[i]` holds the matches that begin at word i."""
         stacks, order = _Stacks(), count()
         queues: list[list[tuple[float, int, int, _Step | None]]] = [[] for _ in range(len(matches) + 1)]
         queues[0].append((0.0, next(order), stacks.push([ROOT], _EMPTY), None))

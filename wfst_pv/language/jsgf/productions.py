@@ -19,6 +19,8 @@ from wfst_pv.language.optimize import too_large
 
 
 class WrittenProduction(NamedTuple):
+    """A production as the grammar has it, before any transform, from which the parser builds its trees."""
+
     head: int
     symbols: tuple[Symbol, ...]
 
@@ -33,13 +35,16 @@ Productions = list[list[Production]]  # by nonterminal
 
 
 class RightRecursive(NamedTuple):
+    """A grammar that recurses only on the right, with what is needed to recover the original parse trees."""
+
     productions: Productions
     written: int  # how many nonterminals there were; the left-corner transform made the others
-    # Nonterminals that have no words are left out. Each one's likeliest symbols, which are listed before it:
+    # The nonterminals that derive no word, which `productions` leaves out. Each comes after its likeliest symbols.
     wordless: dict[int, tuple[Symbol, ...]]
 
 
 def right_recursive(rules: FlatRules, source: str, max_states: int) -> RightRecursive:
+    """Simplify the rules and remove their left recursion. Self-embedding is an `InputError`."""
     written = [
         [Production(cost, symbols, WrittenProduction(head, symbols)) for cost, symbols in nonterminal.alternatives]
         for head, nonterminal in enumerate(rules.nonterminals)
@@ -55,7 +60,7 @@ def right_recursive(rules: FlatRules, source: str, max_states: int) -> RightRecu
 
 
 def _calls(productions: Productions) -> np.ndarray:
-    """[4, calls] for each use of a nonterminal: the user, the used, and the symbols before and after it."""
+    """A [4, calls] table of each use of a nonterminal: caller, callee, and the numbers of symbols before and after."""
     calls = [
         (head, symbol, position, len(symbols) - position - 1)
         for head, alternatives in enumerate(productions)
@@ -98,7 +103,7 @@ def cheapest_derivations(productions: Productions) -> dict[int, Production]:
 
 
 def _simplified(productions: Productions) -> tuple[Productions, dict[int, tuple[Symbol, ...]]]:
-    """Without what can never be said, is never used or has no words: those would pass for self-embedding."""
+    """Remove the nonterminals that derive nothing, are unused or have no words. They would pass for self-embedding."""
     cheapest, count = cheapest_derivations(productions), len(productions)
     productions = [
         [p for p in alternatives if all(isinstance(s, str) or s in cheapest for s in p.symbols)]

@@ -23,6 +23,8 @@ _OTHER_CASE = 1e4  # outweighs any probability, so that words that differ only i
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Rulebook:
+    """The flattened rules of a JSGF grammar and the phrases in its slots. It implements `GrammarRules`."""
+
     rules: FlatRules  # as written
     source: str
     max_states: int
@@ -40,14 +42,16 @@ class Rulebook:
         return replace(self, rules=self.rules._replace(nonterminals=[root, *self.rules.nonterminals[ROOT + 1 :]]))
 
     def filled(self, slots: Slots) -> "Rulebook":
+        """The same rules, with these slots filled as well."""
         return replace(self, values=self.values | read_slots(slots, self.rules.headers, self.source))
 
     def compile(self) -> Grammar:
+        """Expand the rules into G, which keeps a reference to them."""
         words, arcs = expand(self._productions.productions, self.source, self.max_states)
         return Grammar(words, arcs, False, "grammar", self.source, self.rules.places, rulebook=self).tidied()
 
     def meaning(self, words: Sequence[str], grammar: Grammar) -> Meaning | None:
-        """Of words as they are printed. Only those that `grammar` still has can match them."""
+        """The meaning of a sentence as it is printed, or None. Only words that `grammar` still has can match."""
         matches: list[list[WordMatch]] = [[] for _ in words]
         for at, here in enumerate(matches):
             for label, length in grammar.starting(words, at, any_case=True):
@@ -59,7 +63,7 @@ class Rulebook:
         return meaning_of(tree, self.rules, self.values, grammar.spellings) if tree else None
 
     def to_bytes(self) -> bytes:
-        """As JSON."""
+        """Serialise the rules and slots as JSON, for `read_rulebook`."""
         stored = {
             "max_states": int(self.max_states),
             "nonterminals": self.rules.nonterminals,

@@ -17,14 +17,14 @@ _EXAMPLE = 'Give a list such as ["bob", "mary ann"], or a mapping such as {"bob"
 
 
 def read_slots(slots: Slots, headers: Mapping[int, RuleHeader], source: str) -> Values:
-    """In a list, each phrase is its own value."""
+    """Check what a user gives for each slot, and key it by the rule's nonterminal. A listed phrase is its own value."""
     if not isinstance(slots, Mapping):
         raise InputError("the slots are not a mapping", 'Give one such as {"contact": ["bob", "mary ann"]}.')
     return {_rule(name, headers, source): _values(name, phrases) for name, phrases in slots.items()}
 
 
 def fill(rules: FlatRules, values: Values) -> FlatRules:
-    """With these rules' own alternatives replaced by their phrases, equally likely."""
+    """The rules with the alternatives of each filled one replaced by its phrases, which are equally likely."""
     nonterminals = list(rules.nonterminals)
     for head, phrases in values.items():
         cost = math.log(len(phrases) or 1)
@@ -33,11 +33,12 @@ def fill(rules: FlatRules, values: Values) -> FlatRules:
 
 
 def is_value(value: object) -> bool:
+    """Whether this can be a slot's value: a string or a finite number."""
     return isinstance(value, str | int) or (isinstance(value, float) and math.isfinite(value))
 
 
 def _rule(name: str, headers: Mapping[int, RuleHeader], source: str) -> int:
-    """A rule of the main file hides an imported one, whose grammar need be named only to tell it from another."""
+    """The nonterminal that a slot's name means. A rule of the main file hides an imported one of the same name."""
     name = str(name).strip("<>")
     names = {head: header.name for head, header in headers.items()}
     found = [head for head, known in names.items() if known == name]

@@ -17,7 +17,7 @@ from wfst_pv.text.orthography import without_invisible
 
 @dataclass(frozen=True, eq=False)
 class Words:
-    """A token. A quoted one may hold several words, or none."""
+    """A JSGF token, which is one word. A quoted token may hold several words, or none."""
 
     words: tuple[str, ...]
     line: int
@@ -25,7 +25,7 @@ class Words:
 
 @dataclass(frozen=True, eq=False)
 class Reference:
-    """`<name>`, as written. In an import, the name may end in `.*`."""
+    """A reference to a rule, `<name>`, as it is written. In an import, the name may end in `.*`."""
 
     name: str
     line: int

@@ -20,16 +20,19 @@ _INTENT = "intent"
 
 class _Piece(NamedTuple):
     value: Value
-    joins: bool = False  # with its like, as digits do
+    joins: bool = False  # whether no blank separates it from other such pieces, as with digits
 
 
 class _End(NamedTuple):
     tree: Tree
-    first: int  # of its pieces
+    first: int  # the index of its first piece
 
 
 def meaning_of(tree: Tree, rules: FlatRules, values: Values, spellings: Mapping[str, str]) -> Meaning:
-    """`spellings` are what is printed for multi-words. Of two values for one slot, the one that ends last counts."""
+    """Read the intent, slots, tags and rules from a parse tree.
+
+    `spellings` gives what is printed for multi-words. Of two values for one slot, the one that ends last counts.
+    """
     slots: dict[str, Value | list[Value]] = {}
     tags, names, intent = [], [], None
     pieces: list[_Piece] = []
@@ -71,7 +74,7 @@ def meaning_of(tree: Tree, rules: FlatRules, values: Values, spellings: Mapping[
 
 
 def _joined(pieces: Sequence[_Piece]) -> Value:
-    """A lone value keeps its type."""
+    """Join the pieces into one string. A lone value is returned as it is, and so keeps its type."""
     if len(pieces) == 1:
         return pieces[0].value
     runs = groupby(pieces, lambda piece: piece.joins)

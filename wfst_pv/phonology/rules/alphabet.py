@@ -21,7 +21,10 @@ class Form(NamedTuple):
 
 
 class Alphabet:
-    """It grows as forms are encoded. Label `i + 1` has the name `names[i]`, and is spelt `spellings[i]`."""
+    """The input symbols of one block of rules. It grows as forms are encoded.
+
+    Label `i + 1` stands for the lexicon's symbol `symbols[i]`, and `names[i]` is that symbol with its tags.
+    """
 
     def __init__(self, rules: Sequence[Rule], phone_set: PhoneSet) -> None:
         self._phone_set = phone_set
@@ -39,7 +42,7 @@ class Alphabet:
         self._asked: dict[str, list[str]] = {}
 
     def encode(self, form: Form) -> tuple[int, ...]:
-        """The form's labels, between two edges."""
+        """The labels of the form's phones, with a word boundary at each end."""
         holding = frozenset(words for words in self._conditions if words.allow(form.word, form.in_multi_word))
         labels = [EDGE_LABEL]
         for syllable in split_syllables(form.phones, self._phone_set):
@@ -50,7 +53,7 @@ class Alphabet:
         return (*labels, EDGE_LABEL)
 
     def labels(self, item: Item) -> frozenset[int]:
-        """Those that the item matches."""
+        """The labels that an item of a pattern matches."""
         if item not in self._matching:
             self._matching[item] = frozenset([EDGE_LABEL] * item.edge).union(
                 label

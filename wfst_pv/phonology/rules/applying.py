@@ -27,7 +27,7 @@ def _rewriter(block: Sequence[Rule], alphabet: Alphabet, cost: Callable[[Rule], 
 
 
 class _Block:
-    """Rules are applied a word at a time, so those that cross an edge are split in halves."""
+    """One block of rules, compiled for these forms. It rewrites a word at a time, so cross-word rules are halved."""
 
     def __init__(self, rules: Sequence[Rule], rule_set: RuleSet, forms: Iterable[Form], most: int) -> None:
         self._most, self._phone_set = most, rule_set.phone_set
@@ -49,7 +49,7 @@ class _Block:
         self.emptied: set[str] = set()
 
     def variants(self, form: Form) -> list[Variant]:
-        """Those with the fewest changes first."""
+        """The variants that the block makes of a form, those with the fewest changes first."""
         labels = self._labels[form]
         derivations = self._rewriter.derive(labels, _DERIVATIONS_PER_VARIANT * self._most)
         if len(derivations) == _DERIVATIONS_PER_VARIANT * self._most:
@@ -88,7 +88,7 @@ class _Block:
         ]
 
     def _side(self, halves: Sequence[Rule], open_to: Mapping[Rule, Site], sites: Sequence[Site]) -> Side:
-        """A half whose phones another rule has changed is not there for its own."""
+        """The matching halves at one end of a variant. A half no longer matches if another rule changed its phones."""
         side = []
         for half in halves:
             site = open_to.get(half)
@@ -97,7 +97,7 @@ class _Block:
         return tuple(side)
 
     def _with_stress(self, derivation: Derivation, labels: Sequence[int]) -> tuple[str, ...]:
-        """A vowel that a rule writes without a digit takes over the stress of the vowel that it replaces."""
+        """The derived phones, in which a vowel written without a digit has the stress of the vowel that it replaces."""
         phones, shift, read = list(derivation.phones), 0, self._phone_set.read
         for rule, start, end in derivation.sites:
             vowels = [at for at, phone in enumerate(rule.output) if phone in self._phone_set.nuclei]
@@ -115,7 +115,7 @@ def _changes(sites: Iterable[Site]) -> int:
 
 
 def apply_rules(rules: RuleSet, forms: Iterable[Form], most: int) -> dict[Form, tuple[Variant, ...]]:
-    """Each form's variants, at most `most`. The likeliest has probability 1."""
+    """Derive at most `most` variants of each form. Probabilities are scaled so that a form's likeliest has 1."""
     found = {form: [Variant(form.phones)] for form in forms}
     capped, emptied = set[str](), set[str]()
     for number, own in enumerate(rules.blocks):
@@ -137,7 +137,7 @@ def apply_rules(rules: RuleSet, forms: Iterable[Form], most: int) -> dict[Form, 
 
 
 def _following(earlier: Variant, form: Form, block: _Block) -> Iterable[Variant]:
-    """What a later block makes of a variant. Its form without neighbours takes the same optional rules."""
+    """Apply a later block to a variant, and the same optional rules to its phones without cross-word effects."""
     alone = block.variants(form._replace(phones=earlier.alone)) if earlier.alone else []
     lone = {variant.rules if variant.changes else (): variant.phones for variant in alone}
     for later in block.variants(form._replace(phones=earlier.phones)):
@@ -152,7 +152,7 @@ def _following(earlier: Variant, form: Form, block: _Block) -> Iterable[Variant]
 
 
 def _capped(variants: Sequence[Variant], most: int) -> list[Variant]:
-    """A half of a rule that has been cut off must not be asked for any more."""
+    """The first `most` variants, without the halves of cross-word rules that only the dropped ones had applied."""
     kept = variants[:most]
     entries = {rule for variant in kept for rule, applied in variant.entry if applied}
     exits = {rule for variant in kept for rule, applied in variant.exit if applied}
@@ -166,7 +166,7 @@ def _capped(variants: Sequence[Variant], most: int) -> list[Variant]:
 
 
 def distinct(variants: Iterable[Variant]) -> list[Variant]:
-    """Of those that sound and join alike, the one with the fewest changes, at the highest of their probabilities."""
+    """Merge variants with equal phones and sides, keeping the fewest changes and the highest probability."""
     best: dict[tuple[object, ...], Variant] = {}
     for variant in sorted(variants, key=lambda variant: variant.changes):
         known = best.setdefault(key := (variant.phones, variant.entry, variant.exit), variant)
@@ -176,11 +176,13 @@ def distinct(variants: Iterable[Variant]) -> list[Variant]:
 
 
 def scaled(variants: Sequence[Variant]) -> tuple[Variant, ...]:
+    """The variants with their probabilities scaled so that the highest is 1."""
     top = max(variant.probability for variant in variants)
     return tuple(variants) if top == 1 else tuple(v._replace(probability=v.probability / top) for v in variants)
 
 
 def warn_of_cap(words: Iterable[str], most: int, source: str) -> None:
+    """Warn that these words, if there are any, have lost variants to the limit of `most`."""
     if words := sorted(words):
         cause = f"{len(words):,} words have over {most} variants, and keep those with the fewest changes: {some(words)}"
         warn(cause.replace("1 words have", "1 word has") if len(words) == 1 else cause, "Raise --max-variants.", source)

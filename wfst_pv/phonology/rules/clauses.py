@@ -14,6 +14,8 @@ _NO_WORDS = ("#", "only", "except", "probability", "obligatory", "optional")
 
 
 class Clauses(NamedTuple):
+    """What a rule's clauses say: conditions on its word and on the neighbours, its probability, and if it is off."""
+
     words: WordCondition = WordCondition()
     before: tuple[str, ...] = ()
     after: tuple[str, ...] = ()
@@ -22,14 +24,14 @@ class Clauses(NamedTuple):
 
 
 class ClauseReader:
-    """Knows the classes of words so far. `listed` has every word that it has read."""
+    """Parses clauses, with the word classes defined so far. `listed` collects every word that it has read."""
 
     def __init__(self) -> None:
         self.listed: list[ListedWord] = []
         self._word_classes: dict[str, tuple[str, ...]] = {}
 
     def define(self, statement: Statement) -> None:
-        """A class of words, or more words for one."""
+        """Read a `words` statement, which defines a class of words or adds to one."""
         head = statement.head
         name, *_ = statement.arguments("words <NAME> = WORD WORD", len(head) > 3 and head[2].text == "=")
         name = name.strip("<>")
@@ -37,7 +39,7 @@ class ClauseReader:
         self._word_classes[name] = tuple(dict.fromkeys(words))
 
     def read(self, statement: Statement, clauses: Sequence[Sequence[Token]], found: Clauses) -> Clauses:
-        """What has been `found` so far, amended by these clauses."""
+        """Parse these clauses, and return `found` as they amend it."""
         if any(clause[0].text == "only" for clause in clauses):  # `set` replaces that list
             found = found._replace(words=replace(found.words, only=()))
         if any(clause[0].text in ("probability", "obligatory", "optional") for clause in clauses):
@@ -88,7 +90,7 @@ class ClauseReader:
 
 
 def conditioned(rule: Rule, clauses: Clauses, statement: Statement) -> Rule:
-    """With its probability, and with each condition on words put on a phone of the word that it is about."""
+    """The rule with its clauses applied: its probability set, and each word condition put on a phone of that word."""
     items, edge = list(rule.items), rule.items.index(WORD_EDGE, 1) if rule.crosses else None
     conditions = [(anchor(rule), clauses.words)]
     for step, words in ((1, clauses.before), (-1, clauses.after)):

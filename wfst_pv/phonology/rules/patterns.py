@@ -13,7 +13,7 @@ from wfst_pv.phonology.syllables import Role, TaggedPhone
 
 MAX_ALTERNATIVES = 256
 MAX_NESTING = 20
-MAX_PATTERN_LENGTH = 24  # in a rule
+MAX_PATTERN_LENGTH = 24  # items
 
 NOTHING = ("0", "∅", "ε")
 _ARROWS = ("->", "→")
@@ -36,12 +36,13 @@ ErrorMaker = Callable[[Token, str, str], InputError]
 
 
 def split_tokens(text: str, line: int, column: int) -> Iterator[Token]:
+    """Split the text of a pattern, which begins at this line and column, into names and punctuation."""
     for found in _TOKEN.finditer(text):
         yield Token(found["quoted"] or found[0], line, column + found.start(), bool(found["sign"]))
 
 
 def named_sounds(phone_set: PhoneSet) -> dict[str, frozenset[TaggedPhone]]:
-    """What a name can stand for: a phone, with or without a stress digit; a feature; a role; a level of stress."""
+    """The tagged phones that each name matches: a phone with or without stress, a feature, a role or a stress level."""
     every = [TaggedPhone(*each) for each in product(phone_set.phones, get_args(Role), (None, 0, 1, 2), (False, True))]
     names: dict[str, set[TaggedPhone]] = {}
     for sound in every:
@@ -55,7 +56,7 @@ def named_sounds(phone_set: PhoneSet) -> dict[str, frozenset[TaggedPhone]]:
 
 
 class PatternReader:
-    """Reads one statement's tokens. `end` is where to point when they run out."""
+    """A recursive-descent parser for one statement's tokens. `end` is where an error points if they run out."""
 
     def __init__(
         self,
@@ -69,7 +70,7 @@ class PatternReader:
         self._names, self._phone_set, self._error = names, phone_set, error
 
     def sounds(self) -> frozenset[TaggedPhone]:
-        """The definition of a class."""
+        """Parse the definition of a class, and return the tagged phones that it matches."""
         start, runs = self._next, self._sequence()
         self._expect("")
         if len(runs) != 1 or len(runs[0]) != 1 or not runs[0][0].sounds:
@@ -77,6 +78,7 @@ class PatternReader:
         return runs[0][0].sounds
 
     def rules(self, name: str) -> list[Rule]:
+        """Parse a rule, and return one plain rule for each combination of its alternatives."""
         start = self._next
         if not any(token.sign and token.text in _ARROWS for token in self._tokens):
             raise self._error(start, "this is no rule: it has no arrow", _FORM)
@@ -217,7 +219,7 @@ class PatternReader:
 
 
 def _definite(left: Run, focus: Run, right: Run) -> Iterator[tuple[Run, Run, Run]]:
-    """`X*` as nothing or as `X X*`, where a definite phone is needed: after `.`, and after the gap of an insertion."""
+    """Expand `X*` into nothing and `X X*` where a definite phone is needed: after `.`, and beside an insertion."""
     items, gap = left + focus + right, len(left) if not focus else None
     for at, item in enumerate(items):
         if (
@@ -237,7 +239,7 @@ def _definite(left: Run, focus: Run, right: Run) -> Iterator[tuple[Run, Run, Run
 
 
 def anchor(rule: Rule) -> int | None:
-    """The place, among the rule's items, of a phone in the word that it changes."""
+    """The index, among the rule's items, of a phone in the word that the rule changes; None if there is none."""
     at = len(rule.left)
     near = [at] if rule.focus else [at, at - 1]
     return next((n for n in near if 0 <= n < len(rule.items) and not rule.items[n].edge), None)

@@ -21,7 +21,7 @@ _SUFFIX = ".rules"
 
 
 def read_rule_texts(sources: Rules) -> tuple[RuleText, ...]:
-    """Each source is a file, the name of a shipped one, or, if it has a line end or an arrow, the rules themselves."""
+    """Read each source: a file, a shipped file's name, or, if it has a line end or an arrow, the rules themselves."""
     built_in = shipped_files("lexicons", _SUFFIX)
     texts: list[RuleText] = []
     for source in [sources] if isinstance(sources, str | os.PathLike | RuleText | RuleSet) else sources:
@@ -41,7 +41,7 @@ def read_rule_texts(sources: Rules) -> tuple[RuleText, ...]:
 
 
 def load_rules(sources: Rules, phones: PhoneSet | None = None, default: PhoneSet | Iterable[str] = ()) -> RuleSet:
-    """Several sources make one set, whose first blocks are joined, then their second ones, and so on.
+    """Parse the sources into one rule set. Their first blocks are joined, then their second ones, and so on.
 
     The phone set is `phones`, or else the one that the rules name, or else the `default`, which may be given
     as the symbols that a lexicon uses.
@@ -63,12 +63,12 @@ def load_rules(sources: Rules, phones: PhoneSet | None = None, default: PhoneSet
 
 
 def only_amend(texts: Iterable[RuleText]) -> bool:
-    """Whether these have no rule of their own, as what `learn` writes has none."""
+    """Whether these texts only amend other rules and define none of their own, like the files that `learn` writes."""
     return all(statement.keyword for text in texts for statement in split_statements(text))
 
 
 def multi_words_in(sources: Rules) -> tuple[str, ...]:
-    """For which no phones need be known. Having none is an error."""
+    """The multi-words that the rules list, found without a phone set. It is an `InputError` if they list none."""
     texts = read_rule_texts(sources)
     listing = (
         statement for text in texts for statement in split_statements(text) if statement.keyword == "multi-words"
@@ -121,7 +121,7 @@ class _RuleSetBuilder:
         self._weights: dict[str, dict[tuple[str, ...], float]] = {}
 
     def read(self, statements: Sequence[Statement]) -> None:
-        """One file's. Its weights for a word replace those of earlier files."""
+        """Interpret the statements of one file. Its weights for a word replace those of earlier files."""
         earlier, self._weights = self._weights, {}
         others = {"class": self._class, "words": self._clauses.define, "set": self._set, "weight": self._weight}
         block = 0

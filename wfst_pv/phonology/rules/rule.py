@@ -10,7 +10,7 @@ from typing import NamedTuple
 from wfst_pv.phonology.phoneset import PhoneSet
 from wfst_pv.phonology.syllables import TaggedPhone
 
-EDGE = "#"  # of a word
+EDGE = "#"  # the symbol for a word boundary
 EVEN = 0.5  # the probability of an optional rule that gives none: with it, all variants weigh the same
 
 
@@ -23,6 +23,7 @@ class WordCondition:
     in_multi_words: bool = False
 
     def allow(self, word: str, in_multi_word: bool) -> bool:
+        """Whether the word meets the condition."""
         return (in_multi_word or not self.in_multi_words) and bool(self._pattern.match(word.casefold()))
 
     @cached_property
@@ -40,12 +41,12 @@ class ListedWord(NamedTuple):
 
 
 class Item(NamedTuple):
-    """One place in a pattern: any of these sounds, or a word's edge."""
+    """One element of a pattern, which matches any of these tagged phones, or a word boundary if `edge` is set."""
 
     sounds: frozenset[TaggedPhone] = frozenset()
     edge: bool = False
     repeats: bool = False  # any number of times, also none
-    words: WordCondition | None = None  # that the sound must be in
+    words: WordCondition | None = None  # the condition on the word that the phone is in
 
 
 WORD_EDGE = Item(edge=True)
@@ -53,7 +54,10 @@ WORD_EDGE = Item(edge=True)
 
 @dataclass(frozen=True, eq=False)
 class Rule:
-    """Rules with one name are the cases of one process. A probability of 1 makes a rule obligatory."""
+    """One rewrite, `focus -> output / left _ right`.
+
+    Rules with the same name are the cases of one phonological process. A probability of 1 makes a rule obligatory.
+    """
 
     name: str
     left: tuple[Item, ...]
@@ -64,6 +68,7 @@ class Rule:
 
     @property
     def items(self) -> tuple[Item, ...]:
+        """The whole pattern: the left context, the focus and the right context."""
         return self.left + self.focus + self.right
 
     @property
@@ -72,13 +77,13 @@ class Rule:
 
     @property
     def crosses(self) -> bool:
-        """Whether it needs two words."""
+        """Whether the pattern spans a boundary between two words."""
         return WORD_EDGE in self.items[1:-1]
 
     def halves(self) -> tuple["Rule", "Rule"]:
-        """What a rule that crosses asks of the word before the edge, and of the one after.
+        """Split a cross-word rule into a rule for the word before the boundary and one for the word after it.
 
-        Both are optional. One that only looks has neither focus nor output.
+        Both halves are optional. A half that is only context has neither focus nor output.
         """
         at = self.items.index(WORD_EDGE, 1)
         whole = replace(self, probability=EVEN)
@@ -96,26 +101,30 @@ class Rule:
 
     @property
     def changes(self) -> bool:
+        """Whether the rule rewrites anything, which a half that is only context does not."""
         return bool(self.focus or self.output)
 
 
 class RuleText(NamedTuple):
+    """The text of a rule file, with its name."""
+
     name: str  # a path, a built-in name, or what stands for them in messages
     text: str
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class RuleSet:
-    """The rules of one block apply at once, to what the block before has made.
+    """Rules in ordered blocks. The rules of a block apply simultaneously, to the output of the block before it.
 
-    `weights` gives a word the only variants that it may have, by their phones without stress or syllable marks.
+    `weights` lists the only variants that a word may have, with their probabilities. They are keyed by their phones
+    without stress or syllable marks.
     """
 
     phone_set: PhoneSet  # with the phones that the rules add
     blocks: tuple[tuple[Rule, ...], ...] = ()
     multi_words: tuple[str, ...] = ()
     weights: Mapping[str, Mapping[tuple[str, ...], float]] = field(default_factory=dict)
-    texts: tuple[RuleText, ...] = ()  # that it was read from
+    texts: tuple[RuleText, ...] = ()  # the files that it was read from
     listed: tuple[ListedWord, ...] = ()  # the words that a lexicon is expected to have
 
     def __repr__(self) -> str:
@@ -123,14 +132,16 @@ class RuleSet:
 
     @property
     def source(self) -> str:
+        """The names of its files, for messages."""
         return " + ".join(text.name for text in self.texts)
 
     @property
     def confined(self) -> tuple[str, ...]:
-        """The names of those that apply in multi-words only."""
+        """The names of the rules that apply only in multi-words."""
         items = ((rule.name, item) for block in self.blocks for rule in block for item in rule.items)
         return tuple(dict.fromkeys(name for name, item in items if item.words and item.words.in_multi_words))
 
     @property
     def names(self) -> tuple[str, ...]:
+        """The distinct names of its rules, in order."""
         return tuple(dict.fromkeys(rule.name for block in self.blocks for rule in block))

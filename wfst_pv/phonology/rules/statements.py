@@ -1,4 +1,4 @@
-"""A rule file cut into statements, and each of those into fields. What they mean is not yet known."""
+"""Splitting a rule file into statements, and each statement into fields. `reading` interprets them."""
 
 import re
 from collections.abc import Iterator
@@ -15,7 +15,7 @@ _NUMBER = re.compile(r"(\d+(\.\d*)?|\.\d+)(e-?\d+)?", re.ASCII)
 
 
 class Statement(NamedTuple):
-    """A line, with the indented ones after it. Fields are what blanks separate; clauses, what semicolons do."""
+    """A line with its indented continuation lines. Blanks separate its fields, and semicolons its clauses."""
 
     file: str
     head: list[Token]
@@ -23,7 +23,7 @@ class Statement(NamedTuple):
 
     @property
     def keyword(self) -> str:
-        """Empty for a rule."""
+        """The keyword that the statement begins with, or an empty string if it is a rule."""
         first = self.head[0].text
         return first if first in KEYWORDS and not any(_has_arrow(field.text) for field in self.head) else ""
 
@@ -37,6 +37,7 @@ class Statement(NamedTuple):
         return [field.text.strip('"') for field in self.head[1:]]
 
     def probability(self, field: Token) -> float:
+        """Parse a field as a probability above 0."""
         value = float(field.text) if _NUMBER.fullmatch(field.text) else 0.0
         if not 0 < value <= 1:
             raise self.error(field, f"'{field.text}' is no probability", "Give a number above 0 and at most 1.")
@@ -44,6 +45,7 @@ class Statement(NamedTuple):
 
 
 def split_statements(text: RuleText) -> Iterator[Statement]:
+    """Yield the statements of a rule file, without its comments."""
     groups: list[list[Token]] = []
     for number, line in enumerate(text.text.split("\n"), 1):
         line = "" if line.lstrip().startswith("#") else re.sub(r"(^|\s)//.*", "", line)

@@ -25,7 +25,7 @@ MAX_STATES = 20_000
 
 
 class TooManyStates(Exception):
-    """Contexts that look far ahead multiply the states, since the transducer must remember what each has promised."""
+    """Raised when a block's transducer outgrows `MAX_STATES`. Long right contexts multiply its states."""
 
 
 class Site(NamedTuple):
@@ -36,11 +36,13 @@ class Site(NamedTuple):
     end: int
 
     def overlaps(self, other: "Site") -> bool:
-        """Two insertions in one gap do, and so does one inside what another rule changes."""
+        """Whether two sites conflict. Two insertions in one gap do, and so does one inside another rule's focus."""
         return (self.start < other.end and other.start < self.end) or self[1:] == other[1:]
 
 
 class Derivation(NamedTuple):
+    """One way to rewrite a form: the sites at which rules applied, and the phones that result."""
+
     sites: tuple[Site, ...]
     phones: tuple[str, ...]  # with word edges
 
@@ -68,7 +70,11 @@ def _minimal(acceptor: pynini.Fst) -> pynini.Fst:
 
 
 class Rewriter:
-    """`fst` reads the alphabet's labels. It writes those of `outputs`, and above them a label for each rule applied."""
+    """The compiled transducer of one block of rules.
+
+    `fst` reads the alphabet's labels. It writes the labels of `outputs`, and a higher label for each rule that it
+    applies, by which a derivation is recovered.
+    """
 
     def __init__(self, rules: Sequence[Rule], alphabet: Alphabet, cost: Callable[[Rule], float]) -> None:
         self._alphabet = alphabet
@@ -108,11 +114,11 @@ class Rewriter:
         return Derivation(tuple(sites), tuple(phones))
 
     def _numbered(self, wanted: Callable[[Rule], object]) -> list[tuple[int, Rule]]:
-        """Rules with their closing markers."""
+        """The `wanted` rules, each after the label of its closing marker."""
         return [(close, rule) for close, rule in enumerate(self.rules, self._first_close) if wanted(rule)]
 
     def _rewriting(self, cost: Callable[[Rule], float]) -> pynini.Fst:
-        """Copies what is not marked, and replaces what is. A gap has at most one insertion."""
+        """The transducer that copies what is not marked and replaces what is. A gap has at most one insertion."""
         label = {phone: number for number, phone in enumerate(self.outputs, 1)}
 
         def change(close: int, rule: Rule) -> pynini.Fst:
@@ -129,12 +135,12 @@ class Rewriter:
         return pynini.determinize(whole.encode(encoder)).minimize().decode(encoder)
 
     def _among_markers(self, items: Sequence[Item]) -> pynini.Fst:
-        """The items, with any markers before each."""
+        """An acceptor of the items in a row, with any markers before each."""
         steps = (self._markers + _one_of(self._alphabet.labels(item)) for item in items)
         return _concat(step.star if item.repeats else step for step, item in zip(steps, items, strict=True))
 
     def _out_of_context(self) -> pynini.Fst:
-        """Strings in which some site lacks its context. One more marker singles that site out."""
+        """An acceptor of the strings in which some site lacks its context. An extra marker singles that site out."""
         rules, here, anything = (
             self._numbered(lambda rule: rule.left or rule.right),
             _one_of([self._here]),
@@ -173,7 +179,7 @@ class Rewriter:
         return pynini.difference(anything, _minimal(empty)).arcsort()
 
     def without_rule_labels(self) -> pynini.Fst:
-        """From the alphabet's symbols to phones, with symbol tables."""
+        """The transducer from the alphabet's symbols to phones alone, with symbol tables."""
         arcs = Arcs.from_fst(self.fst)
         fst = arcs._replace(olabel=np.where(arcs.olabel > len(self.outputs), 0, arcs.olabel)).to_fst().rmepsilon()
         fst.set_input_symbols(symbol_table(self._alphabet.names, "canonical"))
@@ -181,7 +187,7 @@ class Rewriter:
 
 
 def log_odds_cost(rule: Rule) -> float:
-    """What applying a rule costs more than leaving its site alone."""
+    """The cost of applying a rule, relative to leaving its site unchanged."""
     return 0.0 if rule.obligatory else math.log((1 - rule.probability) / rule.probability)
 
 
