@@ -8,11 +8,18 @@ from wfst_pv.errors import InputError
 _forked_after_jax = False
 
 
+def jax_is_running() -> bool:
+    """Whether JAX has started a backend, and so its threads.
+
+    Every public way to ask this would start one, so this reads a private variable. `pyproject.toml` bounds JAX's
+    version for that reason, and `tests/parallel/test_forking.py` checks the assumption.
+    """
+    return bool(getattr(sys.modules.get("jax._src.xla_bridge"), "_backends", None))
+
+
 def _note_fork() -> None:
     global _forked_after_jax
-    # JAX has no public way to ask this that does not start it. A test holds the assumption.
-    backends = getattr(sys.modules.get("jax._src.xla_bridge"), "_backends", None)
-    _forked_after_jax = bool(backends)
+    _forked_after_jax = jax_is_running()
 
 
 def check_jax_usable() -> None:

@@ -1,6 +1,7 @@
 """Eight floats that a kernel treats as one number. LLVM gives them the widest registers that the processor has.
 
 Numba finds such vectors by itself only in a plain loop over an array, and not where rows are picked by an index.
+The type and its operations are added through `numba.extending`, which is Numba's public interface for that.
 """
 
 import operator
@@ -94,7 +95,7 @@ def _define(function: Callable[..., Any], instruction: Callable[[Any, Any, Any],
 
 
 def lesser(a: Any, b: Any) -> Any:
-    """In each lane."""
+    """The smaller of two vectors' values in each lane."""
     raise NotImplementedError("only a kernel can call this")
 
 
