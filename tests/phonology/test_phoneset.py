@@ -80,12 +80,12 @@ def test_english_onsets_give_the_syllables_of_another_syllabifier(corpora):
     english, agreed = load_phone_set("en"), []
     for _, line in itertools.islice(read_lines(corpora / "lexicons/cmudict-syllabified.rep.gz"), 100, None, 20):
         marked = re.sub(r"\d", "", " ".join(line.split()[1:]))
-        clusters = re.split(r"\b[AEIOU]\w\b", marked)[1:-1]
+        consonant_clusters = re.split(r"\b[AEIOU]\w\b", marked)[1:-1]
         agreed.append(True)
-        for cluster in clusters:
-            phones = tuple(cluster.replace("-", "").split())
+        for consonants in consonant_clusters:
+            phones = tuple(consonants.replace("-", "").split())
             longest = next((phones[i:] for i in range(len(phones)) if phones[i:] in english.onsets), ())
-            agreed[-1] &= longest == tuple(cluster.partition("-")[2].split())
+            agreed[-1] &= longest == tuple(consonants.partition("-")[2].split())
     assert sum(agreed) > 0.92 * len(agreed)
 
 

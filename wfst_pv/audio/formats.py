@@ -19,6 +19,8 @@ ANOTHER_WAV = "another WAV file follows the first, and was not decoded"
 
 
 class Format(NamedTuple):
+    """An audio or container format, with the name by which messages call it."""
+
     name: str
     demuxer: str | None  # FFmpeg's name for it; None if only libsndfile reads it here
 

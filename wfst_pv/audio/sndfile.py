@@ -36,6 +36,8 @@ class _SequentialFile(soundfile.SoundFile):
 
 
 class Header(NamedTuple):
+    """What a file's header says about its samples, and whether the file holds fewer than that."""
+
     rate: int
     channels: int
     length: int  # in samples

@@ -149,6 +149,7 @@ class FrameConverter:
 
     @classmethod
     def for_track(cls, track: Track) -> "FrameConverter":
+        """A converter to the track's own rate and channels, once those are checked."""
         if not track.stream.rate or not track.stream.channels:
             raise InputError(
                 "the audio is damaged or cut off: it has no rate or no channels", EXPORT_AGAIN, track.source
@@ -166,6 +167,7 @@ class FrameConverter:
         return self._kind is not None and self._kind[0] != self.rate
 
     def convert(self, frames: Iterable[av.AudioFrame]) -> Iterator[np.ndarray]:
+        """Yield the samples of these frames, whose rate and layout may change from one to the next."""
         for frame in frames:
             kind = frame.sample_rate, frame.layout.name, frame.format.name
             if self._resampler is None or kind != self._kind:
@@ -176,6 +178,7 @@ class FrameConverter:
             yield from self._arrays(self._resampler.resample(frame))
 
     def flush(self) -> Iterator[np.ndarray]:
+        """Yield the samples that the resampler still holds."""
         resampler, self._resampler, self._kind = self._resampler, None, None
         return self._arrays(resampler.resample(None) if resampler else [])
 

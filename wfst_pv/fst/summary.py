@@ -16,6 +16,8 @@ _PROPERTIES = (
 
 
 class Summary(NamedTuple):
+    """A transducer's numbers of states and arcs, and the names of its properties."""
+
     states: int
     arcs: int
     properties: tuple[str, ...]

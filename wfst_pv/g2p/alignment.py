@@ -24,6 +24,8 @@ _LEAST_SHARE = 1e-30  # keeps every cost finite, so that every entry keeps a pat
 
 
 class Graphone(NamedTuple):
+    """A letter or two, paired with the phones that they stand for."""
+
     letters: str  # one or two
     phones: tuple[str, ...]  # none for a silent letter
 

@@ -32,15 +32,20 @@ _END = 0  # among the choices at a state, ending the sentence takes the label th
 class GrammarRules(Protocol):
     """The rules that a G was expanded from, as JSGF has them. They can be changed, and they give sentences meanings."""
 
-    def starting_at(self, rule: str) -> "GrammarRules": ...
+    def starting_at(self, rule: str) -> "GrammarRules":
+        """The same rules, accepting only this public rule."""
 
-    def filled(self, slots: Slots) -> "GrammarRules": ...
+    def filled(self, slots: Slots) -> "GrammarRules":
+        """The same rules, with these slots filled."""
 
-    def compile(self) -> "Grammar": ...
+    def compile(self) -> "Grammar":
+        """Expand the rules into G."""
 
-    def meaning(self, words: Sequence[str], grammar: "Grammar") -> Meaning | None: ...
+    def meaning(self, words: Sequence[str], grammar: "Grammar") -> Meaning | None:
+        """The meaning of a sentence in the words that `grammar` has, or None if it has no parse."""
 
-    def to_bytes(self) -> bytes: ...
+    def to_bytes(self) -> bytes:
+        """Serialise the rules, to be stored with a graph."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -48,6 +48,7 @@ class LexiconFile(NamedTuple):
 
     @classmethod
     def read(cls, path: Source) -> "LexiconFile":
+        """Read a file, which may be compressed, without parsing it."""
         return cls(os.fspath(path), read_for_later(path))
 
     @classmethod

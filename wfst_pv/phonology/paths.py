@@ -161,10 +161,12 @@ class SyllableModels:
             )
 
     def to_json(self) -> dict[str, Any]:
+        """The fields as data for `json.dumps`."""
         return {name: getattr(self, name) for name in self.__dataclass_fields__}
 
     @classmethod
     def from_json(cls, stored: Mapping[str, Any]) -> "SyllableModels":
+        """The inverse of `to_json`. Probabilities that do not fit the paths are a `ValueError`."""
         models = tuple(
             SyllableModel(tuple(phones), words, tuple(map(tuple, paths)), tuple(map(float, chances)), float(tokens))
             for phones, words, paths, chances, tokens in stored["models"]

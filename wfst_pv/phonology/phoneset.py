@@ -75,12 +75,14 @@ class PhoneSet:
         return replace(self, phones=(*self.phones, new), features=features, sonority=sonority)
 
     def to_json(self) -> dict[str, Any]:
+        """The fields as data for `json.dumps`, with sets as sorted lists."""
         features = {phone: sorted(names) for phone, names in self.features.items()}
         described = {"features": features, "sonority": self.sonority, "onsets": sorted(self.onsets)}
         return {"name": self.name, "phones": self.phones, "function_words": sorted(self.function_words), **described}
 
     @classmethod
     def from_json(cls, stored: Mapping[str, Any]) -> "PhoneSet":
+        """The inverse of `to_json`."""
         return cls(
             str(stored["name"]),
             tuple(map(str, stored["phones"])),

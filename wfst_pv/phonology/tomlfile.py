@@ -26,6 +26,7 @@ class TomlFile:
 
     @classmethod
     def read(cls, path: Source) -> Self:
+        """Read and parse a file. A syntax error is an `InputError` with its line and column."""
         return cls(read_text(path), path)
 
     def table(self, *keys: str, required: Sequence[str] = (), optional: Sequence[str] = ()) -> dict[str, Any]:

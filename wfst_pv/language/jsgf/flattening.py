@@ -15,6 +15,8 @@ _EVEN_ODDS = math.log(2)
 
 
 class Alternative(NamedTuple):
+    """One right-hand side of a nonterminal, with the cost of choosing it."""
+
     cost: float
     symbols: tuple[Symbol, ...]
 

@@ -72,4 +72,5 @@ def check_header(header: str | None, named: bool, source: str) -> None:
 
 
 def missing_header(source: str) -> InputError:
+    """The error for a file that does not begin as JSGF must."""
     return InputError("the JSGF header is missing or incomplete", "Begin the file with #JSGF V1.0;", source, 1)

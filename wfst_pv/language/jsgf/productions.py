@@ -26,6 +26,8 @@ class WrittenProduction(NamedTuple):
 
 
 class Production(NamedTuple):
+    """One right-hand side of a nonterminal, which may be the result of a transform."""
+
     cost: float
     symbols: tuple[Symbol, ...]
     written: WrittenProduction | None = None  # what it was made from

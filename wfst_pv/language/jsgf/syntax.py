@@ -34,6 +34,8 @@ class Reference:
 
 @dataclass(frozen=True, eq=False)
 class Series:
+    """Items that follow one another."""
+
     items: tuple["Expansion", ...]
 
 
@@ -47,12 +49,16 @@ class Choice:
 
 @dataclass(frozen=True, eq=False)
 class Repeat:
+    """`item*`, or `item+` if it must occur at least once."""
+
     item: "Expansion"
     at_least_once: bool
 
 
 @dataclass(frozen=True, eq=False)
 class Tagged:
+    """`item {tag}`, with the text between the braces."""
+
     item: "Expansion"
     tag: str
     line: int
@@ -63,6 +69,8 @@ Expansion = Words | Reference | Series | Choice | Repeat | Tagged
 
 @dataclass(frozen=True, eq=False)
 class Rule:
+    """The definition of a rule, `[public] <name> = expansion;`."""
+
     name: str
     public: bool
     expansion: Expansion
@@ -71,6 +79,8 @@ class Rule:
 
 @dataclass(frozen=True, eq=False)
 class GrammarFile:
+    """One parsed file, in which references are not yet resolved."""
+
     name: str  # with its package, if it has one
     source: str
     imports: tuple[Reference, ...]

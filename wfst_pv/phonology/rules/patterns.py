@@ -26,6 +26,8 @@ Run = tuple[Item, ...]
 
 
 class Token(NamedTuple):
+    """A lexical token of a rule file, with its line and column for messages."""
+
     text: str
     line: int
     column: int

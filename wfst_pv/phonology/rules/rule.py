@@ -73,6 +73,7 @@ class Rule:
 
     @property
     def obligatory(self) -> bool:
+        """Whether the rule must apply wherever its pattern matches."""
         return self.probability == 1
 
     @property

@@ -28,6 +28,7 @@ class Statement(NamedTuple):
         return first if first in KEYWORDS and not any(_has_arrow(field.text) for field in self.head) else ""
 
     def error(self, token: Token, cause: str, remedy: str) -> InputError:
+        """An error that points at a token of this statement."""
         return InputError(cause, remedy, self.file, token.line, token.column)
 
     def arguments(self, form: str, fits: bool = True) -> list[str]:
