@@ -12,7 +12,7 @@ from wfst_pv.errors import InputError
 
 Oov = Literal["error", "skip", "guess"]
 Context = Literal["cross-word", "word-internal"]
-Stage = Literal["monophones", "triphones", "lda", "sat"]
+Phase = Literal["monophones", "triphones", "lda", "sat"]
 Tags = Literal["none", "position", "word", "syllable"]
 WordKind = Literal["all", "monosyllabic", "polysyllabic"]
 Method = Literal["viterbi", "baum-welch"]
@@ -211,7 +211,7 @@ class SyllableSettings:
 class TrainSettings:
     """The settings of `train`, which makes a Gaussian mixture model or continues training one."""
 
-    stage: Stage = "triphones"
+    stage: Phase = "triphones"
     """The last phase of training. `lda` adds LDA and MLLT to triphones, and `sat` adds speaker-adaptive training."""
     method: Method = "viterbi"
     """Whether statistics come from the best path alone (Viterbi) or from all paths (Baum-Welch)."""
@@ -260,7 +260,7 @@ class TrainSettings:
         use_plain_numbers(self)
         _require_choices(
             self,
-            stage=Stage,
+            stage=Phase,
             method=Method,
             context=Context,
             tags=Tags,

@@ -16,7 +16,7 @@ from wfst_pv.settings import (
     Features,
     Method,
     NormaliseBy,
-    Stage,
+    Phase,
     SyllableSettings,
     Tags,
     TrainSettings,
@@ -56,7 +56,7 @@ def train(
     cluster: options.Cluster = None,
     allow_pipes: options.AllowPipes = False,
     channel: options.Channel = None,
-    stage: Annotated[Stage, Option(help="The last stage.", rich_help_panel=_MODEL)] = TrainSettings.stage,
+    stage: Annotated[Phase, Option(help="The last stage.", rich_help_panel=_MODEL)] = TrainSettings.stage,
     method: Annotated[Method, Option(rich_help_panel=_MODEL)] = TrainSettings.method,
     context: Annotated[
         Context | None, Option(help="By default cross-word.", rich_help_panel=_MODEL)

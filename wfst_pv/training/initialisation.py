@@ -21,7 +21,7 @@ from wfst_pv.phonology.rules.reading import Rules, load_rules
 from wfst_pv.phonology.rules.rule import RuleSet
 from wfst_pv.phonology.syllables import require_syllables
 from wfst_pv.phonology.symbols import phones_among
-from wfst_pv.settings import Stage, TrainSettings
+from wfst_pv.settings import Phase, TrainSettings
 from wfst_pv.training import estimation
 from wfst_pv.training.corpus import Example, usual_sample_rate
 from wfst_pv.training.estimation import variance_floor
@@ -54,7 +54,7 @@ def phonology_for(
 
 
 def checked_start(model: Model, settings: TrainSettings) -> Model:
-    stages = get_args(Stage)
+    stages = get_args(Phase)
     if stages.index(settings.stage) < stages.index(stage_of(model)):
         raise InputError(
             f"the model {model.name} is past the stage {settings.stage}", f"Give --stage {stage_of(model)}."

@@ -13,7 +13,7 @@ from wfst_pv.acoustic.gmm.mixtures import TiedMixtures
 from wfst_pv.acoustic.model import Model
 from wfst_pv.errors import InputError
 from wfst_pv.hmm.tree import LEFT, POSITION, RIGHT, Key
-from wfst_pv.settings import Method, Stage, SyllableSettings, Tags, TrainSettings
+from wfst_pv.settings import Method, Phase, SyllableSettings, Tags, TrainSettings
 from wfst_pv.training.gaussian_model import gaussians_of
 from wfst_pv.training.tree_building import first_stage_keys, keys_for
 
@@ -22,14 +22,14 @@ BOOTSTRAP_FRAMES = 250_000
 _BOOTSTRAP_GAUSSIANS = 1000
 
 Update = Literal["lda", "mllt", "fmllr"] | None
-_UPDATES: dict[Stage, Update] = {"monophones": None, "triphones": None, "lda": "mllt", "sat": "fmllr"}
+_UPDATES: dict[Phase, Update] = {"monophones": None, "triphones": None, "lda": "mllt", "sat": "fmllr"}
 
 
 @dataclass(frozen=True)
 class Round:
     """Align the corpus, update the features, tie states, and re-estimate once for each entry of `gaussians`."""
 
-    stage: Stage
+    stage: Phase
     gaussians: tuple[int, ...]  # how many to split to before each re-estimation; 0 leaves them as they are
     alignment: Literal["even", "viterbi", "baum-welch"] = "viterbi"
     bootstrap: bool = False  # on a subset, and too early to tell a wrong transcript from a poor model
@@ -54,7 +54,7 @@ def default_pdfs(gaussians: int) -> int:
     return max(1, int(0.8 * gaussians**0.8))
 
 
-def stage_of(model: Model) -> Stage:
+def stage_of(model: Model) -> Phase:
     """The last stage that a model has been through. Tied mixtures can only align, as monophones would."""
     if isinstance(gaussians_of(model).mixtures, TiedMixtures) or not model.hmm_set.tree.width:
         return "monophones"
@@ -93,7 +93,7 @@ def _growth(start: int, end: int, rounds: int, iterations: int) -> list[tuple[in
 
 def plan(settings: TrainSettings, frames: int, model: Model, flat: bool) -> list[Round]:
     """From `model`, which is untrained if `flat`, to the stage that the settings ask for."""
-    gaussians, reached, stages = settings.gaussians or default_gaussians(frames), stage_of(model), get_args(Stage)
+    gaussians, reached, stages = settings.gaussians or default_gaussians(frames), stage_of(model), get_args(Phase)
     tying = _tying(settings, model, settings.pdfs or default_pdfs(gaussians))
     rounds = _flat_start(settings, model, gaussians) if flat else []
     if later := stages[stages.index(reached) + 1 : stages.index(settings.stage) + 1]:
@@ -129,7 +129,7 @@ def _tying(settings: TrainSettings, model: Model, pdfs: int) -> Round:
     return Round(settings.stage, (), pdfs=pdfs, keys=keys, tree_stages=settings.tree_stages, cross_word=cross_word)
 
 
-def _new_tree(stage: Stage, update: Update, tying: Round, gaussians: int, method: Method) -> list[Round]:
+def _new_tree(stage: Phase, update: Update, tying: Round, gaussians: int, method: Method) -> list[Round]:
     """A whole stage, whose first round has this `update`."""
     first, *others = _growth(tying.pdfs, gaussians, 5, 6)
     growing = (Round(stage, sizes, method, update=_UPDATES[stage], last=not any(sizes)) for sizes in others)
@@ -144,7 +144,7 @@ def _refinement(settings: TrainSettings, model: Model, gaussians: int) -> list[R
     return [replace(each, gaussians=sizes, last=at == len(growth)) for at, sizes in enumerate(growth, 1)]
 
 
-def _adaptation(stage: Stage) -> Update:
+def _adaptation(stage: Phase) -> Update:
     return "fmllr" if stage == "sat" else None
 
 
@@ -152,7 +152,7 @@ def _holding(prior: float, steps: int) -> dict[str, Any]:
     return {"prior": prior, "inertia": prior * steps}
 
 
-def _syllable_rounds(stage: Stage, settings: SyllableSettings) -> list[Round]:
+def _syllable_rounds(stage: Phase, settings: SyllableSettings) -> list[Round]:
     """A step is given only the settings that matter to it, so that models which differ later share its checkpoint."""
     listening = SyllableSettings(count=settings.count, min_tokens=settings.min_tokens, paths=min(settings.paths, 2))
     shaping = replace(settings, passes=0, prior=0, weight=1, min_probability=0, confusion=1)
