@@ -221,15 +221,15 @@ def test_training_survives_a_worker_and_its_model_decodes_by_speaker(machines, c
 
 def test_results_and_tasks_do_not_carry_what_is_shared_or_on_disk(home, clips, tmp_path):
     recognizer = Recognizer(home, SearchSettings(lattice=True))
-    result, packed = recognizer.recognize(next(iter(clips))), serialization.SharedObjects.of([recognizer])
-    packed = packed.dumps(result)
+    result, shared = recognizer.recognize(next(iter(clips))), serialization.SharedObjects.of([recognizer])
+    packed = shared.dumps(result)
     assert len(packed) < 20_000
-    assert pickle.loads(pickle.dumps(packed)).loads(packed).lattice.words == result.lattice.words
+    assert pickle.loads(pickle.dumps(shared)).loads(packed).lattice.words == result.lattice.words
 
     stored = Scratch(tmp_path, named=True).spilled(np.arange(300_000).reshape(-1, 3))[7:, 1]
-    packed = packed.dumps(stored)
+    packed = shared.dumps(stored)
     assert len(packed) < 1000
-    np.testing.assert_array_equal(packed.loads(packed), np.arange(22, 300_000, 3))
+    np.testing.assert_array_equal(shared.loads(packed), np.arange(22, 300_000, 3))
 
 
 def test_a_lost_scheduler_is_an_input_error(machines, cluster):
