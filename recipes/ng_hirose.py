@@ -20,7 +20,7 @@ from wfst_pv.audio.utterance import Utterance
 from wfst_pv.cli.console import out, tell, track
 from wfst_pv.phonology.distance import Phones
 from wfst_pv.phonology.phoneset import load_phone_set
-from wfst_pv.search.result import Phone
+from wfst_pv.search.result import Phone, phones_of
 from wfst_pv.storage.files import write_atomically
 from wfst_pv.variation.confusions import Confusions, count_pairs
 from wfst_pv.variation.phone_errors import (
@@ -32,7 +32,7 @@ from wfst_pv.variation.phone_errors import (
     nucleus_errors,
     phone_scores,
 )
-from wfst_pv.variation.phones import PhoneLm, phone_lm, phones_of
+from wfst_pv.variation.phones import PhoneLm, phone_lm
 from wfst_pv.variation.syllable_dictionary import SyllableDictionary
 
 STEPS = {"train": 3, "dev": 4, "test": 8}  # of the utterances in which phones are recognised

@@ -25,7 +25,6 @@ from wfst_pv.cli.console import out, showing_warnings, tell, track
 from wfst_pv.g2p.guessing import with_guesses
 from wfst_pv.language.load import read_ngram
 from wfst_pv.language.ngram import NGram
-from wfst_pv.output.formats import WRITERS
 from wfst_pv.phonology.lexicon import Lexicon, LexiconSource
 from wfst_pv.scoring.comparison import Comparison
 from wfst_pv.scoring.error_rate import Report
@@ -223,8 +222,7 @@ class Experiment:
                 track(wfst_pv.Recognizer(graph(), settings).recognize_all(speech), len(speech), path.parent.name)
             )
             for file, kind in ((path.with_suffix(".json"), "json"), (path, "text")):
-                with write_atomically(file) as stream:
-                    stream.writelines(map(WRITERS[kind], results))
+                wfst_pv.write_results(results, file, kind)
         texts = read_transcripts(path)
         return wfst_pv.score({u.id: u.text for u in speech}, {u.id: texts[u.id] for u in speech if u.id in texts})
 

@@ -355,3 +355,13 @@ class EnvelopeSettings:
         use_plain_numbers(self)
         _require(math.isfinite(self.threshold), "threshold", self.threshold, "a finite number")
         _require(0 <= self.upper_weight <= 1, "upper_weight", self.upper_weight, "from 0 to 1")
+
+
+AUDIO_BUDGET = 10  # the megabytes of audio in an HTML report
+_LARGEST_AUDIO_BUDGET = 400  # a string in Chromium holds 512
+
+
+def check_audio_budget(megabytes: float) -> None:
+    if not 0 <= megabytes <= _LARGEST_AUDIO_BUDGET:
+        remedy = f"Give 0 to {_LARGEST_AUDIO_BUDGET}: browsers open no more."
+        raise InputError(f"the audio budget is {megabytes:g} MB", remedy)

@@ -1,10 +1,7 @@
-import io
 import os
 import pickle
-import sys
 from dataclasses import replace
 from pathlib import Path
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -12,11 +9,9 @@ import soundfile
 from scipy.signal import fftconvolve
 
 import wfst_pv
-from wfst_pv import InputError, Recognizer, StreamSettings, Utterance, compile_graph, read_corpus
-from wfst_pv.audio.conversion import StreamingConverter
+from wfst_pv import InputError, Recognizer, Utterance, compile_graph, read_corpus
 from wfst_pv.audio.reading import read_audio, to_mono
-from wfst_pv.cli.pipe import decode_pipe
-from wfst_pv.cli.recordings import Job
+from wfst_pv.audio.conversion import StreamingConverter
 from wfst_pv.errors import collecting_warnings
 
 pytestmark = pytest.mark.filterwarnings("error::wfst_pv.InputWarning")
@@ -125,16 +120,16 @@ def test_mixing_warns_once_and_only_of_unlike_channels(pair, source):
     assert len(warnings) == expected and all("channels 1 and 2 carry different sounds" in one for one in warnings)
 
 
-def test_standard_input_by_channel(monkeypatch):
+def test_a_pipe_by_channel():
     left, right = (path.with_suffix(".txt").read_text().strip() for path in CLIPS)
-    job = Job(Recognizer(compile_graph("home")), StreamSettings(), None, True, False, False)
+    recognizer = Recognizer(compile_graph("home"))
 
     def decoded(channel):
-        monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(Path("call.wav").read_bytes())))
-        decode_pipe(job, SimpleNamespace(part=(results := []).append), None, None, channel)
-        return sorted((result.id, result.text) for result in results)
+        with open("call.wav", "rb") as pipe:
+            wfst_pv.decode_pipe(recognizer, pipe, "hyp", channel=channel)
+        return sorted(Path("hyp").read_text().splitlines())
 
-    assert decoded("each") == [("stdin-1", left), ("stdin-2", right)]
-    assert decoded(2) == [("stdin", right)]
+    assert decoded("each") == [f"stdin-1-0001 {left}", f"stdin-2-0001 {right}"]
+    assert decoded(2) == [f"stdin-0001 {right}"]
     with pytest.raises(InputError, match="no channel 3"):
         decoded(3)

@@ -15,7 +15,7 @@ import soundfile
 from praatio import textgrid
 
 from wfst_pv import InputError
-from wfst_pv.cli.journal import Journal
+from wfst_pv.recognition.journal import Journal
 
 RATE, STARTS, LENGTH = 16000, (0.5, 5.0, 1.0), 10.0
 

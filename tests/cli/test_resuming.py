@@ -11,7 +11,7 @@ import pytest
 
 import wfst_pv
 from tests.voices import by_voice
-from wfst_pv.cli.journal import Journal, journal_for
+from wfst_pv.recognition.journal import Journal, journal_for
 from wfst_pv.training.gaussian_model import changed
 
 JOURNAL = Path("hyp.unfinished")
@@ -114,7 +114,8 @@ def test_after_a_kill_or_ctrl_c(decode, recordings, signal, status):
     killed_in_the_fourth = f"""
 import signal
 signal.signal(signal.SIGINT, signal.default_int_handler)
-from wfst_pv.cli import journal, main
+from wfst_pv.cli import main
+from wfst_pv.recognition import journal
 end, left = journal.Journal.end, iter(range(3, -1, -1))
 journal.Journal.end = lambda *both: end(*both) if next(left) else signal.raise_signal(signal.{signal})
 main.program()
@@ -127,7 +128,7 @@ main.program()
 
 
 def test_another_run_and_a_file_in_the_way_are_left_alone(decode):
-    with journal_for(Path("hyp")):
+    with journal_for(Path("hyp"), print):
         assert "another decode is writing this" in decode()[0] and JOURNAL.exists()
     JOURNAL.write_text("my notes")
     assert "is in the way" in decode()[0] and JOURNAL.read_text() == "my notes"

@@ -24,9 +24,9 @@ from wfst_pv import (
     write_arpa,
 )
 from wfst_pv.audio.envelope import envelope_of
-from wfst_pv.cli.console import results_to
 from wfst_pv.graph.drawing import draw, new_picture
 from wfst_pv.output.lattice_files import lattice_writer
+from wfst_pv.output.targets import results_to
 from wfst_pv.output.textgrid import file_for, write_tiers
 from wfst_pv.storage.folders import check_replaceable, write_folder
 

@@ -11,7 +11,8 @@ from wfst_pv import CompileSettings, InputWarning, Recognizer, SearchSettings, c
 from wfst_pv.errors import InputError
 from wfst_pv.language.jsgf.imports import shipped_grammars
 from wfst_pv.language.load import load_grammar
-from wfst_pv.output.formats import WRITERS
+from wfst_pv.output.json_lines import result_line
+from wfst_pv.output.placement import Place
 
 HEAD = "#JSGF V1.0;\ngrammar g;\n"
 
@@ -230,10 +231,10 @@ def test_results_carry_their_meaning(home, clips):
     clip, text = next((clip, text) for clip, text in clips.items() if "timer" in text)
     result = Recognizer(graph).recognize(clip)
     assert result.meaning == graph.meaning(text) and result.meaning.intent.startswith("timer.")
-    assert json.loads(WRITERS["json"](result))["meaning"] == result.meaning.to_json()
+    assert json.loads(result_line(result, Place()))["meaning"] == result.meaning.to_json()
     rejected = Recognizer(compile_graph("digits"), SearchSettings(reject=True)).recognize(clip)
     assert (rejected.status, rejected.meaning) == ("rejected", None)
-    assert "meaning" not in json.loads(WRITERS["json"](rejected))
+    assert "meaning" not in json.loads(result_line(rejected, Place()))
 
 
 def test_meaning_is_light_to_import():

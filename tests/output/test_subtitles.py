@@ -4,7 +4,7 @@ import re
 import numpy as np
 import pytest
 
-from wfst_pv.output.subtitles import Subtitles
+from wfst_pv.output.subtitles import VTT_HEADER, Subtitles
 from wfst_pv.search.result import Result
 from wfst_pv.search.words import Word
 
@@ -30,7 +30,7 @@ def test_both_formats():
     assert "".join(map(Subtitles("srt"), results)) == (
         "1\n00:00:00,500 --> 00:00:01,500\nhello there\n\n2\n10:00:00,000 --> 10:00:01,250\nbye\n\n"
     )
-    assert (vtt := Subtitles("vtt")).header + "".join(map(vtt, results)) == (
+    assert VTT_HEADER + "".join(map(Subtitles("vtt"), results)) == (
         "WEBVTT\n\n00:00:00.500 --> 00:00:01.500\nhello there\n\n10:00:00.000 --> 10:00:01.250\nbye\n\n"
     )
 

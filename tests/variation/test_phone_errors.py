@@ -6,7 +6,7 @@ import numpy as np
 from wfst_pv import align, pseudo_syllables, read_corpus
 from wfst_pv.audio.envelope import PseudoSyllable
 from wfst_pv.phonology.phoneset import load_phone_set
-from wfst_pv.search.result import Phone
+from wfst_pv.search.result import Phone, phones_of
 from wfst_pv.variation.phone_errors import (
     Recognition,
     boundary_mismatch,
@@ -14,7 +14,6 @@ from wfst_pv.variation.phone_errors import (
     nucleus_errors,
     phone_scores,
 )
-from wfst_pv.variation.phones import phones_of
 from wfst_pv.variation.snapping import members, snapped
 
 

@@ -13,9 +13,9 @@ from wfst_pv.hmm.topology import Topology
 from wfst_pv.hmm.tree import Tree
 from wfst_pv.language.estimation import estimate
 from wfst_pv.phonology.lexicon import Lexicon, Pronunciation
+from wfst_pv.search.result import phones_of
 from wfst_pv.training.gaussian_model import changed
 from wfst_pv.training.tree_building import keys_for
-from wfst_pv.variation.phones import phones_of
 from wfst_pv.variation.syllable_dictionary import SyllableDictionary
 
 EXACT = SearchSettings(lm_scale=1, word_penalty=0, beam=math.inf, max_active=1 << 20)

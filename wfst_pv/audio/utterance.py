@@ -2,8 +2,8 @@
 
 import math
 import os
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from numbers import Real
 from pathlib import Path
@@ -104,6 +104,26 @@ class Utterance:
             opened = open_audio(self.path, self.start, self.end)
         with opened as recording:
             yield recording if self.channel is None else recording.only(self.channel)
+
+
+def audio_identity(utterance: Utterance) -> tuple[object, ...]:
+    """Values that change when the utterance's audio does, for the keys of stored work."""
+    place = (utterance.id, utterance.start, utterance.end, *([utterance.channel] if utterance.channel else []))
+    with suppress(OSError):
+        if isinstance(utterance.path, Path):
+            status = os.stat(utterance.path)
+            return (*place, os.path.realpath(utterance.path), status.st_size, status.st_mtime_ns)
+    return (*place, str(utterance.path))
+
+
+def require_transcripts(utterances: Iterable[Utterance], source: Source | None = None) -> None:
+    """Refuse a corpus in which no utterance has a transcript. `source` names it."""
+    if all(utterance.text is None for utterance in utterances):
+        remedy = (
+            "Put NAME.txt or NAME.lab beside each recording, or a file `text` in a Kaldi data folder. "
+            "TextGrids are not read as transcripts."
+        )
+        raise InputError("the audio has no transcripts", remedy, source)
 
 
 def _is_span(start: Any, end: Any) -> bool:

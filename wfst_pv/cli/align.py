@@ -1,19 +1,22 @@
 """`wfst-pv align`."""
 
 import sys
-from contextlib import nullcontext
+from collections.abc import Generator
+from contextlib import closing, nullcontext
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated
 
 import typer
 
 import wfst_pv
 from wfst_pv.cli import options
-from wfst_pv.cli.checks import require_textgrid_folder, require_transcripts
-from wfst_pv.cli.console import check_outputs, err, results_to, tell, track
-from wfst_pv.cli.speech import read_speech
-from wfst_pv.output.formats import ALIGNMENT_WRITERS
-from wfst_pv.output.placement import Placement
+from wfst_pv.cli.checks import check_outputs
+from wfst_pv.cli.console import err, tell, track_failures
+from wfst_pv.cli.inputs import read_inputs
+from wfst_pv.cli.tables import print_rates
+from wfst_pv.output.formats import ALIGNMENT_FORMATS
+from wfst_pv.output.targets import results_to
+from wfst_pv.search.result import Alignment
 from wfst_pv.settings import MAX_VARIANTS
 from wfst_pv.variation.counts import VariantCounts
 
@@ -23,9 +26,7 @@ def align(
     output: Annotated[
         Path, typer.Option("-o", "--output", metavar="PATH", help="A folder for TextGrids; otherwise a file, or `-`.")
     ],
-    format: Annotated[
-        Literal["textgrid", "ctm", "phone-ctm", "json"], typer.Option(help="Of the results.")
-    ] = "textgrid",
+    format: options.AlignmentFormat = "textgrid",
     model: options.Model = None,
     lexicon: options.Lexicons = None,
     rules: options.Rules = None,
@@ -50,25 +51,19 @@ def align(
     recording_times: options.RecordingTimes = False,
 ) -> None:
     """Find when each word and phone of the transcripts is spoken, and in which pronunciation."""
-    from wfst_pv.cli.tables import print_rates
-    from wfst_pv.output.alignment_tiers import TextGrids
+    from wfst_pv.audio.utterance import require_transcripts
+    from wfst_pv.output.writing import writing_order
 
-    if format == "textgrid":
-        require_textgrid_folder(output, "Give a folder, or another --format.")
     check_outputs([output, rates], [*(rules or []), *(lexicon or [])])
-    utterances = read_speech(inputs, allow_pipes, [output, rates], channel)
+    utterances = read_inputs(inputs, allow_pipes, [output, rates], channel)
     require_transcripts(utterances, inputs[0])
-    grids = TextGrids(output, utterances, recording_times) if format == "textgrid" else None
-    placement = Placement.of_corpus(utterances, recording_times)
-    failed, counts = 0, VariantCounts()
-    with (
-        options.workers(jobs, cluster) as workers,
-        nullcontext() if grids else results_to(output) as stream,
-        results_to(rates) if rates else nullcontext() as table,
-    ):
+    failed, counts = list[str](), VariantCounts()
+
+    def aligned() -> Generator[Alignment, None, None]:
+        """Nothing is compiled until the first is asked for, by when the output is known to be writable."""
         with err.status("Compiling"):
             alignments = wfst_pv.align(
-                placement.ordered(utterances, format),
+                writing_order(utterances, ALIGNMENT_FORMATS[format], recording_times),
                 model or "en-us",
                 lexicon,
                 rules=rules,
@@ -78,19 +73,21 @@ def align(
                 max_misfit=max_misfit,
                 jobs=workers,
             )
-        with placement.writer(format, stream) as write:
-            for alignment in track(alignments, len(utterances), "Aligning"):
-                counts.add(alignment)
-                if alignment.error:
-                    failed += 1
-                    tell(alignment.error, f"{alignment.id} failed", "red")
-                if grids:
-                    grids.add(alignment)
-                else:
-                    write(alignment.id, ALIGNMENT_WRITERS[format](alignment, placement.places[alignment.id]))
+        for alignment in track_failures(alignments, len(utterances), "Aligning"):
+            counts.add(alignment)
+            if alignment.error:
+                failed.append(alignment.id)
+            yield alignment
+
+    with (
+        options.workers(jobs, cluster) as workers,
+        results_to(rates) if rates else nullcontext() as table,
+        closing(aligned()) as alignments,
+    ):
+        wfst_pv.write_alignments(alignments, output, format, utterances=utterances, recording_times=recording_times)
         if rates:
             counts.write_csv(table or sys.stdout)
     print_rates(counts, err)
-    tell(f"Aligned {len(utterances) - failed:,} of {len(utterances):,} utterances.")
+    tell(f"Aligned {len(utterances) - len(failed):,} of {len(utterances):,} utterances.")
     if failed:
         raise typer.Exit(1)

@@ -1,26 +1,26 @@
 """Where the commands' output goes: results to standard output or a file, all else to standard error."""
 
 import logging
-import os
 import sys
 import warnings
-from collections.abc import Iterable, Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TextIO, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 from rich.text import Text
 
-from wfst_pv.errors import InputError, InputWarning
+from wfst_pv.errors import InputWarning, some
 from wfst_pv.storage.cache import drop_damaged_entry
-from wfst_pv.storage.files import write_atomically
 
 if TYPE_CHECKING:
-    from wfst_pv.audio.utterance import Utterance
+    from wfst_pv.language.ngram import NGram
+    from wfst_pv.search.result import Alignment, Result
 
 Item = TypeVar("Item")
+Outcome = TypeVar("Outcome", "Result", "Alignment")
 
 MAX_WARNINGS = 20
 
@@ -30,7 +30,7 @@ err = Console(markup=False, emoji=False, highlight=False, stderr=True, soft_wrap
 
 
 def tell(message: str, label: str = "", style: str = "") -> None:
-    """A message on standard error, not wrapped, so that paths stay whole."""
+    """Print a message on standard error. It is not wrapped, so that paths stay whole."""
     err.print(Text.assemble((f"{label}: " if label else "", style), message))
 
 
@@ -82,37 +82,24 @@ def track(items: Iterable[Item], total: int, description: str) -> Iterator[Item]
         yield from progress.track(items, total, description=description)
 
 
-def results_to(path: Path | None) -> AbstractContextManager[TextIO | None]:
-    """What to `print(file=...)` to: the file, written atomically, or None for standard output."""
-    return nullcontext() if path is None or str(path) == "-" else write_atomically(path)
+def track_failures(outcomes: Iterable[Outcome], total: int, description: str) -> Iterator[Outcome]:
+    """Like `track`, and print the error of each result or alignment that has one."""
+    for outcome in track(outcomes, total, description):
+        if outcome.error:
+            tell(outcome.error, f"{outcome.id} failed", "red")
+        yield outcome
 
 
-def check_beside_recordings(output: Path, inputs: Iterable["Utterance"]) -> None:
-    """Refuse the place of a transcript even if there is none, since the result would be taken for it next time."""
-    for audio in (utterance.path for utterance in inputs if isinstance(utterance.path, Path)):
-        if (
-            audio.stem == output.stem
-            and output.suffix.lower() in (audio.suffix.lower(), ".txt", ".lab")
-            and audio.parent.resolve() == output.parent.resolve()
-        ):
-            cause = f"the result would replace the recording {audio.name}, or be its transcript"
-            raise InputError(cause, "Give it another name.", output)
+def some_failures(reasons: Mapping[str, str]) -> str:
+    """A few ids with their reasons, on one line: a remedy, which has a line of its own, is left out."""
+    return some((f"{name} ({reason.splitlines()[0]})" for name, reason in reasons.items()), 3)
 
 
-def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path | str | None]) -> None:
-    """Refuse a result that would replace an input, a file of a stored graph or model, or another result."""
-    sources, taken = {os.path.realpath(path) for path in inputs if path}, set[str]()
-    for path in (path for path in outputs if path and not path.is_char_device()):
-        if os.path.realpath(path) in sources:
-            raise InputError("the result would replace a file that it is made from", "Give it another name.", path)
-        if path.is_file() and _is_stored(Path(os.path.realpath(path))):
-            raise InputError("the result would replace a file of a graph or model", "Give it another name.", path)
-        if os.path.realpath(path) in taken:
-            raise InputError("two results would go to this place", "Give one of them another name.", path)
-        taken.add(os.path.realpath(path))
+def write_ngram(ngram: "NGram", output: Path) -> None:
+    """Write an n-gram as ARPA, to a file or to `-`."""
+    from wfst_pv.language.arpa_writing import arpa_blocks, write_arpa
 
-
-def _is_stored(file: Path) -> bool:
-    from wfst_pv.storage.folders import stored_files
-
-    return file.name in stored_files(file.parent)
+    if str(output) == "-":
+        sys.stdout.writelines(block.decode() for block in arpa_blocks(ngram))
+    else:
+        write_arpa(ngram, output)

@@ -1,19 +1,23 @@
 """`wfst-pv decode`."""
 
 import sys
+from collections.abc import Iterable
+from contextlib import ExitStack
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any
 
 import typer
 
 import wfst_pv
 from wfst_pv.cli import options
-from wfst_pv.cli.checks import require_times
-from wfst_pv.cli.console import check_outputs, err
-from wfst_pv.cli.speech import read_speech
+from wfst_pv.cli.checks import check_outputs
+from wfst_pv.cli.console import err, tell, track_failures
+from wfst_pv.cli.inputs import read_inputs
+from wfst_pv.cli.listening import Listening
+from wfst_pv.cli.summary import print_summary
 from wfst_pv.errors import InputError, warn
-from wfst_pv.output.placement import Placement
-from wfst_pv.output.subtitles import SUBTITLE_FORMATS
+from wfst_pv.output.formats import result_format
+from wfst_pv.search.result import Result
 from wfst_pv.settings import CompileSettings, SearchSettings
 
 _PARTS = "Long recordings, and - for standard input"
@@ -43,12 +47,8 @@ Channels = Annotated[
 def decode(
     inputs: options.Inputs,
     graph: Annotated[Path | None, typer.Option("--graph", metavar="GRAPH", help="A compiled graph.")] = None,
-    output: Annotated[
-        Path | None, typer.Option("-o", "--output", metavar="F", help="In place of standard output.")
-    ] = None,
-    format: Annotated[
-        Literal["text", "trn", "ctm", "json", "srt", "vtt"], typer.Option(help="Of the results.")
-    ] = "text",
+    output: options.OutputFile = None,
+    format: options.ResultFormat = "text",
     jobs: options.Jobs = None,
     cluster: options.Cluster = None,
     allow_pipes: options.AllowPipes = False,
@@ -86,9 +86,9 @@ def decode(
     if graph is not None and (rule or model or lexicon or rules or oov or max_variants != CompileSettings.max_variants):
         cause = "--rule, --model, --lexicon, --rules, --max-variants and --oov cannot change a compiled graph"
         raise InputError(cause, "Give them to `wfst-pv compile`.", graph)
-    if (nbest and format != "json") or (confidence and format not in ("json", "ctm")):
+    form = result_format(format, recording_times)
+    if (nbest and not form.has_details) or (confidence and not form.has_confidences):
         raise InputError(f"the format {format} has no place for n-best lists or confidences", "Add --format json.")
-    require_times(format, recording_times)
     if lattice_format != "kaldi" and not lattices:
         raise InputError("--lattice-format is for lattices that are written", "Add --lattices DIR.")
     settings = SearchSettings(
@@ -96,7 +96,7 @@ def decode(
         word_penalty=word_penalty,
         beam=beam,
         max_active=max_active,
-        lattice=bool(lattices or rescore or (format == "json" if confidence is None else confidence)),
+        lattice=bool(lattices or rescore or (form.has_details if confidence is None else confidence)),
         lattice_beam=lattice_beam,
         nbest=nbest,
         reject=reject or max_misfit is not None,
@@ -113,65 +113,64 @@ def decode(
     if piped and jobs not in (None, 1):
         warn("--jobs has no effect on audio from -, which one worker decodes as it comes", "Leave it out.")
     chosen = options.channel_choice(channel)
-    utterances = [] if piped else read_speech(inputs, allow_pipes, [output], channel)
-    if piped:
-        placement = Placement.of_stream("stdin", chosen, recording_times)
-    else:
-        placement = Placement.of_corpus(utterances, recording_times)
-    if format in SUBTITLE_FORMATS:
-        _require_one_track(placement)
-    split = _splitting(split, pause, format, joinable=not (nbest or lattices))
-    endpoints = wfst_pv.StreamSettings() if pause is None else wfst_pv.StreamSettings(pause=pause)
-    from wfst_pv.cli.batch import decode_batch
-    from wfst_pv.cli.outputs import Destination
-    from wfst_pv.cli.pipe import decode_pipe
-    from wfst_pv.cli.recordings import Job
+    utterances = [] if piped else read_inputs(inputs, allow_pipes, [output], channel)
+    shared: dict[str, Any] = {
+        "stream_settings": None if pause is None else wfst_pv.StreamSettings(pause=pause),
+        "rescore": rescore,
+        "recording_times": recording_times,
+        "lattices": lattices,
+        "lattice_format": lattice_format,
+        "log": tell,
+    }
+    status = ExitStack()
 
-    def prepare() -> Job:
-        with err.status("Loading" if graph else "Compiling"):
-            source = graph or wfst_pv.compile_graph(
-                grammar,
-                lm=lm,
-                model=model or "en-us",
-                lexicon=lexicon,
-                rule=rule,
-                slots=slots,
-                rules=rules,
-                settings=CompileSettings(oov=oov, max_variants=max_variants),
+    def make_recognizer() -> "wfst_pv.Recognizer":
+        status.enter_context(err.status("Loading" if graph else "Compiling"))
+        source = graph or wfst_pv.compile_graph(
+            grammar,
+            lm=lm,
+            model=model or "en-us",
+            lexicon=lexicon,
+            rule=rule,
+            slots=slots,
+            rules=rules,
+            settings=CompileSettings(oov=oov, max_variants=max_variants),
+        )
+        recognizer = wfst_pv.Recognizer(source, settings)
+        for name, phrases in slots.items() if graph else ():
+            recognizer.fill(name, phrases)
+        if piped:  # which may now wait long for its audio
+            status.close()
+        return recognizer
+
+    def progress(results: Iterable[Result], total: int) -> Iterable[Result]:
+        status.close()
+        return track_failures(results, total, "Decoding")
+
+    if piped:
+        with status, Listening() as listening:
+            wfst_pv.decode_pipe(
+                make_recognizer,
+                sys.stdin.buffer,
+                output or "-",
+                format,
+                rate=rate,
+                channels=channels,
+                channel=chosen,
+                watch=listening.until_stopped,
+                show_partial=listening.show_partial if err.is_terminal else None,
+                **shared,
             )
-            recognizer = wfst_pv.Recognizer(source, settings)
-            for name, phrases in slots.items() if graph else ():
-                recognizer.fill(name, phrases)
-            return Job(recognizer, endpoints, rescore, split, pause is not None, wants_meaning=format == "json")
-
-    destination = Destination(output, format, placement, lattices, lattice_format, piped or bool(split))
-    if piped:
-        with destination.open() as writer:
-            status = decode_pipe(prepare(), writer, rate, channels, chosen)
-        raise typer.Exit(status)  # only now, so that an interruption keeps the output
-    decode_batch(prepare, placement.ordered(utterances, format), destination, jobs, cluster)
-
-
-def _require_one_track(placement: Placement) -> None:
-    """Subtitles need results that are all in one channel of one recording."""
-    tracks = placement.tracks
-    if len({channel for _, channel in tracks}) > 1:
-        raise InputError("subtitles are for one channel, or for the mix of all", "Choose one with --channel N.")
-    if len(tracks) > 1:
-        remedy = "Decode each by itself. For the segments of one recording, add --recording-times."
-        raise InputError(f"subtitles are for one recording, not {len(tracks):,}", remedy)
-
-
-def _splitting(split: bool | None, pause: float | None, format: str, joinable: bool) -> bool | None:
-    """What `--split` is by default. A lattice or an n-best list is not `joinable` to another."""
-    if split is None:
-        split = True if format in SUBTITLE_FORMATS else None if joinable else False
-    if pause is not None and split is False:
-        raise InputError("--pause has no effect on recordings that are decoded whole", "Add --split.")
-    return split
+        raise typer.Exit(listening.exit_status)
+    with status, options.workers(jobs, cluster) as workers:
+        summary = wfst_pv.decode_corpus(
+            make_recognizer, utterances, output or "-", format, split=split, jobs=workers, progress=progress, **shared
+        )
+    print_summary(summary)
 
 
 def _is_piped(inputs: list[Path], split: bool | None, rate: int | None, channels: int | None) -> bool:
+    """Whether the audio comes from standard input. Options that do not suit the answer are refused."""
     if Path("-") not in inputs:
         if rate is not None or channels is not None:
             remedy = "Write `decode - < FILE`. To choose a channel of a file, give --channel."

@@ -1,12 +1,14 @@
 """`wfst-pv demo`."""
 
+import os
+from functools import partial
 from pathlib import Path
 
 from rich.table import Table
 
 import wfst_pv
-from wfst_pv.cli.console import err, out, tell
-from wfst_pv.cli.tally import Tally
+from wfst_pv.cli.console import err, out, tell, track_failures
+from wfst_pv.cli.summary import print_summary
 from wfst_pv.storage.files import shipped
 
 CLIPS = Path(__file__).parent.parent / "data" / "demo"
@@ -19,10 +21,12 @@ def demo() -> None:
     with err.status("Compiling"):
         recognizer = wfst_pv.Recognizer(wfst_pv.compile_graph(grammar))
     clips = wfst_pv.read_corpus([CLIPS])
-    tally = Tally(clips)
+    summary = wfst_pv.decode_corpus(
+        recognizer, clips, os.devnull, progress=partial(track_failures, description="Decoding")
+    )
     table = Table("Clip", "Said", "Recognised", title="Synthetic speech, made with flite", box=None)
-    for result, clip in zip(tally.count(recognizer.recognize_all(clips)), clips, strict=True):
-        table.add_row(clip.id, clip.text, result.text)
+    for clip in clips:
+        table.add_row(clip.id, clip.text, summary.texts[clip.id])
     out.print(table)
-    tally.report()
+    print_summary(summary)
     tell("Now a recording of your own: wfst-pv decode --grammar home clip.wav (or --lm en-us for any English)")

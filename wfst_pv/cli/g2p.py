@@ -6,8 +6,10 @@ from typing import Annotated
 
 import typer
 
-from wfst_pv.cli.console import check_outputs, err, results_to, tell, track
+from wfst_pv.cli.checks import check_outputs
+from wfst_pv.cli.console import err, tell, track
 from wfst_pv.errors import InputError, warn
+from wfst_pv.output.targets import results_to
 from wfst_pv.storage.files import read_lines
 
 

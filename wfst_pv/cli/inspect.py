@@ -10,9 +10,10 @@ from typer import Option
 
 import wfst_pv
 from wfst_pv.cli import options
-from wfst_pv.cli.console import check_outputs, out, results_to, tell
-from wfst_pv.cli.describing import describe_graph, describe_model, describe_stage
+from wfst_pv.cli.checks import check_outputs
+from wfst_pv.cli.console import err, out, tell
 from wfst_pv.errors import InputError
+from wfst_pv.output.targets import results_to
 from wfst_pv.settings import SearchSettings
 
 if TYPE_CHECKING:
@@ -90,7 +91,6 @@ def inspect(
     max_active: options.MaxActive = SearchSettings.max_active,
 ) -> None:
     """Look into a graph or a model: draw a stage, trace a sentence, list confusable words, explain an error."""
-    from wfst_pv.inspection import tracing
     from wfst_pv.storage.folders import kind_of
 
     search = SearchSettings(lm_scale=lm_scale, word_penalty=word_penalty, beam=beam, max_active=max_active)
@@ -118,12 +118,16 @@ def inspect(
         model = wfst_pv.load_model(folder)
         if of_graph:
             raise InputError("this is a model, and the options need a graph", "Run `wfst-pv compile`.", folder)
-        return _look_into(model, word, draw, phone, state, syllable) if draw or word else describe_model(model)
+        return (
+            _show_model(model, word, draw, phone, state, syllable)
+            if draw or word
+            else out.print(wfst_pv.describe(model))
+        )
     graph = wfst_pv.load_graph(folder)
     if of_model or word:
-        return _look_into(graph, word, draw, phone, state, syllable)
+        return _show_model(graph, word, draw, phone, state, syllable)
     if trace is not None:
-        _present(traced := tracing.trace(graph, trace), draw)
+        _present(traced := wfst_pv.trace(graph, trace), draw)
         if traced.refusal:
             raise typer.Exit(1)
     elif explain:
@@ -131,11 +135,13 @@ def inspect(
     elif of_stage or draw:
         _show_stage(graph, stage or "G", around, max_arcs, draw, save)
     elif not of_graph:
-        describe_graph(graph)
+        with err.status("Building the stages"):
+            description = wfst_pv.describe(graph)
+        out.print(description)
     for sentence in graph.sample(sample, seed) if sample else []:
         print(sentence)
     if accepts is not None:
-        _test(graph, accepts)
+        _print_acceptance(graph, accepts)
 
 
 def _given(*values: object) -> bool:
@@ -152,15 +158,15 @@ def _show_stage(
     graph: "Graph", name: str, around: str | None, most: int | None, picture: Path | None, binary: Path | None
 ) -> None:
     from wfst_pv.graph.excerpt import ARCS_SHOWN
-    from wfst_pv.inspection.showing import show
+    from wfst_pv.inspection.description import stage_table
 
     if picture or not binary or _given(around, most):
-        excerpt = show(graph, name, around=around, max_arcs=most or ARCS_SHOWN)
+        excerpt = wfst_pv.show(graph, name, around=around, max_arcs=most or ARCS_SHOWN)
         if picture:
             tell(f"Wrote {excerpt.save(picture)}")
         else:
             if around is None:
-                describe_stage(name, graph.stage(name))
+                out.print(stage_table([(name, graph.stage(name))]))
             out.print(excerpt)
     if binary:
         with results_to(binary) as stream:
@@ -171,26 +177,21 @@ def _show_stage(
 def _explanation(
     graph: "Graph", audio: Path, reference: str | None, lexicon: list[str] | None, search: SearchSettings
 ) -> "Figure":
-    from wfst_pv.inspection.explaining import explain
-
     if audio.is_dir():
         raise InputError("--explain takes one recording", "Give an audio file.", audio)
     if reference is None and (reference := wfst_pv.read_corpus([audio])[0].text) is None:
         raise InputError("there is no transcript beside the recording", 'Give --reference "WORDS".', audio)
-    return explain(wfst_pv.Recognizer(graph, search), audio, reference, lexicon=lexicon)
+    return wfst_pv.explain(wfst_pv.Recognizer(graph, search), audio, reference, lexicon=lexicon)
 
 
 def _list_confusable(
     source: str, is_graph: bool, rules: list[str] | None, phones: str | None, word: str | None, picture: Path | None
 ) -> None:
-    """A pair on each line: the two words, their phones, and the rules of each."""
-    from wfst_pv.graph.vocabulary import lexicon_for, turns_off
-    from wfst_pv.inspection.confusability import confusable
+    """Print a pair on each line: the two words, their phones, and the rules of each."""
     from wfst_pv.inspection.pronunciations import rule_names
 
     model = wfst_pv.load_model(source) if Path(source).is_dir() and not is_graph else None
-    chosen = None if turns_off(rules) else rules or (model and model.hmm_set.rules) or None
-    found = confusable(lexicon_for(model, None) if model else source, chosen, word, phones=phones)
+    found = wfst_pv.confusable(model or source, rules or None, word, phones=phones)
     for pair in found.pairs:
         print(*pair.words, " ".join(pair.phones), *map(rule_names, pair.rules), sep="\t")
     tell(found.summary)
@@ -198,7 +199,7 @@ def _list_confusable(
         tell(f"Wrote {found.save(picture)}")
 
 
-def _look_into(
+def _show_model(
     source: "Graph | Model",
     word: str | None,
     picture: Path | None,
@@ -206,19 +207,13 @@ def _look_into(
     state: int | None,
     syllable: str | None,
 ) -> None:
-    from wfst_pv.graph.drawing import draw
-    from wfst_pv.inspection.models import model_sequences, syllable_diagram
-    from wfst_pv.inspection.tree import tree_diagram
-
-    for sequence, weight in model_sequences(source, word) if word else ():
+    for sequence, weight in wfst_pv.model_sequences(source, word) if word else ():
         print(f"{weight:.3f}\t{sequence}")
     if picture:
-        model = source.model if isinstance(source, wfst_pv.Graph) else source
-        diagram = tree_diagram(model.hmm_set, phone, state) if syllable is None else syllable_diagram(model, syllable)
-        tell(f"Wrote {draw(diagram, picture)}")
+        tell(f"Wrote {wfst_pv.draw_model(source, picture, phone=phone, state=state, syllable=syllable)}")
 
 
-def _test(graph: "Graph", sentence: str) -> None:
+def _print_acceptance(graph: "Graph", sentence: str) -> None:
     cost = graph.cost(sentence)
     if math.isfinite(cost):
         print(f"yes, at a cost of {cost:.3f}")

@@ -7,10 +7,12 @@ from typer import Option
 
 import wfst_pv
 from wfst_pv.cli import options
-from wfst_pv.cli.checks import require_transcripts
-from wfst_pv.cli.console import check_outputs, err, results_to, tell, track
-from wfst_pv.cli.speech import read_speech, some_failures, write_ngram
+from wfst_pv.cli.checks import check_outputs
+from wfst_pv.cli.console import err, some_failures, tell, track, write_ngram
+from wfst_pv.cli.inputs import read_inputs
+from wfst_pv.cli.tables import print_rates
 from wfst_pv.errors import InputError
+from wfst_pv.output.targets import results_to
 from wfst_pv.settings import LearnSettings
 
 _PRUNING = "Pruning"
@@ -46,7 +48,7 @@ def learn(
     channel: options.Channel = None,
 ) -> None:
     """Learn from transcribed speech how likely each rule and variant is, and which variants to drop."""
-    from wfst_pv.cli.tables import print_rates
+    from wfst_pv.audio.utterance import require_transcripts
     from wfst_pv.graph.vocabulary import lexicon_for
     from wfst_pv.language.load import read_ngram
 
@@ -62,7 +64,7 @@ def learn(
     if variant_lm and not lm:
         raise InputError("--variant-lm is made from an n-gram over words", "Give that with --lm.")
     check_outputs([output, variant_lm], [*(rules or []), *(lexicon or []), lm])
-    utterances = read_speech(inputs, allow_pipes, [output, variant_lm], channel)
+    utterances = read_inputs(inputs, allow_pipes, [output, variant_lm], channel)
     require_transcripts(utterances, inputs[0])
     with results_to(output) as stream:
         with err.status("Compiling"):

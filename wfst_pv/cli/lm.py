@@ -9,8 +9,10 @@ from typing import Annotated
 import typer
 from typer import Option
 
-from wfst_pv.cli.console import check_outputs, err, tell
-from wfst_pv.cli.speech import check_transcripts_kept, write_ngram
+import wfst_pv
+from wfst_pv.cli.checks import check_outputs
+from wfst_pv.cli.console import err, tell, write_ngram
+from wfst_pv.cli.inputs import check_transcripts_kept
 from wfst_pv.errors import InputError, some
 from wfst_pv.settings import LmSettings, Smoothing
 
@@ -52,12 +54,6 @@ def lm(
     as_json: Annotated[bool, Option("--json", help="Print the perplexity as JSON.")] = False,
 ) -> None:
     """Estimate an n-gram language model from text, or measure or prune an existing one."""
-    # Imported here so that --help is quick.
-    from wfst_pv.language import building, pruning
-    from wfst_pv.language.load import read_ngram
-    from wfst_pv.language.texts import read_sentences
-    from wfst_pv.phonology.rules.reading import multi_words_in
-
     began, texts = time.monotonic(), texts or []
     settings = LmSettings(
         order=order or LmSettings.order, smoothing=smoothing, max_words=max_words, min_count=min_count, prune=prune
@@ -71,17 +67,14 @@ def lm(
         raise InputError(cause, "Leave them out, or give TEXT in place of --lm.")
     _check_results(output, test, as_json, [*texts, existing, test, vocabulary, *(rules or [])])
     check_transcripts_kept([*texts, *([Path(test)] if test else [])], output)
-    multi_words = multi_words_in(rules) if rules else ()
 
-    held_out = list(read_sentences(test, ids)) if test else []  # a wrong name shows before the long work
+    held_out = list(wfst_pv.read_sentences(test, ids)) if test else []  # a wrong name shows before the long work
     with err.status("Estimating" if existing is None else "Reading"):
         if existing is None:
-            source = some(texts, 3)
-            model = building.build_lm(
-                read_sentences(texts, ids), settings, vocabulary=vocabulary, multi_words=multi_words, source=source
-            )
+            sentences = wfst_pv.read_sentences(texts, ids)
+            model = wfst_pv.build_lm(sentences, settings, vocabulary=vocabulary, rules=rules, source=some(texts, 3))
         else:
-            model = pruning.prune(read_ngram(existing), prune) if prune else read_ngram(existing)
+            model = wfst_pv.prune_lm(existing, prune)
     if output and str(output) == "-":
         write_ngram(model, output)
     elif output:
@@ -89,7 +82,7 @@ def lm(
             write_ngram(model, output)
         tell(f"Wrote {output} in {time.monotonic() - began:.1f} s: {model.sizes}.")
     if test:
-        result = building.perplexity(model, held_out, str(test))
+        result = wfst_pv.perplexity(model, held_out, str(test))
         print(json.dumps(result.to_json()) if as_json else result)
 
 

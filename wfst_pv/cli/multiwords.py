@@ -6,8 +6,11 @@ from typing import Annotated
 from typer import Argument, Option
 
 import wfst_pv
-from wfst_pv.cli.console import check_outputs, results_to, tell
-from wfst_pv.cli.speech import check_transcripts_kept
+from wfst_pv.cli import options
+from wfst_pv.cli.checks import check_outputs
+from wfst_pv.cli.console import tell
+from wfst_pv.cli.inputs import check_transcripts_kept
+from wfst_pv.output.targets import results_to
 from wfst_pv.variation.quoting import quoted_field
 
 
@@ -18,7 +21,7 @@ def multi_words(
     containing: Annotated[
         list[str] | None, Option("--with", metavar="WORD", help="Keep only sequences with this word. Repeat it.")
     ] = None,
-    output: Annotated[Path | None, Option("-o", "--output", metavar="F", help="In place of standard output.")] = None,
+    output: options.OutputFile = None,
 ) -> None:
     """Choose multi-words from the most frequent sequences. The output is a rule file, for `lm` and the others."""
     check_outputs([output], texts)

@@ -3,18 +3,34 @@
 import re
 from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 from typer import Argument, Option
 
 import wfst_pv
 from wfst_pv.errors import InputError
+from wfst_pv.output.formats import ALIGNMENT_FORMATS, LATTICE_FORMATS, RESULT_FORMATS
 from wfst_pv.settings import Context, ModelDefaults, Oov, SearchSettings
 
 _GRAPH, _SEARCH, _LATTICES = "What to compile", "Search", "Lattices, confidence and rejection"
 _BEAMS = (
     f"the model's: usually {ModelDefaults.ngram_beam:g} for an n-gram, {ModelDefaults.grammar_beam:g} for a grammar"
 )
+
+if TYPE_CHECKING:  # which cannot follow choices that are computed
+    _ResultFormat = str
+    _PhoneFormat = str
+    _AlignmentFormat = str
+    _LatticeFormat = str
+else:
+    _ResultFormat, _AlignmentFormat = Literal[*RESULT_FORMATS], Literal[*ALIGNMENT_FORMATS]
+    _PhoneFormat = Literal[*(name for name, form in RESULT_FORMATS.items() if not form.is_subtitles)]
+    _LatticeFormat = Literal[*LATTICE_FORMATS]
+
+ResultFormat = Annotated[_ResultFormat, Option(help="Of the results.")]
+PhoneFormat = Annotated[_PhoneFormat, Option(help="Of the results.")]
+AlignmentFormat = Annotated[_AlignmentFormat, Option(help="Of the results.")]
+OutputFile = Annotated[Path | None, Option("-o", "--output", metavar="F", help="In place of standard output.")]
 
 Inputs = Annotated[
     list[Path],
@@ -148,14 +164,18 @@ Lattices = Annotated[
     Path | None,
     Option(metavar="DIR", help="Write lattices, and print their oracle WER.", rich_help_panel=_LATTICES),
 ]
-LatticeFormat = Annotated[Literal["kaldi", "slf"], Option(help="Kaldi's text, or HTK's.", rich_help_panel=_LATTICES)]
+LatticeFormat = Annotated[_LatticeFormat, Option(help="Kaldi's text, or HTK's.", rich_help_panel=_LATTICES)]
 LatticeBeam = Annotated[
     float, Option(metavar="X", help="Keep sentences within this cost of the best.", rich_help_panel=_LATTICES)
 ]
 
+PhoneLm = Annotated[str | None, Option(metavar="F", help="An n-gram over phones. By default all are equally likely.")]
+PhoneLmScale = Annotated[float | None, Option(metavar="X", help="Weight of the n-gram. By default half the model's.")]
+PhonePenalty = Annotated[float, Option(metavar="X", help="Added cost of a phone. Higher gives fewer.")]
+
 
 def workers(jobs: int | None, cluster: str | None) -> AbstractContextManager["int | wfst_pv.Cluster | None"]:
-    """What `--jobs` and `--cluster` say, for `jobs=`."""
+    """The `jobs` argument that `--jobs` and `--cluster` stand for. A cluster is connected within the block."""
     if cluster is None:
         return nullcontext(jobs)
     if jobs is not None:
@@ -164,7 +184,7 @@ def workers(jobs: int | None, cluster: str | None) -> AbstractContextManager["in
 
 
 def channel_choice(given: str | None) -> int | Literal["each"] | None:
-    """What `--channel` says, for `read_corpus(channel=)`."""
+    """The `channel` argument of `read_corpus` that `--channel` stands for."""
     if given is None:
         return None
     if given == "each":
@@ -175,7 +195,7 @@ def channel_choice(given: str | None) -> int | Literal["each"] | None:
 
 
 def slot_files(given: list[str] | None) -> dict[str, Path]:
-    """What `--slot` says, for `compile_graph(slots=)`."""
+    """The `slots` argument of `compile_graph` that the `--slot` options stand for."""
     files: dict[str, Path] = {}
     for text in given or []:
         name, _, file = text.partition("=")

@@ -7,9 +7,10 @@ from typer import Option
 
 import wfst_pv
 from wfst_pv.cli import options
-from wfst_pv.cli.console import check_outputs, tell
-from wfst_pv.cli.phones import aligned_phones
-from wfst_pv.cli.speech import read_speech, write_ngram
+from wfst_pv.cli.checks import check_outputs
+from wfst_pv.cli.console import tell, write_ngram
+from wfst_pv.cli.inputs import read_inputs
+from wfst_pv.cli.phones import reference_alignments
 from wfst_pv.settings import LmSettings
 
 
@@ -25,10 +26,9 @@ def phone_lm(
     channel: options.Channel = None,
 ) -> None:
     """Estimate an n-gram over phones, from the forced alignment of transcribed speech."""
-    from wfst_pv.variation.phones import phone_lm
-
     check_outputs([output], lexicon or [])
-    utterances = read_speech(inputs, allow_pipes, [output], channel)
-    references = aligned_phones(utterances, wfst_pv.load_model(model or "en-us"), lexicon, oov, jobs, needed=True)
-    write_ngram(ngram := phone_lm(references.values(), order), output)
+    utterances = read_inputs(inputs, allow_pipes, [output], channel)
+    acoustic = wfst_pv.load_model(model or "en-us")
+    references = reference_alignments(utterances, acoustic, lexicon, oov, jobs, needed=True)
+    write_ngram(ngram := wfst_pv.build_phone_lm(references, order), output)
     tell(f"Wrote {output}: {ngram.sizes}.")

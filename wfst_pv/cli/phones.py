@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Sequence
+from contextlib import closing
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated
 
 from rich import box
 from rich.table import Table
@@ -12,38 +13,32 @@ from typer import Exit, Option
 
 import wfst_pv
 from wfst_pv.cli import options
-from wfst_pv.cli.checks import require_times, require_transcripts
-from wfst_pv.cli.console import check_outputs, err, results_to, tell, track
-from wfst_pv.cli.speech import read_speech, some_failures
+from wfst_pv.cli.checks import check_outputs
+from wfst_pv.cli.console import err, some_failures, tell, track, track_failures
+from wfst_pv.cli.inputs import read_inputs
 from wfst_pv.errors import InputError
-from wfst_pv.output.formats import WRITERS
-from wfst_pv.output.placement import Placement
-from wfst_pv.search.result import Phone, Result
+from wfst_pv.output.formats import result_format
+from wfst_pv.search.result import Alignment, Result
 from wfst_pv.settings import Oov, SearchSettings
 
 if TYPE_CHECKING:
     from wfst_pv.acoustic.model import Model
     from wfst_pv.audio.utterance import Utterance
-    from wfst_pv.variation.phone_errors import Recognition
-    from wfst_pv.variation.phones import PhoneRecognizer
-
-PhoneLm = Annotated[str | None, Option(metavar="F", help="An n-gram over phones. By default all are equally likely.")]
-LmScale = Annotated[float | None, Option(metavar="X", help="Weight of the n-gram. By default half the model's.")]
-Penalty = Annotated[float, Option(metavar="X", help="Added cost of a phone. Higher gives fewer.")]
+    from wfst_pv.variation.phone_comparison import PhoneComparison
 
 
 def phones(
     inputs: options.Inputs,
-    output: Annotated[Path | None, Option("-o", "--output", metavar="F", help="In place of standard output.")] = None,
-    format: Annotated[Literal["text", "trn", "ctm", "json"], Option(help="Of the results.")] = "text",
+    output: options.OutputFile = None,
+    format: options.PhoneFormat = "text",
     model: options.Model = None,
-    lm: PhoneLm = None,
+    lm: options.PhoneLm = None,
     dictionary: Annotated[Path | None, Option(metavar="F", help="Syllables from `confusions`, for --lm.")] = None,
     analyse: Annotated[bool, Option("--analyse", help="Show where in pseudo-syllables the errors are.")] = False,
     lexicon: options.Lexicons = None,
     oov: options.TranscriptOov = "skip",
-    lm_scale: LmScale = None,
-    phone_penalty: Penalty = 0.0,
+    lm_scale: options.PhoneLmScale = None,
+    phone_penalty: options.PhonePenalty = 0.0,
     beam: options.Beam = SearchSettings.beam,
     max_active: options.MaxActive = SearchSettings.max_active,
     jobs: options.Jobs = None,
@@ -52,94 +47,68 @@ def phones(
     recording_times: options.RecordingTimes = False,
 ) -> None:
     """Recognise phones. With transcripts, they are scored against forced alignment."""
-    from wfst_pv.variation.syllable_dictionary import SyllableDictionary
+    from wfst_pv.output.writing import writing_order
 
-    if lm and dictionary:
-        raise InputError("a dictionary takes the place of the n-gram", "Give one of --lm and --dictionary.")
     settings = SearchSettings(lm_scale=lm_scale, word_penalty=phone_penalty, beam=beam, max_active=max_active)
-    require_times(format, recording_times)
+    form = result_format(format, recording_times)
     check_outputs([output], [lm, dictionary, *(lexicon or [])])
-    utterances = read_speech(inputs, allow_pipes, [output], channel)
-    results, placement = {}, Placement.of_corpus(utterances, recording_times)
-    with results_to(output) as stream, placement.writer(format, stream) as write:
+    utterances = read_inputs(inputs, allow_pipes, [output], channel)
+    references, results = list[Alignment](), list[Result]()
+
+    def recognised() -> Generator[Result, None, None]:
+        """Nothing is compiled until the first is asked for, by when the output is known to be writable."""
         with err.status("Compiling"):
             acoustic = wfst_pv.load_model(model or "en-us")
-            recognizer = wfst_pv.PhoneRecognizer(
-                acoustic, SyllableDictionary(dictionary) if dictionary else lm, settings
-            )
-        references = aligned_phones(utterances, acoustic, lexicon, oov, jobs, needed=analyse)
-        for result in recognised(recognizer, placement.ordered(utterances, format), jobs):
-            results[result.id] = result
-            write(result.id, WRITERS[format](result, placement.places[result.id]))
+            recognizer = wfst_pv.PhoneRecognizer(acoustic, lm, settings, dictionary=dictionary)
+        references.extend(reference_alignments(utterances, acoustic, lexicon, oov, jobs, needed=analyse))
+        found = recognizer.recognize_all(writing_order(utterances, form, recording_times), jobs)
+        for result in track_failures(found, len(utterances), "Recognising"):
+            results.append(result)
+            yield result
+
+    with closing(recognised()) as found:
+        wfst_pv.write_results(found, output or "-", format, utterances=utterances, recording_times=recording_times)
     if references:
-        print_scores(compare_phones(utterances, references, results, analyse), analyse)
-    if any(result.error for result in results.values()):
+        print_scores(wfst_pv.compare_phones(references, results, utterances if analyse else None), analyse)
+    if any(result.error for result in results):
         raise Exit(1)
 
 
-def aligned_phones(
+def reference_alignments(
     utterances: Sequence[Utterance],
     model: Model,
     lexicon: list[str] | None,
     oov: Oov,
     jobs: int | None,
     needed: bool = False,
-) -> dict[str, list[Phone]]:
-    """By id, of the utterances whose transcripts can be aligned. If they are `needed`, having none is an error."""
-    from wfst_pv.variation.phones import phones_of
+) -> list[Alignment]:
+    """Align with a progress bar, and name the utterances left out. If alignments are `needed`, none is an error."""
+    from wfst_pv.audio.utterance import require_transcripts
 
     if needed:
         require_transcripts(utterances)
     transcribed = [utterance for utterance in utterances if utterance.text is not None]
     if not transcribed:
-        return {}
+        return []
     with err.status("Compiling"):
         aligning = wfst_pv.align(transcribed, model, lexicon, oov=oov, jobs=jobs)
-    found, failed = {}, {utterance.id: "no transcript" for utterance in utterances if utterance.text is None}
-    for alignment in track(aligning, len(transcribed), "Aligning"):
-        if own := phones_of(alignment):
-            found[alignment.id] = own
-        else:
-            failed[alignment.id] = alignment.error or "no words"
-    if needed and not found:
+    alignments = list(track(aligning, len(transcribed), "Aligning"))
+    failed = {utterance.id: "no transcript" for utterance in utterances if utterance.text is None}
+    failed |= {one.id: one.error or "no words" for one in alignments if not one.words}
+    if needed and len(failed) == len(utterances):
         cause = f"no transcript can be aligned: {some_failures(failed)}"
         raise InputError(cause, "Check --model, --lexicon and --oov.")
     if failed:
         tell(some_failures(failed), f"no reference phones for {len(failed):,} of {len(utterances):,}", "yellow")
-    return found
+    return [one for one in alignments if one.words]
 
 
-def recognised(recognizer: PhoneRecognizer, utterances: Sequence[Utterance], jobs: int | None) -> Iterator[Result]:
-    for result in track(recognizer.recognize_all(utterances, jobs), len(utterances), "Recognising"):
-        if result.error:
-            tell(result.error, f"{result.id} failed", "red")
-        yield result
-
-
-def compare_phones(
-    utterances: Sequence[Utterance], references: dict[str, list[Phone]], results: dict[str, Result], parted: bool
-) -> list[Recognition]:
-    from wfst_pv.variation.phone_errors import Recognition
-    from wfst_pv.variation.phones import phones_of
-
-    return [
-        Recognition(references[one.id], phones_of(results[one.id])).parted(
-            wfst_pv.pseudo_syllables(one) if parted else []
-        )
-        for one in utterances
-        if one.id in references
-    ]
-
-
-def print_scores(compared: Sequence[Recognition], analyse: bool) -> None:
-    from wfst_pv.variation.phone_errors import boundary_mismatch, correctness_by_place, names, phone_scores
-
-    scores = phone_scores((names(one.reference), names(one.recognised)) for one in compared)
-    rows = {name.capitalize(): share for name, share in scores.items()}
+def print_scores(compared: PhoneComparison, analyse: bool) -> None:
+    rows = {name.capitalize(): share for name, share in compared.scores.items()}
     if analyse:
-        rows |= {f"Correct, {place}": share for place, share in correctness_by_place(compared).items()}
+        rows |= {f"Correct, {place}": share for place, share in compared.correctness_by_place.items()}
         places = {"overall": "in all", "at": "at syllable edges", "within": "within syllables"}
-        rows |= {f"Boundaries missed, {places[kind]}": share for kind, share in boundary_mismatch(compared).items()}
+        rows |= {f"Boundaries missed, {places[kind]}": share for kind, share in compared.boundary_mismatch.items()}
     table = Table("Against forced alignment", "Of", "% (95% interval)", box=box.SIMPLE_HEAD)
     for name, share in rows.items():
         table.add_row(name, f"{share.total:,}", repr(share))

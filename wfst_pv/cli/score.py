@@ -3,26 +3,26 @@
 from __future__ import annotations
 
 import json
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
+from rich.console import Console
+from rich.text import Text
 
+import wfst_pv
 from wfst_pv.cli import options
-from wfst_pv.cli.checks import require_transcripts
-from wfst_pv.cli.console import check_beside_recordings, check_outputs, err, results_to, tell
-from wfst_pv.cli.speech import kaldi_tables
+from wfst_pv.cli.checks import check_outputs, kaldi_tables
+from wfst_pv.cli.console import err, tell
+from wfst_pv.cli.tables import print_comparison, print_report
 from wfst_pv.errors import InputError
+from wfst_pv.output.targets import check_beside_recordings
+from wfst_pv.settings import AUDIO_BUDGET, check_audio_budget
 
 if TYPE_CHECKING:
-    from wfst_pv.audio.utterance import Utterance
     from wfst_pv.scoring.comparison import Comparison
     from wfst_pv.scoring.error_rate import Report
-    from wfst_pv.scoring.pairing import References
-    from wfst_pv.scoring.transcripts import TranscriptFile
-
-_AUDIO_MEGABYTES = 10
-_MOST_MEGABYTES = 400  # a string in Chromium holds 512
 
 
 def score(
@@ -48,7 +48,7 @@ def score(
     audio_budget: Annotated[
         float,
         typer.Option(metavar="MB", help="The most that audio may add to the page. The worst utterances go first."),
-    ] = _AUDIO_MEGABYTES,
+    ] = AUDIO_BUDGET,
     jobs: options.Jobs = None,
     allow_pipes: options.AllowPipes = False,
     characters: Annotated[
@@ -68,82 +68,51 @@ def score(
 ) -> None:
     """Count word errors against reference transcripts, ignoring case and punctuation."""
     # Imported here so that --help is quick.
-    from wfst_pv.audio.corpus import read_corpus
-    from wfst_pv.scoring.comparison import compare
-    from wfst_pv.scoring.pairing import pair
-    from wfst_pv.scoring.transcripts import TranscriptFile
+    from wfst_pv.audio.corpus import is_corpus
+    from wfst_pv.audio.utterance import require_transcripts
 
     _check_page_options(html, audio, audio_budget)
     check_outputs(
         [html], [reference, hypothesis, hypothesis2, *(audio or []), *kaldi_tables([reference, *(audio or [])])]
     )
-    said, utterances = _read_references(reference)
-    files = [TranscriptFile(path) for path in (hypothesis, hypothesis2) if path]
-    pairing = pair(said, files, ids, nist)
-    if pairing.note:
-        tell(pairing.note, "note", "yellow")
-    reports = pairing.reports(characters)
-    comparison = compare(*reports, rules=pairing.systems[1].rules()) if hypothesis2 else None
-
+    corpus = wfst_pv.read_corpus([reference], allow_pipes=True) if is_corpus(reference) else []  # no pipe is run yet
+    if corpus:
+        require_transcripts(corpus, reference)
+    note = partial(tell, label="note", style="yellow")
+    scored = wfst_pv.score_files(
+        corpus or reference, hypothesis, hypothesis2, characters=characters, ids=ids, nist=nist, log=note
+    )
     if as_json:
-        second = {"second": reports[1].to_json(errors), "comparison": comparison.to_json()} if comparison else {}
-        print(json.dumps(reports[0].to_json(errors) | second))
+        print(json.dumps(scored.to_json(errors)))
     else:
-        _print_tables([str(file.path) for file in files], reports, comparison, speakers, errors)
-
+        _print_tables([str(hypothesis), str(hypothesis2)], scored.reports, scored.comparison, speakers, errors)
     if html:
-        from wfst_pv.inspection.report.clips import choose_clips
-        from wfst_pv.inspection.report.content import System, content, worst_first
-        from wfst_pv.inspection.report.document import document
-        from wfst_pv.inspection.report.stretches import stretches
-
-        references = pairing.references
-        systems = [
-            System(str(one.file.path), report, one.details(references))
-            for one, report in zip(pairing.systems, reports, strict=True)
-        ]
-        recordings = read_corpus(audio, allow_pipes=True) if audio else utterances  # `choose_clips` guards the pipes
-        check_beside_recordings(html, [*utterances, *recordings])
-        with results_to(html) as stream, err.status("Writing the page"):
-            clips = choose_clips(
-                worst_first(reports), stretches(recordings, references), audio_budget, allow_pipes, jobs
+        recordings = wfst_pv.read_corpus(audio, allow_pipes=True) if audio else corpus
+        check_beside_recordings(html, corpus)
+        with err.status("Writing the page"):
+            wfst_pv.write_html_report(
+                scored,
+                html,
+                recordings,
+                audio_budget=audio_budget,
+                title=str(reference),
+                allow_pipes=allow_pipes,
+                jobs=jobs,
+                log=tell,
             )
-            shown = content(str(reference), references.texts, references.speakers, systems, comparison, clips)
-            print(document(shown), file=stream)
-        tell(f"Wrote {html}. {clips.summary}")
 
 
 def _check_page_options(html: Path | None, audio: list[Path] | None, budget: float) -> None:
-    if not html and (audio or budget != _AUDIO_MEGABYTES):
+    if not html and (audio or budget != AUDIO_BUDGET):
         raise InputError("audio is only for the page", "Add --html F, or leave out --audio and --audio-budget.")
     if str(html) == "-":
         raise InputError("the page needs a file, since the figures go to standard output", "Give --html a name.")
-    if not 0 <= budget <= _MOST_MEGABYTES:
-        raise InputError(f"the audio budget is {budget:g} MB", f"Give 0 to {_MOST_MEGABYTES}: browsers open no more.")
-
-
-def _read_references(path: Path) -> tuple[TranscriptFile | References, list[Utterance]]:
-    """The references and, if they are a corpus's, its utterances."""
-    from wfst_pv.audio.corpus import is_corpus, read_corpus
-    from wfst_pv.scoring.pairing import References
-    from wfst_pv.scoring.transcripts import TranscriptFile
-
-    if not is_corpus(path):
-        return TranscriptFile(path), []
-    utterances = read_corpus([path], allow_pipes=True)  # no audio is read here, so no pipe is run
-    require_transcripts(utterances, path)
-    texts = {utterance.id: utterance.text for utterance in utterances if utterance.text is not None}
-    return References(texts, {one.id: one.speaker for one in utterances if one.speaker}), utterances
+    check_audio_budget(budget)
 
 
 def _print_tables(
     names: list[str], reports: list[Report], comparison: Comparison | None, speakers: bool, errors: bool
 ) -> None:
-    from rich.console import Console
-    from rich.text import Text
-
-    from wfst_pv.cli.tables import print_comparison, print_report
-
     console = Console()
     if comparison is None:
         print_report(reports[0], console, speakers, errors)

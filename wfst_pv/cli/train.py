@@ -9,7 +9,7 @@ from typer import Option
 import wfst_pv
 from wfst_pv.cli import options
 from wfst_pv.cli.console import err, tell
-from wfst_pv.cli.speech import read_speech
+from wfst_pv.cli.inputs import read_inputs
 from wfst_pv.errors import InputError
 from wfst_pv.settings import (
     Context,
@@ -157,7 +157,7 @@ def train(
         rounds=rounds,
         prior=prior,
     )
-    utterances = read_speech(inputs, allow_pipes, channel=channel)
+    utterances = read_inputs(inputs, allow_pipes, channel=channel)
     folder = work or target.with_name(f"{target.name}.work")
     with options.workers(jobs, cluster) as workers, err.status("Training"):
         trained = wfst_pv.train(

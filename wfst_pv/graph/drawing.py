@@ -83,6 +83,13 @@ def draw(picture: graphviz.Digraph, path: Source) -> Path:
     return path
 
 
+def as_text(renderable: RenderableType) -> str:
+    """What rich would print, without colour."""
+    stream = io.StringIO()
+    Console(file=stream, width=120, color_system=None, force_jupyter=False).print(renderable)
+    return "\n".join(line.rstrip() for line in stream.getvalue().splitlines()).rstrip()
+
+
 class Figure(ABC):
     """A drawing in a notebook or a file, and a table for `print` and for rich."""
 
@@ -102,9 +109,7 @@ class Figure(ABC):
         return draw(self._picture(), path)
 
     def __str__(self) -> str:
-        stream = io.StringIO()
-        Console(file=stream, width=120, color_system=None, force_jupyter=False).print(self)
-        return "\n".join(line.rstrip() for line in stream.getvalue().splitlines()).rstrip()
+        return as_text(self)
 
     def _repr_svg_(self) -> str | None:
         try:

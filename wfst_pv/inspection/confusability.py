@@ -13,9 +13,11 @@ from rich import box
 from rich.console import Group, RenderableType
 from rich.table import Table
 
+from wfst_pv.acoustic.model import Model
 from wfst_pv.errors import InputError, Source, some
 from wfst_pv.graph.drawing import GREY, RED, Figure, literal, new_picture, plain
 from wfst_pv.graph.graph import Graph, load_graph
+from wfst_pv.graph.vocabulary import lexicon_for, turns_off
 from wfst_pv.inspection.pronunciations import rule_names, way_of
 from wfst_pv.phonology.lexicon import LexiconSource, as_lexicon
 from wfst_pv.phonology.listing import variants
@@ -97,7 +99,7 @@ class Confusable(Figure):
 
 
 def confusable(
-    source: Graph | LexiconSource | Sequence[LexiconSource],
+    source: Graph | Model | LexiconSource | Sequence[LexiconSource],
     rules: Rules | None = None,
     words: Iterable[str] | None = None,
     *,
@@ -106,8 +108,15 @@ def confusable(
 ) -> Confusable:
     """The pairs in a graph, or in a lexicon under `rules`; with `words`, only those that have one of them.
 
-    Two words are a pair if they can have the same phones between the same neighbours.
+    Two words are a pair if they can have the same phones between the same neighbours. A model stands for its lexicon,
+    and by default for its rules.
     """
+    if turns_off(rules):
+        rules = None
+    elif isinstance(source, Model):
+        rules = rules or source.hmm_set.rules or None
+    if isinstance(source, Model):
+        source = lexicon_for(source, None)
     if isinstance(source, Graph) or (isinstance(source, str | Path) and Path(source).is_dir()):
         if rules is not None or phones is not None:
             raise InputError("a graph already has its rules", "Give a lexicon with them, or compile it again.")

@@ -12,6 +12,7 @@ from wfst_pv.language.load import read_ngram
 from wfst_pv.language.ngram import NGram
 from wfst_pv.language.perplexity import Perplexity, measure
 from wfst_pv.language.texts import Vocabulary, joined, read_vocabulary, spelt_as, to_tokens
+from wfst_pv.phonology.rules.reading import Rules, multi_words_in
 from wfst_pv.phonology.symbols import APART
 from wfst_pv.settings import LmSettings
 
@@ -22,17 +23,21 @@ def build_lm(
     *,
     vocabulary: Vocabulary | None = None,
     multi_words: Iterable[str] = (),
+    rules: Rules | None = None,
     source: str = "the text",
 ) -> NGram:
     """Estimate a back-off n-gram model from sentences as people write them, such as those from `read_sentences`.
 
     Case and punctuation are normalised first. `vocabulary` limits the model's words, and any other word becomes
     `<unk>`. It is a file (a word list or a lexicon), `"en-us"`, or the words themselves. `multi_words`, such as
-    `want_to`, are added to the vocabulary and take the place of their words. `source` names the text in messages.
+    `want_to`, are added to the vocabulary and take the place of their words, as do those that `rules` list.
+    `source` names the text in messages.
 
     The result can be given to `compile_graph` as `lm`, and to `write_arpa` and `perplexity`.
     """
     settings = settings or LmSettings()
+    multi_words = [multi_words] if isinstance(multi_words, str) else list(multi_words)
+    multi_words += multi_words_in(rules) if rules else ()
     words = None if vocabulary is None else read_vocabulary(vocabulary)
     tokens = to_tokens(sentences, source)
     if words is not None:
@@ -42,10 +47,20 @@ def build_lm(
         words = _most_frequent(tokens, words, settings, source)
     if words is not None:
         tokens = tokens.within(words)
-    if multi_words := [multi_words] if isinstance(multi_words, str) else list(multi_words):
+    if multi_words:
         tokens = joined(tokens, multi_words)
     model = estimate_tokens(tokens, settings, source)
     return pruning.prune(model, settings.prune) if settings.prune else model
+
+
+def prune_lm(model: NGram | Source, threshold: float) -> NGram:
+    """A model, its file or `en-us`, without the n-grams that matter less than `threshold`, such as 1e-7.
+
+    With a threshold of 0 the model is only read, so that `write_arpa` can convert a Sphinx file.
+    """
+    if isinstance(model, str | os.PathLike):
+        model = read_ngram(model)
+    return pruning.prune(model, threshold) if threshold else model
 
 
 def perplexity(model: NGram | Source, sentences: Iterable[str], source: str = "the text") -> Perplexity:

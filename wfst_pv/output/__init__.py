@@ -1,4 +1,6 @@
 """Results and alignments as files.
 
-A format with lines of text is a function in `formats`. `subtitles`, `textgrid` and `lattice_files` are the others.
+`formats` has the table of formats, and is where a new one is added. Their text comes from `plain_text`, `ctm`,
+`json_lines` and `subtitles`; `textgrid`, `alignment_tiers` and `lattice_files` write folders. `writing` has the public
+functions, `placement` puts results in their recordings, and `targets` checks and opens the paths.
 """

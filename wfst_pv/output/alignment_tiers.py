@@ -9,8 +9,7 @@ from pathlib import Path
 
 from wfst_pv.audio.utterance import Utterance
 from wfst_pv.errors import InputError, collecting_warnings
-from wfst_pv.output.formats import shifted
-from wfst_pv.output.placement import by_recording
+from wfst_pv.output.placement import by_recording, shifted
 from wfst_pv.output.textgrid import Intervals, file_for, write_tiers
 from wfst_pv.search.result import AlignedWord, Alignment
 from wfst_pv.storage.ownership import OutputFolder
@@ -31,18 +30,27 @@ class TextGrids:
         self._folder.check(self._groups)
 
     def add(self, alignment: Alignment) -> None:
-        """A file is written when its last utterance has come, unless all of them failed."""
+        """Take an alignment. A file is written when its last utterance has come, unless all of them failed."""
         file = self._files[alignment.id]
         self._waiting.setdefault(file, {})[alignment.id] = alignment
-        if len(self._waiting[file]) < len(utterances := self._groups[file]):
-            return
+        if len(self._waiting[file]) == len(self._groups[file]):
+            self._write(file)
+
+    def finish(self) -> None:
+        """Write the files of recordings of which only some utterances have come."""
+        for file in list(self._waiting):
+            self._write(file)
+
+    def _write(self, file: Path) -> None:
         alignments = self._waiting.pop(file)
+        utterances = [one for one in self._groups[file] if one.id in alignments]
         if all(one.error for one in alignments.values()):
             return
         if self._recording_times:
             duration = _recording_duration(utterances, alignments)
             tiers = recording_tiers(utterances, alignments, duration)
         else:
+            (alignment,) = alignments.values()
             duration, tiers = alignment.duration, _tiers(alignment.words)
         with self._folder.replacing(file) as scratch:
             write_tiers(scratch, duration, tiers)
@@ -84,7 +92,7 @@ def recording_tiers(
 
 
 def _voice_names(utterances: Sequence[Utterance]) -> dict[str, str]:
-    """By id, the speaker, or the channel, or both if it takes both to tell the voices apart."""
+    """The name of each utterance's tiers, by id: its speaker, its channel, or both if it takes both to tell."""
     # Kaldi's way to say that a speaker is unknown is to give the utterance's id.
     speakers = {one.id: one.speaker if one.speaker != one.id else None for one in utterances}
     channels = Counter(speaker for speaker, _ in {(speakers[one.id], one.channel) for one in utterances})
@@ -112,6 +120,6 @@ def _recording_duration(utterances: Sequence[Utterance], alignments: Mapping[str
     last = max(round(one.start + alignments[one.id].duration, 6) for one in utterances if not alignments[one.id].error)
     whole = replace(utterances[0], start=0.0, end=None)
     if isinstance(whole.path, Path) and whole.path.is_file():
-        with suppress(InputError), collecting_warnings(), whole.open() as audio:  # its faults have been told
+        with suppress(InputError), collecting_warnings(), whole.open() as audio:  # aligning reported its faults
             return max(last, audio.duration) if math.isfinite(audio.duration) else last
     return last

@@ -32,7 +32,10 @@ def check_lattice_folder(folder: Path, format: str, ids: Iterable[str], numbered
 
 @contextmanager
 def lattice_writer(folder: Path, format: str) -> Iterator[Writer]:
-    """For `slf`, a file `ID.slf` each. For `kaldi`, the archive `lattices.txt`, and `words.txt` for its labels."""
+    """A function that writes a result's lattice.
+
+    For `slf`, each has a file `ID.slf`. For `kaldi`, all go to the archive `lattices.txt`, with labels in `words.txt`.
+    """
     words: Sequence[str] = ()
     output = OutputFolder(folder)
 

@@ -1,20 +1,88 @@
-"""Results of a corpus's utterances as lines, placed in their channels and, on request, in their recordings."""
+"""Where each result belongs: in which channel and, on request, where in which recording."""
 
+import dataclasses
+import math
 import os
-from collections import Counter
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections import Counter, deque
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, TextIO
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 from wfst_pv.errors import InputError
-from wfst_pv.output.formats import Place
-from wfst_pv.output.subtitles import SUBTITLE_FORMATS
+from wfst_pv.search.result import AlignedWord, Alignment, Result
 
-if TYPE_CHECKING:
+if TYPE_CHECKING:  # which brings NumPy, and the command line starts without that
     from wfst_pv.audio.utterance import Utterance
 
-_CTM_FORMATS = ("ctm", "phone-ctm")
+Timed = TypeVar("Timed", Result, Alignment)
+
+
+class Place(NamedTuple):
+    """Where an utterance is. With a `recording`, times are written from its start, not from the utterance's."""
+
+    channel: int | None = None  # from 1; None for a mix of all
+    recording: str | None = None
+    start: float = 0.0  # of the utterance in the recording, in seconds
+
+
+class Placement:
+    """The `Place` of each result, by id. Results of several ids are `interleaved` if they come from one stream."""
+
+    def __init__(self, places: Mapping[str, Place], interleaved: bool = False) -> None:
+        self.places, self.interleaved = places, interleaved
+
+    @classmethod
+    def of_corpus(cls, utterances: Sequence["Utterance"], recording_times: bool) -> "Placement":
+        if not recording_times:
+            return cls({one.id: Place(one.channel) for one in utterances})
+        groups = by_recording(utterances)
+        return cls({one.id: Place(one.channel, name, one.start) for name, own in groups.items() for one in own})
+
+    def by_time(self, utterances: Sequence["Utterance"]) -> list["Utterance"]:
+        """The utterances sorted by their tracks, and in a track by their starts."""
+        return sorted(utterances, key=lambda one: (self.track(one.id), self.places[one.id].start))
+
+    def track(self, name: str) -> tuple[str, str]:
+        """An utterance's recording and channel, as the first two fields of a ctm name them."""
+        place = self.places[name]
+        return place.recording or name, str(place.channel or 1)
+
+    @property
+    def tracks(self) -> Counter[tuple[str, str]]:
+        """How many utterances each track has."""
+        return Counter(map(self.track, self.places))
+
+
+def shifted(result: Timed, seconds: float, latest: float = math.inf) -> Timed:
+    """The result with its words and their phones moved later by `seconds`, but to no time after `latest`."""
+
+    def moved(span: Any) -> Any:
+        start, end = (min(round(time + seconds, 6) if seconds else time, latest) for time in (span.start, span.end))
+        phones = {"phones": tuple(map(moved, span.phones))} if isinstance(span, AlignedWord) else {}
+        return dataclasses.replace(span, start=start, end=end, **phones)
+
+    return (
+        dataclasses.replace(result, words=tuple(map(moved, result.words))) if seconds or latest < math.inf else result
+    )
+
+
+def in_order(results: Iterable[Timed], ids: Iterable[str], several: bool = False) -> Iterator[Timed]:
+    """The results in the order of `ids`, each as soon as those before it have come, or else at the end.
+
+    If an id may have `several` results, they must come one after another.
+    """
+    turns = deque(ids)
+    waiting: dict[str, list[Timed]] = {}
+    for result in results:
+        waiting.setdefault(result.id, []).append(result)
+        while turns and turns[0] in waiting:
+            yield from waiting.pop(turns[0])
+            if several and turns[0] == result.id:
+                waiting[result.id] = []
+                break
+            turns.popleft()
+    for name in dict.fromkeys([*turns, *waiting]):
+        yield from waiting.get(name, ())
 
 
 def by_recording(utterances: Sequence["Utterance"]) -> dict[str, list["Utterance"]]:
@@ -31,76 +99,3 @@ def by_recording(utterances: Sequence["Utterance"]) -> dict[str, list["Utterance
 
 def _audio(utterance: "Utterance") -> str:
     return os.path.realpath(utterance.path) if isinstance(utterance.path, Path) else str(utterance.path)
-
-
-class Placement:
-    """The `Place` of each result, by id. Results of several ids are `interleaved` if they come from one stream."""
-
-    def __init__(self, places: Mapping[str, Place], interleaved: bool = False) -> None:
-        self.places, self._interleaved = places, interleaved
-
-    @classmethod
-    def of_corpus(cls, utterances: Sequence["Utterance"], recording_times: bool) -> "Placement":
-        if not recording_times:
-            return cls({one.id: Place(one.channel) for one in utterances})
-        groups = by_recording(utterances)
-        return cls({one.id: Place(one.channel, name, one.start) for name, own in groups.items() for one in own})
-
-    @classmethod
-    def of_stream(cls, name: str, channel: int | str | None, recording_times: bool) -> "Placement":
-        """For results with the id `name`, or `name-1`, `name-2` and so on if `channel` is "each"."""
-        from wfst_pv.audio.conversion import MAX_CHANNELS
-
-        recording = name if recording_times else None
-        places = {name: Place(channel if isinstance(channel, int) else None, recording)}
-        if channel == "each":
-            places |= {f"{name}-{number}": Place(number, recording) for number in range(1, MAX_CHANNELS + 1)}
-        return cls(places, interleaved=channel == "each")
-
-    def ordered(self, utterances: Sequence["Utterance"], format: str) -> Sequence["Utterance"]:
-        """The order in which to write results: that of the input, unless the format prescribes one."""
-        if format not in (*_CTM_FORMATS, *SUBTITLE_FORMATS):
-            return utterances
-        return sorted(utterances, key=lambda one: (self._track(one.id), self.places[one.id].start))
-
-    @property
-    def tracks(self) -> Counter[tuple[str, str]]:
-        """How many utterances share each pair of a ctm's first two fields."""
-        return Counter(map(self._track, self.places))
-
-    def _track(self, name: str) -> tuple[str, str]:
-        place = self.places[name]
-        return place.recording or name, str(place.channel or 1)
-
-    @contextmanager
-    def writer(self, format: str, file: TextIO | None) -> Iterator[Callable[[str, str], None]]:
-        """A function that takes an utterance's id and some of its lines. Utterances must come as `ordered`.
-
-        sclite wants a ctm sorted by recording and channel as text, and then by time. Segments can overlap, so the
-        lines of a track that has several are held until the next track begins. All else is written at once.
-        """
-        held: list[str] = []
-        tracks, current = self.tracks, ("", "")
-
-        def release() -> None:
-            print(*sorted(held, key=_ctm_order), sep="", end="", file=file, flush=True)
-            held.clear()
-
-        def write(name: str, text: str) -> None:
-            nonlocal current
-            track = self._track(name)
-            if held and track != current and not self._interleaved:
-                release()
-            current = track
-            if format in _CTM_FORMATS and (self._interleaved or tracks[track] > 1):
-                held.extend(f"{line}\n" for line in text.split("\n") if line)
-            else:
-                print(text, end="", file=file, flush=True)
-
-        yield write
-        release()
-
-
-def _ctm_order(line: str) -> tuple[str, str, float]:
-    name, channel, start, _ = line.split(" ", 3)
-    return name, channel, float(start)

@@ -5,42 +5,41 @@ import re
 from collections.abc import Iterator, Sequence
 from itertools import accumulate, pairwise
 
-from wfst_pv.output.formats import Place, shifted
+from wfst_pv.output.placement import Place, shifted
 from wfst_pv.search.result import Result
 from wfst_pv.search.words import Word
 
-SUBTITLE_FORMATS = ("srt", "vtt")
+VTT_HEADER = "WEBVTT\n\n"
 
 _LINE = 42  # characters, in each of a cue's two lines
 # In seconds
 _LONGEST = 7.0
 _SHORTEST = 1.0  # unless the next cue is due
 _GAP = 1.0  # between words, which no cue spans
-_CLEAR_PAUSE = 0.4  # a longer one is no better a place to part
+_CLEAR_PAUSE = 0.4  # a longer one is no better a place to split
 
 # SRT has no escapes. An invisible word joiner breaks up what a player would take for a tag, an entity or a time.
 _SRT_MARKUP = re.compile(r"[<{\\]|&(?=#?\w+;)|--(?=>)")
 
 
 class Subtitles:
-    """Writes one recording's results in order, after the `header`."""
+    """Turns one recording's results, which must come in order, into cues. `kind` is `srt` or `vtt`."""
 
     def __init__(self, kind: str) -> None:
         self._srt = kind == "srt"
-        self.header = "" if self._srt else "WEBVTT\n\n"
-        self._count, self._free = 0, 0.0
+        self._count, self._last_end = 0, 0.0
 
     def __call__(self, result: Result, place: Place | None = None) -> str:
         start = place.start if place else 0.0
-        cues = [cue for run in _runs(shifted(result, start).words) for cue in _parted(run)]
+        cues = [cue for run in _runs(shifted(result, start).words) for cue in _split_into_cues(run)]
         limits = [*(cue[0].start for cue in cues[1:]), start + result.duration]
         return "".join(self._cue(cue, limit) for cue, limit in zip(cues, limits, strict=False))
 
     def _cue(self, words: Sequence[Word], limit: float) -> str:
-        start = max(words[0].start, self._free)
-        self._free = max(words[-1].end, min(start + _SHORTEST, limit), start + 0.001)
+        start = max(words[0].start, self._last_end)
+        self._last_end = max(words[-1].end, min(start + _SHORTEST, limit), start + 0.001)
         self._count += 1
-        text, times = "\n".join(_lines(words)), f"{_clock(start)} --> {_clock(self._free)}"
+        text, times = "\n".join(_lines(words)), f"{_clock(start)} --> {_clock(self._last_end)}"
         if not self._srt:
             return f"{times}\n{html.escape(text, quote=False)}\n\n"
         text = _SRT_MARKUP.sub("\\g<0>\u2060", text)
@@ -48,12 +47,13 @@ class Subtitles:
 
 
 def _runs(words: Sequence[Word]) -> Iterator[Sequence[Word]]:
+    """The runs of words between gaps that no cue may span."""
     gaps = (at for at, (before, after) in enumerate(pairwise(words), 1) if after.start - before.end >= _GAP)
     return (words[first:last] for first, last in pairwise([0, *gaps, len(words)]) if last > first)
 
 
-def _parted(words: Sequence[Word]) -> list[Sequence[Word]]:
-    """What is too much for one cue is parted near its middle, at a pause if there is one."""
+def _split_into_cues(words: Sequence[Word]) -> list[Sequence[Word]]:
+    """Words that are too many for one cue are split near their middle, at a pause if there is one."""
     if len(words) == 1 or (words[-1].end - words[0].start <= _LONGEST and max(map(len, _lines(words))) <= _LINE):
         return [words]
 
@@ -61,11 +61,11 @@ def _parted(words: Sequence[Word]) -> list[Sequence[Word]]:
         return min(words[at].start - words[at - 1].end, _CLEAR_PAUSE) - abs(at / len(words) - 0.5)
 
     at = max(range(1, len(words)), key=merit)
-    return _parted(words[:at]) + _parted(words[at:])
+    return _split_into_cues(words[:at]) + _split_into_cues(words[at:])
 
 
 def _lines(words: Sequence[Word]) -> list[str]:
-    """One, or two that are as even as can be."""
+    """The text of a cue, on one line or on two of nearly the same length."""
     text = " ".join(word.word for word in words)
     if len(text) <= _LINE or len(words) == 1:
         return [text]

@@ -33,7 +33,7 @@ def file_for(name: str, folder: Path, suffix: str) -> Path:
 def write_tiers(
     path: Path, duration: float, intervals: Mapping[str, Intervals], points: Mapping[str, Points] | None = None
 ) -> None:
-    """Tiers by name, each in order and within the duration. Gaps become empty intervals."""
+    """Write a TextGrid of these tiers, whose entries are in order and within the duration. Gaps get no label."""
     duration = float(duration)  # praatio writes a time's repr, and Praat cannot read that of a NumPy number
     tiers = [
         {"class": kind, "name": name, "xmin": 0, "xmax": duration, "entries": [*map(_plain, entries)]}

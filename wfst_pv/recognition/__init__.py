@@ -2,4 +2,7 @@
 
 `utterance_scorer` gives whole utterances their scores, for the `recognizer` and the `aligner`. `streaming` recognises
 audio that is still coming, and `long_recordings` reads a file as such a stream.
+
+`batch` decodes a corpus into a file: the `recording_decoder` makes the results, the `journal` keeps them so that a run
+can resume, and `batch_summary` sums them up. `piped_audio` decodes a pipe into a file.
 """

@@ -88,3 +88,10 @@ class Alignment:
 
     def __repr__(self) -> str:
         return f"<Alignment {self.id}: {f'failed, {self.error}' if self.error else repr(self.text)}>"
+
+
+def phones_of(result: Alignment | Result) -> list[Phone]:
+    """The timed phones of a forced alignment, or of a phone recogniser's result."""
+    if isinstance(result, Alignment):
+        return [phone for word in result.words for phone in word.phones]
+    return [Phone(word.word, word.start, min(word.end, result.duration)) for word in result.words]

@@ -17,7 +17,7 @@ import numpy as np
 from wfst_pv.acoustic.gmm.front_end import FrontEnd
 from wfst_pv.acoustic.gmm.pauses import speech_frames, speech_moments
 from wfst_pv.acoustic.scores import NO_SOUND
-from wfst_pv.audio.utterance import Utterance
+from wfst_pv.audio.utterance import Utterance, audio_identity
 from wfst_pv.errors import InputError, collecting_warnings
 from wfst_pv.fst.arrays import offsets
 from wfst_pv.parallel.workers import Jobs, map_in_order
@@ -60,16 +60,6 @@ def speaker_totals(moments: Iterable[tuple[str, np.ndarray]]) -> dict[str, np.nd
     return totals
 
 
-def identity(utterance: Utterance) -> tuple[object, ...]:
-    """What changes when the utterance's audio does."""
-    place = (utterance.id, utterance.start, utterance.end, *([utterance.channel] if utterance.channel else []))
-    with suppress(OSError):
-        if isinstance(utterance.path, Path):
-            status = os.stat(utterance.path)
-            return (*place, os.path.realpath(utterance.path), status.st_size, status.st_mtime_ns)
-    return (*place, str(utterance.path))
-
-
 def usual_sample_rate(utterances: Sequence[Utterance]) -> int:
     """The median of a sample of the files, but no more than speech needs."""
     rates = []
@@ -87,7 +77,9 @@ def read_examples(
     """The utterances whose audio can be read, and what is wrong with the others."""
     only_cepstra = dataclasses.replace(front_end, derivatives="none", normalisation="none", normalise_by="utterance")
     parts = [[utterance for utterance, _ in shard] for shard in shards(transcribed)]
-    tasks = ((cache.absolute(), f"speech-cepstra-{digest(only_cepstra, *map(identity, part))}", part) for part in parts)
+    tasks = (
+        (cache.absolute(), f"speech-cepstra-{digest(only_cepstra, *map(audio_identity, part))}", part) for part in parts
+    )
     stored = map_in_order(lambda task: _cached_cepstra(task[0] / task[1], task[2], front_end), tasks, jobs)
     examples, left_out = [], dict[str, str]()
     for shard, (cepstra, moments, errors) in zip(shards(transcribed), stored, strict=True):

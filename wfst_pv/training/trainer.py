@@ -12,7 +12,7 @@ import numpy as np
 
 from wfst_pv.acoustic.load import load_model
 from wfst_pv.acoustic.model import Model
-from wfst_pv.audio.utterance import Utterance
+from wfst_pv.audio.utterance import Utterance, audio_identity
 from wfst_pv.errors import InputError, Source, some, warn
 from wfst_pv.graph.transcripts import read_transcripts_with
 from wfst_pv.graph.vocabulary import Vocabulary
@@ -25,7 +25,7 @@ from wfst_pv.settings import ModelDefaults, TrainSettings
 from wfst_pv.storage.files import writing
 from wfst_pv.training import estimation
 from wfst_pv.training.checkpoints import checkpoints_for, resume, save_checkpoint
-from wfst_pv.training.corpus import Example, identity, read_examples
+from wfst_pv.training.corpus import Example, read_examples
 from wfst_pv.training.gaussian_model import gaussians_of
 from wfst_pv.training.initialisation import checked_start, flat_model, front_end_for, phone_inventory, phonology_for
 from wfst_pv.training.rounds import Rounds
@@ -110,7 +110,7 @@ def train(
         spoken = {} if written is None else spoken_phones(written, examples, state.model, file)
         steps = plan(settings, frames, state.model, flat=model is None)
         classes = list(phone_set.classes().values()) if phone_set else []
-        speech = [(identity(u), u.speaker, words) for u, words in transcribed]
+        speech = [(audio_identity(u), u.speaker, words) for u, words in transcribed]
         data = speech, texts.vocabulary.variants, phone_set and phone_set.to_json(), spoken
         checkpoints = checkpoints_for(steps, state.model, data, Path(folder))
         done, state = resume(checkpoints, state)

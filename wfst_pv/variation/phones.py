@@ -33,7 +33,7 @@ from wfst_pv.recognition.recognizer import scorer_for
 from wfst_pv.recognition.utterance_scorer import ScoredUtterance
 from wfst_pv.search.decoder import BlockDecoder
 from wfst_pv.search.forced_alignment import Segments
-from wfst_pv.search.result import Alignment, Phone, Result, Status
+from wfst_pv.search.result import Phone, Result, Status
 from wfst_pv.search.words import Word
 from wfst_pv.settings import CompileSettings, SearchSettings
 from wfst_pv.variation.phone_errors import names
@@ -46,11 +46,22 @@ _COMPILING = CompileSettings(silence_probability=0.5)
 
 
 class PhoneRecognizer:
-    """`lm` is an n-gram over phones, its file, or a dictionary of syllables. Without one, it is a loop."""
+    """Recognises phones. `lm` is an n-gram over phones or its file, and without one all phones are equally likely.
+
+    A `dictionary`, the file of syllables that `compare_phones` makes, can take the place of `lm`.
+    """
 
     def __init__(
-        self, model: Source | Model = "en-us", lm: PhoneLm = None, settings: SearchSettings = SearchSettings()
+        self,
+        model: Source | Model = "en-us",
+        lm: PhoneLm = None,
+        settings: SearchSettings = SearchSettings(),
+        *,
+        dictionary: Source | None = None,
     ) -> None:
+        if lm and dictionary:
+            raise InputError("a dictionary takes the place of the n-gram", "Give one of --lm and --dictionary.")
+        lm = SyllableDictionary(dictionary) if dictionary else lm
         self.graph = phone_graph(load_model(model), lm)
         self._dictionary = lm if isinstance(lm, SyllableDictionary) else None
         self._decoder = BlockDecoder(self.graph, settings, detailed=True)
@@ -72,13 +83,6 @@ class PhoneRecognizer:
 
     def _finish(self, scored: ScoredUtterance) -> Result:
         return self._scorer.result(scored, self.decode)
-
-
-def phones_of(result: Alignment | Result) -> list[Phone]:
-    """Those of a forced alignment, or of a phone recogniser's result."""
-    if isinstance(result, Alignment):
-        return [phone for word in result.words for phone in word.phones]
-    return [Phone(word.word, word.start, min(word.end, result.duration)) for word in result.words]
 
 
 def phone_lm(references: Iterable[Sequence[Phone]], order: int = 2) -> NGram:

@@ -1,4 +1,4 @@
-"""The finished work of a `decode -o F`, kept in `F.unfinished` until F is written.
+"""The journal of a batch: its finished results, kept in `F.unfinished` until the output F is written.
 
 After a header, each line is a result: a checksum, its kind, its recording's key, and JSON. A key is a digest of
 all that the result depends on, so work of another graph, other settings or other audio is simply never found.
@@ -12,16 +12,14 @@ import os
 import sys
 import zlib
 from collections import defaultdict, deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
 
-from wfst_pv.audio.utterance import Utterance
-from wfst_pv.cli.console import tell
-from wfst_pv.cli.outputs import Output
+from wfst_pv.audio.utterance import Utterance, audio_identity
 from wfst_pv.errors import InputError
 from wfst_pv.recognition.utterance_scorer import speaker_of, works_by_speaker
 from wfst_pv.search.decoder import BlockDecoder
@@ -30,14 +28,13 @@ from wfst_pv.search.result import Result
 from wfst_pv.search.words import Hypothesis, Word
 from wfst_pv.storage.digests import deep_digest, digest, program_version
 from wfst_pv.storage.files import writing
-from wfst_pv.training.corpus import identity
 
 _HEADER = b"wfst-pv: finished work of a decode. Run it again to resume, or delete this file.\n"
 
 
 @contextmanager
-def journal_for(output: Path) -> Iterator["Journal"]:
-    """It goes when the block ends well, or if it holds nothing. While it is open, no other run can have it."""
+def journal_for(output: Path, log: Callable[[str], None]) -> Iterator["Journal"]:
+    """Open and lock an output's journal. It is removed if the block ends without an error, or if it holds nothing."""
     target = output.resolve()
     path = target.with_name(f"{os.fsdecode(os.fsencode(target.name)[:240])}.unfinished")
     with writing(output):
@@ -45,14 +42,14 @@ def journal_for(output: Path) -> Iterator["Journal"]:
         file = open(path, "a+b")  # noqa: SIM115
     try:
         _lock(file, output)
-        journal = Journal(file, path)
+        journal = Journal(file, path, log)
         try:
             yield journal
         except BaseException:
             if journal.is_empty:
                 _remove(file, path)
             else:
-                tell(f"What was finished is kept in {path}. Run the same command again to resume.")
+                log(f"What was finished is kept in {path}. Run the same command again to resume.")
             raise
         _remove(file, path)
     finally:
@@ -81,11 +78,11 @@ def _lock(file: IO[bytes], output: Path) -> None:
 
 
 class Journal:
-    """After `resume`, takes each recording's parts, if any, and then its `end`. Recordings come in any order."""
+    """An open journal. After `resume`, it takes one recording after another: any parts, and then the `end`."""
 
-    def __init__(self, file: IO[bytes], path: Path) -> None:
-        self._file, self._path = file, path
-        self._places: dict[bytes, int] = {}  # where each key's lines begin
+    def __init__(self, file: IO[bytes], path: Path, log: Callable[[str], None]) -> None:
+        self._file, self._path, self._log = file, path, log
+        self._offsets: dict[bytes, int] = {}  # where each key's lines begin
         self._failed: set[bytes] = set()
         self._keys: dict[str, bytes] = {}
         file.seek(0)
@@ -100,12 +97,15 @@ class Journal:
 
     @property
     def is_empty(self) -> bool:
-        return not self._places
+        return not self._offsets
 
     def resume(
-        self, recordings: Sequence[Utterance], decoder: BlockDecoder, manner: object, lattices: bool
+        self, recordings: Sequence[Utterance], decoder: BlockDecoder, options: object, lattices: bool
     ) -> set[str]:
-        """The ids that are done. `manner` is all that matters besides the decoder. What failed is tried again."""
+        """The ids of the recordings that need no decoding. Those that failed are not among them.
+
+        `options` holds whatever else the results depend on, and `lattices` says whether to keep those.
+        """
         self._decoder, self._lattices = decoder, lattices
         graph, grammar = decoder.graph, decoder.graph.grammar
         model = (
@@ -114,42 +114,39 @@ class Journal:
             graph.model.defaults,
         )
         language = (grammar.words, grammar.arcs, grammar.kind, grammar.exact_backoff, grammar.spellings)
-        search = (decoder.settings, decoder.max_misfit, decoder.lm_scale, decoder.word_penalty, lattices, manner)
+        search = (decoder.settings, decoder.max_misfit, decoder.lm_scale, decoder.word_penalty, lattices, options)
         task = deep_digest(program_version(), model, graph.cascade, language, search)
         audio = _audio_digests(recordings, works_by_speaker(graph.model))
         self._keys = {one.id: digest(task, one.id, audio[one.id]).encode() for one in recordings}
-        done = {name for name, key in self._keys.items() if key in self._places and key not in self._failed}
+        done = {name for name, key in self._keys.items() if key in self._offsets and key not in self._failed}
         if done:
-            tell(f"Resuming from {self._path}: {len(done):,} of {len(recordings):,} recordings are done.")
-        elif self._places:
-            tell(f"Starting afresh: nothing in {self._path} was decoded from this audio with this graph and settings.")
+            self._log(f"Resuming from {self._path}: {len(done):,} of {len(recordings):,} recordings are done.")
+        elif self._offsets:
+            reason = f"nothing in {self._path} was decoded from this audio with this graph and settings"
+            self._log(f"Starting afresh: {reason}.")
         return done
 
-    def part(self, result: Result) -> Result:
+    def part(self, result: Result) -> None:
         self._write(b"part", result)
-        return result
 
     def end(self, result: Result) -> Result:
+        """Keep the result of a whole recording, which is then done, and return it."""
         self._write(b"fail" if result.error else b"end", result)
-        self._places[self._keys[result.id]], self._end = self._end, self._file.seek(0, os.SEEK_END)
+        self._offsets[self._keys[result.id]], self._end = self._end, self._file.seek(0, os.SEEK_END)
         return result
 
     def last(self, name: str) -> Result:
-        """What a recording ended with, less its meaning."""
+        """The result of a whole recording that is done, without its meaning."""
         return deque(self._read(name, meanings=False), 1)[0][0]
 
-    def replay(self, output: Output, whole: bool, meanings: bool) -> None:
-        """In the order of the recordings: their parts, or if they are `whole` their ends."""
+    def replay(self, parts: bool, meanings: bool) -> Iterator[Result]:
+        """The results in the order of the recordings: their `parts`, or else one for each."""
         for name in self._keys:
-            for result, is_part in self._read(name, meanings):
-                if is_part:
-                    output.part(result)
-                elif whole:
-                    output.whole(result)
+            yield from (result for result, is_part in self._read(name, meanings) if is_part == parts)
 
     def _read(self, name: str, meanings: bool) -> Iterator[tuple[Result, bool]]:
-        """A recording's results, each with whether it is a part. Their `meanings` take a parse each."""
-        self._file.seek(self._places[self._keys[name]])
+        """A recording's results, each with whether it is a part. `meanings` are optional, as each takes a parse."""
+        self._file.seek(self._offsets[self._keys[name]])
         for line in self._file:
             _, kind, _, text = line.split(b" ", 3)
             yield self._result(json.loads(text), meanings), kind == b"part"
@@ -157,7 +154,7 @@ class Journal:
                 return
 
     def _scan(self) -> int:
-        """Where the last whole recording ends. A kill may have cut a line short."""
+        """Index the file, and return where its last whole recording ends. A kill may have cut a line short."""
         begin = at = len(_HEADER)
         for line in self._file:
             checksum, _, rest = line.partition(b" ")
@@ -166,12 +163,12 @@ class Journal:
             at += len(line)
             kind, key, _ = rest.split(b" ", 2)
             if kind != b"part":
-                self._places[key], begin = begin, at
+                self._offsets[key], begin = begin, at
                 (self._failed.add if kind == b"fail" else self._failed.discard)(key)
         return begin
 
     def _write(self, kind: bytes, result: Result) -> None:
-        """Lattices are kept only if they are to be written, and meanings follow from the words."""
+        """Append a line. A lattice is kept only if it is to be written, and a meaning follows from the words."""
         lattice = result.lattice if self._lattices else None
         record = vars(result) | {
             "words": [list(vars(word).values()) for word in result.words],
@@ -199,7 +196,7 @@ class Journal:
 
 
 def _audio_digests(recordings: Sequence[Utterance], by_speaker: bool) -> dict[str, str]:
-    """By id, of all the audio that its result depends on."""
+    """For each id, a digest of all the audio that its result depends on."""
     groups = defaultdict(list)
     for recording in recordings:
         groups[speaker_of(recording) if by_speaker else recording.id].append(recording)
@@ -210,7 +207,8 @@ def _audio_digests(recordings: Sequence[Utterance], by_speaker: bool) -> dict[st
 
 
 def _state_of(recording: Utterance) -> tuple[object, ...]:
-    """A copy can keep a file's size and date, but not its ctime. Pipes and commands may say anything next time."""
+    """Values that change with the audio. Those of a pipe or a command are random, as it may say anything next time."""
     if not isinstance(recording.path, Path) or (os.path.exists(recording.path) and not os.path.isfile(recording.path)):
         return (os.urandom(8),)
-    return *identity(recording), os.path.isfile(recording.path) and os.stat(recording.path).st_ctime_ns
+    # A copy can keep a file's size and date, but not its ctime.
+    return *audio_identity(recording), os.path.isfile(recording.path) and os.stat(recording.path).st_ctime_ns

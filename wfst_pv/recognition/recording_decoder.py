@@ -1,12 +1,14 @@
-"""How `decode` goes through recordings: whole, or in parts."""
+"""Decoding the recordings of a batch: each whole, in parts, or in parts that are joined again."""
 
 from collections import Counter
 from collections.abc import Callable, Container, Iterator, Sequence
 from dataclasses import replace
 
 from wfst_pv.audio.utterance import Utterance
-from wfst_pv.errors import warn
+from wfst_pv.errors import InputError, Source, warn
 from wfst_pv.language.load import load_lm
+from wfst_pv.language.ngram import NGram
+from wfst_pv.output.writing import WriteResult
 from wfst_pv.parallel.cluster import Cluster
 from wfst_pv.parallel.workers import Jobs, map_in_order
 from wfst_pv.recognition.long_recordings import Parts, is_long
@@ -17,41 +19,55 @@ from wfst_pv.search.lattices.rescoring import Rescorer, check_rescorable
 from wfst_pv.search.result import Result
 
 
-class Job:
-    """What is done with a recording. It is `split` into parts, or decoded whole, or for None parted and joined again
-    if it is long, as all are with `all_long`. Lattices are rescored with the n-gram `rescore`, if there is one.
+def recognizer_from(source: Recognizer | Callable[[], Recognizer], needs_lattices: bool) -> Recognizer:
+    """The recogniser that `source` is or makes."""
+    recognizer = source() if callable(source) else source
+    if not isinstance(recognizer, Recognizer):
+        raise InputError(f"a {type(recognizer).__name__} is no recogniser", "Give Recognizer(graph).")
+    if needs_lattices and not recognizer.decoder.settings.needs_lattice:
+        raise InputError(
+            "the recogniser makes no lattices to write or rescore", "Give it SearchSettings(lattice=True)."
+        )
+    return recognizer
+
+
+class RecordingDecoder:
+    """Decodes recordings of any length, and rescores their lattices if there is an n-gram to `rescore` with.
+
+    If `split` is True, a stream divides each recording into parts, and if it is False, each is one utterance. If it is
+    None, long recordings are divided and their parts joined again; with `stream_settings`, all recordings are.
     """
 
     def __init__(
         self,
         recognizer: Recognizer,
-        settings: StreamSettings,
-        rescore: str | None,
+        stream_settings: StreamSettings | None,
+        rescore: Source | NGram | None,
         split: bool | None,
-        all_long: bool,
         wants_meaning: bool,
     ) -> None:
-        self.recognizer, self.settings, self.split = recognizer, settings, split
-        self._all_long, self.wants_meaning = all_long, wants_meaning
+        self.recognizer, self.settings, self._split = recognizer, stream_settings or StreamSettings(), split
+        self._all_long, self._wants_meaning = stream_settings is not None, wants_meaning
         if rescore:
             check_rescorable(recognizer.graph.grammar)
         larger = load_lm(rescore) if rescore else None
         self._rescorer = Rescorer(larger) if larger else None
         # All that its results depend on, besides the decoder and the audio.
-        self.manner = (settings, split, all_long, larger and (larger.words, larger.arcs))
+        self.options = (self.settings, split, self._all_long, larger and (larger.words, larger.arcs))
 
-    def refine(self, result: Result) -> Result:
-        """For each utterance's result, before it is written or joined."""
+    def rescored(self, result: Result) -> Result:
         return self._rescorer(result) if self._rescorer else result
 
     def results(
-        self, recordings: Sequence[Utterance], jobs: Jobs, part: Callable[[Result], Result], done: Container[str] = ()
+        self, recordings: Sequence[Utterance], jobs: Jobs, write_part: WriteResult, done: Container[str] = ()
     ) -> Iterator[Result]:
-        """One for each recording that is not `done`, as soon as it can be had. Parts go to `part`, in order."""
-        if self.split:
-            yield from self._split([recording for recording in recordings if recording.id not in done], jobs, part)
+        """A result for each recording that is not `done`, in any order. If they are split, the parts are written."""
+        if self._split:
+            yield from self._in_parts(
+                [recording for recording in recordings if recording.id not in done], jobs, write_part
+            )
             return
-        long = {one.id: one for one in recordings if self.split is None and (self._all_long or is_long(one))}
+        long = {one.id: one for one in recordings if self._split is None and (self._all_long or is_long(one))}
         if rest := [recording for recording in long.values() if recording.id not in done]:
             yield from map_in_order(self._joined, rest, jobs)
         short = [recording for recording in recordings if recording.id not in long]
@@ -59,18 +75,23 @@ class Job:
             turns = {speaker: turn for turn, speaker in enumerate(dict.fromkeys(map(speaker_of, short)))}
             short.sort(key=lambda recording: turns[speaker_of(recording)])
         if short:
-            yield from map(self.refine, recognize_rest(self.recognizer, short, done, jobs))
+            yield from map(self.rescored, recognize_rest(self.recognizer, short, done, jobs))
 
-    def _split(self, recordings: Sequence[Utterance], jobs: Jobs, part: Callable[[Result], Result]) -> Iterator[Result]:
-        """The parts of a single worker need not wait for the end of their recording."""
+    def _in_parts(self, recordings: Sequence[Utterance], jobs: Jobs, write_part: WriteResult) -> Iterator[Result]:
+
+        def written(part: Result) -> Result:
+            write_part(part := self.rescored(part))
+            return part
+
+        # The parts of a single worker need not wait for the end of their recording.
         if jobs == 1 or (len(recordings) == 1 and not isinstance(jobs, Cluster)):
             for recording in recordings:
-                yield _closed(self._parts(recording).joined(lambda found: part(self.refine(found))), part)
+                yield _with_failure_written(self._parts(recording).joined(written), write_part)
             return
         for parts, joined in map_in_order(self._collected, recordings, jobs, backlog=2):
             for found in parts:
-                part(found)
-            yield _closed(joined, part)
+                write_part(found)
+            yield _with_failure_written(joined, write_part)
 
     def _parts(self, recording: Utterance) -> Parts:
         return Parts(self.recognizer, recording, self.settings)
@@ -81,7 +102,7 @@ class Job:
         def noted(part: Result) -> Result:
             meanings.append(part.meaning)
             statuses[part.status] += 1
-            return self.refine(part)
+            return self.rescored(part)
 
         joined = self._parts(recording).joined(noted)
         if statuses["rejected"] and joined.status != "rejected":
@@ -89,7 +110,7 @@ class Job:
             warn(cause, "Add --split to see which.")
         if len(meanings) == 1:
             return replace(joined, meaning=meanings[0])
-        if self.wants_meaning and any(meanings):
+        if self._wants_meaning and any(meanings):
             cause = f"{recording.id} has {len(meanings):,} utterances, so no one meaning"
             warn(cause, "Add --split for a result for each.")
         return joined
@@ -98,14 +119,14 @@ class Job:
         parts: list[Result] = []
 
         def kept(part: Result) -> Result:
-            parts.append(self.refine(part))
+            parts.append(self.rescored(part))
             return parts[-1]
 
         return parts, self._parts(recording).joined(kept)
 
 
-def _closed(joined: Result, part: Callable[[Result], Result]) -> Result:
-    """A failure is a last part, with no words."""
+def _with_failure_written(joined: Result, write_part: WriteResult) -> Result:
+    """The joined result. If the recording failed, that is first written as a last part with no words."""
     if joined.error:
-        part(replace(joined, words=()))
+        write_part(replace(joined, words=()))
     return joined

@@ -1,0 +1,32 @@
+"""Reading the corpus that a command's arguments name."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import wfst_pv
+from wfst_pv.cli.checks import check_outputs, kaldi_tables
+from wfst_pv.cli.options import channel_choice
+from wfst_pv.output.targets import check_beside_recordings
+
+if TYPE_CHECKING:
+    from wfst_pv.audio.utterance import Utterance
+
+
+def read_inputs(
+    inputs: Sequence[Path], allow_pipes: bool, outputs: Sequence[Path | None] = (), channel: str | None = None
+) -> list["Utterance"]:
+    """The corpus, unless one of the `outputs` would replace a file of it. `channel` is what `--channel` says."""
+    utterances = wfst_pv.read_corpus(inputs, allow_pipes=allow_pipes, channel=channel_choice(channel))
+    for output in filter(None, outputs):
+        check_beside_recordings(output, utterances)
+    check_outputs(outputs, [path for path in (*inputs, *kaldi_tables(inputs)) if path.is_file()])
+    return utterances
+
+
+def check_transcripts_kept(texts: Sequence[Path], output: Path | None) -> None:
+    """Refuse an output that would replace a transcript of those `texts` that are corpora."""
+    from wfst_pv.audio.corpus import is_corpus
+
+    for corpus in filter(is_corpus, texts) if output and output.is_file() else ():
+        read_inputs([corpus], True, [output])  # no audio is read, so no pipe is run
