@@ -28,8 +28,8 @@ def test_the_figures_and_the_page_are_the_commands(cli, corpus):
 
 
 def test_a_doubt_about_ids_is_a_warning(cli):
-    Path("ref").write_text("turn it on\nplay some jazz\n")
-    Path("hyp").write_text("turn it off\nplay some jazz\n")
+    Path("ref").write_text("turn it on\nturn it up\n")
+    Path("hyp").write_text("turn it off\nturn it up\n")
     with pytest.warns(InputWarning, match="seem to have no ids"):
         scored = score_files("ref", "hyp")
     assert repr(scored) == "<ScoredFiles: WER 16.67%>" and scored.comparison is None

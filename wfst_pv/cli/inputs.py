@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 def read_inputs(
     inputs: Sequence[Path], allow_pipes: bool, outputs: Sequence[Path | None] = (), channel: str | None = None
 ) -> list["Utterance"]:
-    """The corpus, unless one of the `outputs` would replace a file of it. `channel` is what `--channel` says."""
+    """Read the corpus, and refuse `outputs` that would replace a file of it. `channel` is the text of `--channel`."""
     utterances = wfst_pv.read_corpus(inputs, allow_pipes=allow_pipes, channel=channel_choice(channel))
     for output in filter(None, outputs):
         check_beside_recordings(output, utterances)

@@ -29,7 +29,7 @@ from wfst_pv.cli.syllabify import syllabify
 from wfst_pv.cli.train import train
 from wfst_pv.cli.tune import tune
 from wfst_pv.cli.variants import variants
-from wfst_pv.cli.wrapping import Command, telling_of_early_ends, with_encoding, with_overwrite
+from wfst_pv.cli.wrapping import Command, reporting_truncation, with_encoding, with_overwrite
 from wfst_pv.errors import InputError
 
 _INTERRUPTED, _BROKEN_PIPE = 130, 141  # as a shell reports these signals
@@ -45,7 +45,7 @@ def _add(
 ) -> None:
     for option in options:
         command = option(command)
-    to.command(name)(telling_of_early_ends(command))
+    to.command(name)(reporting_truncation(command))
 
 
 _g2p = typer.Typer(no_args_is_help=True, help="Learn from a lexicon how words are pronounced, and pronounce others.")
@@ -89,7 +89,7 @@ def _program(
 
 
 def main(arguments: list[str] | None = None) -> None:
-    """Exits with 0 when done, 1 if some utterances failed or the answer is no, and 2 on bad input."""
+    """Run a command, and exit with 0 when done, 1 if an utterance failed or the answer is no, and 2 on bad input."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # results are UTF-8 in any locale, as they are in a file
             stream.reconfigure(encoding="utf-8", errors="backslashreplace")
@@ -119,7 +119,7 @@ def main(arguments: list[str] | None = None) -> None:
 
 
 def program() -> None:
-    """`main` in a process of its own, whose settings are ours to choose."""
+    """Run `main` as the whole of a process, with the process-wide settings that suit it."""
     # The workers fill the cores, and JAX's threads only make them wait.
     os.environ.setdefault("PJRT_NPROC", "1")
     # Imports leave few cycles, and looking for them takes a fifth of a short job.
@@ -132,7 +132,7 @@ def program() -> None:
 
 
 def _leave_now(status: int) -> None:
-    """Outputs are in order by now. An ordinary exit would wait for workers to finish recordings of any length."""
+    """Exit without waiting for workers, which may be in the middle of long recordings. Outputs are closed by now."""
     with suppress(OSError):
         sys.stdout.flush()
     os._exit(status)

@@ -153,7 +153,7 @@ def _aligned(pairs: Sequence[Pair], width: int) -> Iterator[Text]:
 
 
 def print_rates(counts: VariantCounts, console: Console) -> None:
-    """Each rule in all, then for the speakers and words that gave it most chances."""
+    """Print how often each rule applied: in all, and for the speakers and words that gave it most chances."""
     table = Table("Rule", "Where", box=box.SIMPLE_HEAD)
     for name in ("Applied", "Chances", "%", "95% interval"):
         table.add_column(name, justify="right")

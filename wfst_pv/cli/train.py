@@ -26,7 +26,7 @@ from wfst_pv.settings import (
 _MODEL = "The model"
 
 
-def _of_syllables(help: str, setting: str | None = None, metavar: str | None = "N") -> Any:
+def _syllable_option(help: str, setting: str | None = None, metavar: str | None = "N") -> Any:
     default = f" By default {str(getattr(SyllableSettings, setting)).lower()}." if setting else ""
     return Option(metavar=metavar, help=help + default, rich_help_panel="Syllable models", show_default=False)
 
@@ -87,29 +87,35 @@ def train(
     gaussians: Annotated[
         int | None, Option(metavar="N", help="By default sized to the corpus.", rich_help_panel=_MODEL)
     ] = None,
-    syllables: Annotated[int | None, _of_syllables("Give the N commonest their own models; try 94.")] = None,
-    syllable_tokens: Annotated[int | None, _of_syllables("The fewest tokens that one needs.", "min_tokens")] = None,
-    syllable_words: Annotated[WordKind | None, _of_syllables("Where they are used.", "words", None)] = None,
-    phonetic: Annotated[Path | None, _of_syllables("Lines of an id and the phones spoken.", metavar="F")] = None,
-    paths: Annotated[int | None, _of_syllables("The most that a model has.", "paths")] = None,
-    min_path_share: Annotated[float | None, _of_syllables("Prune paths that are used less.", "min_share", "P")] = None,
-    min_path_frames: Annotated[int | None, _of_syllables("States with fewer stay tied.", "min_frames")] = None,
-    passes: Annotated[int | None, _of_syllables("Of Baum-Welch.", "passes")] = None,
-    path_prior: Annotated[float | None, _of_syllables("Frames that an initial Gaussian counts for.", "prior")] = None,
-    path_weight: Annotated[float | None, _of_syllables("The power of the paths' probabilities.", "weight", "X")] = None,
+    syllables: Annotated[int | None, _syllable_option("Give the N commonest their own models; try 94.")] = None,
+    syllable_tokens: Annotated[int | None, _syllable_option("The fewest tokens that one needs.", "min_tokens")] = None,
+    syllable_words: Annotated[WordKind | None, _syllable_option("Where they are used.", "words", None)] = None,
+    phonetic: Annotated[Path | None, _syllable_option("Lines of an id and the phones spoken.", metavar="F")] = None,
+    paths: Annotated[int | None, _syllable_option("The most that a model has.", "paths")] = None,
+    min_path_share: Annotated[
+        float | None, _syllable_option("Prune paths that are used less.", "min_share", "P")
+    ] = None,
+    min_path_frames: Annotated[int | None, _syllable_option("States with fewer stay tied.", "min_frames")] = None,
+    passes: Annotated[int | None, _syllable_option("Of Baum-Welch.", "passes")] = None,
+    path_prior: Annotated[
+        float | None, _syllable_option("Frames that an initial Gaussian counts for.", "prior")
+    ] = None,
+    path_weight: Annotated[
+        float | None, _syllable_option("The power of the paths' probabilities.", "weight", "X")
+    ] = None,
     min_path_probability: Annotated[
-        float | None, _of_syllables("Drop a word's paths below this part of its best.", "min_probability", "P")
+        float | None, _syllable_option("Drop a word's paths below this part of its best.", "min_probability", "P")
     ] = None,
     syllable_context: Annotated[
-        bool | None, _of_syllables("Context crosses their edges.", "keep_context", None)
+        bool | None, _syllable_option("Context crosses their edges.", "keep_context", None)
     ] = None,
     paths_by_word: Annotated[
-        bool | None, _of_syllables("Each word has its own probabilities.", "by_word", None)
+        bool | None, _syllable_option("Each word has its own probabilities.", "by_word", None)
     ] = None,
     confusable_paths: Annotated[
-        float | None, _of_syllables("The weight of one that sounds like another word.", "confusion", "P")
+        float | None, _syllable_option("The weight of one that sounds like another word.", "confusion", "P")
     ] = None,
-    separate_monosyllables: Annotated[bool | None, _of_syllables("They get models apart.", "separate", None)] = None,
+    separate_monosyllables: Annotated[bool | None, _syllable_option("They get models apart.", "separate", None)] = None,
 ) -> None:
     """Train an acoustic model on transcribed speech. Run the same command again to resume."""
     from wfst_pv.storage.folders import check_replaceable
@@ -119,7 +125,7 @@ def train(
     check_replaceable(output, "model")
     if work and work.resolve().is_relative_to(target):
         raise InputError("the work folder is inside the model folder, which is replaced", "Put it elsewhere.", work)
-    shape: dict[str, Any] = {
+    syllable_settings: dict[str, Any] = {
         "count": syllables,
         "min_tokens": syllable_tokens,
         "words": syllable_words,
@@ -135,11 +141,11 @@ def train(
         "confusion": confusable_paths,
         "separate": separate_monosyllables,
     }
-    shape = {name: value for name, value in shape.items() if value is not None}
-    if shape and syllables is None:
+    syllable_settings = {name: value for name, value in syllable_settings.items() if value is not None}
+    if syllable_settings and syllables is None:
         raise InputError("options of syllable models are given, but not their number", "Add --syllables 94.")
     settings = TrainSettings(
-        syllables=SyllableSettings(**shape) if shape else None,
+        syllables=SyllableSettings(**syllable_settings) if syllable_settings else None,
         stage=stage,
         method=method,
         context=context,

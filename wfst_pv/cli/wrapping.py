@@ -1,4 +1,4 @@
-"""What is put around the commands: options that hold for all of a command's files, and a guard for cut-off input."""
+"""Decorators for commands: options that hold for all of a command's files, and a guard for truncated input."""
 
 import functools
 import inspect
@@ -51,7 +51,7 @@ def _with_option(
     return run
 
 
-def telling_of_early_ends(command: Command) -> Command:
+def reporting_truncation(command: Command) -> Command:
     """The command, with any `EOFError` as an `InputError`. Typer would take it for Ctrl-D, and say "Aborted"."""
 
     @functools.wraps(command)

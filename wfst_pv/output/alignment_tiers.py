@@ -71,13 +71,13 @@ def recording_tiers(
     They are `words` and `phones`. If utterances of different speakers or channels overlap, each of those has a pair,
     `NAME - words` and `NAME - phones`. Words that would still overlap go to a further pair, `NAME (2) - words`.
     """
-    voices: dict[str, list[Utterance]] = {}
-    in_order, names = sorted(utterances, key=lambda one: (one.start, one.channel or 0)), _voice_names(utterances)
-    apart = _voices_overlap(in_order, names)
+    by_name: dict[str, list[Utterance]] = {}
+    in_order, names = sorted(utterances, key=lambda one: (one.start, one.channel or 0)), _tier_names(utterances)
+    apart = _names_overlap(in_order, names)
     for one in in_order:
-        voices.setdefault(names[one.id] if apart else "", []).append(one)
+        by_name.setdefault(names[one.id] if apart else "", []).append(one)
     tiers: dict[str, Intervals] = {}
-    for name, own in voices.items():
+    for name, own in by_name.items():
         rows: list[list[AlignedWord]] = [[]]
         # A segment's audio ends on a sample, which can be just within the next segment.
         spoken = (shifted(alignments[one.id], one.start, min(one.end or duration, duration)).words for one in own)
@@ -91,7 +91,7 @@ def recording_tiers(
     return tiers
 
 
-def _voice_names(utterances: Sequence[Utterance]) -> dict[str, str]:
+def _tier_names(utterances: Sequence[Utterance]) -> dict[str, str]:
     """The name of each utterance's tiers, by id: its speaker, its channel, or both if it takes both to tell."""
     # Kaldi's way to say that a speaker is unknown is to give the utterance's id.
     speakers = {one.id: one.speaker if one.speaker != one.id else None for one in utterances}
@@ -104,7 +104,7 @@ def _voice_names(utterances: Sequence[Utterance]) -> dict[str, str]:
     return names
 
 
-def _voices_overlap(in_order: Sequence[Utterance], names: Mapping[str, str]) -> bool:
+def _names_overlap(in_order: Sequence[Utterance], names: Mapping[str, str]) -> bool:
     """Whether an utterance starts before one of another name has ended."""
     ends: dict[str, float] = {}
     for one in in_order:

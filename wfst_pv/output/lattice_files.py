@@ -12,8 +12,6 @@ from wfst_pv.search.result import Result
 from wfst_pv.storage.files import write_atomically
 from wfst_pv.storage.ownership import OutputFolder
 
-Writer = Callable[[Result], None]
-
 KALDI_FILES = ("lattices.txt", "words.txt")
 
 
@@ -31,7 +29,7 @@ def check_lattice_folder(folder: Path, format: str, ids: Iterable[str], numbered
 
 
 @contextmanager
-def lattice_writer(folder: Path, format: str) -> Iterator[Writer]:
+def lattice_writer(folder: Path, format: str) -> Iterator[Callable[[Result], None]]:
     """A function that writes a result's lattice.
 
     For `slf`, each has a file `ID.slf`. For `kaldi`, all go to the archive `lattices.txt`, with labels in `words.txt`.

@@ -26,7 +26,7 @@ class Place(NamedTuple):
 
 
 class Placement:
-    """The `Place` of each result, by id. Results of several ids are `interleaved` if they come from one stream."""
+    """The `Place` of each result, by its id. Results of several ids are `interleaved` if they come from one stream."""
 
     def __init__(self, places: Mapping[str, Place], interleaved: bool = False) -> None:
         self.places, self.interleaved = places, interleaved
@@ -71,7 +71,7 @@ def in_order(results: Iterable[Timed], ids: Iterable[str], several: bool = False
 
     If an id may have `several` results, they must come one after another.
     """
-    turns = deque(ids)
+    turns: deque[str] = deque(ids)
     waiting: dict[str, list[Timed]] = {}
     for result in results:
         waiting.setdefault(result.id, []).append(result)

@@ -1,7 +1,11 @@
-"""How far recognised text is from what was said.
+"""Error rates of recognised text, and tests of whether two systems differ.
 
-`transcripts` reads and normalises text, with `time_marks` for ctm and stm. `pairing` finds each reference's hypothesis,
-with `ids` and `by_time`. `alignment` pairs the words, or `network_alignment` if they have NIST's `markup`.
-`error_rate` counts the errors, `comparison` tests whether two systems differ, and `changes` says at which `places`.
-`details` reads times and confidences.
+- Reading: `transcripts` reads and normalises text, `time_marks` reads ctm and stm, and `details` reads the times and
+  confidences of hypotheses.
+- Pairing: `pairing` finds each reference's hypothesis, by `ids` or `by_time`.
+- Aligning: `alignment` aligns their words, or `network_alignment` does if they have NIST's `markup`.
+- Counting: `error_rate` counts the errors of one system. For two, `positions` sets their alignments side by side,
+  `changes` counts what changed, and `comparison` tests the difference.
+
+`files` does all of this for files on disk.
 """

@@ -118,7 +118,7 @@ def _backwards(
 
 
 def _subsequence_columns(level: int, words: Sequence[str], rows_of: Mapping[str, int], every_row: int) -> Iterator[int]:
-    """A column is the set of rows at which the longest common subsequence does not grow."""
+    """The column of each word, as the set of rows at which the longest common subsequence does not grow."""
     stars = every_row // 0b111
     for word in words:
         own = rows_of.get(word, 0)

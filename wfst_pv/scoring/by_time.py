@@ -11,7 +11,7 @@ _PIECE = 50  # lines of a ctm file, beyond which a track is cut
 Words = Sequence[TimedWord]
 
 
-def share_out(segments: Sequence[Segment], words: Words) -> Iterator[tuple[Segment, Words]]:
+def assign_to_segments(segments: Sequence[Segment], words: Words) -> Iterator[tuple[Segment, Words]]:
     """Each segment of a track with its words: those left whose middle is before its end. The last takes the rest."""
     *earlier, last = sorted(segments, key=attrgetter("start"))
     first = 0
@@ -25,12 +25,12 @@ def share_out(segments: Sequence[Segment], words: Words) -> Iterator[tuple[Segme
     yield last, words[first:]
 
 
-def cut_at_pauses(said: Words, heard: Words) -> Iterator[tuple[Words, Words]]:
+def cut_at_pauses(ref: Words, hyp: Words) -> Iterator[tuple[Words, Words]]:
     """Two tracks in pieces that are aligned apart, each of about fifty words at most."""
     i, j, reach = 0, 0, _PIECE
-    while i < len(said) and j < len(heard):
+    while i < len(ref) and j < len(hyp):
         # One word more than a piece can have, so that the gap after its last word is known.
-        window = said[i : i + reach + 2], heard[j : j + reach + 2]
+        window = ref[i : i + reach + 2], hyp[j : j + reach + 2]
         if all(sum(len(word.parts) or 1 for word in words) <= reach for words in window):
             break
         if cut := _last_pause(*window, reach):
@@ -38,26 +38,26 @@ def cut_at_pauses(said: Words, heard: Words) -> Iterator[tuple[Words, Words]]:
             i, j, reach = i + cut[0], j + cut[1], _PIECE
         else:
             reach *= 2
-    yield said[i:], heard[j:]
+    yield ref[i:], hyp[j:]
 
 
-def _last_pause(said: Words, heard: Words, reach: int) -> tuple[int, int] | None:
+def _last_pause(ref: Words, hyp: Words, reach: int) -> tuple[int, int] | None:
     """How many words of each come before the last moment, within `reach` lines, at which both are between words.
 
     The search steps back by the word that starts later. If it comes to the first word of one side, it cuts there.
     """
-    i, j = _word_at_line(said, reach), _word_at_line(heard, reach)
-    if said[i].start > heard[j].start:
-        i = _back_to(said, i, heard[j].end)
+    i, j = _word_at_line(ref, reach), _word_at_line(hyp, reach)
+    if ref[i].start > hyp[j].start:
+        i = _back_to(ref, i, hyp[j].end)
     else:
-        j = _back_to(heard, j, said[i].end)
-    while i > 0 and j > 0 and max(said[i].end, heard[j].end) > min(_next_start(said, i), _next_start(heard, j)):
-        if said[i].start > heard[j].start:
-            i = _back_to(said, i - 1)
-            j = _back_to(heard, j, said[max(i, 0)].end)
+        j = _back_to(hyp, j, ref[i].end)
+    while i > 0 and j > 0 and max(ref[i].end, hyp[j].end) > min(_next_start(ref, i), _next_start(hyp, j)):
+        if ref[i].start > hyp[j].start:
+            i = _back_to(ref, i - 1)
+            j = _back_to(hyp, j, ref[max(i, 0)].end)
         else:
-            j = _back_to(heard, j - 1)
-            i = _back_to(said, i, heard[max(j, 0)].end)
+            j = _back_to(hyp, j - 1)
+            i = _back_to(ref, i, hyp[max(j, 0)].end)
     return (i + 1, j + 1) if i > 0 or j > 0 else None
 
 
@@ -78,7 +78,7 @@ def _back_to(words: Words, at: int, time: float = float("inf")) -> int:
 
 
 def _next_start(words: Words, at: int) -> float:
-    """No cut is made just before alternatives."""
+    """When the next word starts; -1 before alternatives, so that no cut is made there."""
     if at + 1 == len(words):
         return float("inf")
     return -1 if words[at + 1].parts else words[at + 1].start

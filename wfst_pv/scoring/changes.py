@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 from wfst_pv.errors import InputError
 from wfst_pv.scoring.error_rate import Report
-from wfst_pv.scoring.places import Place, side_by_side
+from wfst_pv.scoring.positions import Position, side_by_side
 from wfst_pv.scoring.transcripts import Rules, rules_when_normalised
 
 
@@ -72,15 +72,15 @@ def by_utterance(report: Report, report2: Report) -> Changes:
 
 
 def word_events(report: Report, report2: Report, rules: Mapping[str, Rules] | None) -> Iterator[Event]:
-    """The reports must have the same references. `rules` are the second system's; see `compare`."""
+    """What became of each reference word and each insertion. The arguments are those of `compare`."""
     for name, first in report.alignments.items():
         taken = [] if rules is None else _checked(name, report2.hypotheses.get(name, ""), rules.get(name, ()))
         remaining = iter(report2.of_aligned(name, taken))
-        for place, place2 in side_by_side(first, report2.alignments[name]):
-            yield from _events(place, place2, remaining)
+        for position, position2 in side_by_side(first, report2.alignments[name]):
+            yield from _events(position, position2, remaining)
 
 
-def tally(events: Iterable[Event]) -> WordChanges:
+def count_outcomes(events: Iterable[Event]) -> WordChanges:
     return WordChanges(**Counter(event.outcome for event in events))
 
 
@@ -91,7 +91,7 @@ def by_word(events: Iterable[Event]) -> dict[str, WordChanges]:
 
 
 def by_rule(events: Iterable[Event]) -> dict[str, WordChanges]:
-    """From the greatest gain to the greatest loss. A word that took several rules counts once for each."""
+    """Each rule's changes, from the greatest gain to the greatest loss. A word with several rules counts for each."""
     return _ranked((rule, event) for event in events for rule in set(event.rules))
 
 
@@ -99,7 +99,7 @@ def _ranked(keyed: Iterable[tuple[str, Event]]) -> dict[str, WordChanges]:
     groups = defaultdict(list)
     for key, event in keyed:
         groups[key].append(event)
-    rows = [(key, tally(group)) for key, group in groups.items()]
+    rows = [(key, count_outcomes(group)) for key, group in groups.items()]
     return dict(sorted(rows, key=lambda row: (-row[1].net, row[0])))
 
 
@@ -123,8 +123,8 @@ def _checked(name: str, text: str, rules: Rules) -> Rules:
     return rules_when_normalised(text, rules)
 
 
-def _events(first: Place, second: Place, rules: Iterator[Sequence[str]]) -> Iterator[Event]:
-    """`rules` gives those of the second system's words, from this place on."""
+def _events(first: Position, second: Position, rules: Iterator[Sequence[str]]) -> Iterator[Event]:
+    """The events at one position. `rules` gives those of the second system's words, from this position on."""
     if first.inserted or second.inserted:
         unmatched = Counter(pair.hypothesis or "" for pair in first.inserted if pair.error)
         for pair in second.inserted:
@@ -137,6 +137,6 @@ def _events(first: Place, second: Place, rules: Iterator[Sequence[str]]) -> Iter
     pair, pair2 = first.pair, second.pair
     right, right2 = not pair.error, not pair2.error
     # Of two alternatives, the one that was got wrong answers for the change.
-    if said := (pair.reference if right2 else pair2.reference) or pair2.reference:
+    if ref := (pair.reference if right2 else pair2.reference) or pair2.reference:
         taken = () if pair2.hypothesis is None else next(rules, ())
-        yield Event(_outcome(right, right2, pair.hypothesis == pair2.hypothesis), said, taken)
+        yield Event(_outcome(right, right2, pair.hypothesis == pair2.hypothesis), ref, taken)

@@ -18,7 +18,7 @@ from wfst_pv.scoring import changes
 from wfst_pv.scoring.alignment import Pair
 from wfst_pv.scoring.changes import Changes, WordChanges
 from wfst_pv.scoring.error_rate import Report, bootstrap
-from wfst_pv.scoring.places import side_by_side
+from wfst_pv.scoring.positions import side_by_side
 from wfst_pv.scoring.transcripts import Rules
 
 _ENOUGH_SEGMENTS = 50  # for the mean of their differences to be about normal
@@ -61,6 +61,8 @@ class TTest:
 
 @dataclass(frozen=True)
 class Comparison:
+    """How a second system differs from a first: by how much, how surely, and in which utterances and words."""
+
     difference: float  # in points of WER; negative if the second system is better
     interval: tuple[float, float] | None  # 95%, of `difference`; a single utterance has none
     matched_pairs: MatchedPairs
@@ -92,8 +94,9 @@ class Comparison:
 
 
 def compare(report: Report, report2: Report, *, rules: Mapping[str, Rules] | None = None) -> Comparison:
-    """Both reports must come from the same references, though the systems may have taken different alternatives.
+    """Test whether two systems differ, and count what changed from the first to the second.
 
+    Both reports must come from the same references, though the systems may have taken different alternatives.
     `rules` are the second system's: by utterance id, a list of rule names for each word of its text as written,
     that is of `text.split()`.
     """
@@ -118,10 +121,10 @@ def compare(report: Report, report2: Report, *, rules: Mapping[str, Rules] | Non
         relative=_relative(*totals) if report.errors else None,
         relative_interval=bootstrap(counts, _relative) if report.errors else None,
         utterances=utterances,
-        words=changes.tally(events),
+        words=changes.count_outcomes(events),
         by_word=changes.by_word(events),
         by_rule=None if rules is None else changes.by_rule(events),
-        no_rule=None if rules is None else changes.tally(event for event in events if not event.rules),
+        no_rule=None if rules is None else changes.count_outcomes(event for event in events if not event.rules),
     )
 
 
@@ -145,8 +148,8 @@ def _reference(report: Report, name: str) -> list[str] | None:
     return None if pairs is None else [word for word, _ in pairs if word is not None]
 
 
-def _errors_by_place(first: Sequence[Pair], second: Sequence[Pair]) -> Iterator[tuple[int, int, bool]]:
-    """Both systems' errors before each reference word and then at it, with whether the place is that of a word."""
+def _errors_by_position(first: Sequence[Pair], second: Sequence[Pair]) -> Iterator[tuple[int, int, bool]]:
+    """Both systems' errors before each reference word and then at it, with whether there is a word."""
     for (inserted, pair), (inserted2, pair2) in side_by_side(first, second):
         if inserted or inserted2:
             yield sum(bool(one.error) for one in inserted), sum(bool(one.error) for one in inserted2), False
@@ -154,10 +157,13 @@ def _errors_by_place(first: Sequence[Pair], second: Sequence[Pair]) -> Iterator[
 
 
 def _segment_differences(first: Sequence[Pair], second: Sequence[Pair]) -> Iterator[int]:
-    """A segment holds an error, and ends with its utterance or at a run of words that both systems have right."""
+    """The difference in errors in each segment of the matched-pairs test.
+
+    A segment holds an error, and ends with its utterance or at a run of words that both systems have right.
+    """
     differences: list[int] = []
     right = 0
-    for errors, errors2, is_word in _errors_by_place(first, second):
+    for errors, errors2, is_word in _errors_by_position(first, second):
         if errors or errors2:
             differences.append(errors2 - errors)
             right = 0
@@ -187,7 +193,7 @@ def _mcnemar(only_first: int, only_second: int) -> McNemar:
 
 
 def _t_test(errors: int, words: int, errors2: int, words2: int) -> TTest:
-    """With pooled variance. An odd number of degrees of freedom is rounded down."""
+    """The t-test with pooled variance. An odd number of degrees of freedom is rounded down."""
     if errors > words or errors2 > words2:
         return TTest(None, None)
     if not (difference := _difference(errors, words, errors2, words2) / 100):
@@ -201,7 +207,7 @@ def _t_test(errors: int, words: int, errors2: int, words2: int) -> TTest:
 
 
 def _student_p(t: float, freedom: int) -> float:
-    """For even degrees of freedom, the distribution is a finite series. That spares the import of SciPy."""
+    """The two-sided p of `t`. For even degrees of freedom it is a finite series, which spares importing SciPy."""
     k = np.arange(1, freedom // 2)
     series = 1 + np.cumprod((2 * k - 1) / (2 * k) * freedom / (freedom + t * t)).sum()
     return max(0.0, 1 - abs(t) / math.sqrt(freedom + t * t) * float(series))

@@ -9,27 +9,27 @@ from wfst_pv.scoring.time_marks import TimedWord, in_order, text_of
 from wfst_pv.scoring.transcripts import TranscriptFile, normalise
 
 
-class Heard(NamedTuple):
-    """A recognised word. Either part is None if the file does not give it."""
+class WordDetails(NamedTuple):
+    """The times and the confidence of a recognised word. Either is None if the file does not give it."""
 
     span: tuple[float, float] | None  # in seconds from the start of the utterance
     confidence: float | None
 
 
-class Details(NamedTuple):
+class UtteranceDetails(NamedTuple):
     status: str  # such as `partial` or `failed: the reason`; empty if all went well
-    words: list[Heard]  # one for each word of the normalised text, or none at all
+    words: list[WordDetails]  # one for each word of the normalised text, or none at all
 
 
-def read_details(file: TranscriptFile) -> dict[str, Details]:
-    """By id, from JSON Lines or ctm. A word that becomes several in scoring gives its details to each."""
+def read_details(file: TranscriptFile) -> dict[str, UtteranceDetails]:
+    """Each id's details, from JSON Lines or ctm. A word that becomes several in scoring gives its details to each."""
     if file.format == "ctm":
         return timed_details(file.recordings(), {}, file.path)
     return _details(((name, line, _from_own_start(record)) for name, line, record in file.records()), file.path)
 
 
 def _from_own_start(record: dict[str, Any]) -> dict[str, Any]:
-    """A record that names its `recording` has that recording's times. This gives them from the utterance's start."""
+    """The record with times from its utterance's start. One that names a `recording` has them from that start."""
     start = record.get("start") if "recording" in record else None
     if not isinstance(start, int | float):
         return record
@@ -43,14 +43,14 @@ def _from_own_start(record: dict[str, Any]) -> dict[str, Any]:
 
 def timed_details(
     words: Mapping[str, Sequence[TimedWord]], starts: Mapping[str, float], path: Source
-) -> dict[str, Details]:
-    """By id, for words whose times are their recording's. `starts` says where in it an utterance begins."""
+) -> dict[str, UtteranceDetails]:
+    """Each id's details, from words with their recording's times. `starts` says where in it an utterance begins."""
     records = ((name, own[0].line if own else 0, _record(own, starts.get(name))) for name, own in words.items())
     return _details(records, path)
 
 
 def timed_words(file: TranscriptFile) -> dict[str, list[TimedWord]]:
-    """By id, the words of JSON Lines, which must all have times."""
+    """Each id's words, from JSON Lines in which all words must have times."""
     remedy = "Words are given to an stm's segments by their times, so decode with --format ctm or --format json."
     if file.format != "json":
         raise InputError("the hypotheses have no times", remedy, file.path)
@@ -59,7 +59,7 @@ def timed_words(file: TranscriptFile) -> dict[str, list[TimedWord]]:
         words: list[TimedWord] = []
         for entry in _entries(record.get("words")):
             try:
-                span, confidence = _heard(entry)
+                span, confidence = _word_details(entry)
             except ValueError as error:
                 raise InputError(str(error), remedy, file.path, line) from None
             if span:
@@ -72,7 +72,7 @@ def timed_words(file: TranscriptFile) -> dict[str, list[TimedWord]]:
     return found
 
 
-def _details(records: Iterable[tuple[str, int, dict[str, Any]]], path: Source) -> dict[str, Details]:
+def _details(records: Iterable[tuple[str, int, dict[str, Any]]], path: Source) -> dict[str, UtteranceDetails]:
     found, unusable = {}, []
     for name, line, record in records:
         try:
@@ -81,7 +81,7 @@ def _details(records: Iterable[tuple[str, int, dict[str, Any]]], path: Source) -
             words = []
             unusable.append((name, line, error))
         notes = [note for note in (record.get("status"), record.get("error")) if note and isinstance(note, str)]
-        found[name] = Details(": ".join(note for note in notes if note != "ok"), words)
+        found[name] = UtteranceDetails(": ".join(note for note in notes if note != "ok"), words)
     if unusable:
         _, line, cause = unusable[0]
         names = some((name for name, _, _ in unusable), 3)
@@ -104,25 +104,25 @@ def _record(words: Sequence[TimedWord], start: float | None) -> dict[str, Any]:
 
 
 def _entries(entries: object) -> list[dict[str, Any]]:
-    """Other programs write `words` in other shapes, so only entries that have a `word` are held to ours."""
+    """The entries of `words` that have a `word`. Other programs write other shapes, which are passed over."""
     listed = entries if isinstance(entries, list) else []
     return [entry for entry in listed if isinstance(entry, dict) and isinstance(entry.get("word"), str)]
 
 
-def _words(entries: object, text: str) -> list[Heard]:
-    words = [(part, _heard(entry)) for entry in _entries(entries) for part in normalise(entry["word"])]
+def _words(entries: object, text: str) -> list[WordDetails]:
+    words = [(part, _word_details(entry)) for entry in _entries(entries) for part in normalise(entry["word"])]
     if words and [part for part, _ in words] != normalise(text):
         raise ValueError("the listed words are not those of the text")
-    return [heard for _, heard in words]
+    return [hyp for _, hyp in words]
 
 
-def _heard(entry: dict[str, Any]) -> Heard:
+def _word_details(entry: dict[str, Any]) -> WordDetails:
     start, end, confidence = (_number(entry, key) for key in ("start", "end", "confidence"))
     if start is None or end is None:
-        return Heard(None, confidence)
+        return WordDetails(None, confidence)
     if not 0 <= start <= end:
         raise ValueError(f"{start:g} to {end:g} is no stretch of time for {entry['word']}")
-    return Heard((start, end), confidence)
+    return WordDetails((start, end), confidence)
 
 
 def _number(entry: dict[str, Any], key: str) -> float | None:

@@ -11,7 +11,7 @@ import numpy as np
 from wfst_pv.errors import InputError, Source, some, warn
 from wfst_pv.scoring import markup
 from wfst_pv.scoring.alignment import Pair, align, align_as_sclite
-from wfst_pv.scoring.ids import respellings
+from wfst_pv.scoring.ids import case_variants
 from wfst_pv.scoring.network_alignment import align_networks
 from wfst_pv.scoring.transcripts import normalise
 
@@ -57,7 +57,7 @@ class Counts:
 
 @dataclass(frozen=True)
 class Report(Counts):
-    """The counts of a whole set, and what they are made of."""
+    """The errors of a whole test set, also by speaker and by utterance, with the alignments that they come from."""
 
     interval: tuple[float, float] | None  # 95%, of `wer`; a single utterance has none
     speakers: dict[str, Counts]
@@ -66,10 +66,10 @@ class Report(Counts):
     hypotheses: dict[str, str]  # by id, as written
     missing: tuple[str, ...]  # ids with no hypothesis, whose words count as deleted
     unscored: tuple[str, ...]  # ids with no reference
-    characters: bool = False  # whether all that is said of words is of characters
+    characters: bool = False  # whether the units are characters, wherever the names say words
     labels: dict[str, Counts] = field(default_factory=dict)  # of an stm's segments
     references: dict[str, str] = field(default_factory=dict)  # by id, as written
-    origins: dict[str, list[int]] = field(default_factory=dict)  # see `of_aligned`
+    origins: dict[str, list[int]] = field(default_factory=dict)  # by id, where aligned units are not the words in order
 
     @property
     def measure(self) -> str:
@@ -85,7 +85,7 @@ class Report(Counts):
         return self.wer if self.characters else None
 
     def of_aligned(self, name: str, values: Sequence[_Value]) -> Sequence[_Value]:
-        """From a value for each word of `normalise(hypothesis)`, one for each aligned word or character."""
+        """Turn a value for each word of `normalise(hypothesis)` into one for each aligned word or character."""
         if name not in self.origins or not values:
             return values
         return [values[min(origin, len(values) - 1)] for origin in self.origins[name]]
@@ -99,7 +99,7 @@ class Report(Counts):
         )
 
     def to_json(self, alignments: bool = False) -> dict[str, Any]:
-        """Everything but the figures of single utterances; with `alignments`, those of the wrong ones."""
+        """The figures of the set and its speakers. With `alignments`, also the alignment of each wrong utterance."""
         figures = super().to_json() | {
             "interval": list(self.interval) if self.interval else None,
             "speakers": {name: counts.to_json() for name, counts in self.speakers.items()},
@@ -132,7 +132,7 @@ def score(
     With `nist`, texts may have alternatives `{ a / b }`, optional words `(uh)` and fragments `th-`, and edits have
     sclite's costs instead of Kaldi's. By default that is so if any text has alternatives.
     """
-    if renamed := respellings(hypotheses, references):
+    if renamed := case_variants(hypotheses, references):
         hypotheses = {renamed.get(name, name): text for name, text in hypotheses.items()}
     if nist is None:
         nist = any(markup.has_alternatives(text) for texts in (references, hypotheses) for text in texts.values())
@@ -149,7 +149,7 @@ def count_errors(
     labels: Mapping[str, Sequence[str]],
     pieces: Mapping[str, Sequence[tuple[str, str]]],
 ) -> Report:
-    """`score`, for utterances that may have `labels`, or be cut into `pieces` of both texts that are aligned apart."""
+    """Like `score`, for utterances that may have an stm's `labels`, or be cut into `pieces` that are aligned apart."""
     missing, unscored = _unmatched(references, hypotheses, source)
     if not characters:
         _warn_if_unspaced(references.values())
@@ -180,12 +180,12 @@ def count_errors(
 
 
 def _align(pieces: Iterable[tuple[str, str]], characters: bool, nist: bool) -> tuple[list[Pair], list[int]]:
-    """The pairs, and for each that has a hypothesis, which word of the whole normalised hypothesis that is from."""
+    """The aligned pairs, and for each that has a hypothesis, the index of its word in the normalised hypothesis."""
     pairs: list[Pair] = []
     origins: list[int] = []
     first = 0
     for reference, hypothesis in pieces:
-        heard = normalise(hypothesis)
+        hyp = normalise(hypothesis)
         marked = nist and (markup.may_be_marked(reference) or markup.may_be_marked(hypothesis))
         networks = [markup.parse(text, characters) for text in (reference, hypothesis)] if marked else []
         if not all(network.plain for network in networks):
@@ -193,12 +193,12 @@ def _align(pieces: Iterable[tuple[str, str]], characters: bool, nist: bool) -> t
             pairs += own
             origins += [first + origin for origin in taken]
         elif characters:
-            pairs += (align_as_sclite if nist else align)("".join(normalise(reference)), "".join(heard))
-            origins += [at for at, word in enumerate(heard, first) for _ in word]
+            pairs += (align_as_sclite if nist else align)("".join(normalise(reference)), "".join(hyp))
+            origins += [at for at, word in enumerate(hyp, first) for _ in word]
         else:
-            pairs += (align_as_sclite if nist else align)(normalise(reference), heard)
-            origins += range(first, first + len(heard))
-        first += len(heard)
+            pairs += (align_as_sclite if nist else align)(normalise(reference), hyp)
+            origins += range(first, first + len(hyp))
+        first += len(hyp)
     return pairs, origins
 
 
@@ -211,7 +211,7 @@ def _grouped(utterances: Mapping[str, Counts], groups_of: Callable[[str], Iterab
 
 
 def _warn_if_unspaced(references: Iterable[str]) -> None:
-    """Most of the text is in a script without spaces, and comes in runs too long for words or has no space at all."""
+    """Warn if most of the text is in a script without spaces, and comes in runs that are too long to be words."""
     texts = [text.strip() for text in references]
     if (whole := "\n".join(texts)).isascii():
         return
@@ -249,7 +249,7 @@ def _unmatched(
 
 
 def _count(pairs: Sequence[Pair]) -> Counts:
-    """As in sclite, an optional word that only one side has is a word, and a correct one."""
+    """One utterance's errors. As in sclite, an optional word that only one side has counts as a correct word."""
     errors = [pair.error for pair in pairs if pair.reference != pair.hypothesis]
     substitutions, deletions, insertions = map(errors.count, "SDI")
     return Counts(len(pairs) - insertions, substitutions, deletions, insertions, 1, int(any(errors)))

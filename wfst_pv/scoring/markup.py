@@ -45,7 +45,7 @@ class Network:
 
 
 def may_be_marked(text: str) -> bool:
-    """A quick test, which is never wrong when it says no."""
+    """Whether a text may have markup. The test is quick, and never wrong when it says no."""
     return bool(_MAY_BE_MARKED.search(text))
 
 
@@ -96,7 +96,7 @@ def _marked_words(token: str) -> tuple[str, ...]:
 
 
 def _characters(word: str) -> list[str]:
-    """Those of an optional word are optional. A fragment is only the characters that it has."""
+    """A word's characters. Those of an optional word are optional, and a fragment's hyphen is left out."""
     letters = word.strip("()").strip("-")
     return [f"({letter})" for letter in letters] if is_optional(word) else list(letters)
 
@@ -112,8 +112,8 @@ def is_fragment(word: str) -> bool:
 
 def matches(reference: str, hypothesis: str) -> bool:
     """Whether two words count as the same. A fragment matches any word that it is the start or the end of."""
-    said, heard = reference.strip("()"), hypothesis.strip("()")
-    for part, whole in ((said, heard), (heard, said)):
+    ref, hyp = reference.strip("()"), hypothesis.strip("()")
+    for part, whole in ((ref, hyp), (hyp, ref)):
         if is_fragment(part):
             return whole.endswith(part[1:]) if part.startswith("-") else whole.startswith(part[:-1])
-    return said == heard
+    return ref == hyp

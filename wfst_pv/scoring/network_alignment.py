@@ -29,10 +29,10 @@ def align_networks(reference: Network, hypothesis: Network) -> tuple[list[Pair],
     height, width = len(reference.words), len(hypothesis.words)
     if height * width > MOST_CELLS:
         raise ValueError(f"{height - 1:,} words with markup are too many to align with {width - 1:,}")
-    (said, rows), (heard, columns) = _numbered(reference), _numbered(hypothesis)
+    (ref, rows), (hyp, columns) = _numbered(reference), _numbered(hypothesis)
     table = array("f", [0]) * (height * width)
     fill = _compiled() if len(table) > _WORTH_COMPILING else _fill
-    fill(table, rows, columns, _substitution_costs(said, heard), len(heard))
+    fill(table, rows, columns, _substitution_costs(ref, hyp), len(hyp))
     return _trace_back(table, reference, hypothesis)
 
 
@@ -48,45 +48,45 @@ def _numbered(network: Network) -> tuple[list[str], _Side]:
     return list(numbers), (words, array("i", network.previous), array("i", network.other), gaps)
 
 
-def _substitution_costs(said: Sequence[str], heard: Sequence[str]) -> bytearray:
-    """[said, heard], flat. Only words that are spelt alike or are fragments need comparing."""
-    costs = bytearray([_SUBSTITUTION]) * (len(said) * len(heard))
+def _substitution_costs(ref: Sequence[str], hyp: Sequence[str]) -> bytearray:
+    """The costs [ref, hyp], flat. Only words that are spelt alike or are fragments need comparing."""
+    costs = bytearray([_SUBSTITUTION]) * (len(ref) * len(hyp))
     spelt = defaultdict(list)
-    for column, word in enumerate(heard):
+    for column, word in enumerate(hyp):
         spelt[word.strip("()")].append(column)
-    fragments = [column for column, word in enumerate(heard) if is_fragment(word)]
-    for row, word in enumerate(said):
-        for column in range(len(heard)) if is_fragment(word) else spelt[word.strip("()")] + fragments:
-            if _is_match(word, heard[column]):
-                costs[row * len(heard) + column] = 0
+    fragments = [column for column, word in enumerate(hyp) if is_fragment(word)]
+    for row, word in enumerate(ref):
+        for column in range(len(hyp)) if is_fragment(word) else spelt[word.strip("()")] + fragments:
+            if _is_match(word, hyp[column]):
+                costs[row * len(hyp) + column] = 0
     return costs
 
 
-def _is_match(said: str, heard: str) -> bool:
-    return NULL not in (said, heard) and matches(said, heard)
+def _is_match(ref: str, hyp: str) -> bool:
+    return NULL not in (ref, hyp) and matches(ref, hyp)
 
 
 def _fill(table: "array[float]", rows: _Side, columns: _Side, substitutions: bytearray, vocabulary: int) -> None:
-    """`table` is [rows, columns], flat. Python runs this as it is, and Numba compiles it for long utterances."""
-    said, above, also_above, deletions = rows
-    heard, left, also_left, insertions = columns
-    width = len(heard)
+    """Fill the `table` of least costs, [rows, columns] but flat. For long utterances, Numba compiles this."""
+    ref, above, also_above, deletions = rows
+    hyp, left, also_left, insertions = columns
+    width = len(hyp)
     for j in range(1, width):
         table[j] = table[left[j]] + insertions[j] if also_left[j] < 0 else min(table[left[j]], table[also_left[j]])
-    for i in range(1, len(said)):
+    for i in range(1, len(ref)):
         here, up = i * width, above[i] * width
         if also_above[i] >= 0:
             for j in range(width):
                 table[here + j] = min(table[up + j], table[also_above[i] * width + j])
             continue
-        deletion, costs = deletions[i], said[i] * vocabulary
+        deletion, costs = deletions[i], ref[i] * vocabulary
         table[here] = table[up] + deletion
         for j in range(1, width):
             if also_left[j] >= 0:
                 table[here + j] = min(table[here + left[j]], table[here + also_left[j]])
             else:
                 table[here + j] = min(
-                    table[up + left[j]] + substitutions[costs + heard[j]],
+                    table[up + left[j]] + substitutions[costs + hyp[j]],
                     table[here + left[j]] + insertions[j],
                     table[up + j] + deletion,
                 )
@@ -108,22 +108,22 @@ def _trace_back(table: Sequence[float], reference: Network, hypothesis: Network)
     pairs, origins = [], []
     i, j = len(reference.words) - 1, width - 1
     while i or j:
-        said, up, heard, left = reference.words[i], reference.previous[i], hypothesis.words[j], hypothesis.previous[j]
+        ref, up, hyp, left = reference.words[i], reference.previous[i], hypothesis.words[j], hypothesis.previous[j]
         if reference.other[i] >= 0:
             i = up if came_from(up, j) else reference.other[i]
         elif hypothesis.other[j] >= 0:
             j = left if came_from(i, left) else hypothesis.other[j]
-        elif NULL not in (said, heard) and came_from(up, left, 0 if _is_match(said, heard) else _SUBSTITUTION):
-            pairs.append(Pair(said, heard))
+        elif NULL not in (ref, hyp) and came_from(up, left, 0 if _is_match(ref, hyp) else _SUBSTITUTION):
+            pairs.append(Pair(ref, hyp))
             origins.append(hypothesis.origins[j])
             i, j = up, left
-        elif j and came_from(i, left, _gap_cost(heard)):
-            if heard != NULL:
-                pairs.append(Pair(None, heard))
+        elif j and came_from(i, left, _gap_cost(hyp)):
+            if hyp != NULL:
+                pairs.append(Pair(None, hyp))
                 origins.append(hypothesis.origins[j])
             j = left
         else:
-            if said != NULL:
-                pairs.append(Pair(said, None))
+            if ref != NULL:
+                pairs.append(Pair(ref, None))
             i = up
     return pairs[::-1], origins[::-1]

@@ -7,8 +7,8 @@ from itertools import chain
 
 from wfst_pv.errors import InputError, some, warn
 from wfst_pv.scoring import ids, markup
-from wfst_pv.scoring.by_time import cut_at_pauses, share_out
-from wfst_pv.scoring.details import Details, read_details, timed_details, timed_words
+from wfst_pv.scoring.by_time import assign_to_segments, cut_at_pauses
+from wfst_pv.scoring.details import UtteranceDetails, read_details, timed_details, timed_words
 from wfst_pv.scoring.error_rate import Report, count_errors
 from wfst_pv.scoring.time_marks import Segment, TimedWord, Track, channel_number, in_order, text_of
 from wfst_pv.scoring.transcripts import Rules, TranscriptFile
@@ -19,11 +19,11 @@ _NO_SPEAKER = "unknown"
 
 @dataclass
 class References:
-    """What was said, by id."""
+    """The reference transcripts by id, with what else their file or corpus says of each."""
 
     texts: Mapping[str, str]
     speakers: Mapping[str, str] = field(default_factory=dict)
-    segments: Mapping[str, Segment] = field(default_factory=dict)  # of an stm, but for those that are ignored
+    segments: Mapping[str, Segment] = field(default_factory=dict)  # of an stm, except those marked to be ignored
     tracks: Mapping[str, Track] = field(default_factory=dict)  # of a ctm
 
 
@@ -45,8 +45,8 @@ class Hypotheses:
         listed = self.file.rules()
         return listed and {self.renamed.get(name, name): own for name, own in listed.items()}
 
-    def details(self, references: References) -> dict[str, Details]:
-        """Times count from the start of the utterance, which may be a segment."""
+    def details(self, references: References) -> dict[str, UtteranceDetails]:
+        """Each utterance's details, with times from its own start even if it is a segment."""
         if self.words is not None:
             starts = {name: segment.start for name, segment in references.segments.items()}
             return timed_details(self.words, starts, self.file.path)
@@ -55,16 +55,18 @@ class Hypotheses:
 
 @dataclass
 class Pairing:
+    """The references, and each system's hypotheses under the same ids."""
+
     references: References
     systems: list[Hypotheses]
     nist: bool  # whether markup is read and words are aligned as sclite does
     note: str = ""  # what was decided about files that may or may not have ids
 
     def reports(self, characters: bool = False) -> list[Report]:
-        said = self.references
-        labels = {name: segment.labels for name, segment in said.segments.items()}
+        ref = self.references
+        labels = {name: segment.labels for name, segment in ref.segments.items()}
         return [
-            count_errors(said.texts, one.texts, said.speakers, one.file.path, characters, self.nist, labels, one.pieces)
+            count_errors(ref.texts, one.texts, ref.speakers, one.file.path, characters, self.nist, labels, one.pieces)
             for one in self.systems
         ]
 
@@ -75,7 +77,10 @@ def pair(
     with_ids: bool | None = None,
     nist: bool | None = None,
 ) -> Pairing:
-    """`with_ids` says if plain lines start with an id, and `nist` is as in `score`. None lets the files decide."""
+    """Pair the hypotheses of each file with the references, in the way that their formats allow.
+
+    `with_ids` says whether plain lines start with an id, and `nist` is as in `score`. None lets the files decide.
+    """
     own = reference if isinstance(reference, TranscriptFile) else None
     if own and not own.lines:
         raise InputError("the file holds no transcripts", "Give a file of `id word word` lines.", own.path)
@@ -90,11 +95,11 @@ def pair(
     note = ""
     if own and all(file.format == "text" or not file.lines for file in every):
         if with_ids is None:
-            with_ids, note = ids.judge(own, files)
+            with_ids, note = ids.detect_ids(own, files)
         if not with_ids:
-            said, heard = ids.by_line(own, files)
-            systems = [Hypotheses(file, texts) for file, texts in zip(files, heard, strict=True)]
-            return Pairing(References(said, dict.fromkeys(said, _NO_SPEAKER)), systems, nist, note)
+            ref, hyp = ids.by_line(own, files)
+            systems = [Hypotheses(file, texts) for file, texts in zip(files, hyp, strict=True)]
+            return Pairing(References(ref, dict.fromkeys(ref, _NO_SPEAKER)), systems, nist, note)
     elif with_ids is False:
         raise InputError("only plain lines can be paired without ids", "Leave out --no-ids, or give all as plain text.")
 
@@ -127,7 +132,7 @@ def _segments(file: TranscriptFile) -> References:
 
 
 def _tracks(file: TranscriptFile) -> References:
-    """A track is an utterance, named by its recording, and also by its channel if there are several."""
+    """A ctm as references: each track is an utterance, named by its recording and, if there are several, channel."""
     channels = Counter(track.recording for track in file.tracks)
     named = {"-".join(track) if channels[track.recording] > 1 else track.recording: track for track in file.tracks}
     speakers = {name: name for name, track in named.items() if name != track.recording}
@@ -139,27 +144,27 @@ def _timed(file: TranscriptFile, words: Mapping[str, Sequence[TimedWord]]) -> Hy
 
 
 def _by_id(references: References, file: TranscriptFile) -> Hypotheses:
-    """A ctm's track is the utterance `RECORDING-CHANNEL` if there is one. Otherwise a recording's channels merge."""
+    """Pair by id. A ctm's track is the utterance `RECORDING-CHANNEL` if there is one; otherwise channels are merged."""
     if file.format != "ctm":
-        renamed = ids.respellings(file.texts, references.texts)
+        renamed = ids.case_variants(file.texts, references.texts)
         return Hypotheses(file, {renamed.get(name, name): text for name, text in file.texts.items()}, renamed=renamed)
     words: dict[str, list[TimedWord]] = defaultdict(list)
     for track, own in file.tracks.items():
         apart = track.recording not in references.texts and "-".join(track) in references.texts
         words["-".join(track) if apart else track.recording] += own
-    renamed = ids.respellings(words, references.texts)
+    renamed = ids.case_variants(words, references.texts)
     return _timed(file, {renamed.get(name, name): in_order(own) for name, own in words.items()})
 
 
-def _by_track(said: _Tracks, references: References, file: TranscriptFile, cut: bool) -> Hypotheses:
+def _by_track(ref: _Tracks, references: References, file: TranscriptFile, cut: bool) -> Hypotheses:
     names = {track: name for name, track in references.tracks.items()}
-    heard = _on_tracks(file.tracks, said, file)
-    system = _timed(file, {names.get(track) or _stray(track): words for track, words in heard.items()})
+    hyp = _on_tracks(file.tracks, ref, file)
+    system = _timed(file, {names.get(track) or _unmatched_id(track): words for track, words in hyp.items()})
     if cut:
         system.pieces = {
-            names[track]: [(text_of(one), text_of(other)) for one, other in cut_at_pauses(said[track], words)]
-            for track, words in heard.items()
-            if track in said
+            names[track]: [(text_of(one), text_of(other)) for one, other in cut_at_pauses(ref[track], words)]
+            for track, words in hyp.items()
+            if track in ref
         }
     return system
 
@@ -168,27 +173,27 @@ def _by_segment(segments: Sequence[Segment], references: References, file: Trans
     if file.format != "ctm" and any(name in references.texts for name in file.texts):
         return _by_id(references, file)
     spellings: dict[tuple[str, object], Track] = {}
-    said = defaultdict(list)
+    ref = defaultdict(list)
     for segment in segments:
-        said[spellings.setdefault(_key(segment.track), segment.track)].append(segment)
-    heard = file.tracks if file.format == "ctm" else dict(_tracks_of_ids(file, said))
+        ref[spellings.setdefault(_key(segment.track), segment.track)].append(segment)
+    hyp = file.tracks if file.format == "ctm" else dict(_tracks_of_ids(file, ref))
     words: dict[str, Sequence[TimedWord]] = {}
-    for track, own in _on_tracks(heard, said, file).items():
-        if track in said:
-            words |= {segment.id: part for segment, part in share_out(said[track], own) if not segment.ignored}
+    for track, own in _on_tracks(hyp, ref, file).items():
+        if track in ref:
+            words |= {segment.id: part for segment, part in assign_to_segments(ref[track], own) if not segment.ignored}
         else:
-            words[_stray(track)] = own
+            words[_unmatched_id(track)] = own
     return _timed(file, words)
 
 
-def _stray(track: Track) -> str:
+def _unmatched_id(track: Track) -> str:
     return f"{track.recording} on channel {track.channel}"
 
 
-def _tracks_of_ids(file: TranscriptFile, said: Collection[Track]) -> Iterator[tuple[Track, list[TimedWord]]]:
-    """An id is a recording of one channel, or `RECORDING-CHANNEL`."""
+def _tracks_of_ids(file: TranscriptFile, ref: Collection[Track]) -> Iterator[tuple[Track, list[TimedWord]]]:
+    """The words of JSON Lines by track. Each id must name a recording with one channel, or be `RECORDING-CHANNEL`."""
     channels = defaultdict(list)
-    for track in said:
+    for track in ref:
         channels[track.recording.casefold()].append(track.channel)
     for name, words in timed_words(file).items():
         recording, _, channel = name.rpartition("-")
@@ -202,16 +207,16 @@ def _key(track: Track) -> tuple[str, object]:
     return track.recording.casefold(), channel_number(track.channel) or track.channel.casefold()
 
 
-def _on_tracks(heard: _Tracks, said: Collection[Track], file: TranscriptFile) -> dict[Track, list[TimedWord]]:
+def _on_tracks(hyp: _Tracks, ref: Collection[Track], file: TranscriptFile) -> dict[Track, list[TimedWord]]:
     """The same words under the reference's names for their tracks, which may differ in case, or as A does from 1."""
-    known = {_key(track): track for track in said}
-    ours, theirs = ({_key(track)[1]: track.channel for track in tracks} for tracks in (said, heard))
+    known = {_key(track): track for track in ref}
+    ours, theirs = ({_key(track)[1]: track.channel for track in tracks} for tracks in (ref, hyp))
     only = next(iter(ours.values())) if len(ours) == len(theirs) == 1 and ours.keys() != theirs.keys() else None
     if only:
         cause = f"all words are on channel {some(theirs.values())}, and all references on channel {only}"
         warn(cause, "They are taken to be the same channel.", file.path)
     found: dict[Track, list[TimedWord]] = defaultdict(list)
-    for track, words in heard.items():
+    for track, words in hyp.items():
         track = Track(track.recording, only or track.channel)
-        found[track if track in said else known.get(_key(track), track)] += words
+        found[track if track in ref else known.get(_key(track), track)] += words
     return {track: in_order(words) for track, words in found.items()}

@@ -39,7 +39,7 @@ class TimedWord(NamedTuple):
 
     @property
     def middle(self) -> float:
-        """Of alternatives, that of their latest word."""
+        """The time halfway through the word. For alternatives, it is that of their latest word."""
         return max(part.middle for part in self.parts) if self.parts else self.start + self.duration / 2
 
 
@@ -61,7 +61,7 @@ class Segment(NamedTuple):
 
 
 def channel_number(name: str) -> int | None:
-    """From 1. NIST's corpora call the channels A and B, or 1 and 2."""
+    """A channel's number, from 1. NIST's corpora call the channels A and B, or 1 and 2."""
     if re.fullmatch("[1-9][0-9]{0,3}", name):
         return int(name)
     return ord(name.upper()) - ord("A") + 1 if re.fullmatch("[A-Za-z]", name) else None
@@ -92,13 +92,13 @@ def _tag(fields: Sequence[str]) -> str | None:
 
 
 def is_ctm(rows: Sequence[Sequence[str]], named: bool = False) -> bool:
-    """A decimal point tells times from a transcript of digits, `a1 4 0 7 1`, unless the file is `named` as a ctm."""
+    """Whether these are a ctm's rows. Unless it is `named` as one, a decimal point must tell it from `a1 4 0 7 1`."""
     timed = [fields for fields in rows if _word_times(fields) or _tag(fields)]
     return 2 * len(timed) > len(rows) and (named or any(set(fields[2] + fields[3]) & set(".*") for fields in timed))
 
 
 def is_stm(rows: Sequence[Sequence[str]], named: bool = False) -> bool:
-    """Unless the file is `named` as an stm, its lines must differ from a ctm's and from sentences with numbers."""
+    """Whether these are an stm's rows. Unless it is `named` as one, they must differ from a ctm's and from text."""
     timed = [fields for fields in rows if _times(fields, 3)]
     if 2 * len(timed) <= len(rows) or named:
         return 2 * len(timed) > len(rows)

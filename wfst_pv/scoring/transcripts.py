@@ -50,7 +50,7 @@ def normalise(text: str) -> list[str]:
 
 
 def rules_when_normalised(text: str, rules: Rules) -> Rules:
-    """From the rules of each word of `text.split()`, those of each word of `normalise(text)`."""
+    """Turn the rules of each word of `text.split()` into those of each word of `normalise(text)`."""
     remaining = iter(rules)
     spread = []
     for unit in re.findall(_UNIT, text):
@@ -101,7 +101,7 @@ class TranscriptFile:
 
     @cached_property
     def texts(self) -> dict[str, str]:
-        """By id. That of a ctm is the recording, whose channels are merged."""
+        """Each utterance's text, by id. In a ctm an utterance is a recording, with its channels merged."""
         if self.format == "stm":
             return {segment.id: segment.text for segment in self.segments if not segment.ignored}
         if self.format == "ctm":
@@ -114,23 +114,23 @@ class TranscriptFile:
 
     @cached_property
     def segments(self) -> list[Segment]:
-        """Of an stm. Other formats have none."""
+        """The segments of an stm. Other formats have none."""
         return time_marks.read_stm(self.lines, self.path) if self.format == "stm" else []
 
     @cached_property
     def tracks(self) -> dict[Track, list[TimedWord]]:
-        """Of a ctm. Other formats have none."""
+        """The words in each track of a ctm. Other formats have none."""
         return time_marks.read_ctm(self.lines, self.path) if self.format == "ctm" else {}
 
     def recordings(self) -> dict[str, list[TimedWord]]:
-        """Of a ctm, the words of all channels in order of time."""
+        """The words in each recording of a ctm, from all its channels in order of time."""
         merged: dict[str, list[TimedWord]] = defaultdict(list)
         for track, words in self.tracks.items():
             merged[track.recording] += words
         return {name: time_marks.in_order(words) for name, words in merged.items()}
 
     def records(self) -> Iterator[tuple[str, int, dict[str, Any]]]:
-        """Of JSON Lines, each id with its line's number and object. Other formats have none."""
+        """Each id of JSON Lines, with its line's number and object. Other formats have none."""
         if self.format == "json":
             for name, (number, line) in zip(self.texts, self.lines, strict=True):
                 yield name, number, json.loads(line)
@@ -170,7 +170,7 @@ def _sample(lines: Lines) -> Lines:
 
 
 def _format(lines: Lines, suffixes: Sequence[str] = ()) -> str:
-    """The file's suffix settles only what its lines leave open."""
+    """The format that these lines are in. The file's suffix settles only what they leave open."""
     named = {suffix.lower().lstrip(".") for suffix in suffixes}
     rows = [line.split() for _, line in _sample(lines)]
     if _is_json(lines):
@@ -220,7 +220,7 @@ def _parse_json(lines: Lines, path: Source) -> Iterator[tuple[str, Entry]]:
 
 
 def _words_with_rules(entries: object, path: Source, line: int) -> list[tuple[str, list[str]]]:
-    """Other programs write `words` in other shapes, so only an entry that has `rules` is held to ours."""
+    """Each word with its rules. Other programs write other shapes, so only entries with `rules` are checked."""
     words = []
     for entry in entries if isinstance(entries, list) else []:
         match entry:
@@ -233,7 +233,7 @@ def _words_with_rules(entries: object, path: Source, line: int) -> list[tuple[st
 
 
 def _is_trn(lines: Lines) -> bool:
-    """Lines end in an id. A remark such as `(laughs)` would repeat, where ids and first words would not."""
+    """Whether the lines end in ids. A remark such as `(laughs)` would repeat, where ids and first words would not."""
     ids = [match["id"] for _, line in lines if (match := re.fullmatch(_TRN_LINE, line))]
     could_be_table = len({line.split()[0] for _, line in lines}) == len(lines)
     return len(ids) == len(lines) or 2 * len(set(ids) if could_be_table else ids) > len(lines)

@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 from wfst_pv.inspection.report.clips import Clips
 from wfst_pv.scoring.alignment import Pair
 from wfst_pv.scoring.comparison import Comparison
-from wfst_pv.scoring.details import Details
+from wfst_pv.scoring.details import UtteranceDetails
 from wfst_pv.scoring.error_rate import Counts, Report, speaker_of
-from wfst_pv.scoring.places import places, side_by_side
+from wfst_pv.scoring.positions import positions, side_by_side
 
 _MOST_CONFUSIONS = 200  # of each kind
 
@@ -23,7 +23,7 @@ Row = Sequence[str | None]  # a word or a gap for each column
 class System(NamedTuple):
     name: str
     report: Report
-    details: Mapping[str, Details]
+    details: Mapping[str, UtteranceDetails]
 
 
 def worst_first(reports: Sequence[Report]) -> list[str]:
@@ -101,10 +101,10 @@ def _utterance(name: str, text: str, systems: Sequence[System], clips: Clips) ->
 
 def _columns(alignments: Sequence[Sequence[Pair]]) -> Iterator[Sequence[Pair]]:
     """One or two alignments of a reference as one, with each system's pair in a column. Insertions share columns."""
-    for own in side_by_side(*alignments) if len(alignments) > 1 else zip(places(alignments[0])):
-        yield from zip_longest(*(place.inserted for place in own), fillvalue=Pair(None, None))
-        if any(place.pair.reference for place in own):
-            yield [place.pair for place in own]
+    for own in side_by_side(*alignments) if len(alignments) > 1 else zip(positions(alignments[0])):
+        yield from zip_longest(*(position.inserted for position in own), fillvalue=Pair(None, None))
+        if any(position.pair.reference for position in own):
+            yield [position.pair for position in own]
 
 
 def _hypothesis(name: str, said: Row, pairs: Sequence[Pair], system: System, playable: bool) -> dict[str, Any]:
@@ -116,7 +116,7 @@ def _hypothesis(name: str, said: Row, pairs: Sequence[Pair], system: System, pla
     row = [pair.hypothesis for pair in pairs]
     expected = [pair.reference if pair.error else pair.hypothesis for pair in pairs]
     text = system.report.hypotheses.get(name)
-    status, words = system.details.get(name, Details("no hypothesis" if text is None else "", []))
+    status, words = system.details.get(name, UtteranceDetails("no hypothesis" if text is None else "", []))
     words = list(system.report.of_aligned(name, words))
     spans = [word.span and [round(time, 3) for time in word.span] for word in words] if playable else []
     confidences = [word.confidence and round(word.confidence, 2) for word in words]
