@@ -10,8 +10,8 @@ from scipy.signal import fftconvolve
 
 import wfst_pv
 from wfst_pv import InputError, Recognizer, Utterance, compile_graph, read_corpus
-from wfst_pv.audio.reading import read_audio, to_mono
 from wfst_pv.audio.conversion import StreamingConverter
+from wfst_pv.audio.reading import read_audio, to_mono
 from wfst_pv.errors import collecting_warnings
 
 pytestmark = pytest.mark.filterwarnings("error::wfst_pv.InputWarning")

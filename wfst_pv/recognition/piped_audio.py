@@ -8,8 +8,8 @@ from typing import BinaryIO, cast
 import numpy as np
 
 from wfst_pv.audio.channels import Choice, channel_number, column_of
-from wfst_pv.audio.pipe import Pipe
 from wfst_pv.audio.conversion import MAX_CHANNELS
+from wfst_pv.audio.pipe import Pipe
 from wfst_pv.errors import Source
 from wfst_pv.language.ngram import NGram
 from wfst_pv.output.formats import result_format
