@@ -13,12 +13,12 @@ from scipy.stats import binomtest
 
 import wfst_pv
 from wfst_pv.audio.utterance import Utterance
-from wfst_pv.graph.changes import PROBABILITY
+from wfst_pv.graph.changes import NEW_WORD_PROBABILITY
 from wfst_pv.language.load import load_lm, read_ngram
 from wfst_pv.scoring.transcripts import normalise
 
 RARE = 1e-5  # the unigram probability below which a word is held out
-PROBABILITIES = {"dev": (1e-5, 1e-4, 1e-3), "eval": (PROBABILITY,)}
+PROBABILITIES = {"dev": (1e-5, 1e-4, 1e-3), "eval": (NEW_WORD_PROBABILITY,)}
 
 
 def compare(utterances: Sequence[Utterance], probabilities: Sequence[float]) -> None:
@@ -33,7 +33,7 @@ def compare(utterances: Sequence[Utterance], probabilities: Sequence[float]) -> 
         recognizer = wfst_pv.Recognizer(without)
         recognizer.add_words(sorted(held_out), probability=probability)
         systems[f"Added, probability {probability:g}"] = recognizer.decoder
-        if probability == PROBABILITY:
+        if probability == NEW_WORD_PROBABILITY:
             compiled = wfst_pv.Recognizer(wfst_pv.compile_graph(lm=recognizer.graph.grammar, model=model))
             systems[f"Compiled in, probability {probability:g}"] = compiled.decoder
     texts = {name: dict[str, str]() for name in systems}

@@ -15,7 +15,7 @@ from .graph.graph import load_graph as load_graph
 from .inspection.confusability import confusable as confusable
 from .inspection.description import describe as describe
 from .inspection.description import draw_model as draw_model
-from .inspection.explaining import explain as explain
+from .inspection.error_analysis import explain as explain
 from .inspection.models import model_sequences as model_sequences
 from .inspection.report.writing import write_html_report as write_html_report
 from .inspection.showing import show as show

@@ -11,7 +11,7 @@ from wfst_pv.acoustic.load import load_model
 from wfst_pv.errors import InputError
 from wfst_pv.hmm.topology import Topology
 from wfst_pv.phonology.lexicon import LexiconFile
-from wfst_pv.training.gaussian_model import changed
+from wfst_pv.training.gaussian_model import replace_in_model
 
 
 def contents(value):
@@ -40,7 +40,9 @@ def test_the_built_in_model_survives_saving(tmp_path):
 def test_saving_over_its_own_folder_and_outliving_it(tmp_path):
     rng = np.random.default_rng(1)
     lexicon = LexiconFile("words.txt", "café 0.5 A B".encode())
-    model = replace(changed(random_model(rng, cross_word=False), transform=rng.random((39, 39))), lexicon_file=lexicon)
+    model = replace(
+        replace_in_model(random_model(rng, cross_word=False), transform=rng.random((39, 39))), lexicon_file=lexicon
+    )
     model.save(tmp_path / "model")
     load_model(tmp_path / "model").save(tmp_path / "model")
     loaded = load_model(tmp_path / "model")
@@ -52,7 +54,7 @@ def test_saving_over_its_own_folder_and_outliving_it(tmp_path):
 def test_the_transform_follows_the_front_end():
     rng = np.random.default_rng(2)
     model, samples = random_model(rng), rng.uniform(-1, 1, 2000).astype(np.float32)
-    shifted = changed(model, transform=np.roll(np.eye(39), 1, axis=0))
+    shifted = replace_in_model(model, transform=np.roll(np.eye(39), 1, axis=0))
     np.testing.assert_array_equal(
         shifted.acoustics.features(samples), np.roll(model.acoustics.features(samples), 1, axis=1)
     )

@@ -12,7 +12,7 @@ import pytest
 import wfst_pv
 from tests.voices import by_voice
 from wfst_pv.recognition.journal import Journal, journal_for
-from wfst_pv.training.gaussian_model import changed
+from wfst_pv.training.gaussian_model import replace_in_model
 
 JOURNAL = Path("hyp.unfinished")
 
@@ -96,7 +96,7 @@ def test_other_settings_graphs_and_audio_are_not_resumed(decode, home, recording
 def test_a_speaker_is_normalised_by_all_their_utterances(decode, home, recordings):
     graph = wfst_pv.load_graph(home)
     front_end = dataclasses.replace(graph.model.acoustics.front_end, normalise_by="speaker")
-    dataclasses.replace(graph, model=changed(graph.model, front_end=front_end)).save("by-speaker")
+    dataclasses.replace(graph, model=replace_in_model(graph.model, front_end=front_end)).save("by-speaker")
     decode("--format", "json", graph="by-speaker")
     expected = Path("hyp").read_text()
     decode("--format", "json", graph="by-speaker", stop=4)

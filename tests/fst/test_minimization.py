@@ -9,7 +9,7 @@ from wfst_pv.fst.arcs import Arcs
 from wfst_pv.fst.minimization import connected, determinize_and_minimize
 from wfst_pv.fst.operations import compose
 from wfst_pv.graph.context import context_transducer
-from wfst_pv.graph.hmm import hmm_transducer, through_hmms
+from wfst_pv.graph.hmm import compose_with_h, hmm_transducer
 from wfst_pv.graph.lexicon import lexicon_transducer
 from wfst_pv.graph.units import units_of
 
@@ -44,5 +44,5 @@ def test_putting_in_hmms_is_composing_with_h(seed):
     lexicon = lexicon_transducer(pronunciations, tagged)
     context, hmms = context_transducer(lexicon, units, hmm_set, hmm_set.cross_word)
     in_context = compose(context, lexicon, right_first=True).rmepsilon()
-    found, _ = through_hmms(Arcs.from_fst(in_context), hmms, hmm_set)
+    found, _ = compose_with_h(Arcs.from_fst(in_context), hmms, hmm_set)
     assert_is_the_smallest(determinize_and_minimize(found), compose(hmm_transducer(hmms, hmm_set)[0], in_context))

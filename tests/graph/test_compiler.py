@@ -68,6 +68,11 @@ def test_one_error_lists_every_unknown_word(en_us, calls):
     assert "zorblat (line 4)" in str(error.value) and "quux (line 5)" in str(error.value)
 
 
+def test_a_lexicon_that_is_no_file_is_named_once(en_us):
+    with pytest.raises(InputError, match="1 word is not in the lexicon: quux"):
+        compile_graph(["bob quux"], model=en_us, lexicon={"bob": "B AA B"})
+
+
 def test_skipping_unknown_words_removes_their_paths(en_us, calls):
     with pytest.warns(InputWarning, match="zorblat"):
         grammar = compile_graph(calls, model=en_us, settings=CompileSettings(oov="skip")).grammar

@@ -24,9 +24,9 @@ from wfst_pv.language.ngram import NGram, Order
 from wfst_pv.phonology.lexicon import Lexicon
 from wfst_pv.recognition.live_changes import with_more_words
 from wfst_pv.search.decoder import BlockDecoder
-from wfst_pv.search.histories import lay_out_grammar
+from wfst_pv.search.grammar_tables import lay_out_grammar
 from wfst_pv.search.label_lookahead import look_ahead
-from wfst_pv.training.gaussian_model import changed
+from wfst_pv.training.gaussian_model import replace_in_model
 
 
 def spelt(lexicon, words):
@@ -93,7 +93,7 @@ def test_with_pentaphones_new_words_and_their_neighbours_meet_as_utterances_do()
         rng = np.random.default_rng([seed, 11])
         model = random_model(rng, skips=seed % 2)
         asked = [LEFT, RIGHT, POSITION, Key("phone", -2), Key("phone", 2)]
-        model = changed(model, tree=random_tree(rng, len(model.phones), model.num_pdfs, asked=asked))
+        model = replace_in_model(model, tree=random_tree(rng, len(model.phones), model.num_pdfs, asked=asked))
         rules = "across: A -> B / _ # C\nwithin: D -> C / # _" if seed > 3 else None
         first, decoder, ngram, added = grown(rng, model, rules=rules)
 

@@ -11,8 +11,8 @@ from wfst_pv.inspection.models import model_sequences, syllable_diagram
 from wfst_pv.phonology.lexicon import LexiconFile, as_lexicon
 from wfst_pv.phonology.paths import SyllableModel, SyllableModels
 from wfst_pv.phonology.phoneset import load_phone_set
-from wfst_pv.training.gaussian_model import changed
-from wfst_pv.training.syllable_steps import with_copies
+from wfst_pv.training.gaussian_model import replace_in_model
+from wfst_pv.training.syllable_steps import with_untied_pdfs
 
 NL = load_phone_set("nl")
 LEXICON = {"wereld": "w e: r @ l t", "behandeling": "b @ h A n d @ l I N", "haar": "h a: r", "ha": "h a:"}
@@ -23,12 +23,12 @@ def model_with(models, untied=False, **settings):
     model = random_model(np.random.default_rng(0), NL.phones, cross_word=False)
     syllables = SyllableModels(tuple(models), **settings)
     tree = (
-        with_copies(model.hmm_set.tree, syllables.num_path_positions, np.zeros(0, int), np.zeros(0, int), 0)
+        with_untied_pdfs(model.hmm_set.tree, syllables.num_path_positions, np.zeros(0, int), np.zeros(0, int), 0)
         if untied
         else model.hmm_set.tree
     )
     lexicon = LexiconFile.of(as_lexicon(LEXICON))
-    return replace(changed(model, tree=tree, phone_set=NL, syllables=syllables), lexicon_file=lexicon)
+    return replace(replace_in_model(model, tree=tree, phone_set=NL, syllables=syllables), lexicon_file=lexicon)
 
 
 def single(*syllables):

@@ -15,7 +15,7 @@ from wfst_pv.hmm.tags import TAGS
 from wfst_pv.hmm.tree import PHONE, STATE, Key, Tree
 from wfst_pv.phonology.coding import codes_of
 from wfst_pv.phonology.phoneset import load_phone_set
-from wfst_pv.training.gaussian_model import changed
+from wfst_pv.training.gaussian_model import replace_in_model
 from wfst_pv.training.tree_building import keys_for
 
 FILLER = (3, 3, 0, 0)
@@ -31,7 +31,7 @@ def toy(tmp_path_factory):
 def tagged_model(rng, toy, tags, width):
     model = random_model(rng, cross_word=rng.random() < 0.8, skips=rng.random() < 0.5)
     tree = random_tree(rng, len(model.phones), model.num_pdfs, 6, keys_for(tags, width))
-    return changed(model, tree=tree, phone_set=toy)
+    return replace_in_model(model, tree=tree, phone_set=toy)
 
 
 def hmms_of(model, words):
@@ -100,7 +100,7 @@ def test_rows_that_answer_alike_have_the_same_pdfs():
     pdfs = [
         tree.lookup(known | dict(zip(unknown, rest, strict=True))) for rest in itertools.product(range(3), range(5))
     ]
-    outcomes = set(zip(tree.answers(known).tolist(), map(tuple, np.transpose(pdfs)), strict=True))
+    outcomes = set(zip(tree.hash_answers(known).tolist(), map(tuple, np.transpose(pdfs)), strict=True))
     assert len(outcomes) == len({answer for answer, _ in outcomes}) < 200
 
 
@@ -124,7 +124,7 @@ def english():
     phone_set = load_phone_set("en").with_phone("AX", "AH")
     model = random_model(np.random.default_rng(0), phone_set.phones)
     tree = random_tree(np.random.default_rng(0), len(model.phones), model.num_pdfs, 2, keys_for("syllable", 1))
-    return changed(model, tree=tree, phone_set=phone_set)
+    return replace_in_model(model, tree=tree, phone_set=phone_set)
 
 
 def places_on_paths(model, lexicon, *between):

@@ -21,7 +21,7 @@ from wfst_pv import Decoder, InputError, SearchSettings, compile_graph, load_g2p
 from wfst_pv.audio.pipe import Pipe
 from wfst_pv.language.load import load_grammar, load_lm
 from wfst_pv.phonology.paths import SyllableModel, SyllableModels
-from wfst_pv.training.gaussian_model import changed
+from wfst_pv.training.gaussian_model import replace_in_model
 
 SCALE = float(os.environ.get("WFST_PV_FUZZ", 1))
 SPHINX = Path("/usr/share/pocketsphinx/test/data")
@@ -176,7 +176,7 @@ def test_stored_folders(name, use, tmp_path):
 def test_stored_syllable_models(tmp_path):
     call = SyllableModel(("K", "AA", "L"), "all", (("K", "AA", "L"), ("K", "AA")), (0.7, 0.3), 100)
     syllables = SyllableModels((call,), {"call": {0: (0.2, 0.8)}})
-    changed(load_model(STORED / "model"), syllables=syllables).save(tmp_path)
+    replace_in_model(load_model(STORED / "model"), syllables=syllables).save(tmp_path)
     whole = json.loads((path := tmp_path / "phonology.json").read_bytes())
 
     def attempt(rng):

@@ -13,7 +13,7 @@ from wfst_pv import InputError, InputWarning, compile_graph, load_graph
 from wfst_pv.fst.arcs import Arcs, symbol_table
 from wfst_pv.graph.excerpt import Stage
 from wfst_pv.inspection.confusability import confusable
-from wfst_pv.inspection.explaining import explain_scores
+from wfst_pv.inspection.error_analysis import explain_scores
 from wfst_pv.inspection.showing import show
 from wfst_pv.inspection.tracing import trace
 from wfst_pv.search.decoder import BlockDecoder

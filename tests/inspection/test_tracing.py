@@ -7,7 +7,7 @@ import pytest
 from tests.graph.test_syllable_stage import HAAR, model_with
 from tests.random_graphs import best_path, random_graph, random_ngram
 from wfst_pv import compile_graph, load_model
-from wfst_pv.inspection.sentences import Walk, history_names
+from wfst_pv.inspection.sentence_paths import SentencePaths, history_names
 from wfst_pv.inspection.tracing import trace
 from wfst_pv.language.load import load_lm
 
@@ -41,7 +41,7 @@ def test_back_offs_and_histories_are_those_of_the_ngram():
     grammar = load_lm(ngram)
     for _ in range(20):
         words = ["<s>", *rng.choice(grammar.words, 5), "</s>"]
-        for at, step in enumerate(Walk.of_words(grammar, words[1:-1]).cheapest(), 1):
+        for at, step in enumerate(SentencePaths.of_words(grammar, words[1:-1]).cheapest(), 1):
             history = history_names(grammar, [step.source[1]])[step.source[1]].replace("no history", "").split()
             assert history == words[at - len(history) : at]
             assert step.cost == pytest.approx(ngram.cost(words[:at], words[at]), abs=1e-4)

@@ -11,7 +11,7 @@ import pytest
 import wfst_pv
 from tests.random_models import random_model
 from wfst_pv import Recognizer, SearchSettings
-from wfst_pv.training.gaussian_model import changed
+from wfst_pv.training.gaussian_model import replace_in_model
 
 POOL = """
 import multiprocessing, sys
@@ -76,7 +76,7 @@ def test_a_recognizer_that_adapts_to_speakers_can_be_pickled():
     rng = np.random.default_rng(0)
     model = random_model(rng)
     graph = wfst_pv.compile_graph(
-        ["a", "a a"], model=changed(model, unadapted=model.acoustics.mixtures), lexicon={"a": "A B"}
+        ["a", "a a"], model=replace_in_model(model, unadapted=model.acoustics.mixtures), lexicon={"a": "A B"}
     )
     recognizer, audio = Recognizer(graph), rng.normal(size=16000) * np.repeat([0.001, 0.1, 0.01, 0.1], 4000)
     expected = recognizer.recognize(audio, 16000)

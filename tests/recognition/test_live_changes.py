@@ -13,7 +13,7 @@ import wfst_pv
 from tests.random_models import random_model
 from wfst_pv import CompileSettings, InputError, InputWarning, Recognizer, compile_graph, load_graph
 from wfst_pv.search.decoder import Decoding
-from wfst_pv.training.gaussian_model import changed
+from wfst_pv.training.gaussian_model import replace_in_model
 
 LEXICON = {"ab": "A B", "cab": ["C A B", "C A D"], "dad": "D A D", "bad": "B A D", "cad": "C A D", "dab": "D A B"}
 RULES = "phone Q like A\nacross: B -> D / _ # D\nwithin: A -> C / D _"
@@ -88,7 +88,7 @@ def test_words_come_from_the_lexicon_a_file_or_a_guess(ngram, tmp_path):
     }
     graph = ngram.graph
     assert graph.cost("dad dab") - graph.cost("dad cc") == pytest.approx(
-        math.log(0.01 / wfst_pv.graph.changes.PROBABILITY), abs=1e-4
+        math.log(0.01 / wfst_pv.graph.changes.NEW_WORD_PROBABILITY), abs=1e-4
     )
     assert graph.grammar.words[-4:] == ("cc", "dab", "bab", "ab_dad")
     assert graph.grammar.spellings == {"ab_dad": "ab dad"}
@@ -207,7 +207,7 @@ def test_a_word_added_to_an_n_gram_is_heard_also_after_saving(said, tmp_path):
 
 
 def test_a_model_that_adapts_makes_its_first_pass_with_the_new_graph(model):
-    adapting = changed(model, unadapted=model.acoustics.mixtures)
+    adapting = replace_in_model(model, unadapted=model.acoustics.mixtures)
     bursts = np.resize(np.repeat([0.1, 0.01], 2400), 16000 * 8)  # steady noise would be a pause
     samples = np.random.default_rng(0).normal(0, bursts)
     bare = CompileSettings(silence_probability=0, noise_probability=0)

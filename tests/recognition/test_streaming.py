@@ -12,7 +12,7 @@ import soxr
 import wfst_pv
 from tests.random_models import random_model
 from wfst_pv import InputError, InputWarning, Recognizer, SearchSettings, Stream, StreamSettings
-from wfst_pv.training.gaussian_model import changed
+from wfst_pv.training.gaussian_model import replace_in_model
 
 RATE = 16000
 
@@ -150,8 +150,8 @@ def test_a_model_that_adapts_to_speakers_says_what_it_loses():
     rng = np.random.default_rng(0)
     plain = random_model(rng)
     front_end, mixtures = plain.acoustics.front_end, plain.acoustics.mixtures
-    plain = changed(plain, front_end=replace(front_end, normalise_by="speaker"))
-    adapting = changed(plain, unadapted=mixtures, mixtures=replace(mixtures, means=-mixtures.means))
+    plain = replace_in_model(plain, front_end=replace(front_end, normalise_by="speaker"))
+    adapting = replace_in_model(plain, unadapted=mixtures, mixtures=replace(mixtures, means=-mixtures.means))
     first, second = (
         Recognizer(wfst_pv.compile_graph(["a", "b a"], model=model, lexicon={"a": "A", "b": "B C"}))
         for model in (plain, adapting)

@@ -25,7 +25,7 @@ def case(seed, kind, frames, size=3):
 
 def force(graph, scores, all_paths, beam=math.inf):
     aligner = ForcedAligner(graph.cascade, graph.model.hmm_set, beam)
-    return aligner.force(graph.grammar.arcs, given_scores(scores), all_paths, graph.grammar.exact_backoff)
+    return aligner.align(graph.grammar.arcs, given_scores(scores), all_paths, graph.grammar.exact_backoff)
 
 
 def by_pdf(graph, occupancy, shape):

@@ -27,9 +27,9 @@ from tests.random_models import random_model
 from wfst_pv import Decoder, InputError, InputWarning, Rescorer, SearchSettings, compile_graph
 from wfst_pv.fst.arcs import Arcs
 from wfst_pv.language.load import load_lm
+from wfst_pv.search.beam_search import BeamSearch
 from wfst_pv.search.decoder import BlockDecoder, Decoding
 from wfst_pv.search.lattices.lattice import best_words
-from wfst_pv.search.search import Search
 
 EVERYTHING = dataclasses.replace(NO_PRUNING, lattice=True, lattice_beam=math.inf)
 KINDS = ["acceptor", 1, 2, 3]
@@ -141,7 +141,9 @@ def test_sweeping_the_trace_and_asking_early_change_nothing(kind):
     graph, _, scores, result = case(kind, 0, 400, settings)
     decoder = BlockDecoder(graph, settings)
     cramped = Decoding(decoder)
-    cramped._search = Search(decoder.network, decoder.tables, size=16, lattice_beam=4, successors=decoder.successors)
+    cramped._search = BeamSearch(
+        decoder.network, decoder.tables, size=16, lattice_beam=4, successors=decoder.successors
+    )
     cramped.restart()
     for block in np.split(scores, [128, 256, 384]):  # the windows of acoustic look-ahead
         cramped.advance(block)

@@ -10,7 +10,7 @@ import wfst_pv
 from tests.random_models import random_model
 from wfst_pv import CompileSettings, InputError, InputWarning, Recognizer, compile_graph, load_graph
 from wfst_pv.audio.utterance import Utterance
-from wfst_pv.graph.transcripts import read_transcripts_with
+from wfst_pv.graph.transcripts import prepare_transcripts
 from wfst_pv.phonology.lexicon import as_lexicon
 from wfst_pv.text.orthography import match_key, plain_text, visible
 
@@ -80,7 +80,7 @@ def test_words_are_treated_alike_however_they_come_in(model, tmp_path, way):
 @pytest.mark.parametrize(("written", "printed", "phones"), WORDS[:-1])
 def test_transcripts_have_the_same_sounds(written, printed, phones):
     lexicon = as_lexicon(LEXICON)
-    found = read_transcripts_with(lexicon, None, [Utterance("u", "u.wav", text=f"“{written},”")], "error")
+    found = prepare_transcripts(lexicon, None, [Utterance("u", "u.wav", text=f"“{written},”")], "error")
     assert "-".join(found.words["u"]) == printed
     assert " ".join(p for word in found.words["u"] for p in found.vocabulary.variants[word][0].phones) == phones
 
@@ -135,7 +135,7 @@ def test_a_no_break_space_inside_a_word(model, tmp_path):
     with pytest.raises(InputError, match=r"has bad<U\+00A0>cab as one word, which a grammar writes as bad-cab"):
         compile_graph([word], **options)
     spoken = [Utterance("u", "u.wav", text=f"b\u00a0b {word}.")]
-    assert read_transcripts_with(as_lexicon(path), None, spoken, "error").words == {"u": ("b", "b", word)}
+    assert prepare_transcripts(as_lexicon(path), None, spoken, "error").words == {"u": ("b", "b", word)}
     assert pronunciations(compile_graph(lm=arpa(tmp_path, word), model=model, lexicon=LEXICON)) == {
         (word, "B A D C A B")
     }
@@ -145,7 +145,7 @@ def test_messages_show_what_cannot_be_seen(model, tmp_path):
     with pytest.warns(InputWarning, match=r"left out: new<U\+00A0>york"):
         compile_graph(lm=arpa(tmp_path, "b", "new\u00a0york"), model=model, lexicon=LEXICON)
     with pytest.raises(InputError, match=r"lacks x<U\+3164>y"):
-        read_transcripts_with(as_lexicon(LEXICON), None, [Utterance("u", "u.wav", text="x\u3164y")], "error")
+        prepare_transcripts(as_lexicon(LEXICON), None, [Utterance("u", "u.wav", text="x\u3164y")], "error")
     assert visible("één 南 a\u3164") == "één 南 a<U+3164>"
 
 

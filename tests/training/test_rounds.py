@@ -15,9 +15,9 @@ from wfst_pv.phonology.coding import Position
 from wfst_pv.phonology.lexicon import as_lexicon
 from wfst_pv.training import tying
 from wfst_pv.training.corpus import Example
-from wfst_pv.training.rounds import Rounds
+from wfst_pv.training.rounds import RoundRunner
 from wfst_pv.training.schedule import Round
-from wfst_pv.training.state import State
+from wfst_pv.training.state import TrainingState
 
 PHONES = ("SIL", "A", "B", "C", "D")
 FRONT_END = FrontEnd(num_cepstra=6, derivatives="none", normalisation="none")
@@ -47,11 +47,11 @@ def examples():
 
 def flat(topology):
     hmms = load_topologies(topology)
-    return State(flat_model(PHONES, (hmms.silence, *[hmms.phone] * 4), FRONT_END))
+    return TrainingState(flat_model(PHONES, (hmms.silence, *[hmms.phone] * 4), FRONT_END))
 
 
 def run(examples, state, steps, work):
-    rounds = Rounds(examples, vocabulary_for(LEXICON.entries, LEXICON), [], work, jobs=1)
+    rounds = RoundRunner(examples, vocabulary_for(LEXICON.entries, LEXICON), [], work, jobs=1)
     return [state := rounds.run(state, step, np.random.default_rng(0)) for step in steps]
 
 
@@ -98,12 +98,12 @@ def test_clustering_finds_phones_that_sound_alike():
     means = np.array([0, 10, 0.5, 10.5, 30])
     moments = 100 * np.column_stack([means, means**2 + 1, np.ones(5)])
     contexts = tying.Contexts({PHONE: np.arange(5), STATE: np.zeros(5, int)}, moments)
-    assert {frozenset([0, 2]), frozenset([1, 3])} == set(tying.clustered_classes(contexts, np.array([0.01]))[:2])
+    assert {frozenset([0, 2]), frozenset([1, 3])} == set(tying.similar_phone_sets(contexts, np.array([0.01]))[:2])
 
 
 def test_a_little_data_does_not_wipe_out_a_refined_model(examples, monophones, tmp_path):
     (grown,) = run(examples, monophones, [Round("monophones", (60, 0))], tmp_path)
-    rounds = Rounds(examples[:2], vocabulary_for(LEXICON.entries, LEXICON), [], tmp_path, jobs=1)
+    rounds = RoundRunner(examples[:2], vocabulary_for(LEXICON.entries, LEXICON), [], tmp_path, jobs=1)
     refined = rounds.run(grown, Round("monophones", (0,) * 16, inertia=400), np.random.default_rng(0))
     assert refined.mixtures.num_gaussians == grown.mixtures.num_gaussians
     assert 0 < np.abs(refined.mixtures.means - grown.mixtures.means).mean() < 0.1

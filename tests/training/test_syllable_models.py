@@ -27,10 +27,10 @@ from wfst_pv.hmm.tree import LEFT, PHONE, RIGHT, STATE
 from wfst_pv.phonology.lexicon import as_lexicon
 from wfst_pv.phonology.phoneset import load_phone_set
 from wfst_pv.training.corpus import Example
-from wfst_pv.training.gaussian_model import changed
-from wfst_pv.training.rounds import Rounds
+from wfst_pv.training.gaussian_model import replace_in_model
+from wfst_pv.training.rounds import RoundRunner
 from wfst_pv.training.schedule import Round, plan
-from wfst_pv.training.state import State
+from wfst_pv.training.state import TrainingState
 from wfst_pv.training.syllable_steps import spoken_phones
 from wfst_pv.variation.syllable_analyses import path_distances
 
@@ -80,8 +80,8 @@ def train(speech, tmp_path_factory):
     def run(model, steps, examples, lexicon, phonetic=None):
         phonetic = phonetic and spoken_phones(phonetic, examples, model)
         rounds, state = (
-            Rounds(examples, vocabulary_for(lexicon, as_lexicon(lexicon)), [], work, 1, phonetic),
-            State(model),
+            RoundRunner(examples, vocabulary_for(lexicon, as_lexicon(lexicon)), [], work, 1, phonetic),
+            TrainingState(model),
         )
         for step in steps:
             state = rounds.run(state, step, np.random.default_rng(0))
@@ -138,7 +138,7 @@ def test_the_two_kinds_of_word_get_their_own_models_and_training_moves_them(trai
     moved = dataclasses.replace(
         model.acoustics.mixtures, means=model.acoustics.mixtures.means + np.sqrt(model.acoustics.mixtures.variances)
     )
-    distances = path_distances(model, changed(model, mixtures=moved))
+    distances = path_distances(model, replace_in_model(model, mixtures=moved))
     assert list(distances.values()) == pytest.approx([6 / 2] * 6, abs=1e-3)  # a half for each dimension
 
 
@@ -195,9 +195,9 @@ def test_multi_path_decoding_equals_brute_force(train, cross_word):
 
 def test_a_little_data_leaves_the_paths_nearly_as_they_were(train, speech, tmp_path):
     model = train(dataclasses.replace(PAPER, passes=1, by_word=True))
-    rounds = Rounds(speech[0][:1], vocabulary_for(LEXICON, as_lexicon(LEXICON)), [], tmp_path, 1)
+    rounds = RoundRunner(speech[0][:1], vocabulary_for(LEXICON, as_lexicon(LEXICON)), [], tmp_path, 1)
     (step,) = plan(TrainSettings(rounds=1), 0, model, flat=False)
-    refined = rounds.run(State(model), step, np.random.default_rng(0)).model
+    refined = rounds.run(TrainingState(model), step, np.random.default_rng(0)).model
     assert paths_of(refined) == pytest.approx(paths_of(model), abs=0.1) and paths_of(refined) != paths_of(model)
     assert refined.hmm_set.syllables.by_word.keys() == model.hmm_set.syllables.by_word.keys()
 

@@ -14,10 +14,10 @@ from wfst_pv.phonology.coding import Place
 from wfst_pv.phonology.phoneset import load_phone_set
 from wfst_pv.training import multistage, tree_building
 from wfst_pv.training.estimation import unit_gaussians
-from wfst_pv.training.gaussian_model import changed
-from wfst_pv.training.tree_building import cluster, keys_for
+from wfst_pv.training.gaussian_model import replace_in_model
+from wfst_pv.training.tree_building import build_tree, keys_for
 
-MODEL = changed(random_model(np.random.default_rng(0)), topologies=(Topology.left_to_right(2),) * 6)
+MODEL = replace_in_model(random_model(np.random.default_rng(0)), topologies=(Topology.left_to_right(2),) * 6)
 FAR_LEFT, FAR_RIGHT = Key("phone", -2), Key("phone", 2)
 
 
@@ -36,12 +36,12 @@ def test_the_tree_finds_a_planted_effect_of_a_tag():
     keys, place = keys_for("syllable", 1), Key("place", 1)
     onsets = (Place.ONSET_INITIAL, Place.ONSET_OTHER)
     corpus = corpus_of(keys, lambda values: 0.7 * (np.isin(values[place], onsets) & (values[PHONE] == 2)))
-    tree, moments, _ = cluster(corpus, keys, 1, 14, MODEL.hmm_set, [])
+    tree, moments, _ = build_tree(corpus, keys, 1, 14, MODEL.hmm_set, [])
     pdfs = tree.lookup(dict.fromkeys(keys, 0) | {PHONE: 2, STATE: np.arange(2)[:, None], place: np.arange(7)})
     assert [np.flatnonzero(row != row[0]).tolist() for row in pdfs] == [list(onsets)] * 2
 
     sized = {"mixtures": unit_gaussians(14, MODEL.acoustics.mixtures.dimension), "frames": moments[:, -1]}
-    model = changed(MODEL, tree=tree, phone_set=load_phone_set("en"), **sized)
+    model = replace_in_model(MODEL, tree=tree, phone_set=load_phone_set("en"), **sized)
     usage = {row.feature: row[1:] for row in question_usage(model.hmm_set)}
     assert usage["Phone in syllable"] == (2, 100, pytest.approx(100 / 6, abs=1)) and usage["Stress"] == (0, 0, 0)
 
@@ -51,19 +51,19 @@ def test_the_merged_tree_gives_every_context_the_pdf_of_the_two_stages(monkeypat
     monkeypatch.setattr(tree_building.FirstStage, "merged_with", lambda *both: stages.extend(both) or merge(*both))
     keys = keys_for("none", 2)
     corpus = corpus_of(keys, lambda v: v[FAR_LEFT] * (v[FAR_RIGHT] % 3) / 3 + v[LEFT] % 2 - (v[RIGHT] > 3))
-    tree, _, effort = cluster(corpus, keys, 2, 150, MODEL.hmm_set, [])
+    tree, _, effort = build_tree(corpus, keys, 2, 150, MODEL.hmm_set, [])
     first, second = stages
     every = np.array(list(itertools.product(range(6), range(2), *[range(7)] * 4)))
     contexts = dict(zip((PHONE, STATE, *keys), every.T, strict=True))
     assert np.array_equal(tree.lookup(contexts), second.lookup(contexts | {multistage.SUBTREE: first.values(contexts)}))
     assert len(tree.node_key) > len(second.node_key) and {FAR_LEFT, LEFT} < {tree.keys[key] for key in tree.node_key}
-    assert max(effort.contexts) < cluster(corpus, keys, 1, 150, MODEL.hmm_set, []).effort.contexts[0] / 2
+    assert max(effort.contexts) < build_tree(corpus, keys, 1, 150, MODEL.hmm_set, []).effort.contexts[0] / 2
 
 
 def test_a_question_is_about_a_subtree_of_at_least_five_leaves():
     keys = keys_for("none", 2)[2:]
     corpus = corpus_of(keys, lambda values: values[FAR_LEFT] * (values[FAR_RIGHT] % 3) / 3)
-    first = multistage.FirstStage(cluster(corpus, keys, 1, 150, MODEL.hmm_set, []).tree)
+    first = multistage.FirstStage(build_tree(corpus, keys, 1, 150, MODEL.hmm_set, []).tree)
     values, _ = corpus([PHONE, STATE, *keys], lambda values, _: values)
     pdfs, inside = first.tree.lookup(values), first.questions[:, first.values(values)]
     assert len(inside) and min(len(set(pdfs[row])) for row in inside) == 5

@@ -19,7 +19,7 @@ from wfst_pv.phonology.rules.reading import load_rules
 from wfst_pv.recognition.aligner import spoken_tokens
 from wfst_pv.search.forced_alignment import TranscriptAligner
 from wfst_pv.search.result import Alignment
-from wfst_pv.training.gaussian_model import changed
+from wfst_pv.training.gaussian_model import replace_in_model
 
 LEXICON = {"cab": "C A B", "dad": "D A D", "bc": "B C"}
 RULES = "softening: A -> B / vowel _ vowel\nmerging: B -> 0 / _ # B"
@@ -34,7 +34,7 @@ def blocks(self, scores, pdfs):
 def aligner(tmp_path):
     (tmp_path / "toy.toml").write_text(PHONE_SET)
     model = random_model(np.random.default_rng(0))
-    model = changed(model, tree=Tree.monophone([2] * 6), topologies=(Topology.left_to_right(2),) * 6)
+    model = replace_in_model(model, tree=Tree.monophone([2] * 6), topologies=(Topology.left_to_right(2),) * 6)
     vocabulary = vocabulary_for(LEXICON, as_lexicon(LEXICON), load_rules(RULES, load_phone_set(tmp_path / "toy.toml")))
     return TranscriptAligner(vocabulary, model.hmm_set, model.defaults.alignment_beam), model
 
@@ -60,7 +60,7 @@ def test_planted_variants_and_their_rates_are_recovered(aligner):
             applied[rule, speaker] += used
             phones += ({"dad": "D B D", "cab": "C A"}[word] if used else LEXICON[word]).split() + ["SIL"] * pause
             planted.append((rule,) * used)
-        path = aligner.force_words(words, given_scores(scores_of(phones, model, rng))).segments
+        path = aligner.align_words(words, given_scores(scores_of(phones, model, rng))).segments
         tokens = spoken_tokens(path.labels, aligner, {})
         assert [token.applied for token in tokens] == planted
         alignments.append(Alignment("", (), 0, tokens=tokens, speaker=speaker))
@@ -78,7 +78,7 @@ def test_the_canonical_forms_are_kept_where_the_variants_fail(aligner, monkeypat
         raise InputError("no path", "")
 
     scores = scores_of("DBD", model, np.random.default_rng(0))
-    assert aligner.variants[aligner.force_words(["dad"], given_scores(scores)).segments.labels[0] - 1].rules
-    monkeypatch.setattr(aligner, "force", fail)
-    (label,) = aligner.force_words(["dad"], given_scores(scores)).segments.labels
+    assert aligner.variants[aligner.align_words(["dad"], given_scores(scores)).segments.labels[0] - 1].rules
+    monkeypatch.setattr(aligner, "align", fail)
+    (label,) = aligner.align_words(["dad"], given_scores(scores)).segments.labels
     assert aligner.variants[label - 1].phones == ("D", "A", "D")

@@ -14,7 +14,7 @@ from wfst_pv.hmm.tree import Tree
 from wfst_pv.language.estimation import estimate
 from wfst_pv.phonology.lexicon import Lexicon, Pronunciation
 from wfst_pv.search.result import phones_of
-from wfst_pv.training.gaussian_model import changed
+from wfst_pv.training.gaussian_model import replace_in_model
 from wfst_pv.training.tree_building import keys_for
 from wfst_pv.variation.syllable_dictionary import SyllableDictionary
 
@@ -24,7 +24,7 @@ EXACT = SearchSettings(lm_scale=1, word_penalty=0, beam=math.inf, max_active=1 <
 @pytest.mark.parametrize(("seed", "cross_word"), list(product(range(3), (True, False))))
 def test_the_loop_equals_a_loop_of_all_possible_words(seed, cross_word):
     rng = np.random.default_rng(seed)
-    model = changed(random_model(rng, ("A", "B"), cross_word), topologies=(Topology.left_to_right(2),) * 4)
+    model = replace_in_model(random_model(rng, ("A", "B"), cross_word), topologies=(Topology.left_to_right(2),) * 4)
     words = {"".join(phones): " ".join(phones) for size in range(1, 6) for phones in product("AB", repeat=size)}
     grammar = f"#JSGF V1.0; grammar g; public <g> = ({' | '.join(words)})*;"
     graph = compile_graph(grammar, model=model, lexicon=words, settings=CompileSettings(silence_probability=0.5))
@@ -43,7 +43,7 @@ def test_the_loop_equals_a_loop_of_all_possible_words(seed, cross_word):
 @pytest.fixture
 def monophones():
     model = random_model(np.random.default_rng(0), ("e", "E", "@"))
-    return changed(model, tree=Tree.monophone([2] * 5), topologies=(Topology.left_to_right(2),) * 5)
+    return replace_in_model(model, tree=Tree.monophone([2] * 5), topologies=(Topology.left_to_right(2),) * 5)
 
 
 def spoken(text, model):
@@ -83,4 +83,4 @@ def test_a_loop_of_pentaphones_is_refused():
     model = random_model(rng)
     tree = random_tree(rng, len(model.phones), model.num_pdfs, asked=keys_for("none", 2))
     with pytest.raises(InputError, match="too large"):
-        PhoneRecognizer(changed(model, tree=tree))
+        PhoneRecognizer(replace_in_model(model, tree=tree))

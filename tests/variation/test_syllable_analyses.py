@@ -2,7 +2,7 @@ import wfst_pv
 from wfst_pv.phonology.paths import SyllableModel, SyllableModels
 from wfst_pv.phonology.phoneset import load_phone_set
 from wfst_pv.search.result import Alignment, Token
-from wfst_pv.training.gaussian_model import changed
+from wfst_pv.training.gaussian_model import replace_in_model
 from wfst_pv.variation import syllable_analyses as analyses
 
 
@@ -15,7 +15,7 @@ def test_paths_are_counted_with_their_durations():
 def test_substitutions_and_states_by_hand():
     model = wfst_pv.load_model()
     syllables = SyllableModels((SyllableModel(("DH", "ER"), "all", (("DH", "ER"),), (1.0,), 1),))
-    model = changed(model, syllables=syllables, phone_set=load_phone_set("en"))
+    model = replace_in_model(model, syllables=syllables, phone_set=load_phone_set("en"))
     said = {"a": "the other cat", "b": "mother", "c": "cat"}
     baseline = wfst_pv.score(said, said | {"c": "cap"})
     report = wfst_pv.score(said, {"a": "a over cat too", "b": "", "c": "cat"})

@@ -9,7 +9,7 @@ from wfst_pv.fst.arrays import spans
 from wfst_pv.fst.minimization import connected, determinize_and_minimize
 from wfst_pv.fst.operations import check_budget, compose
 from wfst_pv.graph.context import context_transducer
-from wfst_pv.graph.hmm import Visits, through_hmms
+from wfst_pv.graph.hmm import Visits, compose_with_h
 from wfst_pv.graph.lexicon import lexicon_transducer
 from wfst_pv.graph.pronunciations import Pronunciations
 from wfst_pv.graph.units import units_of
@@ -26,20 +26,21 @@ class Cascade(NamedTuple):
 
 
 def build_cascade(pronunciations: Pronunciations, hmm_set: HmmSet, cross_word: bool, max_states: int) -> Cascade:
+    """Build H ∘ C ∘ L for a table of pronunciations. A stage with more than `max_states` states is an error."""
     check_budget("L", len(pronunciations.phones), max_states)
     units, tagged = units_of(pronunciations, hmm_set)
     lexicon = lexicon_transducer(pronunciations, tagged)
     context, hmms = context_transducer(lexicon, units, hmm_set, cross_word, max_states)
-    # The last word's label must come before the HMM with which C catches up, as every other word's does.
+    # HMMs lag behind units, so C ends by reading the last HMM alone. The last word's label must come before that arc.
     in_context = Arcs.from_fst(compose(context, lexicon, right_first=True).rmepsilon())
     check_budget("HCL", len(in_context.target) * hmms.pdfs.shape[1], max_states)
-    whole, visits = through_hmms(in_context, hmms, hmm_set)
+    whole, visits = compose_with_h(in_context, hmms, hmm_set)
     return Cascade(_attach_outputs(determinize_and_minimize(whole)), visits, pronunciations, cross_word)
 
 
 def _attach_outputs(arcs: Arcs) -> Arcs:
-    """Join each arc that only writes a label to the arcs after it, which only read."""
-    arcs = _spaced(arcs)
+    """Remove input epsilons, by moving the label of each arc that only writes to the arcs after it, which only read."""
+    arcs = _without_adjacent_outputs(arcs)
     reads, writes = np.flatnonzero(arcs.ilabel), np.flatnonzero(arcs.ilabel == 0)
     owner, after = spans(arcs.first, arcs.target[writes])
     head, tail = np.concatenate([reads, writes[owner]]), np.concatenate([reads, after])
@@ -56,16 +57,16 @@ def _attach_outputs(arcs: Arcs) -> Arcs:
     return connected(joined)
 
 
-def _spaced(arcs: Arcs) -> Arcs:
-    """With no two labels in a row: the second waits until an arc has been read.
+def _without_adjacent_outputs(arcs: Arcs) -> Arcs:
+    """Where two arcs in a row only write, delay the second label until an arc has read something.
 
-    That happens only at the start of an utterance, where pentaphones lag two words of one phone behind.
+    That happens only at the start of an utterance, where pentaphones lag behind two words of one phone each.
     """
     source, writes = arcs.source, arcs.ilabel == 0
     crowded = np.flatnonzero(writes & np.isin(arcs.target, source[writes]))
     if not len(crowded):
         return arcs
-    numbers: dict[tuple[int, tuple[int, ...]], int] = {}  # of new states: an old one, and the labels that wait
+    numbers: dict[tuple[int, tuple[int, ...]], int] = {}  # a new state is an old one with delayed labels
     queue: list[tuple[int, tuple[int, ...]]] = []
     added: list[tuple[int, int, int, float, int]] = []
 

@@ -1,4 +1,7 @@
-"""From one graph to the next: another grammar, a filled slot, more words. The first graph is never touched."""
+"""Live changes: a new graph from an old one, with another grammar, a filled slot or more words.
+
+The old graph is never modified, so a search that uses it can go on.
+"""
 
 import math
 import os
@@ -9,7 +12,7 @@ from dataclasses import replace
 import numpy as np
 
 from wfst_pv.errors import InputError, some, warn
-from wfst_pv.graph.compiler import compile_words, stage_p
+from wfst_pv.graph.compiler import compile_with_origin, stage_p_builder
 from wfst_pv.graph.graph import Graph
 from wfst_pv.graph.origin import Origin
 from wfst_pv.graph.pronunciations import number_pronunciations
@@ -22,38 +25,39 @@ from wfst_pv.text.orthography import match_key, unbroken_runs, visible
 
 NewWords = Mapping[str, str | Sequence[str] | None] | Iterable[str] | os.PathLike[str]
 
-# Of a word that is added to an n-gram: that of a fairly common word.
-PROBABILITY = 1e-4
+# The default for a word that is added to an n-gram. It is the probability of a fairly common word.
+NEW_WORD_PROBABILITY = 1e-4
 
 
 def with_grammar(graph: Graph, grammar: Grammar, origin: Origin) -> Graph:
-    """With another G, and the weights that it had."""
+    """Compile another G with the graph's model, and keep the graph's LM scale and word penalty."""
     remedy = "Correct the spelling, call add_words first, or compile the first graph with --oov guess or skip."
-    compiled = compile_words(grammar, graph.model, origin, remedy)
+    compiled = compile_with_origin(grammar, graph.model, origin, remedy)
     return replace(compiled, lm_scale=graph.lm_scale, word_penalty=graph.word_penalty)
 
 
 def with_slots(graph: Graph, slots: SlotSources) -> Graph:
+    """Compile the graph's JSGF grammar again, with these slots filled."""
     return with_grammar(graph, with_slot_files(graph.grammar.filled, slots), origin_of(graph))
 
 
 def with_words(graph: Graph, words: NewWords, probability: float | None) -> tuple[Graph, dict[str, list[str]]]:
-    """The new graph, and all the pronunciations that each of the words now has."""
+    """Add words or pronunciations. Returns the new graph, and all the pronunciations that each of the words now has."""
     grammar, model = graph.grammar, graph.model
     if probability is not None and grammar.kind != "n-gram":
         raise InputError("a grammar gives its words their probabilities", "Leave it out, and write weights in JSGF.")
     if probability is not None and not 0 < probability <= 1:
         raise InputError(f"probability is {probability!r}", "It must be above 0 and at most 1.")
     before = origin_of(graph)
-    names, given = _read(words)
+    names, given = _parse_new_words(words)
     if given.entries:
         lexicon_for(model, given)  # for its warning about stress
     origin = before.plus(given)
     origin = origin.plus(_guesses(names, origin))
-    vocabulary = origin.vocabulary(names, model)
-    number_pronunciations(names, vocabulary, {}, model.hmm_set)  # so that no later change trips over them
+    vocabulary = origin.vocabulary(names, model.hmm_set)
+    number_pronunciations(names, vocabulary, {}, model.hmm_set)  # to refuse bad ones now, and not later
 
-    touched, skipped = (_touched(own, names, origin.lexicon) for own in (grammar.words, origin.skipped))
+    affected, skipped = (_affected_words(own, names, origin.lexicon) for own in (grammar.words, origin.skipped))
     if skipped and not grammar.rulebook:
         lost = "its n-grams" if grammar.kind == "n-gram" else "its sentences"
         cause = (
@@ -61,18 +65,18 @@ def with_words(graph: Graph, words: NewWords, probability: float | None) -> tupl
         )
         warn(cause, "To get them back, give the source to set_grammar.", grammar.source)
     if grammar.kind == "n-gram":
-        graph = _spliced(graph, names, touched, before, origin, probability)
+        graph = _with_spliced_words(graph, names, affected, before, origin, probability)
     elif skipped and grammar.rulebook:
         graph = with_grammar(graph, grammar.filled({}), origin)
         origin = origin_of(graph)
-    elif any(before.lexicon.lookup(name) != origin.lexicon.lookup(name) for name in names) and touched:
+    elif any(before.lexicon.lookup(name) != origin.lexicon.lookup(name) for name in names) and affected:
         graph = with_grammar(graph, grammar, origin)
     said = {name: [" ".join(each.phones) for each in vocabulary.lexicon.lookup(name)] for name in names}
     return replace(graph, origin=origin), said
 
 
-def _read(words: NewWords) -> tuple[list[str], Lexicon]:
-    """The words, and the pronunciations that come with them."""
+def _parse_new_words(words: NewWords) -> tuple[list[str], Lexicon]:
+    """The words to add, and a lexicon of the pronunciations that were given with them."""
     if isinstance(words, os.PathLike):
         lexicon = as_lexicon(words)
         return list(lexicon.entries), lexicon
@@ -85,21 +89,23 @@ def _read(words: NewWords) -> tuple[list[str], Lexicon]:
             raise InputError(f"{name!r} is not a word", remedy)
         if unbroken_runs(name) != [name] or not match_key(name) or name in (SENTENCE_START, SENTENCE_END):
             raise InputError(f"{name!r} is not one word", "Join its parts with _ or list them apart.")
-    spelt = {name: phones for name, phones in words.items() if phones is not None} if isinstance(words, Mapping) else {}
-    given = Lexicon(as_lexicon(spelt).entries, "the added words")
+    pronounced = (
+        {name: phones for name, phones in words.items() if phones is not None} if isinstance(words, Mapping) else {}
+    )
+    given = Lexicon(as_lexicon(pronounced).entries, "the added words")
     return list(dict.fromkeys(unicodedata.normalize("NFC", name) for name in names)), given
 
 
 def _guesses(names: Sequence[str], origin: Origin) -> Lexicon:
-    """For what the lexicon lacks of these words or, if they are multi-words, of their parts."""
+    """Guess pronunciations for those of the words, or of the parts of multi-words, that are not in the lexicon."""
     missing = [word for word in plain_words(names, origin.lexicon) if not origin.lexicon.lookup(word)]
     guesses = origin.guesses(missing)
-    if hopeless := [visible(word) for word in missing if not guesses.lookup(word)]:
-        raise InputError(f"cannot guess how to say {some(hopeless)}", "Give the phones, or spell it out in letters.")
+    if unguessable := [visible(word) for word in missing if not guesses.lookup(word)]:
+        raise InputError(f"cannot guess how to say {some(unguessable)}", "Give the phones, or spell it out in letters.")
     return guesses
 
 
-def _touched(words: Sequence[str], names: Sequence[str], lexicon: Lexicon) -> list[str]:
+def _affected_words(words: Sequence[str], names: Sequence[str], lexicon: Lexicon) -> list[str]:
     """The `words` of G that are one of the `names`, or a compound, multi-word or variant that is made from one."""
     keys = set(map(match_key, names))
     return [
@@ -110,40 +116,46 @@ def _touched(words: Sequence[str], names: Sequence[str], lexicon: Lexicon) -> li
     ]
 
 
-def _spliced(
+def _with_spliced_words(
     graph: Graph,
     names: Sequence[str],
-    touched: Sequence[str],
+    affected: Sequence[str],
     before: Origin,
     origin: Origin,
     probability: float | None,
 ) -> Graph:
-    """New words become unigrams. Those that the n-gram has keep their costs, and gain their new pronunciations."""
-    grammar, model = graph.grammar, graph.model
-    listed = set(map(match_key, touched))
+    """Add words to the graph of an n-gram without compiling it again.
+
+    New words become unigrams. Words that the n-gram already has keep their costs, and gain their new pronunciations.
+    """
+    grammar, hmm_set = graph.grammar, graph.hmm_set
+    listed = set(map(match_key, affected))
     fresh = list({match_key(name): name for name in reversed(names) if match_key(name) not in listed}.values())[::-1]
     if probability is not None and (known := [name for name in names if match_key(name) in listed]):
         warn(f"the n-gram already has {some(known)}, so the probability given is not used there")
-    vocabulary, had = origin.vocabulary([*touched, *fresh], model), before.vocabulary(touched, model).variants
+    vocabulary, had = origin.vocabulary([*affected, *fresh], hmm_set), before.vocabulary(affected, hmm_set).variants
     variants = {
         word: tuple(v for v in own if not v.needs_neighbour and all(v.phones != o.phones for o in had.get(word, ())))
         for word, own in vocabulary.variants.items()
     }
-    if mute := [word for word in fresh if not variants[word]]:
-        raise InputError(f"the rules leave {some(mute)} no form beside a pause", "Compile it into the graph.")
+    if unpronounceable := [word for word in fresh if not variants[word]]:
+        raise InputError(
+            f"the rules leave {some(unpronounceable)} no form beside a pause", "Compile it into the graph."
+        )
     if not (words := [word for word, own in variants.items() if own]):
         return graph
     if fresh:
-        grammar = with_unigrams(grammar, fresh, -math.log(probability or PROBABILITY))
+        grammar = with_unigrams(grammar, fresh, -math.log(probability or NEW_WORD_PROBABILITY))
         grammar = replace(grammar, spellings={**grammar.spellings, **vocabulary.spellings})
-    table, _ = number_pronunciations(words, replace(vocabulary, variants=variants), {}, model.hmm_set)
+    table, _ = number_pronunciations(words, replace(vocabulary, variants=variants), {}, hmm_set)
     labels = {word: label for label, word in enumerate(grammar.words, 1) if word in variants}
     table = table._replace(word=np.array([labels[word] for word in words], np.int32)[table.word - 1])
-    cascade = splice(graph.cascade, table, model.hmm_set, origin.settings.max_states)
-    return replace(graph, grammar=grammar, cascade=cascade, rewrites=stage_p(grammar.words, model, origin))
+    cascade = splice(graph.cascade, table, hmm_set, origin.settings.max_states)
+    return replace(graph, grammar=grammar, cascade=cascade, rewrites=stage_p_builder(grammar.words, hmm_set, origin))
 
 
 def origin_of(graph: Graph) -> Origin:
+    """What the graph was compiled with, or an `InputError` if its folder did not record that."""
     if graph.origin is None:
         cause = "the graph does not record the lexicon, rules and settings that it was compiled with"
         raise InputError(cause, "Compile it again.", graph.grammar.source)

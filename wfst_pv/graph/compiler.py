@@ -1,4 +1,4 @@
-"""From a grammar, a lexicon and a model to a graph."""
+"""Compiling a graph from a grammar or an n-gram, a lexicon, pronunciation rules and a model."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -16,7 +16,8 @@ from wfst_pv.graph.graph import Graph
 from wfst_pv.graph.origin import Origin
 from wfst_pv.graph.pronunciations import filler_probabilities, number_pronunciations
 from wfst_pv.graph.slot_files import SlotSources, with_slot_files
-from wfst_pv.graph.vocabulary import Vocabulary, plain_words, vocabulary_for
+from wfst_pv.graph.vocabulary import Vocabulary, lexicon_name, plain_words, vocabulary_for
+from wfst_pv.hmm.hmm_set import HmmSet
 from wfst_pv.language.grammar import Grammar
 from wfst_pv.language.load import load_grammar, load_lm
 from wfst_pv.language.ngram import NGram
@@ -32,7 +33,7 @@ from wfst_pv.text.orthography import compound_parts, match_key, visible
 GrammarSource: TypeAlias = Source | pynini.Fst | Sequence[str] | Grammar
 LmSource = Source | NGram | Grammar
 
-_ON_COMPILING = (
+_UNKNOWN_WORDS_REMEDY = (
     "Correct the spelling, add pronunciations with a further --lexicon (`--lexicon en-us` keeps the "
     "built-in ones), guess them with --oov guess, or drop those paths with --oov skip."
 )
@@ -49,21 +50,21 @@ def compile_graph(
     rules: Rules | None = None,
     settings: CompileSettings = CompileSettings(),
 ) -> Graph:
-    """Compile either a `grammar` or an n-gram `lm`.
+    """Compile a decoding graph from either a `grammar` or an n-gram `lm`.
 
-    `grammar` is a JSGF, phrase-list or OpenFst file, JSGF text, a shipped grammar's name, a list of phrases or
-    a `pynini.Fst`. `rule` picks one public JSGF rule, and `slots` fills rules by name, as `Recognizer.fill` does.
-    `lm` is an ARPA or Sphinx file, `en-us`, or what `build_lm` returns. `lexicon`, one or several, takes the place
-    of the model's own, and so do the pronunciation `rules`.
+    `grammar` is a JSGF, phrase-list or OpenFst file, JSGF text, a shipped grammar's name, a list of phrases or a
+    `pynini.Fst`. `rule` picks one public JSGF rule, and `slots` fills rules by name, as `Recognizer.fill` does. `lm` is
+    an ARPA or Sphinx file, `en-us`, or what `build_lm` returns. `lexicon`, one or several, takes the place of the
+    model's own, and so do the pronunciation `rules`.
     """
-    words, model = load_words(grammar, lm, rule, slots, settings.max_states), load_model(model)
-    return compile_words(words, model, Origin.of(model, lexicon, rules, settings))
+    words, model = load_grammar_or_lm(grammar, lm, rule, slots, settings.max_states), load_model(model)
+    return compile_with_origin(words, model, Origin.of(model, lexicon, rules, settings))
 
 
-def load_words(
+def load_grammar_or_lm(
     grammar: GrammarSource | None, lm: LmSource | None, rule: str | None, slots: SlotSources | None, max_states: int
 ) -> Grammar:
-    """Stage G, from the one of the two that is given."""
+    """Load stage G from a `grammar` or an n-gram `lm`, of which exactly one must be given."""
     if grammar is not None and lm is None:
         return with_slot_files(partial(load_grammar, grammar, rule, max_states), {} if slots is None else slots)
     if lm is None or grammar is not None:
@@ -75,14 +76,14 @@ def load_words(
     return load_lm(lm)
 
 
-def compile_words(words: Grammar, model: Model, origin: Origin, remedy: str = _ON_COMPILING) -> Graph:
-    """`remedy` is the one for words that the lexicon lacks."""
+def compile_with_origin(words: Grammar, model: Model, origin: Origin, remedy: str = _UNKNOWN_WORDS_REMEDY) -> Graph:
+    """Compile a graph for a loaded G. `remedy` is the advice in the error about words that are not in the lexicon."""
     settings, rules, known = origin.settings, origin.rules, origin.lexicon
     if settings.oov == "guess":
-        spoken = plain_words((word for word in words.words if not _stands_for_others(word, words)), known)
+        spoken = plain_words((word for word in words.words if not _is_unspoken(word, words)), known)
         warn_of_guesses(guesses := origin.guesses(spoken))
         origin = origin.plus(guesses)
-    vocabulary = origin.vocabulary(words.words, model)
+    vocabulary = origin.vocabulary(words.words, model.hmm_set)
     origin = replace(origin, skipped=tuple(word for word in words.words if word not in vocabulary.variants))
     words = replace(_without_unknown_words(words, vocabulary, origin, remedy), spellings=vocabulary.spellings)
 
@@ -94,42 +95,39 @@ def compile_words(words: Grammar, model: Model, origin: Origin, remedy: str = _O
     pronunciations, _ = number_pronunciations(words.words, vocabulary, fillers, model.hmm_set)
     cross_word = model.hmm_set.cross_word if settings.context is None else settings.context == "cross-word"
     cascade = build_cascade(pronunciations, model.hmm_set, cross_word, settings.max_states)
-    rewrites = stage_p(words.words, model, origin)
+    rewrites = stage_p_builder(words.words, model.hmm_set, origin)
     return Graph(model, words, cascade, model.defaults.lm_scale, model.defaults.word_penalty, rewrites, origin)
 
 
-def stage_p(words: Sequence[str], model: Model, origin: Origin) -> Callable[[], pynini.Fst] | None:
-    """What makes it when it is asked for; None without rules."""
-    return partial(_stage_p, origin.rules, words, model, origin) if origin.rules else None
+def stage_p_builder(words: Sequence[str], hmm_set: HmmSet, origin: Origin) -> Callable[[], pynini.Fst] | None:
+    """A function that builds stage P for these words, or None without rules. P is only built to be shown or saved."""
+    return partial(_build_stage_p, origin.rules, words, hmm_set, origin) if origin.rules else None
 
 
-def _stage_p(rules: RuleSet, words: Sequence[str], model: Model, origin: Origin) -> pynini.Fst:
+def _build_stage_p(rules: RuleSet, words: Sequence[str], hmm_set: HmmSet, origin: Origin) -> pynini.Fst:
     lexicon, settings = vocabulary_for(words, origin.lexicon).lexicon, origin.settings
-    fillers = filler_probabilities(model.hmm_set, settings.silence_probability, settings.noise_probability)
+    fillers = filler_probabilities(hmm_set, settings.silence_probability, settings.noise_probability)
     forms = canonical_forms(lexicon.entries, lexicon)
     return rule_transducer(rules, [*forms, *(Form(phone, (phone,)) for phone in fillers)])
 
 
-def _stands_for_others(word: str, grammar: Grammar) -> bool:
-    """An n-gram's stand-in for all other words is not meant to be spoken, and nor is SRILM's for a pause."""
+def _is_unspoken(word: str, grammar: Grammar) -> bool:
+    """Whether a word of an n-gram is not meant to be spoken: the unknown word, or SRILM's symbol for a pause."""
     return grammar.kind == "n-gram" and word.lower() in ("<unk>", "-pau-")
 
 
 def _without_unknown_words(grammar: Grammar, vocabulary: Vocabulary, origin: Origin, remedy: str) -> Grammar:
+    """G without the paths through words that have no pronunciation, or an error if the settings forbid that."""
     oov = origin.settings.oov
     if not grammar.words:
         raise InputError("stage G is empty: the grammar has no words", "Add a phrase to it.", grammar.source)
     unknown = [word for word in grammar.words if word not in vocabulary.variants]
-    missing = [word for word in unknown if not _stands_for_others(word, grammar)]
+    missing = [word for word in unknown if not _is_unspoken(word, grammar)]
     listing = some((_with_place(word, grammar) for word in missing), 20)
-    count = (
-        f"{len(missing):,} word{'s are' if len(missing) != 1 else ' is'} not in the lexicon {vocabulary.lexicon.source}"
-    )
+    count = f"{len(missing):,} word{'s are' if len(missing) != 1 else ' is'} not in {lexicon_name(vocabulary.lexicon)}"
     skip = oov == "skip" or (oov != "error" and grammar.kind == "n-gram")
     if missing and not skip:
-        raise InputError(
-            f"{count}: {listing}", _about_no_break_spaces(missing, origin.lexicon) + remedy, grammar.source
-        )
+        raise InputError(f"{count}: {listing}", _no_break_space_hint(missing, origin.lexicon) + remedy, grammar.source)
     remaining = grammar.without(unknown) if unknown else grammar
     if remaining.is_empty or not remaining.words:
         stage = "LG is empty: every sentence has an unknown word" if vocabulary.variants else "L is empty"
@@ -139,8 +137,8 @@ def _without_unknown_words(grammar: Grammar, vocabulary: Vocabulary, origin: Ori
     return remaining
 
 
-def _about_no_break_spaces(missing: Sequence[str], lexicon: Lexicon) -> str:
-    """A hint for a grammar that means a word with a no-break space, since there that separates two words."""
+def _no_break_space_hint(missing: Sequence[str], lexicon: Lexicon) -> str:
+    """A hint for a grammar that writes a lexicon's word with a no-break space, which in a grammar separates words."""
     keys = set(map(match_key, missing))
     for word in lexicon.entries:
         if len(word.split()) > 1 and not keys.isdisjoint(map(match_key, parts := compound_parts(word))):

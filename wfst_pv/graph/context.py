@@ -1,11 +1,12 @@
-"""Stage C: from HMMs to units.
+"""Stage C, the context-dependency transducer: from HMMs to units.
 
-A unit's HMM depends on a window of units around it. A state of C remembers the last units read, so each arc
-completes a window and names the HMM of the unit in its middle. HMMs thus lag behind units, and arcs with no
-output catch up at the end of the utterance.
+A unit's HMM depends on a window of units around it. A state of C remembers the last units read, so each arc completes a
+window and names the HMM of the unit in its middle. HMMs thus lag behind units, and arcs with no output catch up at the
+end of the utterance.
 
 A full C would be far too large for tagged units or for pentaphones. So it is built by walking through the next stage,
-which gives only the windows that can occur; and histories that leave the tree in the same place are one state.
+which gives only the windows that can occur. And two sequences of units lead to the same state if the tree can never
+tell them apart.
 """
 
 from typing import NamedTuple
@@ -33,8 +34,8 @@ class Hmms(NamedTuple):
     example: np.ndarray  # [hmms, window] the units of one window that has this HMM
 
 
-class _Histories:
-    """The states and arcs of C, made as they are needed. State 0 has nothing but edges behind it."""
+class _ContextStates:
+    """The states and arcs of C, made as they are needed. State 0 is the start of the utterance."""
 
     def __init__(self, units: Units, hmm_set: HmmSet, cross_word: bool) -> None:
         self._units, self._hmm_set, self._cross_word = units, hmm_set, cross_word
@@ -43,60 +44,60 @@ class _Histories:
         self.examples = np.zeros((1, 2 * self.width), np.int32)  # for each state, units that lead to it
         self.source, self.unit, self.target = np.empty((3, 0), np.int64)
         self._states, self._arcs = KeyNumbering(), KeyNumbering()
-        self._states.add(self._outlook(self.examples))
+        self._states.add(self._future_hash(self.examples))
 
     def after(self, states: np.ndarray, units: np.ndarray) -> np.ndarray:
-        """Where reading each unit leads from each state."""
+        """The state to which reading each unit leads from each state. New states and arcs are added."""
         arcs, new = self._arcs.add(states * len(self._units.phone) + units)
         longer = np.column_stack([self.examples[states[new], 1:], units[new]]).astype(np.int32)
         where, which = distinct_rows(longer)
-        targets, fresh = self._states.add(self._outlook(longer[where]))
+        targets, fresh = self._states.add(self._future_hash(longer[where]))
         self.examples = np.concatenate([self.examples, longer[where[fresh]]])
         self.source, self.unit = np.append(self.source, states[new]), np.append(self.unit, units[new])
         self.target = np.append(self.target, targets[which])
         return np.asarray(self.target[arcs])
 
-    def _outlook(self, histories: np.ndarray) -> np.ndarray:
-        """A hash of all that matters later: the units that wait for an HMM, and how far the tree gets with each."""
-        width, key = self.width, np.zeros(len(histories), np.uint64)
+    def _future_hash(self, contexts: np.ndarray) -> np.ndarray:
+        """A hash of all that decides later HMMs: the units that still lack one, and the tree's answers so far."""
+        width, key = self.width, np.zeros(len(contexts), np.uint64)
         for waiting in range(width):
-            known = np.pad(histories[:, waiting:], ((0, 0), (0, waiting + 1)), constant_values=EDGE)
+            known = np.pad(contexts[:, waiting:], ((0, 0), (0, waiting + 1)), constant_values=EDGE)
             where, which = distinct_rows(known)
             keys = [key for key in self._hmm_set.tree.keys if key != STATE and key.offset < width - waiting]
             phones, tags = (column[known[where]] for column in self._units)
-            answers = self._hmm_set.tree.answers(tree_inputs(phones, tags, keys, self._hmm_set, self._cross_word))
-            key = scrambled(scrambled(key + answers[which]) + histories[:, width + waiting].astype(np.uint64))
+            answers = self._hmm_set.tree.hash_answers(tree_inputs(phones, tags, keys, self._hmm_set, self._cross_word))
+            key = scrambled(scrambled(key + answers[which]) + contexts[:, width + waiting].astype(np.uint64))
         return key.view(np.int64)
 
 
-def _walk(following: Arcs, histories: _Histories, max_states: int) -> None:
-    """Through every pair of a state of `following` and a history that can occur together."""
+def _explore(following: Arcs, contexts: _ContextStates, max_states: int) -> None:
+    """Add to C all that is needed by the pairs of a state of `following` and a state of C that can occur together."""
     end = len(following.final)  # from here on, only edges are read
-    seen, state, history = KeyNumbering(), np.array([following.start]), np.zeros(1, np.int64)
+    seen, state, context = KeyNumbering(), np.array([following.start]), np.zeros(1, np.int64)
     first = np.append(following.first, following.first[-1])
-    while len(new := seen.add(history * (end + 1) + state)[1]):
+    while len(new := seen.add(context * (end + 1) + state)[1]):
         check_budget("CL", len(seen), max_states)
-        state, history = state[new], history[new]
+        state, context = state[new], context[new]
         owner, arc = spans(first, state)
         ending = np.append(np.isfinite(following.final), True)[state]
-        ending &= (histories.examples[history, histories.width :] != EDGE).any(axis=1)
+        ending &= (contexts.examples[context, contexts.width :] != EDGE).any(axis=1)
         unit = np.append(following.ilabel[arc], np.full(ending.sum(), EDGE))
         reads = np.append(following.ilabel[arc] > 0, np.ones(ending.sum(), bool))
-        state, history = (
+        state, context = (
             np.append(following.target[arc], np.full(ending.sum(), end)),
-            np.append(history[owner], history[ending]),
+            np.append(context[owner], context[ending]),
         )
-        history[reads] = histories.after(history[reads], unit[reads])
+        context[reads] = contexts.after(context[reads], unit[reads])
 
 
-def _tie(windows: np.ndarray, units: Units, hmm_set: HmmSet, cross_word: bool) -> tuple[np.ndarray, Hmms]:
+def _tied_hmms(windows: np.ndarray, units: Units, hmm_set: HmmSet, cross_word: bool) -> tuple[np.ndarray, Hmms]:
     """Each window's HMM label, and the HMMs."""
     tags, keys = units.tags[windows], [PHONE, *(key for key in hmm_set.tree.keys if key != STATE)]
     inputs = tree_inputs(units.phone[windows], tags, keys, hmm_set, cross_word)
     phone = inputs[PHONE]
-    classes = np.full((len(hmm_set.phones), max(len(t.pdf_classes) for t in hmm_set.topologies)), -1)
+    classes = np.full((len(hmm_set.phones), max(t.num_states for t in hmm_set.topologies)), -1)
     for row, topology in zip(classes, hmm_set.topologies, strict=True):
-        row[: len(topology.pdf_classes)] = topology.pdf_classes
+        row[: topology.num_states] = topology.pdf_classes
     pdfs = np.full((len(windows), classes.shape[1]), -1, np.int32)
     for state, column in enumerate(classes.T):
         rows = np.flatnonzero(column[phone] >= 0)
@@ -110,14 +111,17 @@ def _tie(windows: np.ndarray, units: Units, hmm_set: HmmSet, cross_word: bool) -
 def context_transducer(
     following: pynini.Fst, units: Units, hmm_set: HmmSet, cross_word: bool, max_states: int = CompileSettings.max_states
 ) -> tuple[pynini.Fst, Hmms]:
-    """C for the unit sequences that `following` reads. Without `cross_word`, other words' units are hidden."""
-    histories = _Histories(units, hmm_set, cross_word)
-    _walk(Arcs.from_fst(following), histories, max_states)
-    windows, width = np.column_stack([histories.examples[histories.source], histories.unit]), histories.width
+    """Build C for the unit sequences that `following` reads, and say what its input labels stand for.
+
+    Without `cross_word`, the units of other words are hidden from the tree.
+    """
+    contexts = _ContextStates(units, hmm_set, cross_word)
+    _explore(Arcs.from_fst(following), contexts, max_states)
+    windows, width = np.column_stack([contexts.examples[contexts.source], contexts.unit]), contexts.width
     spoken, ilabel = windows[:, width] != EDGE, np.zeros(len(windows), np.int32)
-    ilabel[spoken], hmms = _tie(windows[spoken], units, hmm_set, cross_word)
+    ilabel[spoken], hmms = _tied_hmms(windows[spoken], units, hmm_set, cross_word)
     # Once it has caught up, C stops: in a state of its own, and not in the one that it starts from.
-    final = np.append((histories.examples[:, width:] == EDGE).all(axis=1), True)
-    target = np.where(final[histories.target], len(final) - 1, histories.target)
-    arcs = Arcs.build(0, np.where(final, 0, np.inf), histories.source, ilabel, histories.unit, 0, target)
+    final = np.append((contexts.examples[:, width:] == EDGE).all(axis=1), True)
+    target = np.where(final[contexts.target], len(final) - 1, contexts.target)
+    arcs = Arcs.build(0, np.where(final, 0, np.inf), contexts.source, ilabel, contexts.unit, 0, target)
     return merge_equivalent_states(arcs).to_fst(), hmms

@@ -1,4 +1,4 @@
-"""What all drawings and tables share: their look, the way to a file or a notebook, and keeping users' text as text."""
+"""What all drawings and tables share: colours, output to a file or a notebook, and the escaping of users' text."""
 
 import html
 import io
@@ -25,7 +25,7 @@ _LONGEST_LINE = 200  # Graphviz refuses very long strings
 
 
 def printable(text: str) -> str:
-    """With escapes for the characters that XML forbids or a terminal obeys."""
+    """The text with escapes in place of the characters that XML forbids or a terminal obeys."""
     return re.sub(r"[^ -~]", lambda c: ascii(c[0])[1:-1] if _is_control(c[0]) else c[0], text)
 
 
@@ -38,21 +38,22 @@ def _shortened(text: str) -> str:
 
 
 def literal(*lines: str) -> str:
-    """A label that Graphviz shows as it is, though it would read backslashes, entities and `<...>`."""
+    """Escape lines for a Graphviz label, in which backslashes, entities and `<...>` would otherwise be interpreted."""
     return graphviz.nohtml("\\n".join(_shortened(line).replace("\\", "\\\\").replace("&", "&amp;") for line in lines))
 
 
 def marked_up(text: str) -> str:
-    """The same for a part of an HTML-like label, where Graphviz still reads backslashes."""
+    """Escape text for a part of an HTML-like Graphviz label, in which backslashes are still interpreted."""
     return html.escape(_shortened(text)).replace("\\", "\\\\") or " "
 
 
 def plain(text: str, style: str = "") -> Text:
-    """The same for rich, which would read `[red]` and `:smile:`."""
+    """Text that rich prints as it is, without interpreting markup such as `[red]` and `:smile:`."""
     return Text(printable(text), style, overflow="fold")
 
 
 def new_picture(*caption: str) -> graphviz.Digraph:
+    """An empty left-to-right Graphviz graph in the common style, with these paragraphs as its caption."""
     font = {"fontname": "Arial,Helvetica,sans-serif", "fontsize": "11", "fontcolor": INK}
     picture = graphviz.Digraph(
         graph_attr=font | {"rankdir": "LR", "fontcolor": GREY, "pad": "0.15", "nodesep": "0.22", "ranksep": "0.25"},
@@ -91,7 +92,7 @@ def as_text(renderable: RenderableType) -> str:
 
 
 class Figure(ABC):
-    """A drawing in a notebook or a file, and a table for `print` and for rich."""
+    """An answer that is shown as a drawing in a notebook or a file, and as a table by `print` and by rich."""
 
     @abstractmethod
     def _picture(self) -> graphviz.Digraph: ...

@@ -24,7 +24,7 @@ _LINES_ON_AN_EDGE = 12
 _WIDEST = 9  # arcs in a row; a longer drawing runs down the page
 
 
-class Labelled(NamedTuple):
+class LabelledArcs(NamedTuple):
     """A transducer as arrays, with the names of its labels."""
 
     title: str
@@ -34,7 +34,7 @@ class Labelled(NamedTuple):
 
     @classmethod
     def of(cls, fst: pynini.Fst, title: str) -> Self:
-        """Of any arc type. Without a symbol table, labels are their numbers."""
+        """Convert a transducer of any arc type. Without a symbol table, a label's name is its number."""
         arcs = Arcs.from_fst(fst if fst.arc_type() == "standard" else pynini.arcmap(fst, map_type="to_std"))
         return cls(title, arcs, _namer(fst.input_symbols()), _namer(fst.output_symbols()))
 
@@ -44,15 +44,18 @@ def _namer(table: pynini.SymbolTable | None) -> Callable[[int], str]:
 
 
 class NamedArc(NamedTuple):
+    """An arc of an excerpt, with symbols in place of its labels."""
+
     source: int
     target: int
     input: str
     output: str
     cost: float
-    marked: bool = False  # as what was asked for
+    marked: bool = False  # whether it is highlighted, as a part of what was asked for
 
     @property
     def label(self) -> str:
+        """The text on the arc in a drawing, as `input : output / cost`."""
         return _with_cost(self.input if self.input == self.output else f"{self.input} : {self.output}", self.cost)
 
 
@@ -62,19 +65,19 @@ def _with_cost(text: str, cost: float) -> str:
 
 @dataclass(frozen=True, repr=False)
 class Excerpt(Figure):
-    """Some arcs of a transducer, or all. States have the numbers that they have in the whole."""
+    """Some or all of the arcs of a transducer. States have the numbers that they have in the whole transducer."""
 
     title: str
     arcs: tuple[NamedArc, ...]
     start: int
     final: Mapping[int, float]  # of every state that is shown; infinite where it is not final
-    cut: Collection[int]  # the states that more arcs leave than are shown
+    cut: Collection[int]  # the states that have more arcs than are shown
     size: tuple[int, int]  # the states and arcs of the whole
-    names: Mapping[int, str] = field(default_factory=dict)  # of states that stand for something
+    names: Mapping[int, str] = field(default_factory=dict)  # of states that have one, such as an n-gram's histories
 
     @classmethod
-    def of(cls, whole: Labelled, chosen: Iterable[int], marked: Collection[int] = ()) -> Self:
-        """`chosen` and `marked` are numbers of arcs."""
+    def of(cls, whole: LabelledArcs, chosen: Iterable[int], marked: Collection[int] = ()) -> Self:
+        """The excerpt that shows the arcs with the numbers in `chosen`, and highlights those in `marked`."""
         arcs, numbers = whole.arcs, list(dict.fromkeys(chosen))
         sources = (np.searchsorted(arcs.first, numbers, side="right") - 1).tolist()
         named = tuple(
@@ -91,6 +94,7 @@ class Excerpt(Figure):
 
     @property
     def caption(self) -> str:
+        """The title, with the size of the transducer or the share of its arcs that is shown."""
         states, arcs = self.size
         if len(self.arcs) == arcs:
             return f"{self.title}: {states:,} state{'s' * (states != 1)}, {arcs:,} arc{'s' * (arcs != 1)}"
@@ -150,22 +154,23 @@ class Excerpt(Figure):
 
 
 def _padded(lines: Iterable[str]) -> str:
-    """A plain label would touch its edge, which hides the underscore of `K_B`."""
+    """An edge label with a margin. A plain one would touch its edge, which hides the underscore of `K_B`."""
     text = "<BR/>".join(map(marked_up, lines))
     return f'<<TABLE BORDER="0" CELLSPACING="0" CELLPADDING="3"><TR><TD>{text}</TD></TR></TABLE>>'
 
 
 def cheapest(arcs: Arcs, numbers: np.ndarray, count: int) -> list[int]:
-    """Of these arcs."""
+    """The `count` cheapest of the arcs with these numbers, the cheapest first."""
     return list(numbers[np.argsort(arcs.cost[numbers], kind="stable")[:count]].tolist())
 
 
 def leaving(arcs: Arcs, state: int) -> np.ndarray:
+    """The numbers of the arcs that leave a state."""
     return np.arange(arcs.first[state], arcs.first[state + 1])
 
 
-def from_start(whole: Labelled, most: int = ARCS_SHOWN) -> Excerpt:
-    """All of a small transducer. Of a large one, what is near the start, where cheap arcs count as nearer."""
+def from_start(whole: LabelledArcs, most: int = ARCS_SHOWN) -> Excerpt:
+    """An excerpt of at most `most` arcs near the start state, where cheap arcs count as nearer."""
     arcs, chosen, queue, seen = whole.arcs, list[int](), list[tuple[float, int]](), set[int]()
 
     def reach(state: int, distance: float) -> None:
@@ -186,12 +191,13 @@ def from_start(whole: Labelled, most: int = ARCS_SHOWN) -> Excerpt:
 
 
 class Stage(pynini.Fst):
-    """A transducer that shows an excerpt of itself. Pynini's own drawing is of the whole, and may take hours."""
+    """A `pynini.Fst` that displays an excerpt of itself. Pynini's own drawing is of the whole, and may take hours."""
 
     title = "Transducer"
 
     @classmethod
     def of(cls, fst: pynini.Fst, title: str) -> Self:
+        """A copy of a transducer, with the title for its drawings."""
         stage = cls()
         stage.union(fst)  # with nothing, which keeps the numbers of states and the order of arcs
         stage.set_input_symbols(fst.input_symbols()).set_output_symbols(fst.output_symbols())
@@ -208,4 +214,4 @@ class Stage(pynini.Fst):
         return self._excerpt()._repr_mimebundle_()
 
     def _excerpt(self) -> Excerpt:
-        return from_start(Labelled.of(self, self.title))
+        return from_start(LabelledArcs.of(self, self.title))

@@ -31,15 +31,22 @@ STAGES = ("G", "L", "P", "S", "C", "H", "HCL")
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Graph:
-    """A model, its HCL and a grammar G, with the weights that decoding uses unless it is told otherwise."""
+    """A decoding graph: a model, its cascade H ∘ C ∘ L, and a grammar or n-gram G.
+
+    `compile_graph` and `load_graph` make one. It is never modified, so threads may share it.
+    """
 
     model: Model
+    """The acoustic model that the graph was compiled for."""
     grammar: Grammar
+    """Stage G, whether it is a grammar or an n-gram."""
     cascade: Cascade
     lm_scale: float
+    """What acoustic costs are divided by, unless the search settings give another value."""
     word_penalty: float
+    """The cost that is added for each word, unless the search settings give another value."""
     rewrites: Callable[[], pynini.Fst] | None = None  # makes stage P, if there are rules
-    origin: Origin | None = None  # what it was compiled with; a stored graph may not tell
+    origin: Origin | None = None  # what it was compiled with; a graph folder may lack that
 
     def __repr__(self) -> str:
         return (
@@ -54,27 +61,27 @@ class Graph:
 
     def save(self, path: Source, static: bool = False, max_states: int = CompileSettings.max_states) -> None:
         """Write a graph folder. `static` adds the composed HCLG, which may have up to `max_states` states."""
-        parts = storage.Parts(self.model, self.grammar, self.cascade, self.lm_scale, self.word_penalty)
+        parts = storage.GraphParts(self.model, self.grammar, self.cascade, self.lm_scale, self.word_penalty)
         storage.save(parts, path, self.rewrites, self.origin, static_files(parts, max_states) if static else {})
 
     def cost(self, sentence: str) -> float:
-        """What G charges for a sentence, whatever its case and punctuation; infinite if it is not accepted."""
+        """The cost of a sentence in G, whatever its case and punctuation. It is infinite if G does not accept it."""
         return self.grammar.cost(self.grammar.split(sentence), any_case=True)
 
     def meaning(self, sentence: str) -> Meaning | None:
-        """What the JSGF rules and tags make of a sentence; None if G is not JSGF, or does not accept it."""
+        """The meaning that JSGF rules and tags give a sentence, or None if G is not JSGF or does not accept it."""
         return self.grammar.meaning(self.grammar.split(sentence))
 
     def sample(self, count: int, seed: int = 0) -> list[str]:
-        """Random sentences of G, drawn by weight."""
+        """Draw `count` random sentences from G, according to its weights."""
         return [" ".join(words) for words in self.grammar.sample(count, seed)]
 
     def stage(self, name: str) -> pynini.Fst:
-        """A new transducer with symbol tables: `G`, `L`, `P`, `S`, `C`, `H` or `HCL`.
+        """Build a stage as a new transducer with symbol tables: `G`, `L`, `P`, `S`, `C`, `H` or `HCL`.
 
-        Each composes with the next in H ∘ C ∘ L ∘ G. Costs are not scaled, and G's back-off arcs are epsilons.
-        P, from spoken phones to canonical ones, is the rules alone, and S the syllable models alone. L has already
-        been through both.
+        Each composes with the next in H ∘ C ∘ L ∘ G. Costs are not scaled, and G's back-off arcs are epsilons. P, from
+        spoken phones to canonical ones, is the rules alone, and S is the syllable models alone. Both are already a part
+        of L.
         """
         if name not in STAGES:
             raise InputError(f"there is no stage {name!r}", f"Choose from {', '.join(STAGES)}.")
@@ -90,7 +97,7 @@ class Graph:
                 raise InputError("the graph has no stage P", "Compile it with --rules.")
             return self.rewrites()
         words = symbol_table(self.grammar.words, "words")
-        pdfs = storage.pdf_symbols(self.model)
+        pdfs = storage.pdf_symbols(self.hmm_set)
         if name == "HCL":
             fst = add_self_loops(self._writing_words(self.cascade.arcs), self.cascade.visits, self.hmm_set)
             return _with_symbols(fst, pdfs, words)
@@ -108,6 +115,7 @@ class Graph:
         return _with_symbols(fst, pdfs, _hmm_symbols(hmms, names))
 
     def _writing_words(self, arcs: Arcs) -> Arcs:
+        """The arcs with words of G as their output labels, in place of pronunciations."""
         return arcs._replace(olabel=np.append(0, self.cascade.pronunciations.word)[arcs.olabel])
 
 
@@ -133,6 +141,6 @@ def _with_symbols(fst: pynini.Fst, inputs: pynini.SymbolTable, outputs: pynini.S
 
 
 def _hmm_symbols(hmms: Hmms, units: list[str]) -> pynini.SymbolTable:
-    """An HMM is named after one of its windows, as `left/unit/right`; `|` is the edge of the utterance."""
+    """Symbols that name each HMM after one of its windows, as `left/unit/right`. `|` is the utterance's edge."""
     names = ("/".join("|" if unit == EDGE else units[unit - 1] for unit in window) for window in hmms.example)
     return symbol_table(names, "hmms")

@@ -1,9 +1,10 @@
 """Stage H: from pdfs to HMMs.
 
-H is built without self-loops, which would only hinder determinization. Its input label is a *visit*: a stay
-of one frame or more in an HMM state, with the state that comes next. The decoder loops by itself, and looks
-transition costs up in the model, so that re-estimating them needs no new graph. `add_self_loops` gives the
-textbook form, which reads one pdf for each frame.
+H is built without self-loops, which would only hinder determinization. Its input label is a *visit*: a stay of one
+frame or more in an HMM state, together with the transition that ends it. That is Kaldi's transition-id of a transition
+that is not a self-loop, with the self-loops before it implied. The decoder takes the self-loops by itself, and looks
+transition costs up in the HMM set, so that re-estimating them needs no new graph. `add_self_loops` gives the textbook
+form, which reads one pdf for each frame.
 """
 
 from typing import NamedTuple
@@ -27,14 +28,15 @@ class Visits(NamedTuple):
     starts_word: np.ndarray  # 1 on the way into a word or a filler
 
     def ends_phone(self, hmm_set: HmmSet) -> np.ndarray:
+        """[visits] whether each visit's transition leaves the phone."""
         return np.asarray(self.next_state == np.array([t.num_states for t in hmm_set.topologies])[self.phone])
 
     def costs(self, hmm_set: HmmSet) -> tuple[np.ndarray, np.ndarray]:
-        """[visits] each: the cost of staying for another frame, and of leaving."""
-        size = max(len(topology.transitions) for topology in hmm_set.topologies)
+        """Two arrays [visits]: the cost of each visit's self-loop, and that of the transition which ends it."""
+        size = max(topology.num_states for topology in hmm_set.topologies)
         table = np.zeros((len(hmm_set.phones), size, size + 1))
         for matrix, topology in zip(table, hmm_set.topologies, strict=True):
-            states = len(topology.transitions)
+            states = topology.num_states
             matrix[:states, : states + 1] = topology.transitions
         with np.errstate(divide="ignore"):
             table = -np.log(table)
@@ -42,17 +44,17 @@ class Visits(NamedTuple):
 
 
 def hmm_transducer(hmms: Hmms, hmm_set: HmmSet) -> tuple[pynini.Fst, Visits]:
-    """H: every HMM is a loop through state 0, and writes its label on the way in."""
-    arcs, visits = _loops(hmms, hmm_set)
+    """Build H, in which every HMM is a loop through state 0 that writes the HMM's label on its first arc."""
+    arcs, visits = _h_arcs(hmms, hmm_set)
     return arcs.to_fst().connect(), visits
 
 
-def through_hmms(following: Arcs, hmms: Hmms, hmm_set: HmmSet) -> tuple[Arcs, Visits]:
-    """H ∘ `following`, which is just to put in the place of each arc the HMM that it reads.
+def compose_with_h(following: Arcs, hmms: Hmms, hmm_set: HmmSet) -> tuple[Arcs, Visits]:
+    """Build H ∘ `following`, by replacing each arc of `following` with the HMM that it reads.
 
-    Arcs that read one HMM and lead to one state share all of it but the way in.
+    Arcs that read the same HMM and lead to the same state share one copy of it, apart from its first arcs.
     """
-    h, visits = _loops(hmms, hmm_set)
+    h, visits = _h_arcs(hmms, hmm_set)
     size, source = hmms.pdfs.shape[1], following.source
     reads, others = np.flatnonzero(following.ilabel), np.flatnonzero(following.ilabel == 0)
     where, copy_of_arc = distinct_rows(np.column_stack([following.ilabel[reads], following.target[reads]]))
@@ -79,8 +81,8 @@ def through_hmms(following: Arcs, hmms: Hmms, hmm_set: HmmSet) -> tuple[Arcs, Vi
     return composed, visits
 
 
-def _loops(hmms: Hmms, hmm_set: HmmSet) -> tuple[Arcs, Visits]:
-    """H, in which state `s` of the HMM in row `h` is `1 + size * h + s`, whether or not it can be reached."""
+def _h_arcs(hmms: Hmms, hmm_set: HmmSet) -> tuple[Arcs, Visits]:
+    """The arcs of H, in which state `s` of the HMM in row `h` is `1 + size * h + s`, even if it cannot be reached."""
     size = hmms.pdfs.shape[1]
     blocks = []
     for phone, topology in enumerate(hmm_set.topologies):
@@ -89,7 +91,7 @@ def _loops(hmms: Hmms, hmm_set: HmmSet) -> tuple[Arcs, Visits]:
         for state, following in np.argwhere(topology.transitions):
             if state == following:
                 continue
-            target = 0 if following == len(topology.transitions) else about_to_enter + following
+            target = 0 if following == topology.num_states else about_to_enter + following
             visit = (phone, state, following, hmms.pdfs[hmm, state])
             blocks.append(np.broadcast_arrays(about_to_enter + state, 0, target, *visit, 0))
             if state == 0:

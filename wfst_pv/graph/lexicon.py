@@ -2,7 +2,7 @@
 
 L is a loop over all pronunciations. They share their common beginnings, as in a tree. Where a pronunciation
 parts from the last of the others, an arc with no input writes its label and carries its cost; after that it
-shares its ending with others. Homophones part after their last unit, so they need no special symbols.
+shares its ending with others. Homophones part after their last unit, so they need no disambiguation symbols.
 
 Labels are numbered in the tree's order. Whatever is still possible at a state is therefore one range of
 labels, which is what lets the decoder look ahead into G.
@@ -33,7 +33,7 @@ def shared_with_previous(first: np.ndarray, labels: np.ndarray) -> np.ndarray:
 
 
 def lexicon_transducer(pronunciations: Pronunciations, tagged: np.ndarray) -> pynini.Fst:
-    """L, with pronunciation labels on the output side. `tagged` is the unit of each phone in the table."""
+    """Build L, with pronunciation labels on the output side. `tagged` has the unit of each phone in the table."""
     first = pronunciations.first
     # Words part by their phones, since units with different tags often have the same HMM.
     position = TAGS["position"]
@@ -67,10 +67,10 @@ def word_loop(
     cost: np.ndarray,
     marks: Sequence[int] | np.ndarray,
 ) -> pynini.Fst:
-    """Any sequence of paths, where that of row `p` has the arcs from `first[p]` up to `first[p + 1]`.
+    """A transducer for any sequence of pronunciations, in which row `p` is the chain of arcs `first[p]:first[p + 1]`.
 
-    State `x` is where those with the exit class `x` end. If there are several classes, an arc that reads `marks[e]`
-    leads on to where those with the entry class `e` begin.
+    Pronunciations with the exit class `x` end in state `x`. If there are several classes, an arc that reads `marks[e]`
+    leads on to the state where those with the entry class `e` begin.
     """
     junctions = pronunciations.junctions
     exits, entries = junctions.shape

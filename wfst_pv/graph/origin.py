@@ -1,4 +1,4 @@
-"""What a graph was compiled with. It stays with the graph, in its folder too, so that changes are made alike."""
+"""What a graph was compiled with. It is kept with the graph and in its folder, so that live changes can use it."""
 
 import json
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -7,10 +7,12 @@ from functools import cached_property, partial
 from typing import Any
 
 from wfst_pv.acoustic.model import Model
-from wfst_pv.errors import InputError, Source
+from wfst_pv.errors import Source
 from wfst_pv.g2p.guessing import g2p_for, guess_missing
 from wfst_pv.g2p.model import G2P
+from wfst_pv.graph.validation import damaged
 from wfst_pv.graph.vocabulary import Vocabulary, lexicon_for, rules_for, vocabulary_for
+from wfst_pv.hmm.hmm_set import HmmSet
 from wfst_pv.parallel.pickling import state_without_caches
 from wfst_pv.phonology.lexicon import Lexicon, LexiconSource, Pronunciation
 from wfst_pv.phonology.phoneset import PhoneSet
@@ -23,8 +25,11 @@ _ORIGIN, _GIVEN = "origin.json", "lexicon.json"
 
 
 @dataclass(frozen=True, eq=False)
-class Dictionary:
-    """The lexicon that was given, or the model's `own`, and its G2P model. Each is slow, and made on first use."""
+class BaseLexicon:
+    """The lexicon that a graph was compiled with, and a G2P model for it. Both are slow, and made on first use.
+
+    `own` tells whether it is the model's own lexicon, which a graph folder need not store a second time.
+    """
 
     read: Callable[[], Lexicon]
     own: bool
@@ -33,16 +38,20 @@ class Dictionary:
 
     @cached_property
     def lexicon(self) -> Lexicon:
+        """The parsed lexicon."""
         return self.read()
 
     @cached_property
     def g2p(self) -> G2P:
+        """The G2P model that guesses pronunciations in the style of the lexicon."""
         return g2p_for(self.lexicon)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Origin:
-    dictionary: Dictionary
+    """The lexicon, pronunciation rules and settings that a graph was compiled with."""
+
+    base: BaseLexicon
     rules: RuleSet | None
     settings: CompileSettings
     added: Lexicon = field(default_factory=partial(Lexicon, {}))  # words that were guessed, or came later
@@ -58,28 +67,32 @@ class Origin:
         rules: Rules | None,
         settings: CompileSettings,
     ) -> "Origin":
+        """Load the lexicon and the rules that are given, or else take the model's own."""
         known, rule_set = lexicon_for(model, lexicon), rules_for(model.hmm_set, rules)
         read = partial(lexicon_for, model, None if lexicon is None else known)
-        return cls(Dictionary(read, lexicon is None), rule_set, settings)
+        return cls(BaseLexicon(read, lexicon is None), rule_set, settings)
 
     @cached_property
     def lexicon(self) -> Lexicon:
-        return self.dictionary.lexicon.plus(self.added)
+        """The base lexicon together with the added words."""
+        return self.base.lexicon.plus(self.added)
 
     def plus(self, words: Lexicon) -> "Origin":
+        """A copy to which these pronunciations are added."""
         return replace(self, added=self.added.plus(words)) if words.entries else self
 
     def guesses(self, words: Iterable[str]) -> Lexicon:
         """Guessed pronunciations for those of these words that the lexicon lacks."""
-        return guess_missing(self.lexicon, words, lambda: self.dictionary.g2p)
+        return guess_missing(self.lexicon, words, lambda: self.base.g2p)
 
-    def vocabulary(self, words: Iterable[str], model: Model) -> Vocabulary:
-        """Of those words of G that can be pronounced. Phones that the model lacks are an error."""
-        vocabulary = vocabulary_for(words, self.lexicon, self.rules, self.settings.max_variants, model.hmm_set)
-        vocabulary.phone_names(model.phones)
-        return vocabulary.resyllabified(model.hmm_set) if self.settings.resyllabify else vocabulary
+    def vocabulary(self, words: Iterable[str], hmm_set: HmmSet) -> Vocabulary:
+        """The variants of those of these words that can be pronounced. Phones that the model lacks are an error."""
+        vocabulary = vocabulary_for(words, self.lexicon, self.rules, self.settings.max_variants, hmm_set)
+        vocabulary.phone_names(hmm_set.phones)
+        return vocabulary.resyllabified(hmm_set) if self.settings.resyllabify else vocabulary
 
     def save(self, folder: FolderWriter) -> None:
+        """Add the files that `read_origin` reads to a graph folder."""
         rules = self.rules and {"texts": self.rules.texts, "phone_set": self.rules.phone_set.to_json()}
         about = {
             "settings": asdict(self.settings),
@@ -88,28 +101,28 @@ class Origin:
             "skipped": self.skipped,
         }
         folder.bytes(_ORIGIN, json.dumps(about).encode())
-        if not self.dictionary.own:
-            folder.bytes(_GIVEN, json.dumps(_as_json(self.dictionary.lexicon)).encode())
+        if not self.base.own:
+            folder.bytes(_GIVEN, json.dumps(_as_json(self.base.lexicon)).encode())
 
 
 def read_origin(folder: FolderReader, model: Model) -> Origin | None:
-    """None if the folder does not tell."""
+    """Read what `Origin.save` wrote, or return None if the folder has no such files."""
     if not folder.has(_ORIGIN):
         return None
     about = json.loads(folder.file(_ORIGIN).read_bytes())
-    dictionary = Dictionary(partial(lexicon_for, model, None), own=True)
+    base = BaseLexicon(partial(lexicon_for, model, None), own=True)
     if folder.has(_GIVEN):  # read now, since the folder may be gone when it is needed
-        dictionary = Dictionary(partial(_parsed, folder.file(_GIVEN).read_bytes(), folder.path), own=False)
+        base = BaseLexicon(partial(_parsed, folder.file(_GIVEN).read_bytes(), folder.path), own=False)
     rules = about["rules"] and load_rules(
         [RuleText(str(name), str(text)) for name, text in about["rules"]["texts"]],
         PhoneSet.from_json(about["rules"]["phone_set"]),
     )
     skipped = tuple(map(str, about.get("skipped", ())))
-    return Origin(dictionary, rules or None, CompileSettings(**about["settings"]), _from_json(about["added"]), skipped)
+    return Origin(base, rules or None, CompileSettings(**about["settings"]), _from_json(about["added"]), skipped)
 
 
 def _as_json(lexicon: Lexicon) -> dict[str, Any]:
-    """Not a lexicon file, whose syntax cannot hold every word."""
+    """A lexicon as JSON data. The syntax of a lexicon file could not hold every word."""
     entries = {word: {" ".join(phones): float(p) for phones, p in own} for word, own in lexicon.entries.items()}
     stored: dict[str, Any] = {"source": lexicon.source, "words": entries}
     if core := lexicon.core:  # as its difference from the whole
@@ -138,4 +151,4 @@ def _parsed(content: bytes, path: Source) -> Lexicon:
     try:
         return _from_json(json.loads(content))
     except (ValueError, LookupError, TypeError, AttributeError):
-        raise InputError(f"the graph is damaged: {_GIVEN} is no lexicon", "Compile it again.", path) from None
+        raise damaged(f"{_GIVEN} is no lexicon", path) from None

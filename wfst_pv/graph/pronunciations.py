@@ -11,7 +11,7 @@ from wfst_pv.errors import InputError
 from wfst_pv.fst.arrays import offsets
 from wfst_pv.graph.vocabulary import Vocabulary
 from wfst_pv.hmm.hmm_set import HmmSet
-from wfst_pv.hmm.tags import ALONE, pack, path_tags, positions, starts_word
+from wfst_pv.hmm.tags import FILLER_TAGS, pack, path_tags, starts_word, word_position_tags
 from wfst_pv.phonology.coding import codes_of
 from wfst_pv.phonology.multiwords import parts_of
 from wfst_pv.phonology.paths import SyllableModels
@@ -23,31 +23,36 @@ FILLER = 0
 
 
 class _Part(NamedTuple):
-    """A word or a pause."""
+    """One word or pause of a pronunciation. Only a multi-word has several."""
 
     phones: tuple[int, ...]
-    tags: tuple[int, ...] = ()  # none, if only the place in the word is wanted
-    slots: tuple[int, ...] = ()  # more bits of the tags; none outside syllable models
+    tags: tuple[int, ...] = ()  # empty if only the position in the word is wanted
+    path_bits: tuple[int, ...] = ()  # more bits of the tags, from `path_tags`; empty outside syllable models
 
 
-class Said(NamedTuple):
+class SpokenWord(NamedTuple):
+    """One word of a pronunciation, with its phones and the rules that made them. A pause has no `word`."""
+
     word: str | None
     phones: tuple[str, ...]
     rules: tuple[str, ...]
 
 
 class Pronunciations(NamedTuple):
-    """Label `p + 1` is row `p`. Fillers (silence, noises) come first; the others are sorted by their phones.
+    """The table of what L's output labels stand for: label `p + 1` is row `p`.
 
-    A row with the class `exit` may be followed by one with the class `entry` at the cost in `junctions`. Fillers and
-    the ends of the utterance have class 0.
+    Fillers, which are silence and the noises, come first. The other rows are sorted by their phones.
+
+    Rules across words restrict which rows may follow each other. So each row has an `entry` and an `exit` class, and
+    `junctions` has the cost of going from one row's exit to the next row's entry. Fillers and the ends of the utterance
+    have class 0.
     """
 
     word: np.ndarray  # [pronunciations] int32, the word's label in G, or FILLER
     cost: np.ndarray  # [pronunciations] float32
     first: np.ndarray  # [pronunciations + 1] int32, offsets into `phones` and `tags`
     phones: np.ndarray  # int32, indices into the model's phones
-    tags: np.ndarray  # int32; see `acoustic.tags`
+    tags: np.ndarray  # int32; see `hmm.tags`
     entry: np.ndarray  # [pronunciations] int32
     exit: np.ndarray  # [pronunciations] int32
     junctions: np.ndarray  # [exits, entries] float32, infinite where the two may not meet
@@ -55,10 +60,11 @@ class Pronunciations(NamedTuple):
 
     @property
     def fillers(self) -> int:
+        """The number of rows that are fillers."""
         return int(np.count_nonzero(self.word == FILLER))
 
-    def words_of(self, label: int, spelling: str, hmm_set: HmmSet) -> list[Said]:
-        """The words of a pronunciation in turn. A pause, also one inside a multi-word, has no word."""
+    def words_of(self, label: int, spelling: str, hmm_set: HmmSet) -> list[SpokenWord]:
+        """Split a pronunciation into its words and pauses. `spelling` is how its word of G is printed."""
         span = slice(self.first[label - 1], self.first[label])
         phones = [hmm_set.phones[phone] for phone in self.phones[span]]
         starts = [*np.flatnonzero(starts_word(self.tags[span])), len(phones)]
@@ -68,11 +74,12 @@ class Pronunciations(NamedTuple):
             spare = len(starts) - 1 - count > len(names)
             pause = not names or (spare and phones[start:end] == [hmm_set.silence])
             word, own = (None, ()) if pause else (names.pop(0), next(rules, ()))
-            words.append(Said(word, tuple(phones[start:end]), own))
+            words.append(SpokenWord(word, tuple(phones[start:end]), own))
         return words
 
 
 def filler_probabilities(hmm_set: HmmSet, silence: float, noise: float) -> dict[str, float]:
+    """The probability of silence and of each noise between words. Those with probability 0 are left out."""
     fillers = {hmm_set.silence: silence} | dict.fromkeys(hmm_set.noises, noise)
     return {phone: probability for phone, probability in fillers.items() if probability > 0}
 
@@ -85,16 +92,21 @@ class _Row(NamedTuple):
 
 
 def number_pronunciations(
-    words: Sequence[str], vocabulary: Vocabulary, fillers: Mapping[str, float], hmm_set: HmmSet, coded: bool = False
+    words: Sequence[str],
+    vocabulary: Vocabulary,
+    fillers: Mapping[str, float],
+    hmm_set: HmmSet,
+    syllable_tags: bool = False,
 ) -> tuple[Pronunciations, list[Variant]]:
-    """The table, and the variant that each of its rows came from. `fillers` gives phones their probabilities.
+    """Build the table for these words of G, and list the variant that each of its rows came from.
 
-    Phones get syllable tags if the model's tree asks for them, or if `coded`.
+    `fillers` gives the phones of silence and the noises their probabilities. Phones get syllable tags if the tree asks
+    for them, or if `syllable_tags` is true.
     """
     index = {phone: number for number, phone in enumerate(hmm_set.phones)}
     numbers = {symbol: index[name] for symbol, name in vocabulary.phone_names(hmm_set.phones).items() if name in index}
-    phone_set = hmm_set.phone_set if coded or hmm_set.tree.asks_syllables else None
-    filler = {phone: _Part((number,), (ALONE,) * bool(phone_set)) for phone, number in index.items()}
+    phone_set = hmm_set.phone_set if syllable_tags or hmm_set.tree.asks_syllables else None
+    filler = {phone: _Part((number,), (FILLER_TAGS,) * bool(phone_set)) for phone, number in index.items()}
     # A lexicon's probabilities are shares of the word. Rules and learned weights give each form its whole weight.
     merge: Callable[[tuple[float, float]], float] = max if vocabulary.rules else sum
     pause = filler[hmm_set.silence], fillers.get(hmm_set.silence, 0)
@@ -112,7 +124,7 @@ def number_pronunciations(
                 codes = (codes_of(f.word, f.phones, phone_set, last) for f, last in zip(forms, moved, strict=True))
                 parts = [_Part(part.phones, tuple(map(pack, own))) for part, own in zip(parts, codes, strict=True)]
             if hmm_set.syllables and variant.paths:
-                parts = _with_slots(parts, variant, hmm_set.syllables)
+                parts = _with_path_positions(parts, variant, hmm_set.syllables)
             for way, chance in _with_pauses(parts, marks, *pause) if marks else [((parts[0],), 1.0)]:
                 # Variants that differ only in what the model does not hear, such as stress, are one.
                 key, row = (way, variant.entry, variant.exit), _Row(way, label, chance * variant.probability, variant)
@@ -122,15 +134,17 @@ def number_pronunciations(
         spoken += rows.values()
     ordered = [_Row((filler[phone],), FILLER, chance, Variant((phone,))) for phone, chance in fillers.items()]
     ordered += sorted(spoken, key=lambda row: sum((part.phones for part in row.parts), ()))
-    return _table(ordered, coded=bool(phone_set), slotted=bool(hmm_set.syllables)), [row.variant for row in ordered]
+    return _table(ordered, syllable_tags=bool(phone_set), has_paths=bool(hmm_set.syllables)), [
+        row.variant for row in ordered
+    ]
 
 
-def _table(rows: Sequence[_Row], coded: bool, slotted: bool) -> Pronunciations:
+def _table(rows: Sequence[_Row], syllable_tags: bool, has_paths: bool) -> Pronunciations:
     parts = [part for row in rows for part in row.parts]
     tags = np.array([tags for part in parts for tags in part.tags], np.int32)
-    tags = tags if coded else positions(offsets([len(part.phones) for part in parts]))
-    if slotted:
-        tags |= np.array([own for part in parts for own in part.slots or [0] * len(part.phones)], np.int32)
+    tags = tags if syllable_tags else word_position_tags(offsets([len(part.phones) for part in parts]))
+    if has_paths:
+        tags |= np.array([own for part in parts for own in part.path_bits or [0] * len(part.phones)], np.int32)
     return Pronunciations(
         np.array([row.word for row in rows], np.int32),
         np.array([-math.log(min(row.probability, 1)) for row in rows], np.float32),
@@ -142,28 +156,29 @@ def _table(rows: Sequence[_Row], coded: bool, slotted: bool) -> Pronunciations:
     )
 
 
-def _with_slots(parts: Sequence[_Part], variant: Variant, syllables: SyllableModels) -> list[_Part]:
+def _with_path_positions(parts: Sequence[_Part], variant: Variant, syllables: SyllableModels) -> list[_Part]:
+    """The parts with the path position of each phone that lies on a path of a syllable model."""
     ends = list(accumulate((len(part.phones) for part in parts), initial=0))
-    slots = [0] * ends[-1]
+    path_bits = [0] * ends[-1]
     for start, model, path in variant.paths:
         length = len(syllables.models[model].paths[path])
-        slots[start : start + length] = path_tags(
+        path_bits[start : start + length] = path_tags(
             syllables.first_path_positions[model][path], length, syllables.keep_context
         )
-    return [part._replace(slots=tuple(slots[a:b])) for part, (a, b) in zip(parts, pairwise(ends), strict=True)]
+    return [part._replace(path_bits=tuple(path_bits[a:b])) for part, (a, b) in zip(parts, pairwise(ends), strict=True)]
 
 
 def _with_pauses(
     parts: Sequence[_Part], marks: Sequence[str], pause: _Part, chance: float
 ) -> Iterator[tuple[tuple[_Part, ...], float]]:
-    """A multi-word with each choice of pauses, and the probability of those."""
+    """Yield a multi-word with each choice of pauses between its words, and the probability of that choice."""
     for gaps in product(*([(), (pause,)] if mark == APART and chance else [()] for mark in marks)):
         way = tuple(part for word, gap in zip(parts, [*gaps, ()], strict=True) for part in (word, *gap))
         yield way, chance ** (len(way) - len(parts))
 
 
 def _junctions(variants: Sequence[Variant]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """`entry`, `exit` and `junctions`, in which sides that join alike have one class."""
+    """The table's `entry`, `exit` and `junctions`. Word edges that join others at the same costs share a class."""
     entries: dict[Side, int] = {(): 0}
     exits: dict[Side, int] = {(): 0}
     entry = [entries.setdefault(variant.entry, len(entries)) for variant in variants]

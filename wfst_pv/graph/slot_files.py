@@ -15,7 +15,10 @@ SlotSources = Mapping[str, SlotSource]
 
 
 def with_slot_files(make: Callable[[Slots], Grammar], slots: SlotSources) -> Grammar:
-    """What `make` gives once the files among the `slots` are read. It knows their words' lines, for messages."""
+    """Read those of the `slots` that are files, and pass all of them to `make`.
+
+    The grammar that is returned knows the file and line of each word from a file, for messages.
+    """
     if not isinstance(slots, Mapping):
         raise InputError("the slots are not a mapping", 'Give one such as {"contact": ["bob", "mary ann"]}.')
     places: dict[str, SourceLine] = {}
@@ -24,7 +27,7 @@ def with_slot_files(make: Callable[[Slots], Grammar], slots: SlotSources) -> Gra
 
 
 def _read(path: Source, places: dict[str, SourceLine]) -> dict[str, str]:
-    """Each phrase with its value, which is by default the phrase as it is written. Adds to `places`."""
+    """Read each phrase with its value, by default the phrase as it is written. Adds the words' lines to `places`."""
     found: dict[tuple[str, ...], tuple[str, str, int]] = {}
     for number, written in read_lines(path):
         if (line := without_invisible(written)).split()[:1] in ([], ["#"]):

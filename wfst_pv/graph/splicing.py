@@ -32,7 +32,7 @@ Pairs = tuple[np.ndarray, np.ndarray]
 
 
 def splice(cascade: Cascade, new: Pronunciations, hmm_set: HmmSet, max_states: int) -> Cascade:
-    """`new` has no fillers, and only rows that may stand beside a pause."""
+    """Add the pronunciations in `new` to a cascade. They must not be fillers, and must be allowed beside a pause."""
     old = cascade.pronunciations
     # The words in a multi-word meet as any others do, and nothing may come between them.
     in_context = cascade.cross_word and hmm_set.tree.width == 1 and starts_word(old.tags).sum() == len(old.word)
@@ -50,11 +50,13 @@ def splice(cascade: Cascade, new: Pronunciations, hmm_set: HmmSet, max_states: i
         [*old.rules, *new.rules],
     )
     visits = Visits(*map(np.append, cascade.visits, small.visits))
-    return Cascade(_detour(cascade, small, len(new.word), len(hmm_set.phones)), visits, table, cascade.cross_word)
+    return Cascade(
+        _join_cascades(cascade, small, len(new.word), len(hmm_set.phones)), visits, table, cascade.cross_word
+    )
 
 
 def _with_stand_ins(words: Pronunciations, phones: np.ndarray) -> Pronunciations:
-    """Then each phone as the last of a word before, and as the first of a word after."""
+    """The table of new words, then a stand-in for each phone as the end of a word, and another as the start of one."""
     junctions, count = np.full((4, 4), np.inf, np.float32), 2 * len(phones)
     junctions[tuple(np.transpose(_MEETINGS))] = 0
     classes = np.repeat([_WORD, _BEFORE, _AFTER], [len(words.word), len(phones), len(phones)]).astype(np.int32)
@@ -71,8 +73,12 @@ def _with_stand_ins(words: Pronunciations, phones: np.ndarray) -> Pronunciations
     )
 
 
-def _detour(large: Cascade, small: Cascade, words: int, phones: int) -> Arcs:
-    """The small HCL's first `words` labels are words. It has no cycle, and only the insides of those are copied."""
+def _join_cascades(large: Cascade, small: Cascade, words: int, phones: int) -> Arcs:
+    """Join the small HCL into the large one, and return the arcs of the result.
+
+    The small HCL has no cycle, and its first `words` labels are the new words. Only the states inside those words are
+    copied, and not those of the stand-ins.
+    """
     arcs, source, states = small.arcs, small.arcs.source, len(small.arcs.final)
     marked, own = small.visits.starts_word[arcs.ilabel - 1] > 0, arcs.olabel <= words
     before = reachable(np.array([arcs.start]), source[~marked], arcs.target[~marked], states)
@@ -82,27 +88,27 @@ def _detour(large: Cascade, small: Cascade, words: int, phones: int) -> Arcs:
     number = len(large.arcs.final) + np.cumsum(inner) - 1
     rest = np.flatnonzero(inner[source])
 
-    # Which arcs leave which states, and what they pay for it
+    # Find the source of each copied arc. One that leaves a final state of the large HCL also pays its final cost.
     first_in, finals = ways_in[source[ways_in] == arcs.start], np.flatnonzero(np.isfinite(large.arcs.final))
-    seams, left, right = _seams(large, phones)
-    small_seams, small_left, small_right = _seams(small, phones)
+    boundaries, left, right = _word_boundaries(large, phones)
+    small_boundaries, small_left, small_right = _word_boundaries(small, phones)
     same_left = small_left.astype(np.float32) @ left.T.astype(np.float32) > 0  # [small seams, seams]
     later_in = ways_in[source[ways_in] != arcs.start]
-    keys = np.searchsorted(small_seams, source[later_in]) * phones + small.visits.phone[arcs.ilabel[later_in] - 1]
+    keys = np.searchsorted(small_boundaries, source[later_in]) * phones + small.visits.phone[arcs.ilabel[later_in] - 1]
     kinds, kind = np.unique(keys, return_inverse=True)
-    way, seam = _matches(same_left[kinds // phones] & right.T[kinds % phones], kind)
+    way, boundary = _matches(same_left[kinds // phones] & right.T[kinds % phones], kind)
     arc = np.concatenate([np.tile(first_in, len(finals)), later_in[way], rest])
-    origin = np.concatenate([np.repeat(finals, len(first_in)), seams[seam], number[source[rest]]])
+    origin = np.concatenate([np.repeat(finals, len(first_in)), boundaries[boundary], number[source[rest]]])
     paid = np.pad(np.repeat(large.arcs.final[finals], len(first_in)), (0, len(way) + len(rest)))
 
-    # Where each of those leads
+    # Find the targets: a copied state, the large HCL's start, or each of its word boundaries with the same context.
     after = arcs.target[arc]
     staying, ending = np.flatnonzero(inner[after]), np.flatnonzero(np.isfinite(arcs.final[after]))
     leaving = np.flatnonzero(~inner[after])
     same_right = small_right.astype(np.float32) @ right.T.astype(np.float32) > 0
-    way, seam = _matches(same_left & same_right, np.searchsorted(small_seams, after[leaving]))
+    way, boundary = _matches(same_left & same_right, np.searchsorted(small_boundaries, after[leaving]))
     taken = np.concatenate([staying, ending, leaving[way]])
-    target = np.concatenate([number[after[staying]], np.full(len(ending), large.arcs.start), seams[seam]])
+    target = np.concatenate([number[after[staying]], np.full(len(ending), large.arcs.start), boundaries[boundary]])
     cost = (arcs.cost[arc] + paid)[taken] + np.pad(arcs.final[after[ending]], (len(staying), len(way)))
 
     arc, label = arc[taken], arcs.olabel[arc[taken]]
@@ -111,7 +117,7 @@ def _detour(large: Cascade, small: Cascade, words: int, phones: int) -> Arcs:
 
 
 def _with_live_arcs(arcs: Arcs, states: int, source: np.ndarray, target: np.ndarray, *values: np.ndarray) -> Arcs:
-    """Without the new states that never lead back to an old one: those of a context in which no old word begins."""
+    """Add arcs and states, but not new states that never lead back to an old one, as no old word fits their context."""
     old = len(arcs.final)
     own_source, own_target = (source - old + 1).clip(0), (target - old + 1).clip(0)  # 0 stands for all old states
     alive = reachable(np.zeros(1, int), own_target, own_source, states + 1)
@@ -123,35 +129,36 @@ def _with_live_arcs(arcs: Arcs, states: int, source: np.ndarray, target: np.ndar
     return _with_arcs(arcs, states - int(lost[-1]), source, ilabel, olabel, cost, target)
 
 
-def _seams(cascade: Cascade, phones: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The states between words, and [those, phones] whether a phone can come just before each, and just after."""
+def _word_boundaries(cascade: Cascade, phones: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The states between words, and two tables [states, phones] of the phones that can come before each, and after."""
     arcs, phone = cascade.arcs, cascade.visits.phone
     marked = np.flatnonzero(cascade.visits.starts_word[arcs.ilabel - 1])
-    sources, is_seam = np.searchsorted(arcs.first, marked, "right") - 1, np.isfinite(arcs.final)
-    is_seam[sources] = True
-    seams, entering = np.flatnonzero(is_seam), np.flatnonzero(is_seam[arcs.target])
-    left, right = np.zeros((2, len(seams), phones), bool)
-    left[np.searchsorted(seams, arcs.target[entering]), phone[arcs.ilabel[entering] - 1]] = True
-    right[np.searchsorted(seams, sources), phone[arcs.ilabel[marked] - 1]] = True
-    return seams, left, right
+    sources, is_boundary = np.searchsorted(arcs.first, marked, "right") - 1, np.isfinite(arcs.final)
+    is_boundary[sources] = True
+    boundaries, entering = np.flatnonzero(is_boundary), np.flatnonzero(is_boundary[arcs.target])
+    left, right = np.zeros((2, len(boundaries), phones), bool)
+    left[np.searchsorted(boundaries, arcs.target[entering]), phone[arcs.ilabel[entering] - 1]] = True
+    right[np.searchsorted(boundaries, sources), phone[arcs.ilabel[marked] - 1]] = True
+    return boundaries, left, right
 
 
 def _matches(table: np.ndarray, rows: np.ndarray) -> Pairs:
-    """Places in `rows`, each with a column in which that row of the table is true."""
+    """All pairs of an index into `rows` and a column in which that row of the Boolean table is true."""
     place, at = spans(offsets(table.sum(axis=1)), rows)
     return place, np.nonzero(table)[1][at]
 
 
 def with_unigrams(grammar: Grammar, words: list[str], cost: float) -> Grammar:
-    """An n-gram in which these new words have this cost, after backing off all the way.
+    """Add new words to an n-gram, as unigrams with this cost.
 
-    Their arcs leave the last state, to which the unigrams' state backs off for free, and lead back to that.
+    Their arcs leave an added last state, to which the unigram state backs off at no cost, and lead to the unigram
+    state.
     """
     arcs, chain = grammar.arcs, [grammar.arcs.start]
     while arcs.first[chain[-1]] < arcs.first[chain[-1] + 1] and arcs.ilabel[arcs.first[chain[-1]]] == 0:
         chain.append(int(arcs.target[arcs.first[chain[-1]]]))
     labels, costs = len(grammar.words) + 1 + np.arange(len(words)), np.full(len(words), cost)
-    if len(chain) > 1 and chain[-1] == len(arcs.final) - 1 and np.isinf(arcs.final[-1]):  # an earlier addition's
+    if len(chain) > 1 and chain[-1] == len(arcs.final) - 1 and np.isinf(arcs.final[-1]):  # it was added earlier
         source, target = np.full(len(words), chain[-1]), np.full(len(words), chain[-2])
         arcs = _with_arcs(arcs, 0, source, labels, None, costs, target)
     else:
@@ -170,7 +177,7 @@ def _with_arcs(
     cost: np.ndarray,
     target: np.ndarray,
 ) -> Arcs:
-    """With more `states`, and more arcs, sorted by their source. An acceptor has no `olabel`.
+    """Add `states` states and some arcs, which must be sorted by their source. For an acceptor, `olabel` is None.
 
     An arc with no label comes first in its state, and any other last.
     """

@@ -2,7 +2,7 @@
 
 This is the recipe of Mohri, Pereira and Riley, "Speech Recognition with Weighted Finite-State Transducers", as
 Kaldi follows it: min(det(H ∘ C ∘ min(det(L ∘ G)))), determinized in the log semiring, self-loops last.
-Determinizing needs every input to have one output, so homophones and back-off arcs read marks meanwhile.
+Homophones and back-off arcs read disambiguation symbols, which are removed at the end.
 """
 
 import numpy as np
@@ -14,26 +14,26 @@ from wfst_pv.graph.context import context_transducer
 from wfst_pv.graph.hmm import add_self_loops, hmm_transducer
 from wfst_pv.graph.lexicon import word_loop
 from wfst_pv.graph.pronunciations import Pronunciations
-from wfst_pv.graph.storage import Parts, pdf_symbols
+from wfst_pv.graph.storage import GraphParts, pdf_symbols
 from wfst_pv.graph.units import units_of
 from wfst_pv.hmm.tags import starts_word
 
-# Marks have the same labels in every stage, above all others. C reads the first while it waits for a full window:
-# otherwise a mark before a first word of one phone would look like a mark after it.
+# Disambiguation symbols have the same labels in every stage, above all others. C reads the first while it waits for a
+# full window, like Kaldi's #-1. Otherwise a symbol before a first word of one phone would look like one after it.
 _WAITING, _BACKOFF, _HOMOPHONE = range(1 << 28, (1 << 28) + 3)
 # Costs that differ by less than this are equal to determinization.
 _DELTA = 1e-5
 
 
-def static_files(parts: Parts, max_states: int) -> dict[str, bytes]:
-    """HCLG and its two symbol tables, by file name."""
-    tables = {"words.txt": symbol_table(parts.grammar.words, "words"), "pdfs.txt": pdf_symbols(parts.model)}
+def static_files(parts: GraphParts, max_states: int) -> dict[str, bytes]:
+    """The contents of HCLG.fst and its two symbol tables, by file name."""
+    tables = {"words.txt": symbol_table(parts.grammar.words, "words"), "pdfs.txt": pdf_symbols(parts.model.hmm_set)}
     files = {name: "".join(f"{text} {label}\n" for label, text in table).encode() for name, table in tables.items()}
     return files | {"HCLG.fst": static_graph(parts, max_states).write_to_string()}
 
 
-def static_graph(parts: Parts, max_states: int) -> pynini.Fst:
-    """From `pdf + 1` to words, for log-likelihoods divided by the LM scale. Back-off arcs are epsilons."""
+def static_graph(parts: GraphParts, max_states: int) -> pynini.Fst:
+    """Build HCLG, from `pdf + 1` to words, for log-likelihoods divided by the LM scale. Back-off arcs are epsilons."""
     model, grammar, cascade, lm_scale, word_penalty = parts
     pronunciations = cascade.pronunciations
     phones_of_word = np.bincount(pronunciations.word, np.diff(pronunciations.first))
@@ -41,47 +41,49 @@ def static_graph(parts: Parts, max_states: int) -> pynini.Fst:
     check_budget("LG", int(phones_of_word[grammar.arcs.ilabel].sum()), max_states)
 
     units, tagged = units_of(pronunciations, model.hmm_set)
-    lexicon, marks = _marked_lexicon(pronunciations, tagged, word_penalty)
+    lexicon, symbols = _disambiguated_lexicon(pronunciations, tagged, word_penalty)
     ilabel = np.where(grammar.arcs.ilabel == 0, _BACKOFF, grammar.arcs.ilabel)
-    marked_grammar = grammar.arcs._replace(ilabel=ilabel).to_fst()
+    disambiguated_grammar = grammar.arcs._replace(ilabel=ilabel).to_fst()
     # A G that is not deterministic may have no deterministic equivalent, and then neither has the rest.
-    deterministic = marked_grammar.properties(pynini.I_DETERMINISTIC, True) == pynini.I_DETERMINISTIC
-    words = _optimize(compose(lexicon, marked_grammar), deterministic)
+    deterministic = disambiguated_grammar.properties(pynini.I_DETERMINISTIC, True) == pynini.I_DETERMINISTIC
+    words = _optimize(compose(lexicon, disambiguated_grammar), deterministic)
 
-    context, hmms = context_transducer(_unmarked(words).to_fst(), units, model.hmm_set, cascade.cross_word, max_states)
+    context, hmms = context_transducer(
+        _without_disambiguation(words).to_fst(), units, model.hmm_set, cascade.cross_word, max_states
+    )
     context.relabel_pairs(ipairs=[(0, _WAITING)])
     hmm, visits = hmm_transducer(hmms, model.hmm_set)
-    in_context = compose(pass_through(context, context.states(), marks), words)
+    in_context = compose(pass_through(context, context.states(), symbols), words)
     check_budget("HCLG", count_arcs(in_context) * hmms.pdfs.shape[1], max_states)
-    whole = _optimize(compose(pass_through(hmm, [hmm.start()], marks), in_context), deterministic)
-    return add_self_loops(_unmarked(whole), visits, model.hmm_set, 1 / lm_scale)
+    whole = _optimize(compose(pass_through(hmm, [hmm.start()], symbols), in_context), deterministic)
+    return add_self_loops(_without_disambiguation(whole), visits, model.hmm_set, 1 / lm_scale)
 
 
-def _marked_lexicon(
+def _disambiguated_lexicon(
     pronunciations: Pronunciations, tagged: np.ndarray, word_penalty: float
 ) -> tuple[pynini.Fst, range]:
-    """L with each word on its first arc and a mark of its own after each homophone, and all the marks."""
+    """Build L with each word on its first arc and a disambiguation symbol after each homophone, and list those."""
     first, rows = pronunciations.first, len(pronunciations.word)
     alike: dict[bytes, list[int]] = {}
     for row in range(rows):
         alike.setdefault(pronunciations.phones[first[row] : first[row + 1]].tobytes(), []).append(row)
-    mark = np.zeros(rows, np.int32)
+    symbol = np.zeros(rows, np.int32)
     for homophones in alike.values():
         if len(homophones) > 1:
-            mark[homophones] = _HOMOPHONE + np.arange(len(homophones))
+            symbol[homophones] = _HOMOPHONE + np.arange(len(homophones))
     # A multi-word sounds like its words one after the other.
     several = np.flatnonzero(np.add.reduceat(starts_word(pronunciations.tags), first[:-1], dtype=int) > 1)
-    mark[several] = max(_BACKOFF, mark.max()) + 1 + np.arange(len(several))
+    symbol[several] = max(_BACKOFF, symbol.max()) + 1 + np.arange(len(several))
     exits, entries = pronunciations.junctions.shape
-    entering = max(_BACKOFF, mark.max()) + 1 + np.arange(entries if exits * entries > 1 else 0)
-    marked = np.flatnonzero(mark)
-    ilabel = np.insert(tagged, first[marked + 1], mark[marked])
-    first = first + np.append(0, np.cumsum(mark > 0))
+    entering = max(_BACKOFF, symbol.max()) + 1 + np.arange(entries if exits * entries > 1 else 0)
+    disambiguated = np.flatnonzero(symbol)
+    ilabel = np.insert(tagged, first[disambiguated + 1], symbol[disambiguated])
+    first = first + np.append(0, np.cumsum(symbol > 0))
     olabel, cost = np.zeros(len(ilabel), np.int32), np.zeros(len(ilabel))
     olabel[first[:-1]] = pronunciations.word
     cost[first[:-1]] = pronunciations.cost + word_penalty * (pronunciations.word > 0)
     lexicon = pass_through(word_loop(pronunciations, first, ilabel, olabel, cost, entering), range(exits), [_BACKOFF])
-    return lexicon.connect(), range(_WAITING, max(_BACKOFF, mark.max(), *entering) + 1)
+    return lexicon.connect(), range(_WAITING, max(_BACKOFF, symbol.max(), *entering) + 1)
 
 
 def _optimize(fst: pynini.Fst, deterministic: bool) -> pynini.Fst:
@@ -93,6 +95,6 @@ def _optimize(fst: pynini.Fst, deterministic: bool) -> pynini.Fst:
     return fst.encode(encoder).minimize().decode(encoder)
 
 
-def _unmarked(fst: pynini.Fst) -> Arcs:
+def _without_disambiguation(fst: pynini.Fst) -> Arcs:
     arcs = Arcs.from_fst(fst)
     return arcs._replace(ilabel=np.where(arcs.ilabel >= _WAITING, 0, arcs.ilabel))

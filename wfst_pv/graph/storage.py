@@ -1,4 +1,4 @@
-"""The graph folder. `docs/reference/folders.md` describes its files."""
+"""Writing and reading a graph folder. `docs/reference/folders.md` describes its files."""
 
 import json
 import os
@@ -18,7 +18,8 @@ from wfst_pv.graph.hmm import Visits
 from wfst_pv.graph.origin import Origin, read_origin
 from wfst_pv.graph.pronunciations import Pronunciations
 from wfst_pv.graph.validation import are_offsets, check, damaged
-from wfst_pv.hmm.tags import positions
+from wfst_pv.hmm.hmm_set import HmmSet
+from wfst_pv.hmm.tags import word_position_tags
 from wfst_pv.language.grammar import Grammar
 from wfst_pv.language.jsgf.rulebook import read_rulebook
 from wfst_pv.language.openfst_files import parse_binary
@@ -29,7 +30,9 @@ VERSION = 1
 Rewrites = Callable[[], pynini.Fst] | None
 
 
-class Parts(NamedTuple):
+class GraphParts(NamedTuple):
+    """The fields of a `Graph` that every graph folder holds."""
+
     model: Model
     grammar: Grammar
     cascade: Cascade
@@ -37,13 +40,15 @@ class Parts(NamedTuple):
     word_penalty: float
 
 
-def pdf_symbols(model: Model) -> pynini.SymbolTable:
-    return symbol_table((f"pdf{pdf}" for pdf in range(model.num_pdfs)), "pdfs")
+def pdf_symbols(hmm_set: HmmSet) -> pynini.SymbolTable:
+    """A symbol table in which label `n + 1` is `pdf<n>`."""
+    return symbol_table((f"pdf{pdf}" for pdf in range(hmm_set.num_pdfs)), "pdfs")
 
 
 def save(
-    parts: Parts, path: Source, rewrites: Rewrites, origin: Origin | None, extra_files: Mapping[str, bytes]
+    parts: GraphParts, path: Source, rewrites: Rewrites, origin: Origin | None, extra_files: Mapping[str, bytes]
 ) -> None:
+    """Write a graph folder. `rewrites` builds stage P, and `extra_files` are further contents by file name."""
     model, grammar, cascade, lm_scale, word_penalty = parts
     tables = {
         "G": grammar.arcs._asdict(),
@@ -85,7 +90,8 @@ def save(
         model.save(folder.path / "model")
 
 
-def load(path: Source) -> tuple[Parts, Rewrites, Origin | None]:
+def load(path: Source) -> tuple[GraphParts, Rewrites, Origin | None]:
+    """Read and validate a graph folder. The function that comes second parses stage P, if there is one."""
     with read_folder(path, "graph", VERSION) as folder:
         model = load_model(folder.path / "model")
         words = tuple(json.loads(folder.file("words.json").read_bytes()))
@@ -108,7 +114,7 @@ def load(path: Source) -> tuple[Parts, Rewrites, Origin | None]:
             bool(folder.settings["HCL"]["cross_word"]),
         )
         weights = float(folder.settings["lm_scale"]), float(folder.settings["word_penalty"])
-        parts = Parts(model, grammar, cascade, *weights)
+        parts = GraphParts(model, grammar, cascade, *weights)
         if not (0 < parts.lm_scale < np.inf and np.isfinite(parts.word_penalty)):
             raise damaged("lm_scale must be positive and word_penalty finite", path)
         check(model.hmm_set, grammar, cascade, path)
@@ -117,7 +123,7 @@ def load(path: Source) -> tuple[Parts, Rewrites, Origin | None]:
 
 
 def _parse_stage_p(content: bytes, path: Source) -> pynini.Fst:
-    """Our own reader goes first, since OpenFst's trusts the sizes and states in a file."""
+    """Parse P.fst, first with our own reader, since OpenFst's trusts the sizes and states in a file."""
     parse_binary(content, os.path.join(path, "P.fst"))
     try:
         return pynini.Fst.read_from_string(content)
@@ -130,7 +136,7 @@ def _read_pronunciations(folder: FolderReader, stored: list[list[list[str]]]) ->
     if not are_offsets(first, len(word), len(phones), least=1):
         raise damaged("the arrays of pronunciations do not fit together", folder.path)
     if "junctions" not in folder.settings:  # each row is one word, which may follow any other
-        free, plain = np.zeros(len(word), np.int32), positions(first)
+        free, plain = np.zeros(len(word), np.int32), word_position_tags(first)
         return Pronunciations(word, cost, first, phones, plain, free, free, np.zeros((1, 1), "f4"), [()] * len(word))
     tags, entry, exit, junctions, rules = _read_columns(folder, "pronunciations", Pronunciations._fields[4:])
     derivations = [tuple(tuple(map(str, own)) for own in by_word) for by_word in stored]

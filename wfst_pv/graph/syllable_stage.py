@@ -1,4 +1,4 @@
-"""Stage S as a transducer, to be looked at. In a graph, L has already been through it."""
+"""Stage S, the syllable models, as a transducer to be looked at. In a graph, S is already a part of L."""
 
 import math
 
@@ -12,15 +12,16 @@ from wfst_pv.phonology.paths import SyllableModels
 
 
 def syllables_in(hmm_set: HmmSet) -> SyllableModels:
+    """The syllable models of an HMM set, or an `InputError` if it has none."""
     if hmm_set.syllables is None:
         raise InputError(f"the model {hmm_set.name} has no syllable models", "Train it with --syllables.")
     return hmm_set.syllables
 
 
 def syllable_transducer(hmm_set: HmmSet) -> pynini.Fst:
-    """S, from the phones of paths to those of canonical syllables, at the syllables' own probabilities.
+    """Build S, from the phones of paths to those of canonical syllables, with the paths' probabilities.
 
-    A path's phone is named with its slot, as `AH@17`. Any other phone stands for itself.
+    A phone on a path is named with its path position, as `AH@17`. Any other phone maps to itself.
     """
     syllables, count = syllables_in(hmm_set), len(hmm_set.phones)
     names, arcs, states = list(hmm_set.phones), [(0, label, label, 0.0, 0) for label in range(1, count + 1)], 1

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from wfst_pv.audio.utterance import Utterance
 from wfst_pv.errors import InputError, some
 from wfst_pv.g2p.guessing import with_guesses
-from wfst_pv.graph.vocabulary import Vocabulary, plain_words, printed_form, vocabulary_for
+from wfst_pv.graph.vocabulary import Vocabulary, lexicon_name, plain_words, printed_form, vocabulary_for
 from wfst_pv.hmm.hmm_set import HmmSet
 from wfst_pv.phonology.lexicon import Lexicon
 from wfst_pv.phonology.multiwords import joiner
@@ -21,13 +21,15 @@ _MARK = r"\[[^\[\]]*\]"  # such as [door slams]
 
 
 class Transcripts(NamedTuple):
+    """The transcripts of a corpus as words of a lexicon, with the variants of those words."""
+
     words: dict[str, tuple[str, ...]]  # by id, of the utterances that can be pronounced
     problems: dict[str, str]  # by id, what is wrong with the others
     lexicon: Lexicon  # the whole one, with any guesses
-    vocabulary: Vocabulary  # these words, spelt as they are here
+    vocabulary: Vocabulary  # of these words, under the names that they have here
 
 
-def read_transcripts_with(
+def prepare_transcripts(
     lexicon: Lexicon,
     rules: RuleSet | None,
     utterances: Sequence[Utterance],
@@ -35,7 +37,10 @@ def read_transcripts_with(
     most: int = MAX_VARIANTS,
     hmm_set: HmmSet | None = None,
 ) -> Transcripts:
-    """The rules' multi-words take the place of their words. Variants go through the syllable models of `hmm_set`."""
+    """Split the utterances' transcripts into words, and find up to `most` variants of each.
+
+    The rules' multi-words take the place of their words. Variants go through the syllable models of `hmm_set`.
+    """
     written = {utterance.id: utterance.text for utterance in utterances}
     if repeated := dict.fromkeys(utterance.id for utterance in utterances if utterance.text != written[utterance.id]):
         raise InputError(f"utterances with different transcripts share the id {some(repeated)}", "Give each its own.")
@@ -51,7 +56,7 @@ def read_transcripts_with(
             if oov == "error":
                 everywhere = some(map(visible, sorted(lacking)), 20)
                 remedy = "Add them to it, guess them with --oov guess, or leave those utterances out with --oov skip."
-                raise InputError(f"the lexicon {lexicon.source} lacks {everywhere}; first in {name}", remedy)
+                raise InputError(f"{lexicon_name(lexicon)} lacks {everywhere}; first in {name}", remedy)
     join = joiner(rules.multi_words if rules else ())
     texts = {name: tuple(join(own)) for name, own in texts.items()}
     vocabulary = vocabulary_for(sorted({word for own in texts.values() for word in own}), lexicon, rules, most, hmm_set)
@@ -61,7 +66,11 @@ def read_transcripts_with(
 
 
 def _words(text: str, lexicon: Lexicon) -> tuple[str, ...]:
-    """Punctuation and noise marks go, unless the lexicon has the word with them; an unknown compound is split."""
+    """Split a transcript into words to look up.
+
+    Punctuation and noise marks are dropped, unless the lexicon has the word with them. An unknown compound is split
+    into its parts.
+    """
     words: list[str] = []
     for written in _written_words(text, lexicon):
         if written not in _SILENCES and not written.isalnum() and lexicon.lookup(written):
@@ -74,7 +83,7 @@ def _words(text: str, lexicon: Lexicon) -> tuple[str, ...]:
 
 
 def _written_words(text: str, lexicon: Lexicon) -> Iterator[str]:
-    """The words with their punctuation. A no-break space parts two, unless the lexicon has them as one."""
+    """Yield the words with their punctuation. A no-break space separates two, unless the lexicon has them as one."""
     for piece in re.findall(f"{_MARK}|{UNBROKEN_RUN}", text):
         bare = piece if piece.isascii() else re.sub(r"^\W+|\W+$", "", piece)
         if len(bare.split()) > 1 and lexicon.has_as_written(bare):

@@ -1,4 +1,4 @@
-"""Whether a stored graph is safe to search.
+"""Checking that a stored graph is safe to search.
 
 The kernels index without bounds checks, so every number that points somewhere is checked here.
 """
@@ -10,13 +10,14 @@ from wfst_pv.fst.arcs import Arcs
 from wfst_pv.graph.cascade import Cascade
 from wfst_pv.graph.pronunciations import FILLER
 from wfst_pv.hmm.hmm_set import HmmSet
-from wfst_pv.hmm.tags import are_valid, slot_of
+from wfst_pv.hmm.tags import are_valid, path_position_of
 from wfst_pv.language.grammar import Grammar
 
 _LARGEST_COST = 1e33  # so that the sum along a path stays finite in 32 bits
 
 
 def damaged(cause: str, path: Source) -> InputError:
+    """The error to raise for a graph folder that is corrupt in the way that `cause` says."""
     return InputError(f"the graph is damaged: {cause}", "Compile it again.", path)
 
 
@@ -25,7 +26,7 @@ def _within(values: np.ndarray, low: float, end: float | np.ndarray) -> bool:
 
 
 def _are_text(words: list[str]) -> bool:
-    """JSON can hold other types, and halves of surrogate pairs."""
+    """Whether all are strings that can be encoded. JSON can also hold other types, and halves of surrogate pairs."""
     try:
         "".join(words).encode()
     except (TypeError, UnicodeError):
@@ -34,6 +35,7 @@ def _are_text(words: list[str]) -> bool:
 
 
 def are_offsets(first: np.ndarray, rows: int, total: int, least: int = 0) -> bool:
+    """Whether `first` divides `total` items among `rows` rows, with at least `least` in each."""
     fits = len(first) == rows + 1 and first[0] == 0 and first[-1] == total
     return fits and _within(first, 0, total + 1) and bool((np.diff(first) >= least).all())
 
@@ -76,6 +78,7 @@ def _has_no_dead_end(hcl: Arcs, fillers: int) -> bool:
 
 
 def check(hmm_set: HmmSet, grammar: Grammar, cascade: Cascade, path: Source) -> None:
+    """Raise an `InputError` about the folder `path` unless the arrays that were read from it are consistent."""
     hcl, visits, pronunciations, _ = cascade
     if grammar.kind not in ("n-gram", "grammar"):
         raise damaged(f"G is of the unknown kind {grammar.kind!r}", path)
@@ -83,7 +86,7 @@ def check(hmm_set: HmmSet, grammar: Grammar, cascade: Cascade, path: Source) -> 
         raise damaged("a word or a name is not text", path)
     if grammar.rulebook and any(" " in word for word in grammar.words):
         raise damaged("a word of its JSGF rules has a space", path)
-    labels, lengths = len(pronunciations.word), np.array([len(t.transitions) for t in hmm_set.topologies])
+    labels, lengths = len(pronunciations.word), np.array([t.num_states for t in hmm_set.topologies])
     sound = {
         "G": lambda: (
             _is_transducer(grammar.arcs)
@@ -107,7 +110,9 @@ def check(hmm_set: HmmSet, grammar: Grammar, cascade: Cascade, path: Source) -> 
             and _within(pronunciations.cost, -_LARGEST_COST, _LARGEST_COST)
             and are_valid(pronunciations.tags)
             and _within(
-                slot_of(pronunciations.tags), 0, hmm_set.syllables.num_path_positions if hmm_set.syllables else 1
+                path_position_of(pronunciations.tags),
+                0,
+                hmm_set.syllables.num_path_positions if hmm_set.syllables else 1,
             )
             and pronunciations.junctions.ndim == 2
             and _within(pronunciations.exit, 0, pronunciations.junctions.shape[0])

@@ -30,6 +30,8 @@ _ONE_VARIANT = re.compile(r"(.+)\((.+)\)")
 
 @dataclass(frozen=True, eq=False)
 class Vocabulary:
+    """The words of G that can be pronounced, each with its variants and its printed form."""
+
     variants: Variants  # of the words that can be pronounced
     spellings: Mapping[str, str]  # what is printed for a word of G, where that differs: one word, or several
     lexicon: Lexicon  # just the entries that the variants came from
@@ -37,10 +39,11 @@ class Vocabulary:
 
     @cached_property
     def symbols(self) -> set[str]:
+        """All the symbols that occur among the variants' phones, as the lexicon and the rules write them."""
         return {phone for variants in self.variants.values() for variant in variants for phone in variant.phones}
 
     def phone_names(self, phones: Sequence[str]) -> dict[str, str]:
-        """Each symbol's name among a model's phones; see `match_phones`. A phone that it lacks is an error."""
+        """Map each symbol to one of a model's `phones`, as `match_phones` does. One with no match is an error."""
         symbols = self.symbols
         names = match_phones(symbols, phones)
         if unknown := symbols - names.keys():
@@ -50,12 +53,15 @@ class Vocabulary:
         return names
 
     def through_syllables(self, hmm_set: HmmSet, most: int) -> "Vocabulary":
-        """For training, on one that was made without a model. Candidates are many, so the cap is no news."""
+        """Expand the variants, which must not have paths yet, through the HMM set's syllable models.
+
+        This is for training, which tries many paths. So reaching the limit of `most` variants gives no warning.
+        """
         stage = _stage_s(hmm_set, most, report=False)
         return replace(self, variants=stage(self.variants)) if stage else self
 
     def resyllabified(self, hmm_set: HmmSet) -> "Vocabulary":
-        """With the variants whose last consonants may go to a vowel that starts the next word."""
+        """Add the variants in which a word's last consonants are the onset of a vowel that starts the next word."""
         if not (hmm_set.phone_set and hmm_set.tree.asks_syllables):
             cause = f"the model {hmm_set.name} does not tell a coda from an onset, so resyllabification changes nothing"
             raise InputError(cause, "Train one with --tags syllable, or leave out --resyllabify.")
@@ -68,7 +74,7 @@ def turns_off(rules: object) -> bool:
 
 
 def lexicon_for(model: Model, lexicon: LexiconSource | Sequence[LexiconSource] | None) -> Lexicon:
-    """The one given, or else the model's own."""
+    """Load the lexicon that is given, or else the model's own. Warns if it marks stress unlike the model's."""
     known = model.lexicon if lexicon is None else as_lexicon(lexicon)
     if known is None:
         raise InputError(f"the model {model.name} has no lexicon of its own", "Give one with --lexicon.")
@@ -80,15 +86,22 @@ def lexicon_for(model: Model, lexicon: LexiconSource | Sequence[LexiconSource] |
     return known
 
 
+def lexicon_name(lexicon: Lexicon) -> str:
+    """What a message calls a lexicon: `the lexicon`, and then its file if it has one."""
+    return lexicon.source if lexicon.source.startswith("the lexicon") else f"the lexicon {lexicon.source}"
+
+
 def rules_for(hmm_set: HmmSet, rules: Rules | None, phones: PhoneSet | None = None) -> RuleSet | None:
-    """Those given, or else those that the model was trained with, which files with no rule of their own amend."""
+    """Load the pronunciation rules that are given, or else those that the model was trained with.
+
+    Files that define no rule of their own, such as learned weights, amend the model's rules and do not replace them.
+    """
     own = load_rules(hmm_set.rules, hmm_set.phone_set) if hmm_set.rules else None
     if rules is None:
         return own
     if own and not turns_off(rules) and only_amend(texts := read_rule_texts(rules)):
         return load_rules(own.texts + texts, hmm_set.phone_set)
-    speech = (phone for phone in hmm_set.phones if phone not in (hmm_set.silence, *hmm_set.noises))
-    given = None if turns_off(rules) else load_rules(rules, phones, hmm_set.phone_set or speech)
+    given = None if turns_off(rules) else load_rules(rules, phones, hmm_set.phone_set or hmm_set.speech_phones)
     needed = dict.fromkeys(rule.name for block in own.blocks for rule in block if rule.obligatory) if own else {}
     if lost := [name for name in needed if not given or name not in given.names]:
         cause = f"the model {hmm_set.name} was trained with the obligatory rules {some(lost)}, which are now left out"
@@ -97,18 +110,19 @@ def rules_for(hmm_set: HmmSet, rules: Rules | None, phones: PhoneSet | None = No
 
 
 def variant_word(word: str, phones: Sequence[str]) -> str:
-    """How a language model names one variant of a word. The phones have no stress digits."""
+    """The word, such as `and(AH,N)`, by which a language model names one variant. The phones have no stress digits."""
     return f"{word}({','.join(phone.replace(',', _COMMA) for phone in phones)})"
 
 
-def _word_and_phones(token: str, lexicon: Lexicon) -> tuple[str, tuple[str, ...] | None]:
-    found = token[-1] == ")" and not lexicon.lookup(token) and _ONE_VARIANT.fullmatch(token)
-    return (found[1], tuple(phone.replace(_COMMA, ",") for phone in found[2].split(","))) if found else (token, None)
+def _word_and_phones(name: str, lexicon: Lexicon) -> tuple[str, tuple[str, ...] | None]:
+    """Undo `variant_word`. Any other word of G is returned as it is, with None for its phones."""
+    found = name[-1] == ")" and not lexicon.lookup(name) and _ONE_VARIANT.fullmatch(name)
+    return (found[1], tuple(phone.replace(_COMMA, ",") for phone in found[2].split(","))) if found else (name, None)
 
 
-def plain_words(tokens: Iterable[str], lexicon: Lexicon) -> Iterable[str]:
-    """What a lexicon must have for these words of G."""
-    for word, _ in (_word_and_phones(token, lexicon) for token in tokens):
+def plain_words(names: Iterable[str], lexicon: Lexicon) -> Iterable[str]:
+    """Yield the entries that a lexicon needs for these words of G: multi-words and compounds give their parts."""
+    for word, _ in (_word_and_phones(name, lexicon) for name in names):
         parts = word.split(APART)
         for part in parts if all(parts) and not lexicon.lookup(word) else [word]:
             yield from entries_for(part, lexicon) or [part]
@@ -120,28 +134,31 @@ def printed_form(word: str, lexicon: Lexicon) -> str:
 
 
 def vocabulary_for(
-    tokens: Iterable[str],
+    names: Iterable[str],
     lexicon: Lexicon,
     rules: RuleSet | None = None,
     most: int = MAX_VARIANTS,
     hmm_set: HmmSet | None = None,
 ) -> Vocabulary:
-    """Words that cannot be pronounced are left out. They go through the syllable models of `hmm_set`, if it has any."""
-    meant = {token: _word_and_phones(token, lexicon) for token in tokens}
+    """Find up to `most` variants for each of these words of G, through the rules and any syllable models of `hmm_set`.
+
+    Words that cannot be pronounced are left out.
+    """
+    meant = {name: _word_and_phones(name, lexicon) for name in names}
     words = list(dict.fromkeys(word for word, _ in meant.values()))
     printed = {word: printed_form(word, lexicon) for word in words}
     lexicon = with_multi_words(with_compounds(lexicon, words), words)
     of_words = pronounce(words, lexicon, rules, most, _stage_s(hmm_set, most, report=True))
     variants, spellings = {}, {}
-    for token, (word, phones) in meant.items():
+    for name, (word, phones) in meant.items():
         own = of_words.get(word, ())
         if phones:
-            own = tuple(variant._replace(probability=1.0) for variant in own if _is_spelt(variant.form, phones))
+            own = tuple(variant._replace(probability=1.0) for variant in own if _has_phones(variant.form, phones))
         if own:
-            variants[token] = own
+            variants[name] = own
             parted = APART in word and any(phone in WORD_MARKS for phone in own[0].phones)
-            if parted or printed[word] != token:
-                spellings[token] = printed[word].replace(APART, " ") if parted else printed[word]
+            if parted or printed[word] != name:
+                spellings[name] = printed[word].replace(APART, " ") if parted else printed[word]
     used = Lexicon({word: lexicon.lookup(word) for word in of_words}, lexicon.source, files=lexicon.files)
     return Vocabulary(variants, spellings, used, rules)
 
@@ -149,11 +166,13 @@ def vocabulary_for(
 def _stage_s(
     hmm_set: HmmSet | None, most: int, report: bool
 ) -> Callable[[Variants], dict[str, tuple[Variant, ...]]] | None:
+    """The function that expands variants through the syllable models, or None if there are none."""
     if hmm_set and hmm_set.syllables and hmm_set.phone_set:
         return partial(hmm_set.syllables.variants, phone_set=hmm_set.phone_set, most=most, report=report)
     return None
 
 
-def _is_spelt(symbols: Sequence[str], phones: Sequence[str]) -> bool:
+def _has_phones(symbols: Sequence[str], phones: Sequence[str]) -> bool:
+    """Whether a variant's symbols stand for the `phones` that a word like `and(AH,N)` names."""
     names = match_phones(symbols, [phone for phone in phones if phone != APART])
     return renamed(symbols, names) == tuple(phones)

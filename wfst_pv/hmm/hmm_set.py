@@ -8,7 +8,7 @@ import numpy as np
 
 from wfst_pv.hmm.tags import TAGS
 from wfst_pv.hmm.topology import Topology
-from wfst_pv.hmm.tree import PHONE, SLOT, Key, Tree
+from wfst_pv.hmm.tree import PATH_POSITION, PHONE, Key, Tree
 from wfst_pv.phonology.paths import SyllableModels
 from wfst_pv.phonology.phoneset import PhoneSet
 from wfst_pv.phonology.rules.rule import RuleText
@@ -22,8 +22,9 @@ _TREE_ARRAYS = ("node_key", "node_first", "children")
 
 @dataclass(frozen=True, eq=False, repr=False)
 class HmmSet:
-    """All that the graph's stages and the search know of a model. A pdf is to them a column of the scores.
+    """The phones, their topologies and the decision tree: all that the graph and the search know of a model.
 
+    It corresponds to Kaldi's topology, tree and transition model together. A pdf is here only a column of the scores.
     Parts that do not fit together raise `ValueError`.
     """
 
@@ -36,11 +37,11 @@ class HmmSet:
     num_pdfs: int
     frame_rate: float  # frames a second; a path takes one transition in each
     name: str = "model"
-    # What it was trained with. The rules are the default for its graphs and alignments.
+    # The phonology that the model was trained with. The rules are the default for its graphs and alignments.
     phone_set: PhoneSet | None = None
     rules: tuple[RuleText, ...] = ()
     syllables: SyllableModels | None = None
-    frames: np.ndarray | None = None  # [pdfs] that each was trained on
+    frames: np.ndarray | None = None  # [pdfs] the number of frames that each pdf was trained on
 
     def __post_init__(self) -> None:
         self._check_phones()
@@ -61,11 +62,11 @@ class HmmSet:
             raise ValueError(f"there are {len(phones)} phones, but {len(self.topologies)} topologies")
 
     def _check_tree(self) -> None:
-        states = 1 + max(max(topology.pdf_classes) for topology in self.topologies)
+        states = max(topology.num_pdf_classes for topology in self.topologies)
         for key, size in zip(self.tree.keys, self.tree.sizes, strict=True):
             needed = {"state": states, "phone": len(self.phones) + (key.offset != 0)}
             needed |= {name: len(tag.values) for name, tag in TAGS.items()}
-            needed["slot"] = self.syllables.num_path_positions if self.syllables else 1
+            needed[PATH_POSITION.attribute] = self.syllables.num_path_positions if self.syllables else 1
             if abs(key.offset) > (0 if key.attribute == "state" else MAX_WIDTH):
                 raise ValueError(f"the tree's {key} looks too far")
             if key.attribute not in needed or size < needed[key.attribute]:
@@ -86,9 +87,14 @@ class HmmSet:
         return [self.phones.index(phone) for phone in (self.silence, *self.noises)]
 
     @property
+    def speech_phones(self) -> list[str]:
+        """The names of the phones that are neither silence nor a noise."""
+        return [phone for phone in self.phones if phone not in (self.silence, *self.noises)]
+
+    @property
     def silence_pdfs(self) -> np.ndarray:
         """The pdfs that silence takes in any context."""
-        return self.tree.pdfs_below(np.zeros(1, int), {PHONE: self.phones.index(self.silence), SLOT: 0})
+        return self.tree.pdfs_below(np.zeros(1, int), {PHONE: self.phones.index(self.silence), PATH_POSITION: 0})
 
     def save_to(self, folder: FolderWriter) -> None:
         """Add its settings and files to a model folder. The acoustics add the number of pdfs and the frame rate."""

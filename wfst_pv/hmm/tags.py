@@ -1,4 +1,8 @@
-"""A phone's tags, packed into one integer: what a tree may ask about it besides which phone it is."""
+"""A phone's tags, packed into one integer: what a tree may ask about a phone besides its identity.
+
+The tags generalise Kaldi's word-position suffixes `_B`, `_I`, `_E` and `_S`. Inside a syllable model, higher bits hold
+the phone's *path position*: its number, from 1, among the phones of all paths of all syllable models.
+"""
 
 from collections.abc import Iterable
 from enum import IntEnum
@@ -10,6 +14,8 @@ from wfst_pv.phonology.coding import Code, Place, Position, Stress
 
 
 class Tag(NamedTuple):
+    """One field of the packed integer: its bits, the values that it takes, and its name in tables."""
+
     shift: int
     bits: int
     values: type[IntEnum]
@@ -17,9 +23,11 @@ class Tag(NamedTuple):
 
     @property
     def mask(self) -> int:
+        """The bits that the field occupies."""
         return ((1 << self.bits) - 1) << self.shift
 
     def of(self, tags: np.ndarray) -> np.ndarray:
+        """The field's value in each of these packed integers."""
         return (tags & self.mask) >> self.shift
 
 
@@ -32,23 +40,26 @@ TAGS = {
 
 
 def pack(code: Iterable[int]) -> int:
+    """Pack a value for each of `TAGS`, in that order, into one integer."""
     return sum(value << tag.shift for value, tag in zip(code, TAGS.values(), strict=True))
 
 
 def unpack(tags: int) -> Code:
+    """The value of each of `TAGS` in a packed integer."""
     return Code(*(tag.values((tags & tag.mask) >> tag.shift) for tag in TAGS.values()))  # type: ignore[arg-type]
 
 
 def are_valid(tags: np.ndarray) -> bool:
+    """Whether every field of these packed integers holds one of its values."""
     return bool((tags >= 0).all()) and all((tag.of(tags) < len(tag.values)).all() for tag in TAGS.values())
 
 
-# Of a filler, of the edge of the utterance, and of a neighbour that is hidden.
-ALONE = pack(Code(Position.ONLY, Position.ONLY, Place.NUCLEUS, Stress.NONE))
+# The tags of a filler. The edge of the utterance and a neighbour that is hidden from the tree have them too.
+FILLER_TAGS = pack(Code(Position.ONLY, Position.ONLY, Place.NUCLEUS, Stress.NONE))
 
 
-def positions(first: np.ndarray) -> np.ndarray:
-    """The plainest tags, for words laid end to end: word `w` has the phones from `first[w]` up to `first[w + 1]`."""
+def word_position_tags(first: np.ndarray) -> np.ndarray:
+    """Tags that hold only each phone's position in its word. Word `w` has the phones `first[w]:first[w + 1]`."""
     position = np.full(first[-1], Position.INSIDE, np.int32)
     position[first[:-1]] = Position.FIRST
     position[first[1:] - 1] = np.where(np.diff(first) == 1, Position.ONLY, Position.LAST)
@@ -56,21 +67,23 @@ def positions(first: np.ndarray) -> np.ndarray:
 
 
 def starts_word(tags: np.ndarray) -> np.ndarray:
+    """Whether each phone with these tags is the first of a word or a filler."""
     return (tags & Position.FIRST) > 0  # as ONLY has that bit too
 
 
-# Above the tags: whether a phone cannot see past its start, or past its end; and its slot in a syllable model.
-CUT_BEFORE, CUT_AFTER, _SLOT_SHIFT = 1 << 9, 1 << 10, 11
-SYLLABLE_TAGS, SLOTS = CUT_BEFORE - 1 - TAGS["position"].mask, -1 << _SLOT_SHIFT
+# The bits above the tags: whether context is cut off before the phone, or after it, and then its path position.
+CUT_BEFORE, CUT_AFTER, _PATH_POSITION_SHIFT = 1 << 9, 1 << 10, 11
+SYLLABLE_TAGS, PATH_POSITION_BITS = CUT_BEFORE - 1 - TAGS["position"].mask, -1 << _PATH_POSITION_SHIFT
 
 
-def slot_of(tags: np.ndarray) -> np.ndarray:
-    return tags >> _SLOT_SHIFT
+def path_position_of(tags: np.ndarray) -> np.ndarray:
+    """The path position in each of these packed integers, which is 0 outside syllable models."""
+    return tags >> _PATH_POSITION_SHIFT
 
 
-def path_tags(first_slot: int, length: int, keep_context: bool) -> list[int]:
-    """What the phones of a syllable model's path add to their tags."""
-    tags = [slot << _SLOT_SHIFT for slot in range(first_slot, first_slot + length)]
+def path_tags(first_position: int, length: int, keep_context: bool) -> list[int]:
+    """The bits to add to the tags of each phone on a syllable's path: its path position, and any cuts of context."""
+    tags = [position << _PATH_POSITION_SHIFT for position in range(first_position, first_position + length)]
     if not keep_context:
         tags[0] |= CUT_BEFORE
         tags[-1] |= CUT_AFTER

@@ -43,11 +43,17 @@ class Topology:
 
     @property
     def num_states(self) -> int:
+        """The number of emitting states."""
         return len(self.transitions)
 
     @property
+    def num_pdf_classes(self) -> int:
+        """One more than the highest pdf class of any state."""
+        return 1 + max(self.pdf_classes)
+
+    @property
     def shortest(self) -> tuple[int, ...]:
-        """The states of a path from entry to exit with the fewest frames; of several, the first in order."""
+        """The states on a path from entry to exit with the fewest frames. Of several, it is the first in order."""
         return _shortest_paths(self.transitions, 0)[self.num_states]
 
     @classmethod
@@ -57,7 +63,7 @@ class Topology:
 
 
 def _shortest_paths(transitions: np.ndarray, start: int) -> dict[int, tuple[int, ...]]:
-    """For each state that `start` leads to, the exit among them, the fewest states that come before it."""
+    """Map each state that `start` leads to, the exit included, to the states before it on a shortest path."""
     paths: dict[int, tuple[int, ...]] = {start: ()}
     queue = [start]
     for state in queue:
@@ -70,16 +76,16 @@ def _shortest_paths(transitions: np.ndarray, start: int) -> dict[int, tuple[int,
 
 
 class Topologies(NamedTuple):
-    """The HMM that every phone starts from, and the one for silence."""
+    """The topologies that training starts from: one for the phones of speech, and one for silence and noises."""
 
     phone: Topology
     silence: Topology
 
 
 def load_topologies(source: Source) -> Topologies:
-    """Read a TOML file, or `three-states`, `five-states` or `three-pairs`.
+    """Read topologies from a TOML file, or the shipped `three-states`, `five-states` or `three-pairs`.
 
-    Every state lies on a path from entry to exit, and an HMM's pdf classes are 0..n-1 without gaps.
+    Every state must lie on a path from entry to exit, and an HMM's pdf classes must be 0..n-1 without gaps.
     """
     shipped = {path.stem: path for path in sorted(_SHIPPED.glob("*.toml"))}
     name = os.fspath(source)

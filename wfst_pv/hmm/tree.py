@@ -10,6 +10,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from wfst_pv.fst.arrays import distinct_rows, offsets, scrambled, spans
 
@@ -17,10 +18,11 @@ _ROWS_AT_ONCE = 1 << 15  # few enough to stay in the processor's cache
 
 
 class Key(NamedTuple):
-    """What a node can ask: an attribute of the phone that is `offset` places to the right.
+    """What a tree node can ask for: an attribute of the phone that is `offset` places to the right.
 
-    `state` is a pdf class of the phone's topology, and the tags are those of `tags.TAGS`. `phone` is an index into
-    the model's phones, where one past the last stands for a neighbour that is hidden.
+    It is like a key in one of Kaldi's event maps. The attribute `state` is a pdf class of the phone's topology. `phone`
+    is an index into the model's phones, where one past the last stands for a neighbour that is hidden. The others are
+    the names in `tags.TAGS`, and the path position.
     """
 
     attribute: str
@@ -28,19 +30,21 @@ class Key(NamedTuple):
 
 
 STATE, POSITION = Key("state", 0), Key("position", 0)
-SLOT = Key("slot", 0)  # of a phone in a syllable model
+PATH_POSITION = Key("slot", 0)  # stored trees know the path position by this name
 LEFT, PHONE, RIGHT = Key("phone", -1), Key("phone", 0), Key("phone", 1)
 
 
 def about_syllables(keys: Sequence[Key]) -> bool:
+    """Whether any of these keys is a tag that only syllabification can give."""
     return any(key.attribute in ("syllable", "place", "stress") for key in keys)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Tree:
-    """Node 0 is the root. Node n asks `keys[node_key[n]]` and goes to `children[node_first[n] + value]`.
+    """A decision tree from a phone's context and HMM state to a pdf, as flat arrays.
 
-    A child that is not negative is a later node; a negative one is the leaf `~pdf`.
+    Node 0 is the root. Node `n` asks for `keys[node_key[n]]` and goes to `children[node_first[n] + value]`. A child
+    that is not negative is a later node, and a negative one is the leaf `~pdf`.
     """
 
     keys: tuple[Key, ...]
@@ -73,6 +77,7 @@ class Tree:
 
     @property
     def num_pdfs(self) -> int:
+        """One more than the highest pdf of any leaf."""
         return ~int(self.children.min()) + 1
 
     @property
@@ -82,15 +87,16 @@ class Tree:
 
     @property
     def asks_syllables(self) -> bool:
+        """Whether the tree may ask about syllable tags or stress."""
         return about_syllables(self.keys)
 
     def table(self, node: int) -> np.ndarray:
-        """The node's child for each value."""
+        """A node's child for each value of its key."""
         return self.children[self.node_first[node] :][: self.sizes[self.node_key[node]]]
 
     @cached_property
     def _branches(self) -> tuple[np.ndarray, np.ndarray]:
-        """Each node's distinct children: their offsets, and the children."""
+        """The distinct children of all nodes in one array, after the offsets of each node's part of it."""
         sizes = np.array(self.sizes)[self.node_key]
         node, at = spans(first := offsets(sizes), np.arange(len(sizes)))
         child = self.children[self.node_first[node] + at - first[node]]
@@ -110,9 +116,12 @@ class Tree:
             nodes = below[below >= 0]
         return np.unique(np.concatenate(pdfs))
 
-    def answers(self, values: Mapping[Key, np.ndarray]) -> np.ndarray:
-        """A hash (uint64) for each row of the values of some keys. Rows with one hash have the same pdfs, whatever
-        the other keys' values are, since they answer alike every question that they can come to."""
+    def hash_answers(self, values: Mapping[Key, np.ndarray]) -> np.ndarray:
+        """A hash (uint64) of how each row of values, which are for only some of the keys, answers the tree.
+
+        Rows with the same hash give the same answer to every question that they can reach. So they have the same pdf,
+        whatever the values of the other keys are.
+        """
         known = np.array([key in values for key in self.keys])
         table = np.column_stack([values.get(key, 0 * values[PHONE]) for key in self.keys])
         hashes, (first, branches) = np.zeros(len(table), np.uint64), self._branches
@@ -128,7 +137,7 @@ class Tree:
                 owner, branch = spans(first, nodes[~asked])
                 rows, nodes = np.append(row, rows[~asked][owner]), np.append(child, branches[branch]).astype(np.int64)
                 rows, nodes = rows[nodes >= 0], nodes[nodes >= 0]
-                if shared:  # or the ways to a node would multiply
+                if shared:  # some node has several parents, so a row could reach it many times over
                     rows, nodes = np.divmod(np.unique(rows * len(self.node_key) + nodes), len(self.node_key))
         return hashes
 
@@ -157,8 +166,20 @@ class Tree:
         return ~reached
 
     @classmethod
+    def from_nodes(
+        cls,
+        keys: Sequence[Key],
+        sizes: Sequence[int],
+        node_key: ArrayLike,
+        tables: Sequence[Sequence[int] | np.ndarray],
+    ) -> "Tree":
+        """The tree whose node `n` asks for `keys[node_key[n]]`, and has the children `tables[n]`."""
+        first, children = offsets([len(table) for table in tables])[:-1], np.concatenate(tables).astype(np.int32)
+        return cls(tuple(keys), tuple(sizes), np.array(node_key, np.int32), first, children)
+
+    @classmethod
     def from_table(cls, keys: Sequence[Key], pdfs: np.ndarray) -> "Tree":
-        """The tree for a table with an axis for each key. A node whose children are all equal is left out."""
+        """The tree for a table of pdfs with an axis for each key. A node whose children are all equal is left out."""
         levels: list[np.ndarray] = []  # the children [nodes, values] of each key's nodes, from the last key
         below, count = ~pdfs.astype(np.int32), 0
         for axis in reversed(range(len(keys))):
@@ -177,7 +198,7 @@ class Tree:
 
     @classmethod
     def monophone(cls, states_per_phone: Sequence[int]) -> "Tree":
-        """A pdf for each state of each phone, in order. Where states share pdfs, count the pdf classes."""
+        """The tree with a pdf for each state of each phone, in order. Where states share pdfs, count pdf classes."""
         counts = np.array([*states_per_phone])[:, None]
         table = np.cumsum(counts, axis=0) - counts + np.minimum(np.arange(counts.max()), counts - 1)
         return cls.from_table((PHONE, STATE), table)

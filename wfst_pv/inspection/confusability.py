@@ -33,12 +33,16 @@ _PAIRS_SHOWN = 30
 
 @dataclass(frozen=True)
 class ConfusablePair:
+    """Two words that can be pronounced alike."""
+
     words: tuple[str, str]
-    phones: tuple[str, ...]  # that both can have, without stress
-    rules: tuple[tuple[str, ...], tuple[str, ...]]  # that each needs for that; none for the lexicon's homophones
+    phones: tuple[str, ...]  # the pronunciation that both can have, without stress
+    rules: tuple[tuple[str, ...], tuple[str, ...]]  # those that each word needs for it; none for homophones
 
 
 class _Form(NamedTuple):
+    """One pronunciation of a word, with the neighbours beside which it can occur."""
+
     word: str
     phones: tuple[str, ...]
     rules: tuple[str, ...]
@@ -53,17 +57,18 @@ def _bits(costs: Iterable[float]) -> int:
 
 @dataclass(frozen=True, repr=False)
 class Confusable(Figure):
-    """Each pair of words once, by the fewest rules. Those that rules make come first."""
+    """The `pairs` of words that can sound alike, each once, by the fewest rules. Those that rules make come first."""
 
     pairs: tuple[ConfusablePair, ...]
 
     @property
     def by_rule(self) -> dict[str, int]:
-        """The number of pairs that each rule has a part in, the most first."""
+        """The number of pairs that each rule has a part in, the highest first."""
         return dict(Counter(rule for pair in self.pairs for rule in dict.fromkeys(sum(pair.rules, ()))).most_common())
 
     @property
     def summary(self) -> str:
+        """A sentence that says how many pairs the lexicon has, and how many more the rules make."""
         made = sum(any(pair.rules) for pair in self.pairs)
         rules = some(f"{rule} {count:,}" for rule, count in self.by_rule.items())
         own = f"Pairs that sound alike: {len(self.pairs) - made:,} in the lexicon"
@@ -106,10 +111,11 @@ def confusable(
     phones: Source | None = None,
     max_variants: int = MAX_VARIANTS,
 ) -> Confusable:
-    """The pairs in a graph, or in a lexicon under `rules`; with `words`, only those that have one of them.
+    """Find the pairs of words that can sound alike, in a graph or in a lexicon under `rules`.
 
-    Two words are a pair if they can have the same phones between the same neighbours. A model stands for its lexicon,
-    and by default for its rules.
+    Two words are a pair if they can have the same phones between the same neighbours. With `words`, only the pairs that
+    have one of them are listed. `phones` is the phone set for the rules. A model stands for its lexicon, and by default
+    for its rules.
     """
     if turns_off(rules):
         rules = None
@@ -158,7 +164,10 @@ def _of_graph(graph: Graph) -> Iterator[_Form]:
 def _of_lexicon(
     source: LexiconSource | Sequence[LexiconSource], rules: Rules | None, phones: Source | None, most: int
 ) -> list[_Form]:
-    """The lexicon's own forms count even where a rule is obligatory: it did not make their words alike."""
+    """All pronunciations under the rules, and the lexicon's own even where an obligatory rule replaces them.
+
+    Otherwise that rule would be blamed for words that were homophones already.
+    """
     lexicon = as_lexicon(source)
     made = {} if rules is None else variants(lexicon, rules, phones=phones, max_variants=most)
     exits = dict.fromkeys([(), *(each.exit for own in made.values() for each in own)])

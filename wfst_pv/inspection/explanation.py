@@ -1,4 +1,4 @@
-"""The reference's path beside the winner's, with a verdict."""
+"""The answer of `explain`, as data, a table and a drawing: the reference's path beside the winner's, and a verdict."""
 
 import math
 from collections.abc import Sequence
@@ -24,26 +24,29 @@ _WORDS_ON_A_LINE = 12
 
 
 def text_of(words: Sequence[CostedWord]) -> str:
+    """The words of a path, without its pauses and its end, separated by spaces."""
     return " ".join(word.word for word in words if word.is_word)
 
 
 def total_of(words: Sequence[CostedWord]) -> Costs:
+    """The sum of the words' costs, part by part."""
     return Costs(*np.array([word.costs for word in words], float).reshape(-1, 3).sum(axis=0).tolist())
 
 
 class Piece(NamedTuple):
-    """What the two paths have for the same frames."""
+    """The words that the two paths have for the same frames."""
 
     reference: tuple[CostedWord, ...]
     winner: tuple[CostedWord, ...]
 
     @property
     def differs(self) -> bool:
+        """Whether the paths have different words here, apart from case."""
         return text_of(self.reference).casefold() != text_of(self.winner).casefold()
 
     @property
     def core(self) -> "Piece":
-        """Without pauses, and without the words at either end that differ only in their times."""
+        """The piece without its pauses, and without the words at either end that differ only in their times."""
         reference, winner = ([word for word in own if word.is_word] for own in self)
         for edge in (0, -1):
             while reference and winner and reference[edge].word.casefold() == winner[edge].word.casefold():
@@ -52,7 +55,7 @@ class Piece(NamedTuple):
 
 
 def pieces_of(reference: Sequence[CostedWord], winner: Sequence[CostedWord]) -> list[Piece]:
-    """Cut wherever both begin a word or a pause, but not between two pieces that differ."""
+    """Cut the two paths wherever both begin a word or a pause, but not between two pieces that differ."""
     if not (reference and winner):
         return [Piece((word,), ()) for word in reference] + [Piece((), (word,)) for word in winner]
     cuts = sorted({word.start for word in reference} & {word.start for word in winner})
@@ -67,20 +70,23 @@ def pieces_of(reference: Sequence[CostedWord], winner: Sequence[CostedWord]) -> 
 
 @dataclass(frozen=True)
 class Stretch:
-    """Words that differ. `start` and `end` are the nearest times, in seconds, on which both paths agree."""
+    """One error, with its blame. `start` and `end` are the nearest times, in seconds, on which both paths agree."""
 
     reference: str
     winner: str
     start: float
     end: float
-    excess: Costs  # of the reference over the winner, with what the error costs the words around it
+    excess: Costs  # how much more the reference costs than the winner, with the effect on the words around
     fault: Fault
     cause: str
 
 
 @dataclass(frozen=True, repr=False)
 class Explanation(Figure):
-    """`reference` is empty, and its cost infinite, if the graph has no path for it."""
+    """Why a result differs from its reference: the `fault`, its `cause`, both paths, and the `stretches` in error.
+
+    `reference` is empty, and its cost infinite, if the graph has no path for it.
+    """
 
     fault: Fault
     cause: str

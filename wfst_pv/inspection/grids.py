@@ -11,16 +11,19 @@ _LEADING = '<BR/><FONT POINT-SIZE="2"> </FONT><BR/>'  # Graphviz sets lines soli
 
 
 def styled(text: str, size: int = 11, colour: str = INK, bold: bool = False) -> str:
-    """A line of a cell."""
+    """One line of a cell, as escaped Graphviz markup."""
     safe = marked_up(text)
     return f'<FONT POINT-SIZE="{size}" COLOR="{colour}">{f"<B>{safe}</B>" if bold else safe}</FONT>'
 
 
 def small(text: str, colour: str = GREY) -> str:
+    """A line of a cell in small type."""
     return styled(text, 9, colour)
 
 
 class Cell(NamedTuple):
+    """A cell of the grid: its lines, its colour, and the number of columns that it spans."""
+
     lines: Sequence[str] = ()  # from `styled`
     fill: str = "white"
     span: int = 1
@@ -30,13 +33,14 @@ class Cell(NamedTuple):
 
 
 class Block(NamedTuple):
-    """What stays together on a line: cells for each row, which span the same number of columns."""
+    """Cells that are not split when the grid wraps. Those of each row together span the same number of columns."""
 
     rows: Sequence[Sequence[Cell]]
     width: float  # as a share of a line
 
 
 def grid(headings: Sequence[Cell], blocks: Sequence[Block], *caption: str) -> graphviz.Digraph:
+    """Draw the blocks from left to right, wrapped into lines that each begin with the rows' `headings`."""
     lines: list[list[Block]] = [[]]
     for block in blocks:
         if lines[-1] and sum(one.width for one in (*lines[-1], block)) > 1:

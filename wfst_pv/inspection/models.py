@@ -1,10 +1,8 @@
-"""Acoustic models for people: a picture of a syllable's, and those that a word is made of."""
+"""Showing what is in a model: a drawing of a syllable model, and the sequence of models that make up a word."""
 
 import math
 
 import graphviz
-import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from wfst_pv.acoustic.model import Model
 from wfst_pv.errors import InputError, some
@@ -14,14 +12,14 @@ from wfst_pv.graph.graph import Graph
 from wfst_pv.graph.origin import Origin
 from wfst_pv.graph.pronunciations import number_pronunciations
 from wfst_pv.graph.syllable_stage import syllables_in
-from wfst_pv.graph.units import tree_inputs
-from wfst_pv.hmm.tags import ALONE
-from wfst_pv.hmm.tree import LEFT, PHONE, RIGHT, SLOT
+from wfst_pv.graph.units import context_windows, tree_inputs
+from wfst_pv.graph.vocabulary import lexicon_name
+from wfst_pv.hmm.tree import LEFT, PATH_POSITION, PHONE, RIGHT
 from wfst_pv.settings import CompileSettings
 
 
 def syllable_diagram(model: Model, syllable: str) -> graphviz.Digraph:
-    """The syllable's model, or its two: each path with its probability, and the HMM states of each phone."""
+    """Draw a syllable's model, or its two: each path with its probability, and the HMM states of each phone."""
     models, phones = syllables_in(model.hmm_set).models, tuple(syllable.split())
     if not (own := [one for one in models if one.phones == phones]):
         known = some(dict.fromkeys(f"'{' '.join(one.phones)}'" for one in models), 30)
@@ -52,20 +50,19 @@ def model_sequences(source: Graph | Model, word: str) -> list[tuple[str, float]]
         model, origin, cross_word = source.model, origin_of(source), source.cascade.cross_word
     else:
         model, origin, cross_word = source, Origin.of(source, None, None, CompileSettings()), source.hmm_set.cross_word
-    vocabulary = origin.vocabulary([word], model)
+    vocabulary = origin.vocabulary([word], model.hmm_set)
     if not vocabulary.variants:
-        raise InputError(f"the lexicon {origin.lexicon.source} lacks {word}", "Check its spelling.")
+        raise InputError(f"{lexicon_name(origin.lexicon)} lacks {word}", "Check its spelling.")
     table, variants = number_pronunciations([word], vocabulary, {}, model.hmm_set)
     names, found = ["#" if phone == model.hmm_set.silence else phone for phone in (*model.phones, "#")], []
     for row, variant in enumerate(variants):
         if variant.needs_neighbour:
             continue
         span = slice(table.first[row], table.first[row + 1])
-        edges = ((table.phones, model.phones.index(model.hmm_set.silence)), (table.tags, ALONE))
-        phones, tags = (sliding_window_view(np.pad(own[span], 1, constant_values=edge), 3) for own, edge in edges)
+        phones, tags = context_windows(table.phones[span], table.tags[span], 1, model.hmm_set)
         around = tree_inputs(phones, tags, [LEFT, PHONE, RIGHT], model.hmm_set, cross_word).values()
         pieces = ["{}-{}+{}".format(*(names[phone] for phone in each)) for each in zip(*around, strict=True)]
-        for use in reversed(variant.paths) if SLOT in model.hmm_set.tree.keys else ():
+        for use in reversed(variant.paths) if PATH_POSITION in model.hmm_set.tree.keys else ():
             path = syllables_in(model.hmm_set).models[use.model].paths[use.path]
             pieces[use.start : use.start + len(path)] = [f"/{' '.join(path)}/"]
         found.append((" ".join(pieces), math.exp(-table.cost[row])))

@@ -6,17 +6,17 @@ from typing import NamedTuple
 import numpy as np
 
 from wfst_pv.graph.pronunciations import FILLER
-from wfst_pv.inspection.sentences import Walk
+from wfst_pv.inspection.sentence_paths import SentencePaths
 from wfst_pv.language.grammar import SENTENCE_END
+from wfst_pv.search.beam_search import Path
 from wfst_pv.search.decoder import BlockDecoder
 from wfst_pv.search.forced_alignment import Occupancy, Segments
-from wfst_pv.search.search import Path
 
 UNFINISHED = "…"
 
 
 class Costs(NamedTuple):
-    """In the units of the beam."""
+    """A cost in its three parts, scaled as the search scales them."""
 
     lm: float  # G, and the word penalty
     lexicon: float  # the pronunciation or pause, and any rule across the edge before it
@@ -24,12 +24,16 @@ class Costs(NamedTuple):
 
     @property
     def total(self) -> float:
+        """The sum of the three parts."""
         return sum(self)
 
 
 @dataclass(frozen=True)
 class CostedWord:
-    """A word of G. A pause has no `word`, and the last is `</s>`, or `…` if the path is unfinished."""
+    """A word of a path, with its times, its pronunciation and its costs.
+
+    A pause has an empty `word`. The last of a path is `</s>`, or `…` if the path is unfinished.
+    """
 
     word: str
     start: float
@@ -40,11 +44,15 @@ class CostedWord:
 
     @property
     def is_word(self) -> bool:
+        """Whether this is a spoken word, and not a pause or the end."""
         return bool(self.word and self.phones)
 
 
 def costed_words(decoder: BlockDecoder, path: Path, scores: np.ndarray) -> tuple[CostedWord, ...]:
-    """`path` is one that a detailed decoder has found in `scores`. G's costs are those of its cheapest way."""
+    """Split a path that a `detailed` decoder found in `scores` into words with their costs.
+
+    G's costs are those of its cheapest path for the same words.
+    """
     graph, segments = decoder.graph, Segments.of(path)
     model, (_, visits, table, _) = graph.model, graph.cascade
     frame, visit, _, stays = Occupancy.of(segments)
@@ -54,7 +62,7 @@ def costed_words(decoder: BlockDecoder, path: Path, scores: np.ndarray) -> tuple
     starts = np.append(segments.first[:-1][visits.starts_word[segments.visit] > 0], path.frames).tolist()
 
     labels = table.word[segments.labels - 1]
-    steps = iter(Walk.of_labels(graph.grammar, labels[labels != FILLER].tolist()).cheapest(path.complete))
+    steps = iter(SentencePaths.of_labels(graph.grammar, labels[labels != FILLER].tolist()).cheapest(path.complete))
     words, at, exit, rate = [], 0, 0, model.frame_rate
     for row, label in zip((segments.labels - 1).tolist(), labels.tolist(), strict=True):
         name = "" if label == FILLER else graph.grammar.spelling(label)

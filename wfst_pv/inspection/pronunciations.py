@@ -4,7 +4,7 @@ from bisect import bisect_right
 from dataclasses import dataclass
 
 from wfst_pv.graph.graph import Graph
-from wfst_pv.hmm.tags import slot_of
+from wfst_pv.hmm.tags import path_position_of
 
 
 @dataclass(frozen=True)
@@ -18,15 +18,17 @@ class Way:
 
 
 def way_of(graph: Graph, row: int) -> Way:
+    """Describe one row of the graph's table of pronunciations."""
     table, hmm_set = graph.cascade.pronunciations, graph.hmm_set
     span = slice(table.first[row], table.first[row + 1])
-    spoken, slots = [hmm_set.phones[phone] for phone in table.phones[span]], slot_of(table.tags[span]).tolist()
+    spoken = [hmm_set.phones[phone] for phone in table.phones[span]]
+    positions = path_position_of(table.tags[span]).tolist()
     phones, paths, at = list[str](), list[str](), 0
     while at < len(spoken):
-        if hmm_set.syllables and slots[at]:
-            number = bisect_right(hmm_set.syllables.first_path_positions, slots[at], key=lambda own: own[0]) - 1
+        if hmm_set.syllables and positions[at]:
+            number = bisect_right(hmm_set.syllables.first_path_positions, positions[at], key=lambda own: own[0]) - 1
             syllable = hmm_set.syllables.models[number]
-            path = syllable.paths[hmm_set.syllables.first_path_positions[number].index(slots[at])]
+            path = syllable.paths[hmm_set.syllables.first_path_positions[number].index(positions[at])]
             phones += syllable.phones
             paths.append(f"/{' '.join(path)}/")
             at += len(path)
@@ -38,4 +40,5 @@ def way_of(graph: Graph, row: int) -> Way:
 
 
 def rule_names(rules: tuple[str, ...]) -> str:
+    """The distinct names among these rules, separated by commas."""
     return ", ".join(dict.fromkeys(rules))

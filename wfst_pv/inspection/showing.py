@@ -1,4 +1,4 @@
-"""Any stage or transducer, from its start or around one word."""
+"""Choosing an excerpt of any stage or transducer, from its start or around one word."""
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
@@ -13,9 +13,9 @@ from scipy.sparse.csgraph import dijkstra
 from wfst_pv.errors import InputError, Source, some
 from wfst_pv.fst.arcs import Arcs
 from wfst_pv.fst.arrays import distinct_rows
-from wfst_pv.graph.excerpt import ARCS_SHOWN, EPSILON, Excerpt, Labelled, cheapest, from_start, leaving
+from wfst_pv.graph.excerpt import ARCS_SHOWN, EPSILON, Excerpt, LabelledArcs, cheapest, from_start, leaving
 from wfst_pv.graph.graph import Graph, load_graph
-from wfst_pv.inspection.sentences import history_names
+from wfst_pv.inspection.sentence_paths import history_names
 
 _FEW = 12
 _ANOTHER_WORD = 1e4  # in arcs: a detour that writes something is the last resort
@@ -28,16 +28,17 @@ def show(
     around: str | None = None,
     max_arcs: int = ARCS_SHOWN,
 ) -> Excerpt:
-    """A graph's `stage`, by default G, or any transducer: all of it, or `max_arcs` of a larger one.
+    """An excerpt of a graph's `stage`, by default G, or of any transducer, to draw or to print.
 
-    They are those near the start, or `around` a word or any other symbol of either side.
+    A transducer of up to `max_arcs` arcs is shown whole. Of a larger one, the excerpt has the arcs near the start, or
+    those `around` a word or any other input or output symbol.
     """
     if max_arcs < 1:
         raise InputError(f"max_arcs is {max_arcs}", "It must be positive.")
     if isinstance(source, pynini.Fst):
         if stage is not None:
             raise InputError("a transducer has no stages", "Give a graph, or name a word with around=.")
-        return _show(Labelled.of(source, getattr(source, "title", "Transducer")), around, max_arcs)
+        return _show(LabelledArcs.of(source, getattr(source, "title", "Transducer")), around, max_arcs)
     graph = load_graph(source)
     grammar = graph.grammar
 
@@ -50,33 +51,33 @@ def show(
 
     if stage not in (None, "G"):
         words = labels_of(around) if around and stage in ("L", "HCL") else []
-        return _show(Labelled.of(graph.stage(stage), stage), around, max_arcs, words)
-    whole, words = Labelled("G", grammar.arcs, name, name), labels_of(around) if around else []
+        return _show(LabelledArcs.of(graph.stage(stage), stage), around, max_arcs, words)
+    whole, words = LabelledArcs("G", grammar.arcs, name, name), labels_of(around) if around else []
     if grammar.kind != "n-gram":
         return _show(whole, around, max_arcs, words)
     excerpt = _show(whole, around, max_arcs, words, _in_an_ngram)
     return replace(excerpt, names=history_names(grammar, excerpt.final))
 
 
-Choice = Callable[[Labelled, np.ndarray, int], tuple[list[int], list[int]]]
+Choice = Callable[[LabelledArcs, np.ndarray, int], tuple[list[int], list[int]]]
 
 
 def _show(
-    whole: Labelled, around: str | None, most: int, outputs: Iterable[int] = (), choose: Choice | None = None
+    whole: LabelledArcs, around: str | None, most: int, outputs: Iterable[int] = (), choose: Choice | None = None
 ) -> Excerpt:
     if around is None:
         return from_start(whole, most)
     arcs = whole.arcs
     focus = np.flatnonzero(np.isin(arcs.olabel, list(outputs))) if outputs else _carrying(whole, around)
     # Where many arcs read without writing, as in L, a word is a path. Elsewhere it is an arc.
-    spells = 4 * np.count_nonzero(arcs.olabel[arcs.ilabel > 0] == 0) > len(arcs.target)
-    marked, others = (choose or (_paths if spells else _neighbours))(whole, focus, most)
+    words_are_paths = 4 * np.count_nonzero(arcs.olabel[arcs.ilabel > 0] == 0) > len(arcs.target)
+    marked, others = (choose or (_paths if words_are_paths else _neighbours))(whole, focus, most)
     chosen = list(dict.fromkeys(marked + others))[:most]
     titled = whole._replace(title=f"{whole.title} around “{around}”")
     return Excerpt.of(titled, chosen, {*marked, *np.intersect1d(focus, chosen).tolist()})
 
 
-def _carrying(whole: Labelled, symbol: str) -> np.ndarray:
+def _carrying(whole: LabelledArcs, symbol: str) -> np.ndarray:
     """The arcs that read or write a symbol. Case counts only where it tells symbols apart."""
     sides = [
         (labels, {label: name(label) for label in np.unique(labels).tolist()})
@@ -100,8 +101,8 @@ def _in_turn(lists: Iterable[list[int]]) -> list[int]:
     return [arc for rank in zip_longest(*lists) for arc in rank if arc is not None]
 
 
-def _neighbours(whole: Labelled, focus: np.ndarray, most: int) -> tuple[list[int], list[int]]:
-    """The word's cheapest arcs, with what comes just before and after them. Those that change it come first."""
+def _neighbours(whole: LabelledArcs, focus: np.ndarray, most: int) -> tuple[list[int], list[int]]:
+    """Choose the word's cheapest arcs, those that change it first, and the arcs just before and after them."""
     arcs, ranked = whole.arcs, cheapest(whole.arcs, focus, len(focus))
     ranked.sort(key=lambda arc: whole.input(int(arcs.ilabel[arc])) == whole.output(int(arcs.olabel[arc])))
     marked = ranked[: max(1, most // 8)]
@@ -112,8 +113,8 @@ def _neighbours(whole: Labelled, focus: np.ndarray, most: int) -> tuple[list[int
     return marked, _in_turn(before + after)
 
 
-def _in_an_ngram(whole: Labelled, focus: np.ndarray, most: int) -> tuple[list[int], list[int]]:
-    """The word after no history and after its likeliest ones, then its likeliest successors, and the back-offs."""
+def _in_an_ngram(whole: LabelledArcs, focus: np.ndarray, most: int) -> tuple[list[int], list[int]]:
+    """Choose the word's unigram and its likeliest n-grams, and then its likeliest successors and the back-off arcs."""
     arcs, root = whole.arcs, whole.arcs.start
     while backoff := _backoff(arcs, root):
         root = int(arcs.target[backoff[0]])
@@ -131,8 +132,8 @@ def _backoff(arcs: Arcs, state: int) -> list[int]:
     return [arc for arc in leaving(arcs, state)[:1].tolist() if not arcs.ilabel[arc]]
 
 
-def _paths(whole: Labelled, focus: np.ndarray, most: int) -> tuple[list[int], list[int]]:
-    """The shortest whole paths through the word's arcs, with their self-loops, and where other words branch off."""
+def _paths(whole: LabelledArcs, focus: np.ndarray, most: int) -> tuple[list[int], list[int]]:
+    """Choose the shortest whole paths through the word's arcs, and their self-loops and branches to other words."""
     arcs, source, marked = whole.arcs, whole.arcs.source, list[int]()
     for path in islice(_paths_through(arcs, focus), most):
         if marked and len({*marked, *path}) > most:
@@ -148,7 +149,7 @@ def _paths(whole: Labelled, focus: np.ndarray, most: int) -> tuple[list[int], li
 
 
 def _paths_through(arcs: Arcs, focus: np.ndarray) -> Iterator[list[int]]:
-    """For each of these arcs, the fewest that lead from the start through it to an end. The shortest come first.
+    """Yield for each of these arcs a shortest path from the start through it to a final state, the shortest first.
 
     HCL has an arc for each neighbour of a word, so few paths are given that need another word.
     """

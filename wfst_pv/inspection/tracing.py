@@ -26,7 +26,7 @@ from wfst_pv.graph.units import EDGE, tree_inputs, units_of
 from wfst_pv.hmm.tree import Key
 from wfst_pv.inspection.grids import Block, Cell, grid, small, styled
 from wfst_pv.inspection.pronunciations import Way, rule_names, way_of
-from wfst_pv.inspection.sentences import END, Walk
+from wfst_pv.inspection.sentence_paths import END, SentencePaths
 from wfst_pv.language.grammar import SENTENCE_END
 
 _WAYS_SHOWN = 6
@@ -43,19 +43,22 @@ _STAGES = {
 
 @dataclass(frozen=True)
 class Hmm:
+    """One phone of a traced word, in its context, with the pdf of each of its states."""
+
     unit: str  # as stages L and C name it
     context: tuple[str, ...]  # the phones that the tree sees, this one in the middle; `#` where one is hidden
     pdfs: tuple[int, ...]
 
     @property
     def sides(self) -> tuple[str, str, str]:
+        """The left context, the phone and the right context, as text."""
         middle = len(self.context) // 2
         return " ".join(self.context[:middle]), self.context[middle], " ".join(self.context[middle + 1 :])
 
 
 @dataclass(frozen=True)
 class TracedWord:
-    """A word of G, or `</s>`."""
+    """A word of G, or `</s>`, with what each stage makes of it."""
 
     word: str
     cost: float  # in G, with the back-offs
@@ -72,7 +75,7 @@ class TracedWord:
 
 @dataclass(frozen=True, repr=False)
 class Trace(Figure):
-    """If G refuses the sentence, `refusal` says where, and `words` are those before that place."""
+    """A sentence's `words` in every stage. If G refuses it, `refusal` says where, and `words` stop at that place."""
 
     words: tuple[TracedWord, ...]
     cost: float  # in G; infinite if it is refused
@@ -162,11 +165,14 @@ def _block(word: TracedWord, stages: Sequence[str]) -> Block:
 
 
 def trace(graph: Graph | Source, sentence: str) -> Trace:
-    """Follow a sentence, in any case and with any punctuation, along its cheapest path, spoken without pauses."""
+    """Follow a sentence through the stages G, L, P, S, C and H, along its cheapest path without pauses.
+
+    The sentence may be in any case, and have any punctuation.
+    """
     graph = load_graph(graph)
     words, table = graph.grammar.split(sentence), graph.cascade.pronunciations
-    walk = Walk.of_words(graph.grammar, words)
-    steps = walk.cheapest()
+    paths = SentencePaths.of_words(graph.grammar, words)
+    steps = paths.cheapest()
     choices = [np.flatnonzero(table.word == step.label) for step in steps if step.label != END]
     chain = _cheapest_chain(table, choices)
     hmms, traced = _hmms(graph, [row for rows in chain for row in rows]), []
@@ -178,11 +184,11 @@ def trace(graph: Graph | Source, sentence: str) -> Trace:
         spoken = tuple(islice(hmms, sum(table.first[row + 1] - table.first[row] for row in own)))
         name = graph.grammar.words[step.label - 1]
         traced.append(TracedWord(name, step.cost, step.backoffs, tuple(ways), way_of(graph, own[0]), spoken))
-    return Trace(tuple(traced), sum(step.cost for step in steps) if walk.accepted else math.inf, walk.refusal(words))
+    return Trace(tuple(traced), sum(step.cost for step in steps) if paths.accepted else math.inf, paths.refusal(words))
 
 
 def _possible(table: Pronunciations, choices: Sequence[np.ndarray]) -> Iterator[list[int]]:
-    """Each word's rows, without those that a rule makes only beside other words than these."""
+    """Yield each word's rows of the table, without those that a rule makes only beside other neighbours."""
     joins = np.isfinite(table.junctions)
     for at, rows in enumerate(choices):
         before = joins[[0, *(table.exit[choices[at - 1]] if at else ())]].any(axis=0)
@@ -193,7 +199,7 @@ def _possible(table: Pronunciations, choices: Sequence[np.ndarray]) -> Iterator[
 
 
 def _cheapest_chain(table: Pronunciations, choices: Sequence[np.ndarray]) -> list[list[int]]:
-    """For each word one of its rows, and after it a pause only if the next cannot follow at once."""
+    """Choose the cheapest sequence of rows, one for each word, with a pause only where two rows cannot meet."""
     changes = [1e-6 * np.array([sum(map(len, table.rules[row])) for row in rows]) for rows in choices]  # to break ties
     paused = table.junctions[:, :1] + table.junctions[:1] + (1e3 if table.fillers else np.inf)
     junctions = np.minimum(table.junctions, paused).astype(float)
@@ -211,7 +217,7 @@ def _cheapest_chain(table: Pronunciations, choices: Sequence[np.ndarray]) -> lis
 
 
 def _hmms(graph: Graph, rows: Sequence[int]) -> Iterator[Hmm]:
-    """Those of these pronunciations in a row, from a C that is built for them alone."""
+    """Yield the HMMs for a sequence of pronunciations, from a C that is built for them alone."""
     model, (_, _, table, cross_word) = graph.model, graph.cascade
     units, tagged = units_of(table, model.hmm_set)
     labels = tagged[spans(table.first, np.array(rows, int))[1]]

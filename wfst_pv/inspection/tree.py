@@ -13,7 +13,7 @@ _BRANCHES_SHOWN = 150
 
 
 def tree_diagram(hmm_set: HmmSet, phone: str | None = None, state: int | None = None) -> graphviz.Digraph:
-    """The whole tree, or the part for one phone or one of its states; of a large one, the top."""
+    """Draw the whole tree, or the part for one phone or one of its states. Of a large one, only the top is drawn."""
     if phone is not None and phone not in hmm_set.phones:
         raise InputError(f"the model has no phone {phone}", f"It has: {' '.join(hmm_set.phones)}")
     tree, known = hmm_set.tree, {} if phone is None else {PHONE: hmm_set.phones.index(phone)}

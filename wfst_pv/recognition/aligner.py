@@ -13,7 +13,7 @@ from wfst_pv.audio.utterance import Utterance
 from wfst_pv.errors import InputError, Source
 from wfst_pv.graph.hmm import Visits
 from wfst_pv.graph.pronunciations import FILLER
-from wfst_pv.graph.transcripts import read_transcripts_with
+from wfst_pv.graph.transcripts import prepare_transcripts
 from wfst_pv.graph.vocabulary import Vocabulary, lexicon_for, rules_for
 from wfst_pv.hmm.hmm_set import HmmSet
 from wfst_pv.parallel.workers import Jobs
@@ -23,7 +23,7 @@ from wfst_pv.phonology.rules.reading import Rules
 from wfst_pv.phonology.symbols import SYLLABLE_MARKS, WORD_MARKS, renamed
 from wfst_pv.phonology.variant import Variant, shared_rules
 from wfst_pv.recognition.utterance_scorer import FirstPass, ScoredUtterance, UtteranceScorer
-from wfst_pv.search.forced_alignment import Forced, Segments, TranscriptAligner, does_not_fit
+from wfst_pv.search.forced_alignment import FrameAlignment, Segments, TranscriptAligner, misfit_message
 from wfst_pv.search.result import AlignedWord, Alignment, Phone, Token
 from wfst_pv.settings import MAX_VARIANTS, CompileSettings, Oov
 
@@ -52,7 +52,7 @@ def align(
         model = model.with_hmm_set(syllables=replace(syllables, confusion=1.0))
     hmm_set = model.hmm_set
     limit = model.defaults.max_misfit if max_misfit is None else max_misfit
-    transcripts, problems, _, plain = read_transcripts_with(
+    transcripts, problems, _, plain = prepare_transcripts(
         lexicon_for(model, lexicon), rules_for(hmm_set, rules), utterances, oov, max_variants, hmm_set
     )
     vocabulary = plain.resyllabified(hmm_set) if resyllabify else plain
@@ -63,12 +63,12 @@ def align(
     fillers = aligner.cascade.pronunciations.fillers
     speakers = {utterance.id: utterance.speaker for utterance in utterances}
 
-    def force(scored: ScoredUtterance, scores: Scores) -> Forced:
+    def force(scored: ScoredUtterance, scores: Scores) -> FrameAlignment:
         if problem := scored.error or problems.get(scored.id):
             raise InputError(problem, "")
         if not len(scores):
             raise InputError(NO_SOUND, "")
-        return aligner.force_words(transcripts[scored.id], scores)
+        return aligner.align_words(transcripts[scored.id], scores)
 
     def first_pass(scored: ScoredUtterance, scores: Scores) -> Segments | None:
         try:
@@ -82,7 +82,7 @@ def align(
         except InputError as error:
             return Alignment(scored.id, (), scored.duration, error=error.cause)
         if misfit > limit:
-            return Alignment(scored.id, (), scored.duration, misfit, does_not_fit(misfit, limit))
+            return Alignment(scored.id, (), scored.duration, misfit, misfit_message(misfit, limit))
         words = _timed_words(segments, aligner, plain, hmm_set, scored.duration)
         tokens = spoken_tokens(segments.labels, aligner, names)
         if hmm_set.syllables:

@@ -3,11 +3,11 @@
 from wfst_pv.acoustic.acoustics import Acoustics
 from wfst_pv.errors import InputError
 from wfst_pv.graph.changes import NewWords, origin_of, with_grammar, with_words
-from wfst_pv.graph.compiler import GrammarSource, LmSource, load_words
+from wfst_pv.graph.compiler import GrammarSource, LmSource, load_grammar_or_lm
 from wfst_pv.graph.graph import Graph
 from wfst_pv.graph.slot_files import SlotSources
 from wfst_pv.search.decoder import BlockDecoder
-from wfst_pv.search.histories import extend_grammar
+from wfst_pv.search.grammar_tables import extend_grammar
 
 
 def swapped(
@@ -20,7 +20,7 @@ def swapped(
     old = decoder.graph
     if not isinstance(grammar, Graph):
         origin = origin_of(old)
-        words = load_words(grammar, lm, rule, slots, origin.settings.max_states)
+        words = load_grammar_or_lm(grammar, lm, rule, slots, origin.settings.max_states)
         return BlockDecoder(with_grammar(old, words, origin), decoder.settings)
     if lm is not None or rule is not None or slots:
         raise InputError("a graph is already compiled", "Give it alone, without lm, rule or slots.")

@@ -17,7 +17,7 @@ from wfst_pv.acoustic.scores import Scores
 from wfst_pv.audio.chunks import Chunk, ChunkReader
 from wfst_pv.errors import InputError, Source
 from wfst_pv.recognition.recognizer import Recognizer
-from wfst_pv.search.decoder import Decoding, SoFar
+from wfst_pv.search.decoder import Decoding, PartialResult
 from wfst_pv.search.result import Result
 from wfst_pv.settings import use_plain_numbers
 
@@ -26,7 +26,7 @@ _RUN_UP = 0.3  # that an utterance takes in from before its first sound, or from
 _RETREAT = 1.5  # the furthest that the end of an utterance that is too long is moved back, to fall between words
 
 _LIKELY_END = 3.0  # the most that ending a sentence may cost for the short pause to be enough
-_NOTHING = SoFar((), 0.0, math.inf)
+_NOTHING = PartialResult((), 0.0, math.inf)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -80,7 +80,7 @@ class Stream:
         # Kernels are loaded on first use, which must not be while somebody waits for an answer.
         self._scores.warm_up(self._decoding.decoder.pdfs)
         self._decoding.advance(np.tile(model.pause_scores, (self._scores.step_frames, 1)))
-        self._decoding.so_far()
+        self._decoding.partial_result()
         self._decoding.result()
 
     def feed(self, chunk: Chunk) -> list[Result]:
@@ -162,7 +162,7 @@ class Stream:
     def _advance(self, last: int) -> None:
         scores = Scores(self._scores.frames(self._searched, last), self._model.pause_scores)
         self._decoding.advance(scores.matrix(self._decoding.decoder.pdfs))
-        self._searched, self._so_far = last, self._decoding.so_far()
+        self._searched, self._so_far = last, self._decoding.partial_result()
 
     def _end_utterance(self) -> Iterator[Result]:
         """End the utterance here. Silence and noise give no result."""

@@ -1,6 +1,13 @@
-"""Beam search through HCL ∘ G, composed on the fly, in Numba.
+"""Viterbi beam search through HCL ∘ G, composed on the fly, in Numba. It sees the acoustics only as scores.
 
-`network` and `histories` lay the two transducers out for the kernels. `lookahead` answers questions about G, and
-`foresight` about the coming frames. `composition` makes the states that the search reaches, `beam` moves tokens
-through them, and `decoder` turns scores into words.
+Read `decoder` first, which turns scores into the `words` of a `result`. Then read `beam_search`, which drives the
+per-frame loops in `beam_kernel`. A *hypothesis* is a partial path in the beam, which Kaldi calls a token.
+
+- `network` and `grammar_tables` lay out HCL and G as arrays, and `composition` makes the states that the search
+  reaches.
+- `label_lookahead` bounds the cost of the next word, and `acoustic_lookahead` estimates that of the next frames.
+- `backpointers` holds the traceback, from which `lattices` are built. `misfit` measures how well a path fits.
+- `forced_alignment` searches with a transcript as G. It composes the whole of that by `unfolding`, over which
+  `forward_backward` can run.
+- `jit` and `simd` say how the kernels are compiled.
 """

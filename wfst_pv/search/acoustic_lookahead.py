@@ -1,8 +1,8 @@
-"""Acoustic look-ahead: what the coming frames will cost a path that is in a given pdf now.
+"""Acoustic look-ahead: an estimate of what the coming frames will cost a path that is in a given pdf now.
 
 It is a Viterbi pass backwards over each stretch of a window of frames, through HCL with all nodes of one pdf merged.
-That graph is small, yet knows which sounds may follow which. The search prunes by a token's cost so far plus this
-cost ahead, so it drops a path frames before that falls behind, and keeps one that is about to recover.
+That graph is small, yet knows which sounds may follow which. The search prunes by a hypothesis's cost so far plus this
+*cost ahead*. So it drops a path some frames before it falls behind, and keeps one that is about to recover.
 """
 
 from typing import Any, NamedTuple
@@ -17,16 +17,17 @@ from wfst_pv.search.simd import LANES, lesser, load, spread, store, transpose
 WINDOW = 128  # frames
 STEP = np.float32(1 / 8)  # costs ahead are kept as bytes, in this unit
 
-_MOST = np.float32(255 * STEP)
+_MOST_COST_AHEAD = np.float32(255 * STEP)
 _RULED_OUT = np.float32(1e30)  # in place of an infinite cost, which could not be subtracted
-_RUN_UP = 8  # frames; on dev, seeing further ahead than this changes next to nothing
-# The merged graph has paths that the true one lacks, and no G. So later frames count for less, and moves have a toll.
+_WARM_UP_FRAMES = 8  # frames; on dev, seeing further ahead than this changes next to nothing
+# The merged graph has paths that the true one lacks, and no G. So later frames count for less, and each change of pdf
+# has a cost.
 _DISCOUNT = np.float32(0.97)
-_TOLL = np.float32(0.75)
+_TRANSITION_COST = np.float32(0.75)
 
 
 class Successors(NamedTuple):
-    """For each pdf, those that can come next. Short lists are first, so that loops end predictably."""
+    """For each pdf, the pdfs that can come next. The shortest lists come first, so that loops end predictably."""
 
     pdfs: np.ndarray  # uint32
     first: np.ndarray  # [len(pdfs) + 1] uint32, into `following`
@@ -34,6 +35,7 @@ class Successors(NamedTuple):
 
 
 def successors_of(network: Network) -> Successors:
+    """Merge all nodes of HCL that have the same pdf, and list the arcs that remain."""
     nodes, arcs = network.nodes[:-1], network.arcs
     size = int(arcs["pdf"].max()) + 1
     node, arc = spans(
@@ -48,8 +50,8 @@ def successors_of(network: Network) -> Successors:
 
 
 @inlined
-def _pay(scores: np.ndarray, frames: np.ndarray, scale: Any, best: np.ndarray, through: np.ndarray) -> Any:
-    """Fills `through` with `best` plus the cost of each lane's frame, and returns each lane's least."""
+def _add_frame_costs(scores: np.ndarray, frames: np.ndarray, scale: Any, best: np.ndarray, through: np.ndarray) -> Any:
+    """Fill `through` with `best` plus the cost of each lane's frame, and return each lane's least cost."""
     squares = len(best) // LANES
     for square in range(squares):
         for lane in range(LANES):
@@ -67,20 +69,20 @@ def _pay(scores: np.ndarray, frames: np.ndarray, scale: Any, best: np.ndarray, t
 
 
 @inlined
-def _move(successors: Successors, through: np.ndarray, least: Any, best: np.ndarray) -> None:
-    """Fills `best` with the cost of staying or of moving on, whichever is less."""
+def _take_best_transitions(successors: Successors, through: np.ndarray, least: Any, best: np.ndarray) -> None:
+    """Fill `best` with each pdf's cost of staying or of moving to a successor, whichever is less."""
     at = np.uint64(0)
     for number, pdf in enumerate(successors.pdfs):
         next_, end = spread(np.inf), np.uint64(successors.first[number + 1])
         while at < end:
             next_, at = lesser(next_, load(through, successors.following[at])), at + np.uint64(1)
-        cost = lesser(load(through, pdf), next_ + spread(_TOLL)) - least
-        store(best, pdf, lesser(spread(_DISCOUNT) * cost, spread(_MOST)))
+        cost = lesser(load(through, pdf), next_ + spread(_TRANSITION_COST)) - least
+        store(best, pdf, lesser(spread(_DISCOUNT) * cost, spread(_MOST_COST_AHEAD)))
 
 
 @inlined
-def _note(best: np.ndarray, frames: np.ndarray, ahead: np.ndarray, spare: np.ndarray) -> None:
-    """Copies each lane of `best` to its frame's row."""
+def _store_costs_ahead(best: np.ndarray, frames: np.ndarray, ahead: np.ndarray, spare: np.ndarray) -> None:
+    """Copy each lane of `best` to the row of `ahead` for its frame, as bytes. `spare` is scratch space."""
     squares = len(best) // LANES
     for square in range(squares):
         for at in range(LANES):
@@ -94,23 +96,25 @@ def _note(best: np.ndarray, frames: np.ndarray, ahead: np.ndarray, spare: np.nda
 
 
 @allocating
-def foresee(successors: Successors, scores: np.ndarray, scale: np.float32, ahead: np.ndarray) -> None:
-    """Fills row `t + 1` of `ahead` [frames + 1, pdfs] with the cost of the frames after `t`, less the least.
+def fill_costs_ahead(successors: Successors, scores: np.ndarray, scale: np.float32, ahead: np.ndarray) -> None:
+    """Fill row `t + 1` of `ahead` [frames + 1, pdfs] with each pdf's cost of the frames after `t`, above the least.
 
-    The last row is 0, so that at the end of a window tokens have their true costs again. So is the first.
-    Each lane has a stretch of the frames, and takes a run-up through the beginning of the next.
+    The first and last rows are 0, so that between two windows the hypotheses have their true costs. Each vector lane
+    handles one stretch of the frames, and warms up on the beginning of the next stretch.
     """
     count, width = scores.shape
     stretch = -(-count // LANES)
     through, best = np.empty((width, LANES), np.float32), np.zeros((width, LANES), np.float32)
     frames, scales = np.empty(LANES, np.int64), np.empty(LANES, np.float32)
-    for step in range(min(stretch + _RUN_UP, count) - 1, -1, -1):
+    for step in range(min(stretch + _WARM_UP_FRAMES, count) - 1, -1, -1):
         for lane in range(LANES):  # past the end, the last frame is read and costs nothing
             frames[lane] = min(lane * stretch + step, count - 1)
             scales[lane] = scale if lane * stretch + step < count else 0
-        _move(successors, through, _pay(scores, frames, load(scales, 0), best, through), best)
+        _take_best_transitions(
+            successors, through, _add_frame_costs(scores, frames, load(scales, 0), best, through), best
+        )
         if step < stretch:
             for lane in range(LANES):
                 frames[lane] = min(lane * stretch + step, count)
-            _note(best, frames, ahead, through)
+            _store_costs_ahead(best, frames, ahead, through)
     ahead[0], ahead[count] = 0, 0

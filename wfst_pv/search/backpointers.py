@@ -1,10 +1,10 @@
-"""The trace: what tokens remember of the way they came.
+"""The traceback: the records from which the path of each hypothesis can be read backwards.
 
-A token points to its latest record, and each record to the one before it. Record 0 is the start.
+A hypothesis points to its latest record, and each record to the one before it. Record 0 is the start.
 
-For a lattice, the trace also has *merges*. Where two tokens meet, the cheaper goes on, and a merge remembers the
-other as its rival, with how much more it cost. Any path then costs what the best path does, plus that *gap* for each
-rival that it turns to on its way back.
+For a lattice, the traceback also has *merges*. Where two hypotheses recombine, the cheaper goes on, and a merge keeps
+the other as its *rival*, with how much more it cost: the *gap*. Any path then costs what the best path does, plus the
+gap of each rival that it turns to on its way back.
 """
 
 import numpy as np
@@ -20,28 +20,29 @@ RECORD = np.dtype(
 _DEAD = np.float32(np.inf)
 
 
-def collect(records: np.ndarray, tokens: np.ndarray, behind: np.ndarray, beam: float, kept: np.ndarray) -> int:
-    """Copy to `kept`, which may be `records`, those on a path to a token that is less than `beam` behind the best.
+def collect(records: np.ndarray, hypotheses: np.ndarray, behind: np.ndarray, beam: float, kept: np.ndarray) -> int:
+    """Garbage-collect the records: keep those on a path that is less than `beam` worse than the best.
 
-    `behind` tells how far each token is. Their traces are renumbered. Returns the number kept.
+    `behind` tells how much worse each hypothesis already is. The records are copied to `kept`, which may be `records`
+    itself, and the hypotheses' backpointers are renumbered. Returns the number kept.
     """
     excess, moved = np.full(len(records), _DEAD), np.empty(len(records), np.uint32)
-    return int(_collect(records, tokens, behind, np.float32(beam), kept, excess, moved))
+    return int(_collect(records, hypotheses, behind, np.float32(beam), kept, excess, moved))
 
 
 @kernel
 def _collect(
     records: np.ndarray,
-    tokens: np.ndarray,
+    hypotheses: np.ndarray,
     behind: np.ndarray,
     beam: np.float32,
     kept: np.ndarray,
     excess: np.ndarray,
     moved: np.ndarray,
 ) -> int:
-    for at in range(len(tokens)):
-        excess[tokens[at].trace] = min(excess[tokens[at].trace], behind[at])
-    # The living are listed from the end of `moved` down, where they are read before they are overwritten.
+    for at in range(len(hypotheses)):
+        excess[hypotheses[at].backpointer] = min(excess[hypotheses[at].backpointer], behind[at])
+    # Live records are listed from the end of `moved` down, where they are read before they are overwritten.
     first = np.uint64(len(records))
     for number in range(len(records) - 1, 0, -1):
         own = excess[np.uint64(number)]
@@ -66,8 +67,8 @@ def _collect(
         kept[count].previous, kept[count].node = previous, rival if merge else record.node
         moved[number] = count if needed else previous
         count += np.uint64(needed)
-    for token in tokens:
-        token.trace = moved[token.trace]
+    for hypothesis in hypotheses:
+        hypothesis.backpointer = moved[hypothesis.backpointer]
     return int(count)
 
 

@@ -1,4 +1,4 @@
-"""From a matrix of scores to words."""
+"""Decoding: from scores to words, given as one matrix or a block at a time."""
 
 import threading
 import weakref
@@ -12,15 +12,15 @@ from numpy.typing import ArrayLike
 from wfst_pv.acoustic.scores import as_score_matrix, blocks_of
 from wfst_pv.graph.graph import Graph
 from wfst_pv.search.acoustic_lookahead import successors_of
-from wfst_pv.search.beam import Pruning
-from wfst_pv.search.histories import Histories, lay_out_grammar
+from wfst_pv.search.beam_kernel import Pruning
+from wfst_pv.search.beam_search import BeamSearch, Path
+from wfst_pv.search.grammar_tables import GrammarTables, lay_out_grammar
 from wfst_pv.search.lattices.building import build_lattice
 from wfst_pv.search.lattices.lattice import with_confidences
 from wfst_pv.search.lattices.word_table import WordTable
 from wfst_pv.search.misfit import Misfit
 from wfst_pv.search.network import Network, lay_out_network
 from wfst_pv.search.result import Result, Status
-from wfst_pv.search.search import Path, Search
 from wfst_pv.search.words import Word
 from wfst_pv.settings import SearchSettings
 
@@ -31,8 +31,8 @@ _END_MARGIN = 5.0
 _FEW_NODES = 15_000
 
 
-class SoFar(NamedTuple):
-    """The best path at one moment, whether or not it could end there."""
+class PartialResult(NamedTuple):
+    """The best path through the frames so far, whether or not it is in a final state."""
 
     words: tuple[Word, ...]
     pause: float  # the seconds of silence or noise in which it ends
@@ -40,9 +40,10 @@ class SoFar(NamedTuple):
 
 
 class BlockDecoder:
-    """Searches a graph with scores that come a block at a time. Threads may share it.
+    """A decoder for scores that come a block of frames at a time. Threads may share it.
 
-    The paths of a `detailed` one have every visit. `tables` and `network` are the graph's, if already laid out.
+    If `detailed`, its paths record every visit, and not only the words. `tables` and `network` are the graph's G and
+    HCL, if another decoder has already laid them out.
     """
 
     def __init__(
@@ -50,7 +51,7 @@ class BlockDecoder:
         graph: Graph,
         settings: SearchSettings,
         detailed: bool = False,
-        tables: Histories | None = None,
+        tables: GrammarTables | None = None,
         network: Network | None = None,
     ) -> None:
         self.graph, self.settings, grammar = graph, settings, graph.grammar
@@ -65,10 +66,10 @@ class BlockDecoder:
         self.margin = _END_MARGIN if grammar.kind == "grammar" and beam < np.inf else np.inf
         self.network = network or lay_out_network(graph.cascade, graph.hmm_set, scale, penalty, detailed)
         self.tables = tables or lay_out_grammar(grammar.arcs, grammar.exact_backoff, graph.cascade.pronunciations)
-        sighted = grammar.kind == "n-gram" or len(self.network.nodes) > _FEW_NODES
-        self.successors = successors_of(self.network) if sighted else None
+        looks_ahead = grammar.kind == "n-gram" or len(self.network.nodes) > _FEW_NODES
+        self.successors = successors_of(self.network) if looks_ahead else None
         # The pdfs that need scores; None for all.
-        self.pdfs = None if sighted or settings.reject else np.unique(self.network.arcs["pdf"]).astype(np.int64)
+        self.pdfs = None if looks_ahead or settings.reject else np.unique(self.network.arcs["pdf"]).astype(np.int64)
         self.word_table = WordTable(graph) if settings.needs_lattice else None  # only lattices need it
         self._thread = threading.local()
 
@@ -79,13 +80,15 @@ class BlockDecoder:
         vars(self).update(state, _thread=threading.local())
 
     def best_path(self, blocks: Iterable[np.ndarray]) -> Path:
-        """`blocks` are C-contiguous float32 [frames, pdfs]."""
-        return self._through(blocks).best_path()
+        """The best path for an utterance's scores, which are C-contiguous float32 blocks [frames, pdfs]."""
+        return self._search_all(blocks).best_path()
 
     def decode(self, blocks: Iterable[np.ndarray]) -> Result:
-        return self._through(blocks).result()
+        """The result for an utterance's scores, which are C-contiguous float32 blocks [frames, pdfs]."""
+        return self._search_all(blocks).result()
 
-    def _through(self, blocks: Iterable[np.ndarray]) -> "Decoding":
+    def _search_all(self, blocks: Iterable[np.ndarray]) -> "Decoding":
+        """Search all the blocks, in memory that each thread reuses from one utterance to the next."""
         if not hasattr(self._thread, "decoding"):
             # A proxy, or the two would keep each other's memory until the garbage collector runs.
             self._thread.decoding = Decoding(weakref.proxy(self))
@@ -97,41 +100,49 @@ class BlockDecoder:
 
 
 class Decoding:
-    """An utterance under way. It owns the search's memory, so `restart` it for the next. One thread at a time."""
+    """The search through one utterance, while its scores arrive. Only one thread may use it at a time.
+
+    It owns the search's memory, so `restart` it for the next utterance rather than make another.
+    """
 
     def __init__(self, decoder: BlockDecoder) -> None:
         self.decoder, self.graph = decoder, decoder.graph
         lattice_beam = decoder.settings.lattice_beam if decoder.word_table else None
-        self._search = Search(decoder.network, decoder.tables, lattice_beam=lattice_beam, successors=decoder.successors)
+        self._search = BeamSearch(
+            decoder.network, decoder.tables, lattice_beam=lattice_beam, successors=decoder.successors
+        )
         hmm_set, visits = self.graph.hmm_set, self.graph.cascade.visits
         self._misfit = Misfit(visits, hmm_set.fillers, np.arange(hmm_set.num_pdfs)) if decoder.settings.reject else None
         self.restart()
 
     def restart(self) -> None:
+        """Begin a new utterance."""
         self._search.start()
         if self._misfit:
             self._misfit.restart()
 
     def advance(self, block: np.ndarray) -> None:
-        """`block` is C-contiguous float32 [frames, pdfs]."""
+        """Search through the next scores, a C-contiguous float32 block [frames, pdfs]."""
         self._search.advance(block, self.decoder.pruning)
         if self._misfit:
             self._misfit.add(block)
 
-    def so_far(self) -> SoFar:
+    def partial_result(self) -> PartialResult:
+        """The words of the best path so far, with what endpointing needs to know about it."""
         path, ending = self._search.leading_path()
         hmm_set, visits = self.graph.hmm_set, self.graph.cascade.visits
         starts = visits.starts_word[path.visits] > 0
         frames = np.append(path.records["frame"][starts], path.frames)
         spoken = np.flatnonzero(~np.isin(visits.phone[path.visits[starts]], hmm_set.fillers))
         pause = path.frames - frames[spoken.max(initial=-1) + 1]
-        return SoFar(self._words(path), float(pause / hmm_set.frame_rate), ending)
+        return PartialResult(self._words(path), float(pause / hmm_set.frame_rate), ending)
 
     def best_path(self) -> Path:
+        """The best path if the utterance ends here. It is unfinished if no complete path is good enough."""
         return self._search.best_path(self.decoder.margin)
 
     def result(self) -> Result:
-        """If the utterance ends here."""
+        """The result if the utterance ends here, with whatever the settings ask for besides the words."""
         path = self.best_path()
         words = self._words(path)
         status: Status = "empty" if not words else "ok" if path.complete else "partial"
@@ -140,9 +151,9 @@ class Decoding:
         decoder, settings = self.decoder, self.decoder.settings
         if not decoder.word_table or path.cost == np.inf:
             return result
-        rivals = self._search.rivals(decoder.margin)
+        traceback = self._search.pruned_traceback(decoder.margin)
         lattice = build_lattice(
-            rivals, decoder.word_table, settings.lattice_beam, decoder.lm_scale, decoder.word_penalty
+            traceback, decoder.word_table, settings.lattice_beam, decoder.lm_scale, decoder.word_penalty
         )
         nbest = tuple(lattice.nbest(settings.nbest)) if settings.nbest else ()
         result = replace(result, words=with_confidences(words, lattice), nbest=nbest, lattice=lattice)
@@ -153,7 +164,11 @@ class Decoding:
         return replace(result, words=(), status="rejected", meaning=None) if misfit > decoder.max_misfit else result
 
     def _words(self, path: Path) -> tuple[Word, ...]:
-        """Every word or pause has one start, and each label stands for a known number of them, so they pair up."""
+        """The words of a path, with their times.
+
+        A label may come anywhere in its word. But the first visit of each word or pause is marked, and each label
+        stands for a known number of words and pauses, so the two pair up in order.
+        """
         hmm_set, (_, visits, pronunciations, _) = self.graph.hmm_set, self.graph.cascade
         frames = np.append(path.records["frame"][visits.starts_word[path.visits] > 0], path.frames)
         times = (frames / hmm_set.frame_rate).tolist()
@@ -172,14 +187,18 @@ class Decoding:
 
 
 class Decoder:
-    """Searches a graph. It knows acoustics only as scores, and threads may share it."""
+    """A Viterbi beam search through a graph, from a matrix of scores to a `Result`. Threads may share it."""
 
     def __init__(self, graph: Graph, settings: SearchSettings = SearchSettings()) -> None:
-        self._decoder, self._pdfs = BlockDecoder(graph, settings), graph.model.num_pdfs
+        self._decoder = BlockDecoder(graph, settings)
 
     def decode(self, scores: ArrayLike) -> Result:
-        """`scores` [frames, pdfs] are natural-log likelihoods, at the model's frame rate; -inf rules a pdf out."""
-        matrix = as_score_matrix(scores, self._pdfs)
+        """Find the best words for one utterance.
+
+        `scores` [frames, pdfs] are natural-log likelihoods for the model's pdfs, at its frame rate. A score of `-inf`
+        rules a pdf out.
+        """
         model = self._decoder.graph.model
+        matrix = as_score_matrix(scores, model.num_pdfs)
         result = self._decoder.decode(blocks_of(matrix, model.pause_scores))
         return replace(result, duration=len(matrix) / model.frame_rate)

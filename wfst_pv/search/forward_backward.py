@@ -11,18 +11,22 @@ from wfst_pv.storage.kernel_cache import cached_jit
 
 
 class Posteriors(NamedTuple):
-    """An entry for each state at each frame where it is likely enough, by frame."""
+    """The result of forward-backward: an entry for each state at each frame where it is likely enough, by frame."""
 
     cost: float  # of all complete paths together; infinite if the beam has none
     frame: np.ndarray
     state: np.ndarray
     weight: np.ndarray  # the probability of being in the state at the frame
-    stay: np.ndarray  # of that, and of taking its self-loop next
+    stay: np.ndarray  # the probability of that and of taking the state's self-loop next
     uses: np.ndarray  # by label, how many times it is expected to be written
 
 
 def forward_backward(graph: Unfolded, scores: np.ndarray, beam: float, least_weight: float, labels: int) -> Posteriors:
-    """`scores` [frames, columns] are float32. The forward pass drops what costs `beam` more than the best."""
+    """Compute the posteriors of the states, given float32 `scores` with a column for each of the graph's `pdfs`.
+
+    The forward pass drops what costs `beam` more than the best, and posteriors up to `least_weight` are left out.
+    `labels` is the highest output label.
+    """
     first, states, forward = _forward(graph.cache, len(graph.final), scores, float(beam))
     uses = np.zeros(labels + 1)
     cost, weight, stay = _backward(graph.cache, graph.final, scores, first, states, forward, uses)
@@ -34,15 +38,15 @@ def forward_backward(graph: Unfolded, scores: np.ndarray, beam: float, least_wei
 
 
 @numba.njit(inline="always")
-def _either(a: float, b: float) -> float:
-    """The cost of the sum of two probabilities."""
+def _log_add(a: float, b: float) -> float:
+    """Add two costs in the log semiring."""
     low, high = min(a, b), max(a, b)
     return low if not high - low < 40 else low - np.log1p(np.exp(low - high))
 
 
 @cached_jit()
 def _forward(cache: Cache, size: int, scores: np.ndarray, beam: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """After t frames, `states[first[t]:first[t + 1]]` are in the beam, at the costs in `forward`."""
+    """The forward pass. After t frames, `states[first[t]:first[t + 1]]` are in the beam, at the costs in `forward`."""
     first = np.zeros(len(scores) + 2, np.int64)
     states, forward = np.zeros(size + 1, np.int64), np.zeros(size + 1)
     first[1] = 1
@@ -57,7 +61,7 @@ def _forward(cache: Cache, size: int, scores: np.ndarray, beam: float) -> tuple[
                     target = states[entry] if at < state.first else np.int64(cache.arcs[at].target)
                     reached[count] = target
                     count += cost[target] == np.inf
-                    cost[target] = _either(cost[target], forward[entry] + step)
+                    cost[target] = _log_add(cost[target], forward[entry] + step)
         best, end = np.inf, first[frame + 1]
         for target in reached[:count]:
             cost[target] -= scores[frame, cache.states[target].pdf]
@@ -83,11 +87,11 @@ def _backward(
     forward: np.ndarray,
     uses: np.ndarray,
 ) -> tuple[float, np.ndarray, np.ndarray]:
-    """The total cost, and each entry's `weight` and `stay`. Adds to `uses`."""
+    """The backward pass. Returns the total cost and each entry's `weight` and `stay`, and adds to `uses`."""
     backward, weight, stay = final[states], np.zeros(len(states)), np.zeros(len(states))
     total = np.inf
     for entry in range(first[-2], first[-1]):
-        total = _either(total, forward[entry] + backward[entry])
+        total = _log_add(total, forward[entry] + backward[entry])
     if total == np.inf:
         return total, weight, stay
     ahead = np.full(len(final), np.inf)  # the cost of finishing from a state at the next frame, its score included
@@ -103,7 +107,7 @@ def _backward(
             for at in range(state.first, state.end):
                 if cache.prices[at].cost < np.inf:
                     onward = cache.prices[at].cost + ahead[cache.arcs[at].target]
-                    backward[entry] = _either(backward[entry], onward)
+                    backward[entry] = _log_add(backward[entry], onward)
                     if cache.arcs[at].label:
                         uses[cache.arcs[at].label] += np.exp(total - forward[entry] - onward)
         for entry in later:

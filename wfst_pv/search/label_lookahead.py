@@ -6,14 +6,14 @@ Loops run over a whole BLOCK of arcs and mask the surplus, which is cheaper than
 
 import numpy as np
 
-from wfst_pv.search.histories import BLOCK, NONE, Histories
+from wfst_pv.search.grammar_tables import BLOCK, NONE, GrammarTables
 from wfst_pv.search.jit import inlined
 
 INFINITY = np.float32(np.inf)
 
 
 @inlined
-def first_arc_from(grammar: Histories, state: np.record, label: int) -> int:
+def first_arc_from(grammar: GrammarTables, state: np.record, label: int) -> int:
     """The state's first arc whose label is at least `label`, or the end of its arcs."""
     at, end = np.int64(state.first), np.int64(state.end)
     if state.directory != NONE:
@@ -31,7 +31,7 @@ def first_arc_from(grammar: Histories, state: np.record, label: int) -> int:
 
 
 @inlined
-def _least_of_block(grammar: Histories, first: int, end: int) -> np.float32:
+def _least_of_block(grammar: GrammarTables, first: int, end: int) -> np.float32:
     """The least cost from `first` up to `end`, but of BLOCK arcs at most."""
     least, hidden = INFINITY, BLOCK - min(end - first, BLOCK)
     for step in range(BLOCK):
@@ -41,8 +41,8 @@ def _least_of_block(grammar: Histories, first: int, end: int) -> np.float32:
 
 
 @inlined
-def _cheapest_arc(grammar: Histories, history: int, low: int, high: int) -> np.float32:
-    """Among the state's own arcs; infinite if it has none in the range."""
+def _cheapest_arc(grammar: GrammarTables, history: int, low: int, high: int) -> np.float32:
+    """The least cost of a state's own arcs with labels from `low` up to `high`, or infinity if it has none."""
     state = grammar.states[history]
     first, end = first_arc_from(grammar, state, low), first_arc_from(grammar, state, high)
     least = _least_of_block(grammar, first, end)
@@ -58,16 +58,17 @@ def _cheapest_arc(grammar: Histories, history: int, low: int, high: int) -> np.f
 
 
 @inlined
-def look_ahead(grammar: Histories, history: int, low: int, high: int) -> tuple[int, np.float32, np.float32]:
-    """Returns a state of G, the cost of backing off to it, and a lower bound on the next label's cost from there.
+def look_ahead(grammar: GrammarTables, history: int, low: int, high: int) -> tuple[int, np.float32, np.float32]:
+    """Bound the cost of the next label after `history`, given that the label lies from `low` up to `high`.
 
-    A state with no arc in the range backs off at once, so that histories which differ only in what they can no
-    longer use become one. The bound is infinite if no label in the range is possible.
+    Returns a state of G, the cost of backing off to it, and a lower bound on the next label's cost from there. A state
+    with no arc in the range backs off at once, so that histories which differ only in what they can no longer use
+    become one. The bound is infinite if no label in the range is possible.
     """
-    toll = np.float32(0)
+    backoff_cost = np.float32(0)
     bound = _cheapest_arc(grammar, history, low, high)
     while bound == INFINITY and grammar.states[history].backoff != NONE:
-        toll += grammar.states[history].backoff_cost
+        backoff_cost += grammar.states[history].backoff_cost
         history = grammar.states[history].backoff
         bound = _cheapest_arc(grammar, history, low, high)
     lower, further = history, np.float32(0)
@@ -77,4 +78,4 @@ def look_ahead(grammar: Histories, history: int, low: int, high: int) -> tuple[i
         if further + grammar.states[lower].cheapest >= bound:
             break
         bound = min(bound, further + _cheapest_arc(grammar, lower, low, high))
-    return history, toll, bound
+    return history, backoff_cost, bound

@@ -7,7 +7,7 @@ nearest sentence, and a high misfit is what gives a wrong one away: speech outsi
 import numpy as np
 
 from wfst_pv.graph.hmm import Visits
-from wfst_pv.search.search import Path
+from wfst_pv.search.beam_search import Path
 
 
 class Misfit:
@@ -22,6 +22,7 @@ class Misfit:
         self.restart()
 
     def restart(self) -> None:
+        """Forget the scores so far, for a new utterance."""
         self._rows = [np.zeros((0, 3), np.float32)]  # each frame's best score, the average, and the best filler's
 
     def add(self, block: np.ndarray) -> None:

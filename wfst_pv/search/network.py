@@ -7,11 +7,11 @@ import numpy as np
 from wfst_pv.fst.arrays import distinct_rows
 from wfst_pv.graph.cascade import Cascade
 from wfst_pv.hmm.hmm_set import HmmSet
-from wfst_pv.search.histories import end_label_of
+from wfst_pv.search.grammar_tables import end_label_of
 from wfst_pv.search.jit import kernel
 
-# A node is a state of HCL together with the visit that led to it: the place where a token waits and loops.
-# The next word label that it can reach is at least `low` and less than `high`.
+# A *node* is a state of HCL together with the visit that led to it, so it has one pdf and one self-loop, whose cost is
+# `stay`. The next word label that it can reach is at least `low` and less than `high`.
 NODE = np.dtype(
     [
         ("first", "u4"),
@@ -24,15 +24,15 @@ NODE = np.dtype(
         ("final", "f4"),
     ]
 )
-# `cost` is all that the arc costs apart from G and the scores. `marked` arcs leave a record in the trace.
-# `transition` tells which part of the cost is the HMM's.
+# `cost` is all that the arc costs apart from G and the scores. `marked` arcs leave a record in the traceback.
+# `transition` is an index into the network's `transitions`, which tells what part of the cost is the HMM's.
 NODE_ARC = np.dtype(
     [("target", "u4"), ("label", "u4"), ("cost", "f4"), ("pdf", "u4"), ("marked", "u2"), ("transition", "u2")]
 )
 
 
 class Network(NamedTuple):
-    """HCL. The last node is the start, which reads no frame."""
+    """HCL as the arrays that the kernels search. The last node is the start, which reads no frame."""
 
     nodes: np.ndarray  # NODE
     arcs: np.ndarray  # NODE_ARC
@@ -41,7 +41,7 @@ class Network(NamedTuple):
 
 
 def _reachable_labels(cascade: Cascade) -> tuple[np.ndarray, np.ndarray]:
-    """[states] each: the least word label that can be the next one, and one more than the greatest."""
+    """Two arrays [states]: the least word label that can come next from each state, and one more than the greatest."""
     arcs, end = cascade.arcs, end_label_of(cascade.pronunciations)
     low = np.full(len(arcs.final), end, np.int32)
     high = np.where(np.isfinite(arcs.final), end + 1, 0).astype(np.int32)
@@ -53,7 +53,7 @@ def _reachable_labels(cascade: Cascade) -> tuple[np.ndarray, np.ndarray]:
 def _widen(
     first: np.ndarray, label: np.ndarray, target: np.ndarray, fillers: int, low: np.ndarray, high: np.ndarray
 ) -> None:
-    """Until each state's range covers what its arcs reach. Most arcs lead to a later state, so sweeps go backwards."""
+    """Widen each state's range until it covers what its arcs reach. Most arcs lead on, so the sweeps go backwards."""
     changed = True
     while changed:
         changed = False
@@ -70,7 +70,10 @@ def _widen(
 def lay_out_network(
     cascade: Cascade, hmm_set: HmmSet, lm_scale: float, word_penalty: float, detailed: bool = False
 ) -> Network:
-    """A `detailed` network traces every visit, and not only what words and their times need."""
+    """Build the search network for a cascade, with scaled transition costs and the word penalty on its arcs.
+
+    A `detailed` network records every visit in the traceback, and not only what words and their times need.
+    """
     arcs, visits, fillers = cascade.arcs, cascade.visits, cascade.pronunciations.fillers
     stay, leave = (costs / lm_scale for costs in visits.costs(hmm_set))
     where, target = distinct_rows(np.column_stack([arcs.target, arcs.ilabel]))

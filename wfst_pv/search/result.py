@@ -14,26 +14,36 @@ Status = Literal["ok", "partial", "empty", "rejected", "failed"]
 
 @dataclass(frozen=True, repr=False)
 class Result:
-    """The best path for one utterance.
-
-    `status` is `ok`; `partial` if no path in the beam reached the grammar's end; `empty` if there are no words;
-    `rejected` if the speech seems to be outside the grammar; or `failed`, with the reason in `error`.
-    `duration` is in seconds.
-    """
+    """What was recognised in one utterance."""
 
     words: tuple[Word, ...]
+    """The words of the best path, in order."""
     status: Status
+    """How the search ended.
+
+    It is `ok`; `partial` if no path in the beam reached the grammar's end; `empty` if there are no words; `rejected` if
+    the speech seems to be outside the grammar; or `failed`, with the reason in `error`.
+    """
     cost: float
+    """The cost of the best path: G's and L's costs, word penalties, and acoustic costs divided by the LM scale."""
     duration: float
+    """The length of the utterance in seconds."""
     id: str = ""
+    """The utterance's id, if it has one."""
     error: str = ""
+    """Why the utterance failed, or an empty string."""
     nbest: tuple[Hypothesis, ...] = ()
+    """The best sentences, each with `text` and `cost`, if the settings ask for an n-best list."""
     lattice: "Lattice | None" = field(default=None, compare=False)
-    misfit: float | None = None  # what rejection goes by, if it was asked for
-    meaning: Meaning | None = None  # if G is JSGF and the status is `ok`
+    """The word lattice, if the settings need one."""
+    misfit: float | None = None
+    """How badly the words fit the audio, if the settings ask for rejection. See `Alignment.misfit`."""
+    meaning: Meaning | None = None
+    """What the JSGF rules and tags make of the words, if G is JSGF and the status is `ok`."""
 
     @property
     def text(self) -> str:
+        """The words, separated by spaces."""
         return " ".join(word.word for word in self.words)
 
     def __repr__(self) -> str:
@@ -43,6 +53,8 @@ class Result:
 
 @dataclass(frozen=True)
 class Phone:
+    """A phone with its start and end in seconds."""
+
     phone: str
     start: float
     end: float
@@ -56,11 +68,14 @@ class AlignedWord:
     start: float
     end: float
     phones: tuple[Phone, ...]
-    rules: tuple[str, ...] = ()  # that made it
+    rules: tuple[str, ...] = ()  # the rules that made the pronunciation
 
 
 class Token(NamedTuple):
-    """A word or multi-word of a transcript as it was spoken. A rule across words counts for the word it changes."""
+    """One occurrence of a word or multi-word in a transcript, with the variant that was spoken.
+
+    A rule across words counts for the word that it changes.
+    """
 
     word: str
     phones: tuple[str, ...]  # of its variant, without what neighbours did to it, and without stress
@@ -71,19 +86,28 @@ class Token(NamedTuple):
 
 @dataclass(frozen=True, repr=False)
 class Alignment:
-    """One utterance's words; none if it failed, for the reason in `error`. Gaps between words are silence or noise."""
+    """The forced alignment of one utterance with its transcript."""
 
     id: str
+    """The utterance's id."""
     words: tuple[AlignedWord, ...]
+    """The words with their times, `phones` and `rules`; none if it failed. Gaps are silence or noise."""
     duration: float
-    misfit: float | None = None  # 0 if every frame has its best pdf, 1 if they do no better than the average pdf
+    """The length of the utterance in seconds."""
+    misfit: float | None = None
+    """How badly the transcript fits: 0 if every frame has its best pdf, 1 if no better than the average pdf."""
     error: str = ""
+    """Why the alignment failed, or an empty string."""
     tokens: tuple[Token, ...] = ()
+    """The variant and the rules of each word or multi-word, which `count_variants` adds up."""
     speaker: str | None = None
-    cost: float | None = None  # of the path, unscaled
+    """The utterance's speaker, if it is known."""
+    cost: float | None = None
+    """The cost of the best path, without any LM scale."""
 
     @property
     def text(self) -> str:
+        """The words, separated by spaces."""
         return " ".join(word.word for word in self.words)
 
     def __repr__(self) -> str:

@@ -1,6 +1,7 @@
-"""All of HCL ∘ G at once, for a G as small as a transcript.
+"""Unfolding: composing all of HCL ∘ G at once, for a G as small as a transcript.
 
-Knowing every state beforehand tells which pdfs need scores, and lets a pass run backwards.
+The result is like one of Kaldi's training graphs. Knowing every state beforehand tells which pdfs need scores, and lets
+a pass run backwards.
 """
 
 from typing import NamedTuple
@@ -8,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wfst_pv.search.composition import UNLINKED, Cache, empty_cache, expand, final_cost, find_state, price
-from wfst_pv.search.histories import Histories
+from wfst_pv.search.grammar_tables import GrammarTables
 from wfst_pv.search.jit import kernel
 from wfst_pv.search.network import Network
 
@@ -19,12 +20,13 @@ class Unfolded(NamedTuple):
     """A cache that holds every state, the start first. Its `pdf` fields are columns: indices into `pdfs`."""
 
     cache: Cache
-    final: np.ndarray  # [states] the cost of ending in each, summed over the ways to
+    final: np.ndarray  # [states] each one's final cost, summed over the ways to end there
     pdfs: np.ndarray  # those on some complete path
     fewest_frames: int  # of any complete path
 
 
-def unfold(network: Network, grammar: Histories) -> Unfolded:
+def unfold(network: Network, grammar: GrammarTables) -> Unfolded:
+    """Make every state and arc of the composition, and cut off those that lead to no final state."""
     cache = empty_cache(1 << (512 * len(grammar.states)).bit_length())
     while not _make_all_states(network, grammar, cache):
         cache = empty_cache(4 * len(cache.states))
@@ -38,8 +40,8 @@ def unfold(network: Network, grammar: Histories) -> Unfolded:
 
 
 @kernel
-def _make_all_states(network: Network, grammar: Histories, cache: Cache) -> bool:
-    """False unless they fit, with the spare room that the beam search asks for."""
+def _make_all_states(network: Network, grammar: GrammarTables, cache: Cache) -> bool:
+    """Fill the cache. Returns False unless all states fit, with the spare room that the beam search asks for."""
     find_state(network, cache, len(network.nodes) - 1, grammar.start, grammar.states[grammar.start].cheapest)
     number, used = 0, cache.used[0]
     while number < used.states:
@@ -55,8 +57,10 @@ def _make_all_states(network: Network, grammar: Histories, cache: Cache) -> bool
 
 
 @kernel
-def _cut_dead_ends(network: Network, grammar: Histories, cache: Cache, final: np.ndarray, to_go: np.ndarray) -> None:
-    """Fills in each state's final cost and fewest frames to an end; arcs that lead to no end become infinite."""
+def _cut_dead_ends(
+    network: Network, grammar: GrammarTables, cache: Cache, final: np.ndarray, to_go: np.ndarray
+) -> None:
+    """Fill in each state's final cost and fewest frames to an end, and make arcs that lead to no end infinite."""
     for number in range(len(final)):
         final[number] = final_cost(network, grammar, cache, number, True)
         to_go[number] = 0 if final[number] < np.inf else _NEVER

@@ -6,18 +6,24 @@ from typing import NamedTuple
 
 @dataclass(frozen=True)
 class Word:
-    """A recognised word, with its times in seconds, the pronunciation that was taken, and the rules that made it."""
+    """A recognised word."""
 
     word: str
+    """The word as it is printed."""
     start: float
+    """When it starts, in seconds."""
     end: float
+    """When it ends, in seconds."""
     phones: tuple[str, ...]
+    """The pronunciation that the best path took."""
     rules: tuple[str, ...] = ()
-    confidence: float | None = None  # from 0 to 1, if there is a lattice
+    """The names of the pronunciation rules that made that pronunciation."""
+    confidence: float | None = None
+    """The word's posterior probability, from 0 to 1, if there is a lattice."""
 
 
 class Hypothesis(NamedTuple):
-    """A sentence of an n-best list, with the cost of its best path."""
+    """A complete hypothesis, as in an n-best list: a sentence with the cost of its best path."""
 
     text: str
     cost: float

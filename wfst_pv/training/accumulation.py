@@ -1,6 +1,7 @@
-"""Passes over the aligned corpus. Workers take a shard each, and hand back sums, or the place of arrays on disk.
+"""Accumulating statistics over the aligned corpus.
 
-A function that goes to the workers refers to nothing that grows with the corpus.
+Workers take a shard of utterances each, and hand back sums, or the place of arrays on disk. A function that goes to the
+workers refers to nothing that grows with the corpus.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -16,13 +17,13 @@ from wfst_pv.hmm.hmm_set import HmmSet
 from wfst_pv.hmm.tree import Key, Tree
 from wfst_pv.parallel.workers import Jobs, map_in_order
 from wfst_pv.storage.mapped import Scratch
-from wfst_pv.training.alignment import Aligned, Alignment, frame_contexts
+from wfst_pv.training.alignment import AlignedExample, CorpusAlignment, frame_contexts
 from wfst_pv.training.corpus import in_groups, shards
-from wfst_pv.training.state import State
+from wfst_pv.training.state import TrainingState
 from wfst_pv.training.tree_building import Values
 
 Value = TypeVar("Value")
-Shard = Sequence[Aligned]
+Shard = Sequence[AlignedExample]
 
 # Each sum is as large as the model. The number is fixed, so that rounding does not depend on the workers.
 _MOST_SUMS = 128
@@ -30,24 +31,27 @@ _MOST_SUMS = 128
 
 @dataclass(frozen=True)
 class Accumulator:
-    """Frames have the pdfs that they were aligned with, or those that `label` gives each entry of a shard."""
+    """Runs passes over an alignment on the workers.
 
-    alignment: Alignment
+    Frames have the pdfs that they were aligned with, unless `label` gives a pdf for each occupancy entry of a shard.
+    """
+
+    alignment: CorpusAlignment
     scratch: Scratch
     jobs: Jobs
     label: Callable[[Shard], np.ndarray] | None = None
 
     def retied(self, hmm_set: HmmSet, tree: Tree, cross_word: bool) -> "Accumulator":
-        """With the pdfs of a new tree. `hmm_set` made the alignment."""
+        """A copy whose frames have the pdfs of a new tree, as after Kaldi's convert-ali. `hmm_set` is the old one."""
         tables = self._tables
         return replace(
             self, label=lambda shard: tree.lookup(frame_contexts(shard, tables, tree.keys, hmm_set, cross_word))
         )
 
     def of_speech(
-        self, state: State, summary: Callable[[Shard, Frames], Value], groups: Iterable[Shard]
+        self, state: TrainingState, summary: Callable[[Shard, Frames], Value], groups: Iterable[Shard]
     ) -> Iterator[Value]:
-        """A summary of each group's frames, without silence and noise."""
+        """Yield what `summary` makes of each group of utterances and its frames, without silence and noise."""
         frames_of, phones = self._frames_of(state), self.alignment.visits.phone
 
         def summarise(group: Shard) -> Value:
@@ -57,9 +61,13 @@ class Accumulator:
         return map_in_order(summarise, groups, self.jobs, backlog=2)
 
     def of_contexts(
-        self, state: State, cross_word: bool, keys: Sequence[Key], summary: Callable[[Values, np.ndarray], Value]
+        self,
+        state: TrainingState,
+        cross_word: bool,
+        keys: Sequence[Key],
+        summary: Callable[[Values, np.ndarray], Value],
     ) -> Iterator[Value]:
-        """See `clustering.Corpus`."""
+        """Yield what `summary` makes of each shard's values for these tree keys and its features, frame by frame."""
         tables = self._tables
 
         def summarise(shard: Shard) -> Value:
@@ -68,7 +76,8 @@ class Accumulator:
 
         return map_in_order(summarise, shards(self.alignment.utterances), self.jobs, backlog=2)
 
-    def tiles(self, state: State) -> list[Tiles]:
+    def tiles(self, state: TrainingState) -> list[Tiles]:
+        """Each shard's features, sorted by pdf into tiles and kept on disk, for `moments` to read many times."""
         frames_of, scratch = self._frames_of(state), self.scratch
 
         def tiles_of(shard: Shard) -> Tiles:
@@ -77,7 +86,10 @@ class Accumulator:
         return list(map_in_order(tiles_of, shards(self.alignment.utterances), self.jobs))
 
     def moments(self, mixtures: Mixtures, *tiles: Sequence[Tiles]) -> np.ndarray:
-        """Given two sets of tiles, the first gives the posteriors and the second the features."""
+        """Each Gaussian's sums of [x, x², 1] over the corpus.
+
+        Given two sets of tiles, the first gives the posteriors and the second the features.
+        """
 
         def of_group(group: Sequence[tuple[Tiles, ...]]) -> np.ndarray:
             return reduce(np.add, (gaussian_statistics(mixtures, *shard).moments for shard in group))
@@ -87,10 +99,11 @@ class Accumulator:
         return reduce(np.add, map_in_order(of_group, groups, self.jobs, backlog=2))
 
     @property
-    def _tables(self) -> Alignment:
+    def _tables(self) -> CorpusAlignment:
+        """The alignment without its utterances, which is small enough to send to workers."""
         return self.alignment._replace(utterances=[], left_out={}, rows=())
 
-    def _frames_of(self, state: State) -> Callable[[Shard], Frames]:
+    def _frames_of(self, state: TrainingState) -> Callable[[Shard], Frames]:
         return partial(_frames_of, state, self.label or partial(_aligned_pdfs, self.alignment.visits.pdf))
 
 
@@ -102,6 +115,6 @@ def _aligned_pdfs(pdfs: np.ndarray, shard: Shard) -> np.ndarray:
     return np.asarray(pdfs[_visits_of(shard)])
 
 
-def _frames_of(state: State, label: Callable[[Shard], np.ndarray], shard: Shard) -> Frames:
+def _frames_of(state: TrainingState, label: Callable[[Shard], np.ndarray], shard: Shard) -> Frames:
     features = np.concatenate([state.features(aligned.example)[aligned.occupancy.frame] for aligned in shard])
     return Frames(features, label(shard), np.concatenate([aligned.occupancy.weight for aligned in shard]))

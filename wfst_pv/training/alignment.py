@@ -5,20 +5,18 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from wfst_pv.errors import InputError
 from wfst_pv.fst.arrays import spans
 from wfst_pv.graph.hmm import Visits
 from wfst_pv.graph.pronunciations import Pronunciations
-from wfst_pv.graph.units import tree_inputs
+from wfst_pv.graph.units import context_windows, tree_inputs
 from wfst_pv.graph.vocabulary import Vocabulary
 from wfst_pv.hmm.hmm_set import HmmSet
-from wfst_pv.hmm.tags import ALONE
 from wfst_pv.hmm.tree import PHONE, STATE, Key
 from wfst_pv.parallel.workers import Jobs, map_in_order
 from wfst_pv.phonology.variant import Variant
-from wfst_pv.search.forced_alignment import Forced, Occupancy, Segments, does_not_fit
+from wfst_pv.search.forced_alignment import FrameAlignment, Occupancy, Segments, misfit_message
 from wfst_pv.storage.mapped import Scratch
 from wfst_pv.training.corpus import Example, in_groups, shards
 
@@ -29,31 +27,36 @@ _TOGETHER = 4  # utterances in a task, since a short one takes no longer than se
 _ENTRY = np.dtype([("frame", "i4"), ("visit", "i4"), ("weight", "f4"), ("stay", "f4")])
 
 
-class Aligned(NamedTuple):
+class AlignedExample(NamedTuple):
+    """One training utterance with its alignment."""
+
     example: Example
     occupancy: Occupancy
     cost: float
     misfit: float
     labels: np.ndarray  # the pronunciations on the best path
-    uses: tuple[np.ndarray, np.ndarray]  # see `Forced`
+    uses: tuple[np.ndarray, np.ndarray]  # pronunciations, and the expected count of each
 
 
-class Alignment(NamedTuple):
-    utterances: list[Aligned]
+class CorpusAlignment(NamedTuple):
+    """The alignments of all training utterances, with the tables that their numbers refer to."""
+
+    utterances: list[AlignedExample]
     visits: Visits
-    left_out: dict[str, str]
+    left_out: dict[str, str]  # by id, why an utterance has no alignment
     pronunciations: Pronunciations | None = None
-    rows: Sequence[tuple[str, Variant]] = ()  # the word and the variant of each
+    rows: Sequence[tuple[str, Variant]] = ()  # the word and the variant of each pronunciation
 
     @property
     def log_likelihood(self) -> float:
-        """For each frame, transitions and pronunciations included."""
+        """The average log-likelihood of a frame, with transitions and pronunciations included."""
         return -sum(one.cost for one in self.utterances) / sum(len(one.example.cepstra) for one in self.utterances)
 
-    def without_misfits(self) -> "Alignment":
+    def without_misfits(self) -> "CorpusAlignment":
+        """A copy that leaves out the utterances whose misfit suggests a wrong transcript."""
         limit = max(_SMALL_MISFIT, _MISFIT_FACTOR * float(np.median([one.misfit for one in self.utterances])))
         wrong = {
-            one.example.id: does_not_fit(one.misfit, own)
+            one.example.id: misfit_message(one.misfit, own)
             for one in self.utterances
             if one.misfit > (own := limit * (_SINGLE_WORD_FACTOR if len(one.example.words) == 1 else 1))
         }
@@ -62,14 +65,21 @@ class Alignment(NamedTuple):
         )
 
 
-def align(
-    examples: Sequence[Example], force: Callable[[Example], Forced], visits: Visits, scratch: Scratch, jobs: Jobs
-) -> Alignment:
-    """Those for which `force` raises an `InputError` are left out."""
+def align_corpus(
+    examples: Sequence[Example],
+    align_example: Callable[[Example], FrameAlignment],
+    visits: Visits,
+    scratch: Scratch,
+    jobs: Jobs,
+) -> CorpusAlignment:
+    """Align every example on the workers, and keep the occupancies on disk.
 
-    def attempt(example: Example) -> Forced | str:
+    An example for which `align_example` raises an `InputError` is left out.
+    """
+
+    def attempt(example: Example) -> FrameAlignment | str:
         try:
-            return force(example)
+            return align_example(example)
         except InputError as error:
             return error.cause
 
@@ -79,13 +89,13 @@ def align(
     for shard in shards(examples):
         outcomes = list(zip(shard, attempts, strict=False))
         left_out |= {example.id: outcome for example, outcome in outcomes if isinstance(outcome, str)}
-        forced = [(example, outcome) for example, outcome in outcomes if not isinstance(outcome, str)]
-        entries = [np.rec.fromarrays(outcome.occupancy, _ENTRY) for _, outcome in forced]
+        aligned = [(example, outcome) for example, outcome in outcomes if not isinstance(outcome, str)]
+        entries = [np.rec.fromarrays(outcome.occupancy, _ENTRY) for _, outcome in aligned]
         stored = scratch.spilled(np.concatenate([np.empty(0, _ENTRY), *entries]))
-        for example, outcome in forced:
+        for example, outcome in aligned:
             own, stored = np.split(stored, [len(outcome.occupancy.frame)])
             utterances.append(
-                Aligned(
+                AlignedExample(
                     example,
                     Occupancy(*(own[field] for field in Occupancy._fields)),
                     outcome.cost,
@@ -94,12 +104,15 @@ def align(
                     outcome.uses,
                 )
             )
-    next(attempts, None)  # which lets the workers go
-    return Alignment(utterances, visits, left_out)
+    next(attempts, None)  # exhausting the generator releases the workers
+    return CorpusAlignment(utterances, visits, left_out)
 
 
-def even_aligner(hmm_set: HmmSet, vocabulary: Vocabulary) -> tuple[Callable[[Example], Forced], Visits]:
-    """For a flat start, which has nothing to go by: equal time for each state of silence, the words, and silence."""
+def equal_aligner(hmm_set: HmmSet, vocabulary: Vocabulary) -> tuple[Callable[[Example], FrameAlignment], Visits]:
+    """A function that aligns without a model, like Kaldi's align-equal, and the visits that it refers to.
+
+    It is for a flat start, and gives equal time to each state of a silence, the words, and another silence.
+    """
     rows: list[tuple[int, int, int]] = []
     visits_of = {}
     for phone, topology in enumerate(hmm_set.topologies):
@@ -112,19 +125,19 @@ def even_aligner(hmm_set: HmmSet, vocabulary: Vocabulary) -> tuple[Callable[[Exa
     pdf = hmm_set.tree.lookup({PHONE: phone_column, STATE: classes})
     names = vocabulary.phone_names(hmm_set.phones)
 
-    def force(example: Example) -> Forced:
+    def align_example(example: Example) -> FrameAlignment:
         symbols = (symbol for word in example.words for symbol in vocabulary.variants[word][0].phones)
         spoken = [names[symbol] for symbol in symbols if names[symbol] in visits_of]
         visit = np.array([row for phone in (hmm_set.silence, *spoken, hmm_set.silence) for row in visits_of[phone]])
         if len(example.cepstra) < len(visit):
             raise InputError("the audio is too short for its text", "Check that they belong together.")
         segments = Segments(visit, np.linspace(0, len(example.cepstra), len(visit) + 1).astype(int), visit[:0])
-        return Forced(segments, Occupancy.of(segments), np.nan, 0.0, (visit[:0], visit[:0]))
+        return FrameAlignment(segments, Occupancy.of(segments), np.nan, 0.0, (visit[:0], visit[:0]))
 
-    return force, Visits(phone_column, state_column, next_column, pdf, np.zeros_like(pdf))
+    return align_example, Visits(phone_column, state_column, next_column, pdf, np.zeros_like(pdf))
 
 
-def transition_counts(alignment: Alignment, hmm_set: HmmSet) -> list[np.ndarray]:
+def transition_counts(alignment: CorpusAlignment, hmm_set: HmmSet) -> list[np.ndarray]:
     """For each phone, how often each transition was taken, in the shape of its topology's."""
     visits, size = alignment.visits, len(alignment.visits.pdf)
     frames, stays = np.zeros(size), np.zeros(size)
@@ -140,24 +153,28 @@ def transition_counts(alignment: Alignment, hmm_set: HmmSet) -> list[np.ndarray]
 
 
 def frame_contexts(
-    utterances: Iterable[Aligned], alignment: Alignment, keys: Sequence[Key], hmm_set: HmmSet, cross_word: bool
+    utterances: Iterable[AlignedExample],
+    alignment: CorpusAlignment,
+    keys: Sequence[Key],
+    hmm_set: HmmSet,
+    cross_word: bool,
 ) -> dict[Key, np.ndarray]:
-    """The values of these keys at each frame of these single paths."""
+    """The values of these tree keys at each frame of the utterances, which must have Viterbi alignments."""
     visits, table, width = alignment.visits, alignment.pronunciations, max(abs(key.offset) for key in keys)
     if table is None:
         raise ValueError("an even alignment has no contexts")
-    ends_phone, silence = visits.ends_phone(hmm_set), hmm_set.phones.index(hmm_set.silence)
+    ends_phone = visits.ends_phone(hmm_set)
     pdf_class = np.array(
         [hmm_set.topologies[p].pdf_classes[s] for p, s in zip(visits.phone, visits.state, strict=True)]
     )
-    phones, tags, durations, states = [], [], [], []
+    windows, durations, states = [], [], []
     for aligned in utterances:
         _, visit, _, stay = aligned.occupancy
         _, at = spans(table.first, aligned.labels - 1)
-        phones.append(sliding_window_view(np.pad(table.phones[at], width, constant_values=silence), 2 * width + 1))
-        tags.append(sliding_window_view(np.pad(table.tags[at], width, constant_values=ALONE), 2 * width + 1))
+        windows.append(context_windows(table.phones[at], table.tags[at], width, hmm_set))
         durations.append(np.diff(np.flatnonzero(ends_phone[visit] & (stay == 0)), prepend=-1))
         states.append(pdf_class[visit])
-    values = tree_inputs(np.concatenate(phones), np.concatenate(tags), set(keys) - {STATE}, hmm_set, cross_word)
+    phones, tags = map(np.concatenate, zip(*windows, strict=True))
+    values = tree_inputs(phones, tags, set(keys) - {STATE}, hmm_set, cross_word)
     frames = np.concatenate(durations)
     return {key: np.repeat(own, frames) for key, own in values.items()} | {STATE: np.concatenate(states)}

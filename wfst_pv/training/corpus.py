@@ -7,7 +7,7 @@ needed, which is cheap, and lets every feature space share one cache.
 import dataclasses
 import os
 import statistics
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple, TypeVar
@@ -18,7 +18,7 @@ from wfst_pv.acoustic.gmm.front_end import FrontEnd
 from wfst_pv.acoustic.gmm.pauses import speech_frames, speech_moments
 from wfst_pv.acoustic.scores import NO_SOUND
 from wfst_pv.audio.utterance import Utterance, audio_identity
-from wfst_pv.errors import InputError, collecting_warnings
+from wfst_pv.errors import InputError, collecting_warnings, some
 from wfst_pv.fst.arrays import offsets
 from wfst_pv.parallel.workers import Jobs, map_in_order
 from wfst_pv.storage.digests import digest
@@ -32,6 +32,8 @@ HIGHEST_RATE = 16000
 
 
 class Example(NamedTuple):
+    """One training utterance: its transcript, and its cepstra without the frames of pauses."""
+
     id: str
     speaker: str  # the id, if the speaker is unknown
     words: tuple[str, ...]
@@ -46,14 +48,22 @@ class _Shard(NamedTuple):
 
 
 def in_groups(items: Sequence[Item], size: int) -> Iterator[Sequence[Item]]:
+    """Yield consecutive slices of `size` items. The last may be shorter."""
     return (items[start : start + size] for start in range(0, len(items), size))
 
 
 def shards(items: Sequence[Item]) -> Iterator[Sequence[Item]]:
+    """Split the corpus into shards, the unit in which it is cached and given to workers."""
     return in_groups(items, SHARD)
 
 
+def some_reasons(left_out: Mapping[str, str]) -> str:
+    """The first few utterances that were left out, each with its reason, for a message."""
+    return some((f"{name}: {reason}" for name, reason in left_out.items()), 3)
+
+
 def speaker_totals(moments: Iterable[tuple[str, np.ndarray]]) -> dict[str, np.ndarray]:
+    """Sum the utterances' moments by speaker."""
     totals: dict[str, np.ndarray] = {}
     for speaker, own in moments:
         totals[speaker] = totals.get(speaker, 0) + own
@@ -61,7 +71,7 @@ def speaker_totals(moments: Iterable[tuple[str, np.ndarray]]) -> dict[str, np.nd
 
 
 def usual_sample_rate(utterances: Sequence[Utterance]) -> int:
-    """The median of a sample of the files, but no more than speech needs."""
+    """The median sample rate of some of the files, but no more than speech needs."""
     rates = []
     for utterance in utterances[:: max(1, len(utterances) // 50)]:
         if isinstance(utterance.path, Path) and os.path.isfile(utterance.path):
@@ -74,7 +84,7 @@ def usual_sample_rate(utterances: Sequence[Utterance]) -> int:
 def read_examples(
     transcribed: Sequence[tuple[Utterance, tuple[str, ...]]], front_end: FrontEnd, cache: Path, jobs: Jobs
 ) -> tuple[list[Example], dict[str, str]]:
-    """The utterances whose audio can be read, and what is wrong with the others."""
+    """Compute cepstra, or read them from the cache. Returns the examples and, by id, why any audio cannot be used."""
     only_cepstra = dataclasses.replace(front_end, derivatives="none", normalisation="none", normalise_by="utterance")
     parts = [[utterance for utterance, _ in shard] for shard in shards(transcribed)]
     tasks = (

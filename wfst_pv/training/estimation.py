@@ -1,4 +1,7 @@
-"""From statistics to parameters. No update here can lower the likelihood, except `resized` and `smoothed`."""
+"""Estimating parameters from statistics. No update here can lower the likelihood, except `resized` and `smoothed`.
+
+*Moments* are sums of [x, x², 1] over frames: the first-order and second-order statistics, and the count.
+"""
 
 import heapq
 from dataclasses import replace
@@ -23,22 +26,24 @@ VARIANCE_FLOOR = 0.01  # of the variance of all frames
 
 
 def means_and_variances(moments: np.ndarray, floor: np.ndarray | float) -> tuple[np.ndarray, np.ndarray]:
-    """From sums of [x, x², 1] along the last axis."""
+    """The means and the floored variances that moments, along the last axis, give."""
     means, squares = np.split(moments[..., :-1] / np.maximum(moments[..., -1:], 1e-30), 2, axis=-1)
     return means, np.maximum(squares - means**2, floor)
 
 
 def variance_floor(moments: np.ndarray) -> np.ndarray:
+    """The least variance for each dimension: a fixed share of the variance of all frames."""
     return VARIANCE_FLOOR * means_and_variances(moments.sum(axis=0), 1e-6)[1]
 
 
 def unit_gaussians(pdfs: int, dimension: int) -> Mixtures:
+    """Placeholder mixtures, with one Gaussian of mean 0 and variance 1 for each pdf."""
     zeros = np.zeros((pdfs, dimension), np.float32)
     return Mixtures(np.arange(pdfs + 1, dtype=np.int32), np.ones(pdfs, np.float32), zeros, zeros + 1)
 
 
 def single_gaussians(moments: np.ndarray, floor: np.ndarray) -> Mixtures:
-    """One for each row of moments. A row with too few frames gets the mean and variance of all."""
+    """Mixtures of one Gaussian for each row of moments. A row with too few frames gets the mean and variance of all."""
     moments = np.where(moments[:, -1:] < LEAST_FRAMES, moments.sum(axis=0), moments)
     means, variances = (array.astype(np.float32) for array in means_and_variances(moments, floor))
     return replace(unit_gaussians(*means.shape), means=means, variances=variances)
@@ -58,10 +63,10 @@ def reestimated(mixtures: Mixtures, moments: np.ndarray, floor: np.ndarray) -> M
     )
 
 
-def own_moments(mixtures: Mixtures, frames: float) -> np.ndarray:
-    """The moments that these mixtures would expect of so many frames for each Gaussian, on average.
+def prior_moments(mixtures: Mixtures, frames: float) -> np.ndarray:
+    """The moments that these mixtures would expect of `frames` frames for each Gaussian, on average.
 
-    Added to those of new data, they hold an update back where the data are few.
+    Added to the moments of new data, they make the update a MAP estimate, which moves little where the data are few.
     """
     sizes, means = np.diff(mixtures.first), mixtures.means.astype(np.float64)
     counts = frames * np.repeat(sizes, sizes) * mixtures.weights
@@ -69,9 +74,9 @@ def own_moments(mixtures: Mixtures, frames: float) -> np.ndarray:
 
 
 def smoothed(mixtures: Mixtures, frames: np.ndarray) -> Mixtures:
-    """With each Gaussian drawn towards its whole pdf, the more the fewer frames it has. `frames` are the pdfs'.
+    """Draw each Gaussian towards the mean and variance of its whole pdf, the more so the fewer frames it has.
 
-    This fits the training speakers a little worse, and new ones better.
+    `frames` is the number that each pdf has. The result fits the training speakers a little worse, and new ones better.
     """
     starts, sizes, weights = mixtures.first[:-1], np.diff(mixtures.first), mixtures.weights[:, None]
     counts = weights * np.repeat(frames, sizes)[:, None]
@@ -94,7 +99,7 @@ def _shares(frames: np.ndarray, total: int) -> np.ndarray:
 
 
 def resized(mixtures: Mixtures, frames: np.ndarray, total: int, random: np.random.Generator) -> Mixtures:
-    """Without its starved Gaussians, and with its heaviest split in two until there are about `total`.
+    """Drop the Gaussians with too few frames, and split the heaviest until there are about `total`: Kaldi's mixing up.
 
     `frames` is the number that each pdf has.
     """

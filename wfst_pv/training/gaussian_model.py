@@ -1,4 +1,4 @@
-"""Reaching into a model whose acoustics are Gaussian mixtures, as their training must."""
+"""Reading and replacing the parts of a model whose acoustics are Gaussian mixtures."""
 
 from dataclasses import fields, replace
 from typing import Any
@@ -16,7 +16,7 @@ def gaussians_of(model: Model) -> GaussianAcoustics:
     return model.acoustics
 
 
-def changed(model: Model, **changes: Any) -> Model:
+def replace_in_model(model: Model, **changes: Any) -> Model:
     """The model with fields of its Gaussian acoustics and of its HMM set replaced at once, as a new tree needs."""
     own = {field.name: changes.pop(field.name) for field in fields(GaussianAcoustics) if field.name in changes}
     acoustics = replace(gaussians_of(model), **own)

@@ -1,4 +1,4 @@
-"""What training starts from: a model that must suit the settings, or a flat one with its phones and features."""
+"""What training starts from: an existing model that must suit the settings, or a flat start."""
 
 import dataclasses
 import re
@@ -25,8 +25,8 @@ from wfst_pv.settings import Phase, TrainSettings
 from wfst_pv.training import estimation
 from wfst_pv.training.corpus import Example, usual_sample_rate
 from wfst_pv.training.estimation import variance_floor
-from wfst_pv.training.gaussian_model import changed, gaussians_of
-from wfst_pv.training.schedule import keeps_tree, stage_of
+from wfst_pv.training.gaussian_model import gaussians_of, replace_in_model
+from wfst_pv.training.schedule import keeps_tree, phase_of
 
 SILENCE = "SIL"
 _NOISE = r"(?i)spn|nsn|\+.+\+"
@@ -35,7 +35,11 @@ _NOISE = r"(?i)spn|nsn|\+.+\+"
 def phonology_for(
     symbols: set[str], phones: Source | None, rules: Rules | None, model: Model | None, settings: TrainSettings
 ) -> tuple[PhoneSet | None, PhoneSet | None, RuleSet | None]:
-    """The set whose phones a new model must all have, the set that describes them, and the rules."""
+    """Load the phone set and the rules for a training run. `symbols` are those that the lexicon uses.
+
+    Returns the phone set whose phones a new model must all have, the one that describes their classes and syllables,
+    and the rules. Each may be None.
+    """
     given = None if phones is None else load_phone_set(phones)
     if model and given and 2 * len(set(given.phones) & set(model.phones)) < len(given.phones):
         raise InputError(f"the phones of {given.name} are not those of the model {model.name}", "Leave out --phones.")
@@ -54,10 +58,11 @@ def phonology_for(
 
 
 def checked_start(model: Model, settings: TrainSettings) -> Model:
-    stages = get_args(Phase)
-    if stages.index(settings.stage) < stages.index(stage_of(model)):
+    """Return the model, or raise an `InputError` if training cannot go on from it with these settings."""
+    phases = get_args(Phase)
+    if phases.index(settings.stage) < phases.index(phase_of(model)):
         raise InputError(
-            f"the model {model.name} is past the stage {settings.stage}", f"Give --stage {stage_of(model)}."
+            f"the model {model.name} is past the stage {settings.stage}", f"Give --stage {phase_of(model)}."
         )
     if model.hmm_set.syllables and (settings.syllables or not keeps_tree(settings, model)):
         cause = f"the model {model.name} has syllable models, so it can only be refined as it is"
@@ -82,7 +87,7 @@ def checked_start(model: Model, settings: TrainSettings) -> Model:
 def phone_inventory(
     used: set[str], phone_set: PhoneSet | None, rules: RuleSet | None, words: Vocabulary
 ) -> tuple[str, ...]:
-    """Silence, the set's phones or else those that the lexicon uses, any that the rules add, and the noises."""
+    """The phones of a new model: silence, the phone set's or else the lexicon's, any that rules add, and noises."""
     listed = list(phone_set.phones) if phone_set else phones_among(used)
     if rules:
         spoken, known = set(rules.phone_set.plain(words.symbols)), rules.phone_set.plain(listed)
@@ -92,6 +97,7 @@ def phone_inventory(
 
 
 def front_end_for(utterances: Sequence[Utterance], settings: TrainSettings) -> FrontEnd:
+    """The front end for a flat start. Unless the settings give a sample rate, it is the corpus's usual one."""
     if settings.features == "telephone":
         front_end = FrontEnd.telephone()
     else:
@@ -100,10 +106,10 @@ def front_end_for(utterances: Sequence[Utterance], settings: TrainSettings) -> F
 
 
 def flat_model(phones: tuple[str, ...], front_end: FrontEnd, examples: Sequence[Example], hmms: Topologies) -> Model:
-    """Monophones that all have the mean and variance of the corpus."""
+    """The model of a flat start: monophones whose pdfs all have the mean and variance of the corpus."""
     noises = tuple(phone for phone in phones if re.fullmatch(_NOISE, phone))
     topologies = tuple(hmms.silence if phone in (phones[0], *noises) else hmms.phone for phone in phones)
-    tree = Tree.monophone([1 + max(topology.pdf_classes) for topology in topologies])
+    tree = Tree.monophone([topology.num_pdf_classes for topology in topologies])
     blank = estimation.unit_gaussians(tree.num_pdfs, front_end.dimension)
     acoustics = GaussianAcoustics(front_end, blank)
     model = Model(
@@ -112,4 +118,4 @@ def flat_model(phones: tuple[str, ...], front_end: FrontEnd, examples: Sequence[
     sample = examples[:: -(-len(examples) // 100)]
     features = np.concatenate([acoustics.features_from(one.cepstra, one.moments) for one in sample], dtype=float)
     moments = np.tile([*features.sum(axis=0), *np.square(features).sum(axis=0), len(features)], (tree.num_pdfs, 1))
-    return changed(model, mixtures=estimation.single_gaussians(moments, variance_floor(moments)))
+    return replace_in_model(model, mixtures=estimation.single_gaussians(moments, variance_floor(moments)))

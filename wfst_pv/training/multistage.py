@@ -1,8 +1,8 @@
-"""Clustering in two stages, after section 3 of Shafran and Ostendorf.
+"""Multistage clustering of HMM states in two stages, after section 3 of Shafran and Ostendorf.
 
 A first tree is grown on one group of features. A second is grown on the others, and may also ask whether a context
-falls in a given subtree of the first. Neither stage needs statistics for every combination of all the features. In
-the end each question about a subtree is replaced by the questions that lead to it, which leaves an ordinary tree.
+falls in a given subtree of the first. Neither needs statistics for every combination of all the features. In the end
+each question about a subtree is replaced by the questions that lead to it, which leaves an ordinary tree.
 """
 
 from collections.abc import Mapping
@@ -17,7 +17,7 @@ LEAST_LEAVES = 5
 
 
 class FirstStage:
-    """A tree from `grow_tree`, as the second stage sees it.
+    """The first tree of multistage clustering, from `grow_tree`, as a feature that the second tree can ask about.
 
     Leaves that lie in the same subtrees cannot be told apart there, so they have one value of SUBTREE.
     """
@@ -39,6 +39,7 @@ class FirstStage:
         self.questions = classes.T[:-1]  # [subtrees, values]
 
     def values(self, inputs: Mapping[Key, np.ndarray]) -> np.ndarray:
+        """The value of SUBTREE for each of these contexts."""
         return np.asarray(self._value[self.tree.lookup(inputs)])
 
     def _way_to(self, yes: np.ndarray) -> list[tuple[Key, np.ndarray]]:
@@ -50,7 +51,7 @@ class FirstStage:
         return way[::-1]
 
     def merged_with(self, second: Tree) -> Tree:
-        """One tree that gives every context the pdf that the two stages give it."""
+        """One tree that gives every context the pdf that this tree and the `second` give it together."""
         sizes = dict(zip(self.tree.keys + second.keys, self.tree.sizes + second.sizes, strict=True))
         keys = [key for key in sizes if key != SUBTREE]
         chains: list[list[tuple[Key, np.ndarray]]] = []
@@ -70,5 +71,4 @@ class FirstStage:
                     tables.append(np.where(goes_on, yes, table[0]))
                 else:
                     tables.append(table)
-        first, children = offsets([len(table) for table in tables])[:-1], np.concatenate(tables).astype(np.int32)
-        return Tree(tuple(keys), tuple(sizes[key] for key in keys), np.array(node_key, np.int32), first, children)
+        return Tree.from_nodes(keys, [sizes[key] for key in keys], node_key, tables)

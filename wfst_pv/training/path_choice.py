@@ -16,16 +16,19 @@ from wfst_pv.phonology.phoneset import PhoneSet
 from wfst_pv.phonology.pronouncing import Variants
 from wfst_pv.settings import SyllableSettings, WordKind
 
-Heard = dict[Phones, Counter[Phones]]  # by canonical syllable, its variants
+VariantTokens = dict[Phones, Counter[Phones]]  # by canonical syllable, the number of tokens of each variant
 
-NEAR_PHONES = 3  # that recognition may put in the place of one
-MOST_RANKED = 14  # of a syllable's variants: the commonest, of which every combination is ranked
+NEAR_PHONES = 3  # how many similar phones constrained recognition may put in the place of one
+MOST_RANKED = 14  # every combination of this many of a syllable's commonest variants is ranked
 
 
 def target_syllables(
     words: Mapping[str, int], variants: Variants, phone_set: PhoneSet, count: int, min_tokens: int
 ) -> dict[Phones, Counter[WordKind]]:
-    """The most frequent syllables in the canonical forms of these counted words, with their tokens by kind of word."""
+    """Choose the syllables that get models: the `count` commonest in the words' canonical forms.
+
+    `words` gives each word's number of tokens. Returns each syllable's number of tokens, by the kind of word.
+    """
     tokens: dict[Phones, Counter[WordKind]] = {}
     for word, times in words.items():
         for syllable, alone, _ in syllables_of(word, variants[word][0].phones, phone_set):
@@ -42,18 +45,23 @@ def target_syllables(
     return chosen
 
 
-def variants_heard(pairs: Iterable[tuple[Sequence[Phones], Sequence[str]]], phone_set: PhoneSet) -> Heard:
-    """From pairs of canonical syllables and the phones that were spoken for them. One that vanished is no variant."""
-    heard: Heard = {}
+def count_spoken_variants(
+    pairs: Iterable[tuple[Sequence[Phones], Sequence[str]]], phone_set: PhoneSet
+) -> VariantTokens:
+    """Count each syllable's variants, in pairs of canonical syllables and the phones that were spoken for them.
+
+    A syllable that was deleted whole is no variant.
+    """
+    counts: VariantTokens = {}
     for syllables, spoken in pairs:
         for canonical, variant in zip(syllables, spoken_syllables(syllables, spoken, phone_set), strict=True):
             if variant:
-                heard.setdefault(canonical, Counter())[variant] += 1
-    return heard
+                counts.setdefault(canonical, Counter())[variant] += 1
+    return counts
 
 
 def one_edit_away(syllable: Phones, phones: Sequence[str], phone_set: PhoneSet) -> list[Phones]:
-    """What constrained recognition may hear: the syllable less one phone, or with a near one of `phones` for it."""
+    """The candidates for constrained recognition: the syllable with one phone deleted, or replaced by a similar one."""
     found = []
     for at, phone in enumerate(syllable):
         alike = [other for other in phones if other != phone and phone_distance(phone, other, phone_set) < 2]
@@ -65,10 +73,10 @@ def one_edit_away(syllable: Phones, phones: Sequence[str], phone_set: PhoneSet) 
 def major_distinct_variants(
     canonical: Phones, counts: Mapping[Phones, float], paths: int, phone_set: PhoneSet
 ) -> dict[Phones, float]:
-    """The variants to make paths of, each with the tokens of those that it is nearest to.
+    """Choose `paths` variants to make paths of, each with the number of tokens that are nearest to it.
 
-    Sets are ranked by the distance from each token to its nearest member. The best that has a variant shorter than
-    the canonical is taken, if there is one.
+    Sets of variants are ranked by the summed distance from each token to its nearest member. The best set that has a
+    variant shorter than the canonical is taken, if there is one.
     """
     variants = sorted(counts, key=lambda variant: (-counts[variant], variant))
     apart = np.array([[distance(a, b, phone_set) for b in variants] for a in variants])
@@ -86,7 +94,10 @@ def major_distinct_variants(
 def chosen_models(
     counted: Sequence[SyllableModel], settings: SyllableSettings, phone_set: PhoneSet
 ) -> tuple[SyllableModel, ...]:
-    """From models that have every variant for a path, apart for the two kinds of word."""
+    """Reduce syllable models to the paths that they will keep.
+
+    The `counted` models have a path for every variant, and are separate for monosyllabic and polysyllabic words.
+    """
     counts: dict[tuple[Phones, WordKind], dict[Phones, float]] = {}
     for model in counted:
         # Unless the kinds are kept apart, the variants of a syllable are chosen on all of its tokens.

@@ -7,23 +7,23 @@ import numpy as np
 
 from wfst_pv.acoustic.gmm.scorer import FeatureScores
 from wfst_pv.acoustic.scores import Scores
-from wfst_pv.errors import InputError, some
+from wfst_pv.errors import InputError
 from wfst_pv.graph.vocabulary import Vocabulary
 from wfst_pv.hmm.hmm_set import HmmSet
 from wfst_pv.hmm.tree import about_syllables
 from wfst_pv.parallel.workers import Jobs
-from wfst_pv.search.forced_alignment import Forced, TranscriptAligner
+from wfst_pv.search.forced_alignment import FrameAlignment, TranscriptAligner
 from wfst_pv.storage.mapped import Scratch
-from wfst_pv.training.alignment import Alignment, align, even_aligner
-from wfst_pv.training.corpus import Example
+from wfst_pv.training.alignment import CorpusAlignment, align_corpus, equal_aligner
+from wfst_pv.training.corpus import Example, some_reasons
 from wfst_pv.training.schedule import BOOTSTRAP_FRAMES, Round
-from wfst_pv.training.state import State
+from wfst_pv.training.state import TrainingState
 
-_MOST_PATHS = 64  # choices of them for a variant of a word
+_MOST_PATHS = 64  # the most combinations of syllable paths for one variant of a word
 
 
 class Realigner:
-    """Keeps its cascade from one round to the next, for as long as the tree stays."""
+    """Aligns the corpus at the start of each round. It keeps its cascade for as long as the tree stays the same."""
 
     def __init__(self, examples: Sequence[Example], vocabulary: Vocabulary, jobs: Jobs) -> None:
         self._examples, self._vocabulary, self._jobs = examples, vocabulary, jobs
@@ -33,18 +33,23 @@ class Realigner:
         self._shortest = by_length[: enough + 1]
         self._aligner: TranscriptAligner | None = None
 
-    def __call__(self, state: State, step: Round, scratch: Scratch) -> Alignment:
+    def __call__(self, state: TrainingState, step: Round, scratch: Scratch) -> CorpusAlignment:
+        """Align the corpus as the round asks. After the bootstrap, utterances that fit badly are left out."""
         examples = self._shortest if step.bootstrap else self._examples
         if step.alignment == "even":
-            alignment = align(examples, *even_aligner(state.model.hmm_set, self._vocabulary), scratch, self._jobs)
+            alignment = align_corpus(
+                examples, *equal_aligner(state.model.hmm_set, self._vocabulary), scratch, self._jobs
+            )
         else:
-            alignment = self._forced(examples, state, step, scratch)
+            alignment = self._align_with_model(examples, state, step, scratch)
         if not alignment.utterances:
-            reasons = some((f"{name}: {reason}" for name, reason in alignment.left_out.items()), 3)
+            reasons = some_reasons(alignment.left_out)
             raise InputError(f"no utterance could be aligned ({reasons})", "Check the transcripts and the lexicon.")
         return alignment if step.bootstrap else alignment.without_misfits()
 
-    def _forced(self, examples: Sequence[Example], state: State, step: Round, scratch: Scratch) -> Alignment:
+    def _align_with_model(
+        self, examples: Sequence[Example], state: TrainingState, step: Round, scratch: Scratch
+    ) -> CorpusAlignment:
         model = state.model
         vocabulary = self._vocabulary.through_syllables(
             model.hmm_set if step.syllables else _as_trained(model.hmm_set), _MOST_PATHS
@@ -54,11 +59,11 @@ class Realigner:
         )
         scorer = state.gaussians.scorer if state.speakers else state.gaussians.unadapted_scorer
 
-        def force(example: Example) -> Forced:
+        def align_example(example: Example) -> FrameAlignment:
             scores = Scores(FeatureScores(scorer, state.features(example)), model.pause_scores)
-            return aligner.force_words(example.words, scores, step.alignment == "baum-welch")
+            return aligner.align_words(example.words, scores, step.alignment == "baum-welch")
 
-        alignment = align(examples, force, aligner.cascade.visits, scratch, self._jobs)
+        alignment = align_corpus(examples, align_example, aligner.cascade.visits, scratch, self._jobs)
         table = aligner.cascade.pronunciations
         words = [aligner.words[word - 1] if word else "" for word in table.word.tolist()]
         return alignment._replace(pronunciations=table, rows=list(zip(words, aligner.variants, strict=True)))

@@ -19,21 +19,22 @@ from wfst_pv.settings import SyllableSettings
 from wfst_pv.storage.mapped import Scratch
 from wfst_pv.training import estimation
 from wfst_pv.training.accumulation import Accumulator
-from wfst_pv.training.alignment import Alignment, transition_counts
+from wfst_pv.training.alignment import CorpusAlignment, transition_counts
 from wfst_pv.training.corpus import Example
 from wfst_pv.training.estimation import variance_floor
 from wfst_pv.training.feature_updates import UPDATES
 from wfst_pv.training.realignment import Realigner
 from wfst_pv.training.schedule import Round
-from wfst_pv.training.state import State
+from wfst_pv.training.state import TrainingState
 from wfst_pv.training.syllable_steps import SyllableSteps, reestimated_paths
-from wfst_pv.training.tree_building import cluster
+from wfst_pv.training.tree_building import build_tree
 
 
-class Rounds:
-    """`vocabulary` has the examples' words. `classes` are sets of phones to ask about.
+class RoundRunner:
+    """Runs the rounds of training on one corpus.
 
-    `phonetic` has the phones that were spoken, by id, of any of the examples.
+    `vocabulary` has the examples' words, and `classes` are sets of phones for trees to ask about. `phonetic` has, by
+    id, the phones that were spoken in any of the examples.
     """
 
     def __init__(
@@ -50,21 +51,22 @@ class Rounds:
         self._work, self._jobs = work, jobs
         self._align = Realigner(examples, vocabulary, jobs)
 
-    def run(self, state: State, step: Round, random: np.random.Generator) -> State:
+    def run(self, state: TrainingState, step: Round, random: np.random.Generator) -> TrainingState:
+        """Run one round, and return the state after it. `random` perturbs the Gaussians that are split."""
         with self._scratch() as scratch:
             if step.syllables:
                 return self._shape_syllables(state, step, scratch, *step.syllables)
-            corpus = Accumulator(self._align(state, step, scratch), scratch, self._jobs)
-            state = _with_transitions(state, corpus.alignment, step)
+            accumulator = Accumulator(self._align(state, step, scratch), scratch, self._jobs)
+            state = _with_transitions(state, accumulator.alignment, step)
             if step.update:
-                state = UPDATES[step.update](state, corpus)
+                state = UPDATES[step.update](state, accumulator)
             if step.pdfs:
-                state, corpus = self._tie(state, corpus, step)
-            return _with_gaussians(state, corpus, step, random)
+                state, accumulator = self._tie(state, accumulator, step)
+            return _with_gaussians(state, accumulator, step, random)
 
     @contextmanager
     def _scratch(self) -> Iterator[Scratch]:
-        """Files need names only if other machines read them."""
+        """A place on disk for one round's arrays. Its files need names only if other machines read them."""
         if not isinstance(self._jobs, Cluster):
             yield Scratch(self._work)
             return
@@ -72,8 +74,8 @@ class Rounds:
             yield Scratch(Path(folder).absolute(), named=True)
 
     def _shape_syllables(
-        self, state: State, step: Round, scratch: Scratch, name: str, settings: SyllableSettings
-    ) -> State:
+        self, state: TrainingState, step: Round, scratch: Scratch, name: str, settings: SyllableSettings
+    ) -> TrainingState:
         if len(state.frames) and step.stage != "sat":  # the triphones have just been trained, and are finished first
             state = state.with_model(mixtures=estimation.smoothed(state.mixtures, state.frames))
         steps = SyllableSteps(
@@ -83,37 +85,42 @@ class Rounds:
         model = shape(state.model, settings, lambda model: self._align(replace(state, model=model), step, scratch))
         return replace(state, model=model, frames=np.zeros(0))
 
-    def _tie(self, state: State, corpus: Accumulator, step: Round) -> tuple[State, Accumulator]:
-        contexts = partial(corpus.of_contexts, state, step.cross_word)
-        tree, moments, effort = cluster(
+    def _tie(self, state: TrainingState, accumulator: Accumulator, step: Round) -> tuple[TrainingState, Accumulator]:
+        """Build a new tree with one Gaussian for each pdf, and convert the alignment to it."""
+        contexts = partial(accumulator.of_contexts, state, step.cross_word)
+        tree, moments, effort = build_tree(
             contexts, step.keys, step.tree_stages, step.pdfs, state.model.hmm_set, self._classes
         )
         mixtures = estimation.single_gaussians(moments, variance_floor(moments))
         tied = replace(state, clustering=effort).with_model(tree=tree, cross_word=step.cross_word, mixtures=mixtures)
-        return tied, corpus.retied(state.model.hmm_set, tree, step.cross_word)
+        return tied, accumulator.retied(state.model.hmm_set, tree, step.cross_word)
 
 
-def _with_transitions(state: State, alignment: Alignment, step: Round) -> State:
+def _with_transitions(state: TrainingState, alignment: CorpusAlignment, step: Round) -> TrainingState:
+    """Re-estimate the transition probabilities, and those of syllable paths."""
     if state.model.hmm_set.syllables:
         state = state.with_model(syllables=reestimated_paths(state.model.hmm_set.syllables, alignment, step.prior))
     topologies = state.model.hmm_set.topologies
-    if step.alignment != "even":  # which takes no skips
+    if step.alignment != "even":  # an even alignment takes no skips, and would remove them
         counts = transition_counts(alignment, state.model.hmm_set)
         topologies = tuple(map(estimation.reestimated_topology, topologies, counts))
     state = replace(state, left_out=alignment.left_out, log_likelihood=alignment.log_likelihood)
     return state.with_model(topologies=topologies, unadapted=state.gaussians.unadapted if step.inertia else None)
 
 
-def _with_gaussians(state: State, corpus: Accumulator, step: Round, random: np.random.Generator) -> State:
-    tiles, mixtures = corpus.tiles(state), state.mixtures
+def _with_gaussians(
+    state: TrainingState, accumulator: Accumulator, step: Round, random: np.random.Generator
+) -> TrainingState:
+    """Split and re-estimate the mixtures. The last round of SAT also estimates mixtures for unadapted features."""
+    tiles, mixtures = accumulator.tiles(state), state.mixtures
     frames = np.sum([np.bincount(part.pdf, part.weight.sum(axis=1), state.model.num_pdfs) for part in tiles], axis=0)
     for size in step.gaussians:
         if size:
             mixtures = estimation.resized(mixtures, frames + step.inertia * np.diff(mixtures.first), size, random)
-        mixtures = _updated(mixtures, corpus.moments(mixtures, tiles), step.inertia)
+        mixtures = _updated(mixtures, accumulator.moments(mixtures, tiles), step.inertia)
     state = replace(state, frames=frames).with_model(mixtures=mixtures)
     if step.last and step.stage == "sat":
-        moments = corpus.moments(mixtures, tiles, corpus.tiles(replace(state, speakers={})))
+        moments = accumulator.moments(mixtures, tiles, accumulator.tiles(replace(state, speakers={})))
         before = state.gaussians.unadapted
         before = before if before and np.array_equal(before.first, mixtures.first) else mixtures
         state = state.with_model(unadapted=_updated(before, moments, step.prior))
@@ -121,5 +128,5 @@ def _with_gaussians(state: State, corpus: Accumulator, step: Round, random: np.r
 
 
 def _updated(mixtures: Mixtures, moments: np.ndarray, inertia: float) -> Mixtures:
-    moments = moments + estimation.own_moments(mixtures, inertia) if inertia else moments
+    moments = moments + estimation.prior_moments(mixtures, inertia) if inertia else moments
     return estimation.reestimated(mixtures, moments, variance_floor(moments))

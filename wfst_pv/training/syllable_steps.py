@@ -1,7 +1,7 @@
-"""From a triphone model to one with syllable models, a step at a time. Each step takes one alignment.
+"""Turning a triphone model into one with syllable models, in three steps that each align the corpus.
 
-`find` hears what the syllables sound like, `count` how often each variant is spoken, and `untie` makes paths of the
-major ones, with copies of the triphones' states. Ordinary rounds of Baum-Welch then train them.
+`find` collects candidate variants of the syllables, `count` counts how often each is spoken, and `untie` makes paths of
+the major ones, with copies of the triphones' states. Ordinary rounds of Baum-Welch then train them.
 """
 
 import math
@@ -16,7 +16,7 @@ from wfst_pv.acoustic.model import Model
 from wfst_pv.errors import InputError, Source, some, warn
 from wfst_pv.fst.arrays import distinct_rows, offsets, spans
 from wfst_pv.graph.vocabulary import Vocabulary
-from wfst_pv.hmm.tree import SLOT, Tree
+from wfst_pv.hmm.tree import PATH_POSITION, Tree
 from wfst_pv.phonology.distance import Phones
 from wfst_pv.phonology.paths import SyllableModel, SyllableModels, syllables_of
 from wfst_pv.phonology.phoneset import PhoneSet, fillers_among
@@ -25,23 +25,23 @@ from wfst_pv.phonology.rules.reading import load_rules
 from wfst_pv.settings import SyllableSettings
 from wfst_pv.storage.files import shipped
 from wfst_pv.training import path_choice
-from wfst_pv.training.alignment import Aligned, Alignment, frame_contexts
+from wfst_pv.training.alignment import AlignedExample, CorpusAlignment, frame_contexts
 from wfst_pv.training.corpus import Example, shards
-from wfst_pv.training.gaussian_model import changed, gaussians_of
+from wfst_pv.training.gaussian_model import gaussians_of, replace_in_model
 
-# Recognition takes another phone only for this much more log-likelihood, and for one syllable of a word.
+# Constrained recognition edits a phone only if that gains this much log-likelihood, and only in one syllable of a word.
 EDIT_COST = 6.0
-# Of the variants that it hears, forced alignment counts the commonest, if they are not mere accidents.
+# Of the variants that it finds, forced alignment counts this many of the commonest, if they have this many tokens.
 COUNTED_VARIANTS, LEAST_TOKENS = 7, 2
 # Each word counts for this many more tokens, which take the paths as its syllable does.
 WORD_SMOOTHING = 4.0
 _PATH_SMOOTHING = 0.01  # tokens, so that no path's probability is 0
 
-Align = Callable[[Model], Alignment]
+Align = Callable[[Model], CorpusAlignment]
 
 
-def path_counts(alignment: Alignment, syllables: SyllableModels) -> dict[tuple[str, int], np.ndarray]:
-    """By word and syllable model, the tokens that took each path."""
+def path_counts(alignment: CorpusAlignment, syllables: SyllableModels) -> dict[tuple[str, int], np.ndarray]:
+    """By word and syllable model, the expected number of tokens that took each path."""
     counts: dict[tuple[str, int], np.ndarray] = {}
     labels, weights = (
         np.concatenate(column) for column in zip(*(one.uses for one in alignment.utterances), strict=True)
@@ -55,8 +55,11 @@ def path_counts(alignment: Alignment, syllables: SyllableModels) -> dict[tuple[s
     return counts
 
 
-def reestimated_paths(syllables: SyllableModels, alignment: Alignment, prior: float = 0.0) -> SyllableModels:
-    """Each syllable's earlier probabilities count for `prior` tokens. Words that do not occur keep theirs."""
+def reestimated_paths(syllables: SyllableModels, alignment: CorpusAlignment, prior: float = 0.0) -> SyllableModels:
+    """Re-estimate the probabilities of the syllables' paths from an alignment.
+
+    Each syllable's earlier probabilities count for `prior` tokens. Words that do not occur keep theirs.
+    """
     counts, totals = path_counts(alignment, syllables), [np.zeros(len(model.paths)) for model in syllables.models]
     for (_, at), own in counts.items():
         totals[at] += own
@@ -97,7 +100,10 @@ def spoken_phones(
 
 
 class SyllableSteps:
-    """`phonetic` is from `spoken_phones`, or empty."""
+    """The three steps on one corpus. `phonetic` is from `spoken_phones`, or empty.
+
+    Each step takes a model, the settings, and a function that aligns the corpus with any model.
+    """
 
     def __init__(
         self, examples: Sequence[Example], vocabulary: Vocabulary, phonetic: Mapping[str, Phones], phone_set: PhoneSet
@@ -105,7 +111,10 @@ class SyllableSteps:
         self._examples, self._vocabulary, self._phonetic, self._phone_set = examples, vocabulary, phonetic, phone_set
 
     def find(self, model: Model, settings: SyllableSettings, align: Align) -> Model:
-        """A model whose paths are the variants that are worth counting."""
+        """Choose the syllables, and give each a path for every variant that is worth counting.
+
+        Variants come from the phonetic transcriptions or, without any, from constrained recognition.
+        """
         words = Counter(word for example in self._examples for word in example.words)
         variants, phone_set = self._vocabulary.variants, self._phone_set
         targets = path_choice.target_syllables(words, variants, phone_set, settings.count, settings.min_tokens)
@@ -117,54 +126,57 @@ class SyllableSteps:
                 for phones, own in paths.items()
                 for kind in targets[phones]
             )
-            return changed(model, syllables=SyllableModels(models, min_probability=least))
+            return replace_in_model(model, syllables=SyllableModels(models, min_probability=least))
 
-        heard: path_choice.Heard = {}
+        observed: path_choice.VariantTokens = {}
         if settings.paths > 1 and self._phonetic:
-            heard = path_choice.variants_heard(self._transcribed(), phone_set)
+            observed = path_choice.count_spoken_variants(self._transcribed(), phone_set)
         elif settings.paths > 1:
-            by_rules = path_choice.variants_heard(self._by_rules(model), phone_set)
+            by_rules = path_choice.count_spoken_variants(self._by_rules(model), phone_set)
             speech = [phone for phone in phone_set.phones if phone in model.phones]
 
             def possible(phones: Phones) -> list[Phones]:
                 return [*by_rules.get(phones, ()), *path_choice.one_edit_away(phones, speech, phone_set)]
 
-            listening = with_paths(possible, math.exp(-EDIT_COST), math.exp(-1.5 * EDIT_COST))
-            for one in _syllables(_counted(listening, align)).models:
+            candidates = with_paths(possible, math.exp(-EDIT_COST), math.exp(-1.5 * EDIT_COST))
+            for one in _syllables(_counted(candidates, align)).models:
                 tokens = (round(probability * one.tokens) for probability in one.probabilities)
-                heard.setdefault(one.phones, Counter()).update(dict(zip(one.paths, tokens, strict=True)))
+                observed.setdefault(one.phones, Counter()).update(dict(zip(one.paths, tokens, strict=True)))
         least = 1 if self._phonetic else LEAST_TOKENS
-        common = {phones: own.most_common(COUNTED_VARIANTS) for phones, own in heard.items()}
+        common = {phones: own.most_common(COUNTED_VARIANTS) for phones, own in observed.items()}
         return with_paths(lambda phones: [path for path, tokens in common.get(phones, ()) if tokens >= least], 1.0)
 
     def count(self, model: Model, settings: SyllableSettings, align: Align) -> Model:
+        """Set the paths' probabilities to how often forced alignment takes them."""
         return _counted(model, align) if settings.paths > 1 else model
 
     def untie(self, model: Model, settings: SyllableSettings, align: Align) -> Model:
-        """A state of a path gets a copy of each pdf that it had for enough frames."""
+        """Keep the major paths, and give each of their states a copy of each pdf that it had for enough frames."""
         models = path_choice.chosen_models(_syllables(model).models, settings, self._phone_set)
         if not models:
             raise InputError(f"no target syllable is frequent in {settings.words} words", "Give more speech.")
         syllables = SyllableModels(models, {} if settings.by_word else None, settings.keep_context)
-        model = changed(model, syllables=syllables)
+        model = replace_in_model(model, syllables=syllables)
         if settings.min_share and settings.paths > 1:
             used = _syllables(_counted(model, align)).models
-            model = changed(
+            model = replace_in_model(
                 model, syllables=replace(syllables, models=tuple(_pruned(m, settings.min_share) for m in used))
             )
         if settings.min_frames is None:
             return model
         alignment = align(model)
-        pairs = np.concatenate([_slots_and_pdfs(shard, alignment, model) for shard in shards(alignment.utterances)])
+        pairs = np.concatenate([_positions_and_pdfs(shard, alignment, model) for shard in shards(alignment.utterances)])
         where, number = distinct_rows(pairs)
-        slots, pdfs = pairs[where[(np.bincount(number) >= settings.min_frames) & (pairs[where, 0] > 0)]].T
-        if not len(slots):
+        positions, pdfs = pairs[where[(np.bincount(number) >= settings.min_frames) & (pairs[where, 0] > 0)]].T
+        if not len(positions):
             cause = f"no state of a path has {settings.min_frames:,} frames, so all stay tied to the triphones"
             warn(cause, "Give more speech, or lower --min-path-frames.")
         sources, gaussians = np.append(np.arange(model.num_pdfs), pdfs), gaussians_of(model)
-        return changed(
+        return replace_in_model(
             model,
-            tree=with_copies(model.hmm_set.tree, _syllables(model).num_path_positions, slots, pdfs, model.num_pdfs),
+            tree=with_untied_pdfs(
+                model.hmm_set.tree, _syllables(model).num_path_positions, positions, pdfs, model.num_pdfs
+            ),
             mixtures=_gathered(gaussians.mixtures, sources),  # type: ignore[arg-type]
             unadapted=gaussians.unadapted and _gathered(gaussians.unadapted, sources),
         )
@@ -174,11 +186,12 @@ class SyllableSteps:
         return [self._phone_set.plain(s) for form in forms for s, _, _ in syllables_of(*form, self._phone_set)]
 
     def _transcribed(self) -> Iterator[tuple[list[Phones], Phones]]:
+        """Yield each phonetically transcribed utterance's canonical syllables and its spoken phones."""
         examples = (example for example in self._examples if example.id in self._phonetic)
         return ((self._canonical(example.words), self._phonetic[example.id]) for example in examples)
 
     def _by_rules(self, model: Model) -> Iterator[tuple[list[Phones], Phones]]:
-        """What the shipped rules for the phone set, if there are any, make of each word."""
+        """Yield each word's canonical syllables with each form that one shipped rule for the phone set makes of it."""
         if not (path := shipped("lexicons") / f"{self._phone_set.name}.rules").is_file():
             return
         words = [word for word in self._vocabulary.variants if word not in self._vocabulary.spellings]
@@ -195,7 +208,7 @@ def _syllables(model: Model) -> SyllableModels:
 
 
 def _counted(model: Model, align: Align) -> Model:
-    return changed(model, syllables=reestimated_paths(_syllables(model), align(model)))
+    return replace_in_model(model, syllables=reestimated_paths(_syllables(model), align(model)))
 
 
 def _pruned(model: SyllableModel, min_share: float) -> SyllableModel:
@@ -205,49 +218,47 @@ def _pruned(model: SyllableModel, min_share: float) -> SyllableModel:
     )
 
 
-def _slots_and_pdfs(shard: Sequence[Aligned], alignment: Alignment, model: Model) -> np.ndarray:
+def _positions_and_pdfs(shard: Sequence[AlignedExample], alignment: CorpusAlignment, model: Model) -> np.ndarray:
     pdfs = alignment.visits.pdf[np.concatenate([aligned.occupancy.visit for aligned in shard])]
     return np.column_stack(
-        [frame_contexts(shard, alignment, [SLOT], model.hmm_set, model.hmm_set.cross_word)[SLOT], pdfs]
+        [
+            frame_contexts(shard, alignment, [PATH_POSITION], model.hmm_set, model.hmm_set.cross_word)[PATH_POSITION],
+            pdfs,
+        ]
     )
 
 
 def _gathered(mixtures: Mixtures, pdfs: np.ndarray) -> Mixtures:
+    """Mixtures whose pdf `n` is a copy of `pdfs[n]`."""
     _, at = spans(mixtures.first, pdfs)
     first = offsets(np.diff(mixtures.first)[pdfs])
     return Mixtures(first, mixtures.weights[at], mixtures.means[at], mixtures.variances[at])
 
 
-def with_copies(tree: Tree, size: int, slots: np.ndarray, pdfs: np.ndarray, first_copy: int) -> Tree:
-    """A tree that asks for the slot first, and gives `first_copy + n` for `pdfs[n]` in `slots[n]`.
+def with_untied_pdfs(tree: Tree, size: int, positions: np.ndarray, pdfs: np.ndarray, first_copy: int) -> Tree:
+    """A tree that asks for the path position first, and gives `first_copy + n` for `pdfs[n]` at `positions[n]`.
 
-    A slot has its own copy of the nodes above its own pdfs, and shares the others.
+    There are `size` path positions. Each has its own copy of the nodes above its own pdfs, and shares the others.
     """
     parents: dict[int, list[int]] = {}
     for node in range(len(tree.node_key)):
         for child in set(tree.table(node).tolist()):
             parents.setdefault(child, []).append(node)
-    copies: list[tuple[int, int]] = []  # a slot and a node
-    for slot in np.unique(slots).tolist():
-        above, queue = set[int](), (~pdfs[slots == slot]).tolist()
+    copies: list[tuple[int, int]] = []  # a path position and a node
+    for position in np.unique(positions).tolist():
+        above, queue = set[int](), (~pdfs[positions == position]).tolist()
         for child in queue:
             queue += set(parents.get(child, ())) - above
             above.update(parents.get(child, ()))
-        copies += [(slot, node) for node in sorted(above)]
+        copies += [(position, node) for node in sorted(above)]
     shared = 1 + len(copies)
     place = {copy: number for number, copy in enumerate(copies, 1)}
     place |= {
-        (slot, ~pdf): ~(first_copy + n) for n, (slot, pdf) in enumerate(zip(slots.tolist(), pdfs.tolist(), strict=True))
+        (position, ~pdf): ~(first_copy + n)
+        for n, (position, pdf) in enumerate(zip(positions.tolist(), pdfs.tolist(), strict=True))
     }
-    tables = [[place.get((slot, 0), shared) for slot in range(size)]]
-    for slot, node in [*copies, *((-1, node) for node in range(len(tree.node_key)))]:
-        tables.append([place.get((slot, c), c + shared * (c >= 0)) for c in tree.table(node).tolist()])
+    tables = [[place.get((position, 0), shared) for position in range(size)]]
+    for position, node in [*copies, *((-1, node) for node in range(len(tree.node_key)))]:
+        tables.append([place.get((position, c), c + shared * (c >= 0)) for c in tree.table(node).tolist()])
     node_key = np.concatenate([[len(tree.keys)], tree.node_key[[node for _, node in copies]], tree.node_key])
-    first = offsets([len(table) for table in tables])[:-1]
-    return Tree(
-        (*tree.keys, SLOT),
-        (*tree.sizes, size),
-        node_key.astype(np.int32),
-        first,
-        np.concatenate(tables).astype(np.int32),
-    )
+    return Tree.from_nodes((*tree.keys, PATH_POSITION), (*tree.sizes, size), node_key, tables)

@@ -14,7 +14,7 @@ from wfst_pv.acoustic.load import load_model
 from wfst_pv.acoustic.model import Model
 from wfst_pv.audio.utterance import Utterance, audio_identity
 from wfst_pv.errors import InputError, Source, some, warn
-from wfst_pv.graph.transcripts import read_transcripts_with
+from wfst_pv.graph.transcripts import prepare_transcripts
 from wfst_pv.graph.vocabulary import Vocabulary
 from wfst_pv.hmm.topology import load_topologies
 from wfst_pv.parallel.workers import Jobs
@@ -25,14 +25,14 @@ from wfst_pv.settings import ModelDefaults, TrainSettings
 from wfst_pv.storage.files import writing
 from wfst_pv.training import estimation
 from wfst_pv.training.checkpoints import checkpoints_for, resume, save_checkpoint
-from wfst_pv.training.corpus import Example, read_examples
+from wfst_pv.training.corpus import Example, read_examples, some_reasons
 from wfst_pv.training.gaussian_model import gaussians_of
 from wfst_pv.training.initialisation import checked_start, flat_model, front_end_for, phone_inventory, phonology_for
-from wfst_pv.training.rounds import Rounds
+from wfst_pv.training.rounds import RoundRunner
 from wfst_pv.training.schedule import keeps_tree, plan
-from wfst_pv.training.state import State
+from wfst_pv.training.state import TrainingState
 from wfst_pv.training.syllable_steps import spoken_phones
-from wfst_pv.training.tree_building import Effort
+from wfst_pv.training.tree_building import TreeEffort
 
 # What suits mixtures of this kind. `tune` finds better weights.
 _DEFAULTS = ModelDefaults(lm_scale=14.0, word_penalty=0.75, max_misfit=0.2)
@@ -40,11 +40,11 @@ _DEFAULTS = ModelDefaults(lm_scale=14.0, word_penalty=0.75, max_misfit=0.2)
 
 @dataclass(frozen=True, repr=False)
 class Trained:
-    """A model, and the reason for each utterance that it was not trained on."""
+    """What `train` returns: the `model`, and in `left_out`, by id, why any utterance was not trained on."""
 
     model: Model
     left_out: Mapping[str, str]
-    clustering: Effort | None = None  # of the last tree that was grown
+    clustering: TreeEffort | None = None  # what building the last tree took
 
     def __repr__(self) -> str:
         return f"<Trained {self.model}, {len(self.left_out):,} utterances left out>"
@@ -63,12 +63,15 @@ def train(
     jobs: Jobs = None,
     log: Callable[[str], None] = lambda line: None,
 ) -> Trained:
-    """Train from a flat start, or go on from the model `start`, whose lexicon and rules are then the default.
+    """Train a model with Gaussian mixtures on transcribed utterances.
 
-    `phones` is a phone set, by name or file. With `rules`, each round picks the variant that was spoken.
-    `phonetic` gives the phones that were spoken, by id or as a file of transcripts, for syllable models.
-    `work` is a folder for features and checkpoints, from which a later call resumes; without it they are temporary.
-    A cluster, as `jobs`, must see that folder. `log` is told of each round.
+    Training begins from a flat start, or goes on from the model `start`, whose lexicon and rules are then the default.
+    The result has the `model`, and in `left_out`, by id, why any utterance was not trained on.
+
+    `phones` is a phone set, by name or file. With `rules`, each round picks the variant that was spoken. `phonetic`
+    gives the phones that were spoken, by id or as a file of transcripts, for syllable models. `work` is a folder for
+    features and checkpoints, from which a later call resumes; without it they are temporary. A `Cluster`, as `jobs`,
+    must see that folder. `log` is called with a line for each round.
     """
     model = None if start is None else checked_start(load_model(start), settings)
     known = as_lexicon(lexicon) if lexicon is not None else model.lexicon if model else None
@@ -83,7 +86,7 @@ def train(
     listed, phone_set, rule_set = phonology_for(symbols, phones, rules, model, settings)
     if settings.tags == "syllable" and phone_set and not phone_set.marks_stress(symbols):
         warn(f"{known.source} marks no stress, so longer words have none, and nothing is ambisyllabic")
-    texts = read_transcripts_with(known, rule_set, utterances, settings.oov, settings.max_variants)
+    texts = prepare_transcripts(known, rule_set, utterances, settings.oov, settings.max_variants)
     inventory = model.phones if model else phone_inventory(symbols, listed, rule_set, texts.vocabulary)
     names = texts.vocabulary.phone_names(inventory)
     front_end = gaussians_of(model).front_end if model else front_end_for(utterances, settings)
@@ -105,7 +108,7 @@ def train(
         hours = frames / front_end.frame_rate / 3600
         log(f"{len(examples):,} utterances, {hours:.2f} hours at {front_end.sample_rate:,} Hz")
 
-        state = State(model or flat_model(inventory, front_end, examples, hmms))
+        state = TrainingState(model or flat_model(inventory, front_end, examples, hmms))
         state = state.with_model(phone_set=phone_set, rules=rule_set.texts if rule_set else (), frames=None)
         spoken = {} if written is None else spoken_phones(written, examples, state.model, file)
         steps = plan(settings, frames, state.model, flat=model is None)
@@ -116,7 +119,7 @@ def train(
         done, state = resume(checkpoints, state)
         if done:
             log(f"Resuming after round {done} of {len(steps)}")
-        rounds = Rounds(examples, texts.vocabulary, classes, Path(folder), jobs, spoken)
+        rounds = RoundRunner(examples, texts.vocabulary, classes, Path(folder), jobs, spoken)
         for number, step in list(enumerate(steps))[done:]:
             state = rounds.run(state, step, np.random.default_rng(number))
             save_checkpoint(state, checkpoints[number])
@@ -132,11 +135,11 @@ def train(
 
 
 def _nothing_left(left_out: Mapping[str, str]) -> InputError:
-    reasons = some((f"{name}: {reason}" for name, reason in left_out.items()), 3)
-    return InputError(f"no utterance can be trained on ({reasons})", "Check the audio, transcripts and lexicon.")
+    cause = f"no utterance can be trained on ({some_reasons(left_out)})"
+    return InputError(cause, "Check the audio, transcripts and lexicon.")
 
 
-def _finished(state: State, settings: TrainSettings, refining: bool) -> Model:
+def _finished(state: TrainingState, settings: TrainSettings, refining: bool) -> Model:
     changes: dict[str, object] = {"name": settings.stage, "frames": state.frames if len(state.frames) else None}
     changes |= {} if refining else {"defaults": _DEFAULTS}
     if settings.syllables and state.model.hmm_set.syllables:
@@ -148,7 +151,7 @@ def _finished(state: State, settings: TrainSettings, refining: bool) -> Model:
     return state.with_model(**changes).model
 
 
-def _describe(state: State, title: str) -> str:
+def _describe(state: TrainingState, title: str) -> str:
     facts = [f"{state.model.num_pdfs:,} pdfs", f"{state.mixtures.num_gaussians:,} Gaussians"]
     facts += [f"log-likelihood {state.log_likelihood:.2f} a frame"] if np.isfinite(state.log_likelihood) else []
     facts += [f"{len(state.left_out):,} not aligned"] if state.left_out else []
@@ -160,7 +163,5 @@ def _warn_of_unseen_phones(
 ) -> None:
     words = {word for example in examples for word in example.words}
     seen = {names[phone] for word in words for variant in vocabulary.variants[word] for phone in variant.phones}
-    if unseen := [
-        phone for phone in model.phones if phone not in {*seen, model.hmm_set.silence, *model.hmm_set.noises}
-    ]:
+    if unseen := [phone for phone in model.hmm_set.speech_phones if phone not in seen]:
         warn(f"no transcript has the phones {some(unseen, 20)}", "Words that have them will be recognised poorly.")

@@ -20,13 +20,13 @@ def class_sums(values: np.ndarray, classes: np.ndarray, weight: np.ndarray, size
 
 
 def lda_sums(frames: Frames, pdfs: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Each pdf's weight and sum of features, and the scatter of them all."""
+    """The statistics for LDA: each pdf's count and sum of features, and the scatter matrix of all frames."""
     features, pdf, weight = frames
     return np.bincount(pdf, weight, pdfs), class_sums(features, pdf, weight, pdfs), (features.T * weight) @ features
 
 
 def lda(parts: Iterable[tuple[np.ndarray, np.ndarray, np.ndarray]], dimension: int) -> np.ndarray:
-    """[dimension, features] the directions that tell pdfs apart best, with unit variance within a pdf.
+    """The LDA matrix [dimension, features]: the directions that tell pdfs apart best, with unit variance within a pdf.
 
     `parts` are from `lda_sums`.
     """

@@ -1,4 +1,4 @@
-"""From an alignment to a new tree: what may be asked about a context, and in how many stages."""
+"""Building a new decision tree from an alignment: the questions, the statistics, and one or two passes of tying."""
 
 import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -20,8 +20,9 @@ from wfst_pv.training.transforms import class_sums
 
 Values = Mapping[Key, np.ndarray]
 Sums = tuple[np.ndarray, np.ndarray]  # distinct contexts, and the moments of each
-# Given keys and a function, what that makes of each shard: of its frames' values for those keys, and their features.
-Corpus = Callable[[Sequence[Key], Callable[[Values, np.ndarray], Sums]], Iterable[Sums]]
+# A pass over the corpus. Given tree keys and a function, it yields what the function makes of each shard: of its
+# frames' values for those keys, and of their features.
+CorpusPass = Callable[[Sequence[Key], Callable[[Values, np.ndarray], Sums]], Iterable[Sums]]
 
 _ONSET, _CODA = (Place.ONSET_INITIAL, Place.ONSET_OTHER), (Place.CODA_ONLY, Place.CODA_INITIAL, Place.CODA_OTHER)
 _PLACE_CLASSES = [
@@ -31,47 +32,57 @@ _PLACE_CLASSES = [
 ]
 
 
-class Effort(NamedTuple):
-    """Of clustering. Memory is that of the largest stage's statistics, which are all that grows with the features."""
+class TreeEffort(NamedTuple):
+    """The time and memory that building a tree took. Memory is that of the largest table of statistics."""
 
-    contexts: tuple[int, ...]  # of each stage
+    contexts: tuple[int, ...]  # the number of distinct ones, for each tree of multistage clustering
     megabytes: float
-    seconds: float  # of the processor
+    seconds: float  # of processor time
 
 
-class Clustered(NamedTuple):
+class BuiltTree(NamedTuple):
+    """A new tree, with the statistics from which its pdfs are initialised."""
+
     tree: Tree
     moments: np.ndarray  # of each pdf
-    effort: Effort
+    effort: TreeEffort
 
 
 def keys_for(tags: Tags, width: int) -> tuple[Key, ...]:
-    """What a tree may ask, besides the phone and the state. Tags are of the phone and its nearest neighbours."""
+    """The keys that a tree may ask for, besides the phone and the state. Tags are of the phone and its neighbours."""
     phones = [Key("phone", side * distance) for distance in range(1, width + 1) for side in (-1, 1)]
     names = {"none": [], "position": [], "word": ["position"], "syllable": list(TAGS)}[tags]
     return (*phones, *[POSITION] * (tags == "position"), *(Key(name, at) for name in names for at in (0, -1, 1)))
 
 
 def first_stage_keys(keys: Sequence[Key]) -> list[Key]:
-    """As in the paper, the plain triphone's questions come last."""
+    """The keys for the first tree of multistage clustering: as in the paper, all but those of a plain triphone."""
     return [key for key in keys if key not in (LEFT, RIGHT, POSITION)]
 
 
-def cluster(
-    corpus: Corpus, keys: Sequence[Key], stages: int, leaves: int, hmm_set: HmmSet, classes: Iterable[frozenset[str]]
-) -> Clustered:
-    """`classes` are sets of phones to ask about, beside those that sound alike in the data."""
+def build_tree(
+    corpus: CorpusPass,
+    keys: Sequence[Key],
+    stages: int,
+    leaves: int,
+    hmm_set: HmmSet,
+    classes: Iterable[frozenset[str]],
+) -> BuiltTree:
+    """Build a tree of at most `leaves` leaves that asks for `keys`, by multistage clustering if `stages` is 2.
+
+    `classes` are sets of phones to ask about, besides those that sound alike in the data.
+    """
     began, sizes = time.process_time(), list[tuple[int, int]]()
     indices = [[hmm_set.phones.index(phone) for phone in group if phone in hmm_set.phones] for group in classes]
-    states = [1 + max(topology.pdf_classes) for topology in hmm_set.topologies]
+    states = [topology.num_pdf_classes for topology in hmm_set.topologies]
 
     def grow(own: Sequence[Key], first: FirstStage | None = None) -> tuple[Tree, np.ndarray]:
         contexts = _statistics(corpus, own, first)
         sizes.append((len(contexts.moments), contexts.moments.nbytes))
         floor, hidden = variance_floor(contexts.moments), len(hmm_set.phones)
-        groups = [*indices, *tying.clustered_classes(contexts, floor), [*hmm_set.fillers, hidden]]
+        groups = [*indices, *tying.similar_phone_sets(contexts, floor), [*hmm_set.fillers, hidden]]
         about_phones = tying.as_questions(groups, hidden + 1)
-        questions = {key: about_phones if key.attribute == "phone" else _about_tag(key.attribute) for key in own}
+        questions = {key: about_phones if key.attribute == "phone" else _tag_questions(key.attribute) for key in own}
         questions |= {SUBTREE: first.questions} if first else {}
         tree = tying.grow_tree(contexts, questions, states, hmm_set.fillers, leaves, floor)
         pdfs = tree.lookup(contexts.values)
@@ -84,15 +95,17 @@ def cluster(
         second, moments = grow([key for key in keys if key not in early], first)
         tree = first.merged_with(second)
     contexts, size = zip(*sizes, strict=True)
-    return Clustered(tree, moments, Effort(contexts, max(size) / 1e6, time.process_time() - began))
+    return BuiltTree(tree, moments, TreeEffort(contexts, max(size) / 1e6, time.process_time() - began))
 
 
-def _about_tag(name: str) -> np.ndarray:
+def _tag_questions(name: str) -> np.ndarray:
+    """The questions about a tag, as sets of its values."""
     size = len(TAGS[name].values)
     return tying.as_questions(_PLACE_CLASSES if name == "place" else combinations(range(1, size), 2), size)
 
 
-def _statistics(corpus: Corpus, keys: Sequence[Key], first: FirstStage | None) -> tying.Contexts:
+def _statistics(corpus: CorpusPass, keys: Sequence[Key], first: FirstStage | None) -> tying.Contexts:
+    """Sum the moments of each distinct context, like Kaldi's acc-tree-stats."""
     columns = (PHONE, STATE, *keys)
 
     def of_shard(values: Values, features: np.ndarray) -> Sums:

@@ -37,10 +37,11 @@ def tune(
     jobs: Jobs = None,
     log: Callable[[str], None] = lambda line: None,
 ) -> Graph:
-    """The graph with the weights that gave the lowest WER. `log` is told of the pairs that were tried last.
+    """Return the graph with the LM scale and word penalty that give the lowest WER on transcribed utterances.
 
-    The search walks over a grid from the graph's weights, or those in `settings`, while a neighbour is better.
-    It reads each pair's best sentences from lattices, in place of decoding again.
+    Tuning walks over a grid from the graph's weights, or those in `settings`, while a neighbour is better. It reads
+    each pair's best sentences from lattices, in place of decoding again. `log` is called with a line for each of the
+    pairs that were tried last.
     """
     graph = load_graph(graph)
     references = {utterance.id: utterance.text for utterance in utterances if utterance.text is not None}
@@ -86,7 +87,7 @@ def tune(
 
 
 def _walk(height: Callable[[Point], float], best: Point) -> tuple[Point, dict[Point, float]]:
-    """Downhill on the grid. Returns where it ended, and the height of each point that it tried."""
+    """Walk downhill on the grid. Returns where it ended, and the height of each point that it tried."""
     tried: dict[Point, float] = {}
     for _ in range(_MOST_MOVES):
         around = [(best[0] + a, best[1] + b) for a, b in ((0, 0), (1, 0), (-1, 0), (0, 1), (0, -1))]

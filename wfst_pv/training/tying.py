@@ -12,7 +12,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wfst_pv.fst.arrays import offsets
 from wfst_pv.hmm.tree import PHONE, STATE, Key, Tree
 from wfst_pv.training.estimation import means_and_variances
 from wfst_pv.training.transforms import class_sums
@@ -21,37 +20,37 @@ LEAST_LEAF_FRAMES = 60.0
 
 
 class Contexts(NamedTuple):
-    """The contexts that were seen, and their frames."""
+    """The statistics for a tree: the distinct contexts that were seen, and the moments of each one's frames."""
 
     values: Mapping[Key, np.ndarray]  # [contexts] each
     moments: np.ndarray  # [contexts, 2 * dimension + 1] the sums of x, of x² and of 1
 
 
 def log_likelihood(moments: np.ndarray, floor: np.ndarray) -> np.ndarray:
-    """Of each row's frames under their own Gaussian, less a constant for each frame."""
+    """The log-likelihood of each row's frames under their own Gaussian, less a constant for each frame."""
     _, variances = means_and_variances(moments, 0.0)
     floored = np.maximum(variances, floor)
     return np.asarray(-0.5 * moments[..., -1] * (np.log(floored) + variances / floored).sum(axis=-1))
 
 
-def clustered_classes(contexts: Contexts, floor: np.ndarray) -> list[frozenset[int]]:
-    """Sets of phones that sound alike in their first state, or in their second, and so on."""
+def similar_phone_sets(contexts: Contexts, floor: np.ndarray) -> list[frozenset[int]]:
+    """Sets of phones that sound alike in their first state, or in their second, and so on, to be used as questions."""
     phone, state = contexts.values[PHONE], contexts.values[STATE]
     by_state = (class_sums(contexts.moments, phone, state == own, phone.max() + 1) for own in np.unique(state))
-    return [found for moments in by_state for found in _clusters(moments, floor)]
+    return [found for moments in by_state for found in _merge_bottom_up(moments, floor)]
 
 
-def _clusters(moments: np.ndarray, floor: np.ndarray) -> list[frozenset[int]]:
-    """Every cluster of rows that is made on the way to merging them all, the closest pair first."""
-    clusters = {frozenset([phone]): row for phone, row in enumerate(moments) if row[-1] > 0}
+def _merge_bottom_up(moments: np.ndarray, floor: np.ndarray) -> list[frozenset[int]]:
+    """Merge the rows bottom-up, the closest pair first, and return every set of rows that is formed on the way."""
+    groups = {frozenset([phone]): row for phone, row in enumerate(moments) if row[-1] > 0}
     found = []
-    while len(clusters) > 2:
-        names, rows = list(clusters), np.array(list(clusters.values()))
+    while len(groups) > 2:
+        names, rows = list(groups), np.array(list(groups.values()))
         left, right = np.triu_indices(len(names), 1)
         alone = log_likelihood(rows, floor)
         closest = np.argmin(alone[left] + alone[right] - log_likelihood(rows[left] + rows[right], floor))
         a, b = names[left[closest]], names[right[closest]]
-        clusters[a | b] = clusters.pop(a) + clusters.pop(b)
+        groups[a | b] = groups.pop(a) + groups.pop(b)
         found.append(a | b)
     return found
 
@@ -64,7 +63,10 @@ def as_questions(classes: Iterable[Iterable[int]], size: int) -> np.ndarray:
 def _best_split(
     contexts: Contexts, rows: np.ndarray, questions: Mapping[Key, np.ndarray], floor: np.ndarray
 ) -> tuple[float, Key, np.ndarray]:
-    """The gain, which is 0 if no question leaves enough frames on both sides; the key; and the values for yes."""
+    """Find the best question for a leaf with these rows of the contexts: its gain, its key, and the values for yes.
+
+    The gain is 0 if no question leaves enough frames on both sides.
+    """
     moments, best = contexts.moments[rows], (0.0, STATE, np.empty(0, bool))
     whole = moments.sum(axis=0)
     if whole[-1] < 2 * LEAST_LEAF_FRAMES:
@@ -87,7 +89,11 @@ def grow_tree(
     leaves: int,
     floor: np.ndarray,
 ) -> Tree:
-    """A tree of at most `leaves` leaves, or of one for each of the phones' pdf `classes`. Fillers are not split."""
+    """Grow a tree by greedy splitting until it has `leaves` leaves, or no split gains anything.
+
+    `classes` is each phone's number of pdf classes. Each of those is a root, even if that makes more than `leaves`. The
+    phones in `fillers` are not split.
+    """
     keys, sizes = (PHONE, STATE, *questions), (len(classes), max(classes), *(q.shape[1] for q in questions.values()))
     node_key, tables = [0], [1 + np.arange(len(classes))]
     queue: list[tuple[float, int, int, np.ndarray, Key, np.ndarray]] = []
@@ -114,5 +120,4 @@ def grow_tree(
         tables.append(np.where(yes, ~new, ~pdf))
         offer(node, new, rows[answers])
         offer(node, pdf, rows[~answers])
-    first = offsets([len(table) for table in tables])[:-1]
-    return Tree(keys, sizes, np.array(node_key, np.int32), first, np.concatenate(tables).astype(np.int32))
+    return Tree.from_nodes(keys, sizes, node_key, tables)

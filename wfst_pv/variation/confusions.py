@@ -18,19 +18,21 @@ PAIR = 2
 
 
 class Pattern(NamedTuple):
+    """A confusion: a pair of reference phones, what it was recognised as, how often, and at what odds."""
+
     said: Phones
     heard: Phones
     times: int
     odds: float
 
     def __str__(self) -> str:
-        """In the rule language."""
+        """The pattern as a rule in the rule language."""
         said, heard = (" ".join(map(quoted_phone, phones)) or "∅" for phones in (self.said, self.heard))
         return f"{said} -> {heard}"
 
 
 def count_pairs(recognitions: Iterable[Recognition]) -> Counter[tuple[Phones, Phones]]:
-    """Each two neighbours in a syllable, with what they came out as."""
+    """Count each pair of neighbouring phones in a pseudo-syllable, together with what it was recognised as."""
     return Counter(
         one.said_and_heard(own[at : at + PAIR])
         for one in recognitions
@@ -64,13 +66,13 @@ class Confusions:
         return dict(odds)
 
     def rules(self) -> str:
-        """A rule file, in which variants get the same odds."""
+        """The patterns as the text of a rule file, in which variants get the same odds."""
         lines = (f"{p} ; probability {p.odds / (1 + p.odds):.6g} // {p.times} times\n" for p in self.patterns)
         return "# Pairs of phones, and what a phone recogniser took them for.\n" + "".join(lines)
 
     def alternatives(self, said: Phones, most: int = MAX_VARIANTS) -> dict[Phones, float]:
-        """The phones themselves and their likeliest alternatives, `most` in all. The best has weight 1."""
-        # Of the phones from each place on, from the last place back. One spare, as the empty form does not count.
+        """Weights for the phones themselves and their likeliest alternatives, `most` in all. The best has weight 1."""
+        # The alternatives of each suffix, the shortest first. One more is kept, as the empty form does not count.
         endings: list[dict[Phones, float]] = [{(): 1.0}] * (len(said) + PAIR)
         for at in reversed(range(len(said))):
             forms = {(said[at], *rest): weight for rest, weight in endings[at + 1].items()}
@@ -85,7 +87,7 @@ class Confusions:
         return {form: weight / top for form, weight in chosen.items()}
 
     def explain(self, said: Phones, heard: Phones) -> bool:
-        """Whether `heard` is among all the alternatives, however unlikely."""
+        """Whether `heard` is among all the alternatives of `said`, however unlikely."""
 
         @cache
         def match(said: Phones, heard: Phones) -> bool:

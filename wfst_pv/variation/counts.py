@@ -1,4 +1,4 @@
-"""What forced recognition heard, added up: variants, pairs of them, and rules against their chances."""
+"""Counts from forced recognition: of variants, of pairs of them, and of how often rules applied where they could."""
 
 from collections import Counter
 from collections.abc import Iterable
@@ -26,11 +26,12 @@ class Rate(NamedTuple):
 
     @property
     def percent(self) -> float:
+        """The share of its chances at which the rule was applied, in percent."""
         return 100 * self.applied / self.chances
 
     @property
     def interval(self) -> tuple[float, float]:
-        """Wilson's, at 95%, in percent."""
+        """Wilson's 95% confidence interval for `percent`."""
         share, n = self.applied / self.chances, self.chances
         centre, half = share + _Z**2 / (2 * n), _Z * (share * (1 - share) / n + _Z**2 / (4 * n**2)) ** 0.5
         return max(0, 100 * (centre - half) / (1 + _Z**2 / n)), min(100, 100 * (centre + half) / (1 + _Z**2 / n))
@@ -38,6 +39,8 @@ class Rate(NamedTuple):
 
 @dataclass(repr=False)
 class VariantCounts:
+    """How often each variant, each pair of neighbouring variants, and each rule occurred in some alignments."""
+
     variants: Counter[Spoken] = field(default_factory=Counter)
     pairs: Counter[tuple[Spoken, Spoken]] = field(default_factory=Counter)  # of neighbours
     applied: Counter[tuple[str, str, str]] = field(default_factory=Counter)  # by rule, word and speaker
@@ -47,6 +50,7 @@ class VariantCounts:
         return f"<VariantCounts: {self.variants.total():,} tokens of {len(self.variants):,} variants>"
 
     def add(self, alignment: Alignment) -> None:
+        """Count the tokens of one more alignment."""
         spoken = [(token.word.casefold(), token.phones) for token in alignment.tokens]
         self.variants.update(spoken)
         self.pairs.update(pairwise(spoken))
@@ -55,7 +59,7 @@ class VariantCounts:
             self.chances.update((rule, word, alignment.speaker or "") for rule in token.chances)
 
     def rates(self, by: Literal["word", "speaker"] | None = None) -> list[Rate]:
-        """Sorted by rule, and then by the number of chances."""
+        """Each rule's rate of application: in all, or `by` word or speaker. Sorted by rule, then by most chances."""
         totals: dict[tuple[str, str | None, str | None], list[int]] = {}
         for key, chances in self.chances.items():
             rule, word, speaker = key
@@ -68,7 +72,7 @@ class VariantCounts:
         return sorted(rates, key=lambda rate: (rate.rule, -rate.chances, rate.word or rate.speaker or ""))
 
     def write_csv(self, stream: TextIO) -> None:
-        """A row for each rule in all, by speaker, and by word."""
+        """Write the rates as CSV, with a row for each rule in all, by speaker, and by word."""
         print("rule,by,name,applied,chances,percent,low,high", file=stream)
         for by in (None, "speaker", "word"):
             for rate in self.rates(by):
@@ -78,7 +82,10 @@ class VariantCounts:
 
 
 def count_variants(alignments: Iterable[Alignment]) -> VariantCounts:
-    """Add up what `align` gives."""
+    """Count the variants and rules in the alignments that `align` gives.
+
+    The result is what `learn` takes, and its `rates` tell how often each rule was applied.
+    """
     counts = VariantCounts()
     for alignment in alignments:
         counts.add(alignment)

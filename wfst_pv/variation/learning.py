@@ -1,4 +1,4 @@
-"""The short way in from Python: counts of variants in, weighted rules and a language model over variants out."""
+"""Learning from counts of variants: probabilities for rules, weights for variants, and an n-gram over variants."""
 
 import math
 from collections import Counter
@@ -18,16 +18,16 @@ from wfst_pv.settings import LearnSettings
 from wfst_pv.variation.counts import VariantCounts
 from wfst_pv.variation.quoting import quoted_field
 from wfst_pv.variation.variant_lm import lm_over_variants
-from wfst_pv.variation.weights import Shares, expected_shares, heard_shares, pruned, rule_probabilities, sharpened
+from wfst_pv.variation.weights import Shares, expected_shares, observed_shares, pruned, rule_probabilities, sharpened
 
 
 @dataclass(frozen=True, repr=False)
 class Learned:
-    """`rules` is the text of a rule file, to be given after the rules that were counted with."""
+    """What `learn` returns. `rules` is the text of a rule file, to be given after the rules that were counted with."""
 
     rules: str
-    probabilities: str  # just its lines about rules, without those about words
-    variants: int  # that are kept, of the vocabulary's words
+    probabilities: str  # only the lines of `rules` that are about rules, without those about words
+    variants: int  # how many variants of the vocabulary's words are kept
     dropped: int
     lm: NGram | None  # over variants, if the settings ask for it
 
@@ -44,9 +44,12 @@ def learn(
     lm: Source | NGram | None = None,
     settings: LearnSettings = LearnSettings(),
 ) -> Learned:
-    """`model`, `lexicon` and `rules` are those of the alignments that were counted.
+    """Estimate probabilities for rules and variants from `count_variants`, and prune the variants.
 
-    `lm` gives the vocabulary and its frequencies, which are otherwise those of the counts.
+    `model`, `lexicon` and `rules` are those of the alignments that were counted. `lm` gives the vocabulary and its
+    frequencies, which are otherwise those of the counts.
+
+    The result has the text of a rule file in `rules` and, if the settings ask for it, an n-gram over variants in `lm`.
     """
     if not counts.variants:
         raise InputError("no words were aligned, so there is nothing to learn from", "Check the transcripts.")
@@ -66,17 +69,17 @@ def learn(
     expected = expected_shares(vocabulary.variants, names)
     unchanged = {word: tuple(v for v in own if not v.changes) for word, own in vocabulary.variants.items()}
     canonical = {word: set(own) for word, own in expected_shares(unchanged, names).items()}
-    shares = heard_shares(expected, counts, settings.smoothing)
+    shares = observed_shares(expected, counts, settings.smoothing)
     shares = pruned(shares, canonical, counts, frequencies, settings)
     shares = {word: sharpened(own, settings.weight) for word, own in shares.items()}
     of_rules = _rule_lines(probabilities, settings.weight)
 
-    heard = {word for word, _ in counts.variants}
+    observed = {word for word, _ in counts.variants}
     in_lm = {word.casefold() for word, printed in vocabulary.spellings.items() if " " in printed}
     if ngram and (unmatched := in_lm.symmetric_difference(given.multi_words if given else ())):
         cause = f"the n-gram and the rules differ in the multi-words {some(sorted(unmatched))}, whose counts are lost"
         warn(cause, "Give `lm` and `learn` the same multi-words.", ngram.source)
-    listed = {w: own for w, own in shares.items() if len(expected[w]) > (1 if w.casefold() in heard else len(own))}
+    listed = {w: own for w, own in shares.items() if len(expected[w]) > (1 if w.casefold() in observed else len(own))}
     text = f"# Learned from {counts.variants.total():,} words of speech.\n{of_rules}{''.join(_weight_lines(listed))}"
     kept = sum(map(len, shares.values()))
     over_variants = ngram and settings.variant_lm and lm_over_variants(ngram, shares, counts, settings.pair_smoothing)
@@ -87,10 +90,10 @@ def _frequencies(lm: NGram | None, counts: VariantCounts) -> dict[str, float]:
     if lm:
         unigrams = lm.orders[0]
         return {lm.words[word]: math.exp(-cost) for word, cost in zip(unigrams.ids[:, 0], unigrams.cost, strict=True)}
-    heard = Counter[str]()
+    observed = Counter[str]()
     for (word, _), count in counts.variants.items():
-        heard[word] += count
-    return {word: float(count) for word, count in sorted(heard.items())}
+        observed[word] += count
+    return {word: float(count) for word, count in sorted(observed.items())}
 
 
 def _rule_lines(probabilities: Mapping[str, float], weight: float) -> str:
@@ -99,7 +102,7 @@ def _rule_lines(probabilities: Mapping[str, float], weight: float) -> str:
 
 
 def _weight_lines(shares: Shares) -> Iterator[str]:
-    """A decoder takes the best variant and not the sum of all, so a word's likeliest one costs nothing."""
+    """Yield a `weight` statement for each variant. The likeliest has weight 1, since a decoder takes only the best."""
     for word, own in shares.items():
         for form, share in own.items():
             yield (

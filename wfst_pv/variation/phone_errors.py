@@ -19,25 +19,28 @@ _ROUNDING = 1e-6
 
 @dataclass(frozen=True, repr=False)
 class Share:
-    """A count out of a total. `parts` has the two for each utterance, which is what the interval draws."""
+    """A count out of a total. `parts` has the two for each utterance, which the bootstrap resamples."""
 
     parts: Sequence[tuple[int, int]]
 
     @property
     def count(self) -> int:
+        """The count over all utterances."""
         return sum(count for count, _ in self.parts)
 
     @property
     def total(self) -> int:
+        """The total over all utterances."""
         return sum(total for _, total in self.parts)
 
     @property
     def percent(self) -> float:
+        """The count as a percentage of the total."""
         return 100 * self.count / max(self.total, 1)
 
     @cached_property
     def interval(self) -> tuple[float, float] | None:
-        """At 95%; a single utterance has none."""
+        """A 95% bootstrap interval for `percent`, or None for a single utterance."""
         return bootstrap_interval(self.parts)
 
     def __sub__(self, other: "Share") -> "Share":
@@ -48,29 +51,31 @@ class Share:
         return f"{self.percent:.1f}%" + (" ({:.1f} to {:.1f})".format(*self.interval) if self.interval else "")
 
     def to_json(self) -> dict[str, Any]:
+        """The percentage, interval, count and total as JSON data."""
         return {"percent": self.percent, "interval": self.interval, "count": self.count, "total": self.total}
 
 
 def names(phones: Iterable[Phone]) -> Phones:
+    """The names of timed phones."""
     return tuple(phone.phone for phone in phones)
 
 
 @dataclass(frozen=True)
 class Recognition:
-    """One utterance's phones. Each of `syllables` is the places of some reference phones."""
+    """One utterance's reference and recognised phones. Each of `syllables` is a range of the reference phones."""
 
     reference: Sequence[Phone]
     recognised: Sequence[Phone]
     syllables: Sequence[range] = ()
 
     def parted(self, syllables: Sequence[PseudoSyllable], by_reference: bool = False) -> "Recognition":
-        """Into these syllables, snapped to the recognised phones, or else to the reference."""
+        """A copy divided into these pseudo-syllables, snapped to the recognised or to the reference phones."""
         fitted = snapped(syllables, self.reference if by_reference else self.recognised)
         return replace(self, syllables=[own for own in members(fitted, self.reference) if own])
 
     @cached_property
     def heard(self) -> list[Phones]:
-        """What each reference phone came out as, in the fewest edits. An insertion goes with the phone before it."""
+        """What each reference phone was recognised as, by the fewest edits. An insertion joins the phone before."""
         heard: list[Phones] = [()]
         for said, found in align(names(self.reference), names(self.recognised)):
             heard += [()] * (said is not None)
@@ -79,15 +84,16 @@ class Recognition:
 
     @cached_property
     def right(self) -> list[bool]:
-        """For each reference phone."""
+        """Whether each reference phone was recognised correctly."""
         return [phone.phone in heard for phone, heard in zip(self.reference, self.heard, strict=True)]
 
     def said_and_heard(self, places: range) -> tuple[Phones, Phones]:
+        """A range of the reference phones, and what they were recognised as."""
         return tuple(self.reference[at].phone for at in places), sum((self.heard[at] for at in places), ())
 
 
 def phone_scores(utterances: Iterable[tuple[Phones, Phones]]) -> dict[str, Share]:
-    """`correctness` and `accuracy`, from reference and recognised phones. Accuracy also charges for insertions."""
+    """Phone `correctness` and `accuracy`, from reference and recognised phones. Accuracy also counts insertions."""
     correct, accurate = [], []
     for reference, recognised in utterances:
         pairs = align(reference, recognised)
@@ -98,7 +104,7 @@ def phone_scores(utterances: Iterable[tuple[Phones, Phones]]) -> dict[str, Share
 
 
 def boundary_mismatch(recognitions: Iterable[Recognition]) -> dict[str, Share]:
-    """The reference boundaries with no recognised one near: `overall`, `at` syllables' edges, and `within` them."""
+    """The share of reference boundaries with no recognised one near: `overall`, `at` syllable edges, and `within`."""
     parts: dict[str, list[tuple[int, int]]] = {"overall": [], "at": [], "within": []}
     for one in recognitions:
         found, phones = sorted(_boundaries(one.recognised)), one.reference
@@ -118,7 +124,10 @@ def _is_near(time: float, times: Sequence[float]) -> bool:
 
 
 def correctness_by_place(recognitions: Iterable[Recognition]) -> dict[str, Share]:
-    """Of a syllable's first phone (`onset`), its last (`coda`) and the others (`inside`). An only phone is both."""
+    """The correctness of a syllable's first phone (`onset`), its last (`coda`) and the others (`inside`).
+
+    The only phone of a syllable counts as both its onset and its coda.
+    """
     places = {"onset": slice(1), "inside": slice(1, -1), "coda": slice(-1, None)}
     parts: dict[str, list[tuple[int, int]]] = {name: [] for name in places}
     for one in recognitions:
@@ -133,10 +142,10 @@ def nucleus_errors(
     vowels: Collection[str],
     strict: bool = False,
 ) -> dict[str, Share]:
-    """`insertions`, `deletions` and `both`, out of the vowels among the reference phones.
+    """Errors of nucleus detection: `insertions`, `deletions` and `both`, as shares of the reference vowels.
 
-    A vowel wants one nucleus, in itself or in the consonants before it; consonants before a pause go with the last
-    vowel. If `strict`, it wants one in itself. Any other nucleus is an insertion.
+    Each vowel should have one nucleus, in itself or in the consonants before it. Consonants before a pause go with the
+    last vowel. If `strict`, the nucleus must be in the vowel itself. Any other nucleus is an insertion.
     """
     parts: dict[str, list[tuple[int, int]]] = {"insertions": [], "deletions": [], "both": []}
     for phones, syllables in utterances:

@@ -41,14 +41,15 @@ from wfst_pv.variation.syllable_dictionary import SyllableDictionary
 
 PhoneLm = Source | NGram | SyllableDictionary | None
 
-_SCALE = 0.5  # of the model's for words; chosen on LibriSpeech's development set
+_SCALE = 0.5  # times the model's LM scale for words; chosen on LibriSpeech's development set
 _COMPILING = CompileSettings(silence_probability=0.5)
 
 
 class PhoneRecognizer:
-    """Recognises phones. `lm` is an n-gram over phones or its file, and without one all phones are equally likely.
+    """A recogniser whose results are phones, for a model of monophones or triphones.
 
-    A `dictionary`, the file of syllables that `compare_phones` makes, can take the place of `lm`.
+    `lm` is an n-gram over phones or its file, and without one all phones are equally likely. A `dictionary`, the file
+    of syllables that `compare_phones` makes, can take the place of `lm`.
     """
 
     def __init__(
@@ -68,14 +69,15 @@ class PhoneRecognizer:
         self._scorer = scorer_for(self.graph, settings, self._decoder)
 
     def recognize_all(self, utterances: Iterable[Utterance], jobs: int | None = None) -> Iterator[Result]:
-        """Results in order, whose words are phones. Silence and noises are gaps."""
+        """Yield a result for each utterance, in order, whose words are phones. Silence and noises are gaps."""
         return self._scorer.map(self._finish, utterances, jobs)
 
     def decode(self, blocks: Iterable[np.ndarray]) -> Result:
-        """From scores, as C-contiguous float32 blocks [frames, pdfs]."""
+        """Recognise phones from one utterance's scores, as C-contiguous float32 blocks [frames, pdfs]."""
         path, model = self._decoder.best_path(blocks), self.graph.model
         phones, _ = timed_phones(Segments.of(path), self.graph.cascade.visits, model.hmm_set)
-        phones = [phone for phone in phones if phone.phone not in (model.hmm_set.silence, *model.hmm_set.noises)]
+        speech = set(model.hmm_set.speech_phones)
+        phones = [phone for phone in phones if phone.phone in speech]
         phones = self._dictionary.restore(phones) if self._dictionary else phones
         status: Status = "empty" if not phones else "ok" if path.complete else "partial"
         words = tuple(Word(phone.phone, phone.start, phone.end, (phone.phone,)) for phone in phones)
@@ -86,29 +88,32 @@ class PhoneRecognizer:
 
 
 def phone_lm(references: Iterable[Sequence[Phone]], order: int = 2) -> NGram:
-    """An n-gram over the phones of these utterances. Pauses leave no trace in it."""
+    """Estimate an n-gram over the phones of these utterances. Pauses are ignored."""
     # Kneser-Ney's discounts need rare words, and a phone set has none.
     return estimate(filter(None, map(names, references)), order, "witten-bell", source="the aligned phones")
 
 
 def phone_graph(model: Model, lm: PhoneLm) -> Graph:
-    """Its word marks do not pair up with its labels, so only a `detailed` path through it can be read."""
+    """Compile a graph whose words are phones.
+
+    Its word starts do not pair up with its labels, so only a `detailed` path through it can be read.
+    """
     if model.hmm_set.tree.width > 1 or model.hmm_set.tree.asks_syllables:
         cause = f"the model {model.name} has pentaphones or syllable tags, which make a loop of all phones too large"
         raise InputError(cause, "Recognise phones with monophones or triphones.")
     model = model.with_hmm_set(syllables=None)  # whose triphones serve alone
-    speech = [phone for phone in model.phones if phone not in (model.hmm_set.silence, *model.hmm_set.noises)]
+    speech = model.hmm_set.speech_phones
     grammar = _grammar(lm, speech)
-    spelt = match_phones(grammar.words, speech)
+    lexicon = match_phones(grammar.words, speech)
     wanted = {*grammar.words}
     if isinstance(lm, SyllableDictionary):  # whose phones must be the model's to the letter, to be found again
-        spelt, wanted = {p: p for p in speech}, wanted.union(*(said for _, said in lm.readings.values()))
-    if unknown := sorted(word for word in wanted if spelt.get(word) not in speech):
+        lexicon, wanted = {p: p for p in speech}, wanted.union(*(said for _, said in lm.readings.values()))
+    if unknown := sorted(word for word in wanted if lexicon.get(word) not in speech):
         remedy = f"Make one with `wfst-pv phone-lm` or `confusions`. The phones are: {' '.join(speech)}"
         raise InputError(f"this has {some(unknown)}, and the model has no such phones", remedy, grammar.source)
-    graph = compile_graph(lm=grammar, model=model.with_hmm_set(rules=()), lexicon=spelt, settings=_COMPILING)
+    graph = compile_graph(lm=grammar, model=model.with_hmm_set(rules=()), lexicon=lexicon, settings=_COMPILING)
     if model.hmm_set.tree.width or any(key.attribute == "position" for key in model.hmm_set.tree.keys):
-        table = _in_every_place(graph.cascade.pronunciations)
+        table = _in_every_word_position(graph.cascade.pronunciations)
         graph = replace(
             graph, cascade=build_cascade(table, model.hmm_set, model.hmm_set.cross_word, _COMPILING.max_states)
         )
@@ -126,8 +131,8 @@ def _grammar(lm: PhoneLm, speech: Sequence[str]) -> Grammar:
     return grammar.without(fillers_among(grammar.words))  # which L allows between words in any case
 
 
-def _in_every_place(table: Pronunciations) -> Pronunciations:
-    """From words of one phone. Class 1 of the junctions is the inside of a word."""
+def _in_every_word_position(table: Pronunciations) -> Pronunciations:
+    """Copy each one-phone word for the four word positions. Class 1 of the junctions is the inside of a word."""
     row = np.repeat(np.arange(len(table.word)), np.where(table.word == FILLER, 1, len(Position)))
     tags = np.append(table.tags[: table.fillers], np.tile(list(Position), len(table.word) - table.fillers))
     spoken = table.word[row] != FILLER

@@ -13,8 +13,9 @@ from wfst_pv.phonology.symbols import APART
 def choose_multi_words(
     sentences: Iterable[str], top: int = 50, *, longest: int = 3, containing: Iterable[str] | None = None
 ) -> dict[str, int]:
-    """Of the `top` most frequent sequences, those with one of the words in `containing`, and their counts.
+    """Choose multi-words, such as `want_to`, from the `top` most frequent sequences of 2 to `longest` words.
 
+    Returns each with its count, the commonest first. With `containing`, only those that have one of its words are kept.
     Sentences are normalised as for `build_lm`.
     """
     if top < 1 or longest < 2:

@@ -15,9 +15,10 @@ def stretches(phones: Sequence[Phone]) -> Iterator[Sequence[Phone]]:
 
 
 def snapped(syllables: Sequence[PseudoSyllable], phones: Sequence[Phone]) -> list[PseudoSyllable]:
-    """With each boundary moved to the nearest one of the phones that still lies between its two nuclei.
+    """Move each boundary between pseudo-syllables to the nearest phone boundary that lies between their nuclei.
 
-    Syllables reach to the pauses between the phones. A nucleus in a pause goes, and so does a second one in a phone.
+    Syllables are extended to the pauses between the phones. A nucleus in a pause is dropped, and so is a second one in
+    the same phone.
     """
     nuclei, fitted = [syllable.nucleus for syllable in syllables], []
     for stretch in stretches(phones):
@@ -39,6 +40,6 @@ def _cut(before: PseudoSyllable, after: PseudoSyllable, times: Sequence[float]) 
 
 
 def members(syllables: Sequence[PseudoSyllable], phones: Sequence[Phone]) -> list[range]:
-    """For each syllable, the places of the phones whose middles are in it."""
+    """For each syllable, the range of the phones whose middles are in it."""
     middles = [(phone.start + phone.end) / 2 for phone in phones]
     return [range(bisect_left(middles, syllable.start), bisect_left(middles, syllable.end)) for syllable in syllables]

@@ -11,7 +11,7 @@ from wfst_pv.acoustic.gmm.mixtures import Mixtures
 from wfst_pv.acoustic.model import Model
 from wfst_pv.errors import InputError
 from wfst_pv.graph.syllable_stage import syllables_in
-from wfst_pv.hmm.tree import SLOT
+from wfst_pv.hmm.tree import PATH_POSITION
 from wfst_pv.phonology.paths import SyllableModel, syllables_of
 from wfst_pv.scoring.error_rate import Report
 from wfst_pv.search.result import Alignment
@@ -19,13 +19,14 @@ from wfst_pv.training.gaussian_model import gaussians_of
 
 
 class PathUsage(NamedTuple):
-    """By syllable model and path."""
+    """How often each path was taken, and for how long, by the numbers of its syllable model and of the path."""
 
     tokens: Counter[tuple[int, int]]
     seconds: dict[tuple[int, int], list[float]]  # of each token
 
 
 def path_usage(alignments: Iterable[Alignment]) -> PathUsage:
+    """Collect the syllable paths that these alignments took, with their durations."""
     seconds: dict[tuple[int, int], list[float]] = {}
     for model, path, duration in (use for one in alignments for token in one.tokens for use in token.paths):
         seconds.setdefault((model, path), []).append(duration)
@@ -33,7 +34,7 @@ def path_usage(alignments: Iterable[Alignment]) -> PathUsage:
 
 
 def kind_of(model: SyllableModel, path: int) -> str:
-    """`canonical`, `shorter` or `other`."""
+    """Whether a path is the syllable's `canonical` form, a `shorter` one, or some `other`."""
     phones = model.paths[path]
     return "canonical" if phones == model.phones else "shorter" if len(phones) < len(model.phones) else "other"
 
@@ -52,24 +53,27 @@ def mixture_divergence(a: Mixtures, b: Mixtures, pdf: int) -> float:
 
 
 def path_distances(initial: Model, retrained: Model) -> dict[tuple[int, int], float]:
-    """By syllable model and path, the symmetric divergence between the two, averaged over the path's own pdfs."""
+    """How far retraining has moved each path: the symmetric divergence, averaged over the path's own pdfs.
+
+    The keys are the numbers of a syllable model and of its path.
+    """
     tree, before, after = retrained.hmm_set.tree, gaussians_of(initial).mixtures, gaussians_of(retrained).mixtures
-    if not np.array_equal(initial.hmm_set.tree.children, tree.children) or SLOT not in tree.keys:
+    if not np.array_equal(initial.hmm_set.tree.children, tree.children) or PATH_POSITION not in tree.keys:
         raise InputError("the two models do not have the same paths", "Train them alike, one with no passes.")
     if not isinstance(before, Mixtures) or not isinstance(after, Mixtures):
         raise InputError("tied mixtures have no syllable models", "Give trained models.")
     syllables, roots = syllables_in(retrained.hmm_set), tree.table(0)
     shared, distances = tree.pdfs_below(roots[:1]), {}
-    for at, (model, slots) in enumerate(zip(syllables.models, syllables.first_path_positions, strict=True)):
-        for number, (path, slot) in enumerate(zip(model.paths, slots, strict=True)):
-            if len(pdfs := np.setdiff1d(tree.pdfs_below(roots[slot : slot + len(path)]), shared)):
+    for at, (model, positions) in enumerate(zip(syllables.models, syllables.first_path_positions, strict=True)):
+        for number, (path, position) in enumerate(zip(model.paths, positions, strict=True)):
+            if len(pdfs := np.setdiff1d(tree.pdfs_below(roots[position : position + len(path)]), shared)):
                 both = [mixture_divergence(before, after, p) + mixture_divergence(after, before, p) for p in pdfs]
                 distances[at, number] = float(np.mean(both)) / 2
     return distances
 
 
 def substitutions_by_length(report: Report, model: Model) -> Counter[tuple[int, bool]]:
-    """Substituted words, by their number of syllables and by whether any of those has a model."""
+    """Count the substituted words, by their number of syllables and by whether any of those has a model."""
     syllables, counts = syllables_in(model.hmm_set), Counter[tuple[int, bool]]()
     pairs = (pair for own in report.alignments.values() for pair in own)
     for word in (said for said, heard in pairs if said and heard and said != heard):
@@ -83,9 +87,10 @@ def substitutions_by_length(report: Report, model: Model) -> Counter[tuple[int, 
 def states_against(
     baseline: Report, report: Report, phones: Sequence[Mapping[str, Sequence[str]]], model: Model
 ) -> Counter[tuple[str, bool, bool]]:
-    """Utterances, by whether the second system visits `fewer`, the `same` or `more` states, and by which is right.
+    """Count utterances by whether a system's words have `fewer`, the `same` or `more` HMM states than the baseline's.
 
-    `phones` are those of each system's words, by utterance.
+    The rest of each key tells whether the baseline is right, and whether the other system is. `phones` has those of
+    each system's words, by utterance.
     """
     states = {
         phone: topology.num_states for phone, topology in zip(model.phones, model.hmm_set.topologies, strict=True)

@@ -25,7 +25,7 @@ JOINER = "-"  # between the phones in a syllable's name
 
 
 class SyllableDictionary:
-    """A lexicon whose words are spelt `K-AE-T`. A pronunciation's probability includes that of its word."""
+    """A lexicon of pseudo-syllables, written as `K-AE-T`. A pronunciation's probability includes that of its word."""
 
     def __init__(self, lexicon: Lexicon | Source) -> None:
         self.lexicon = lexicon if isinstance(lexicon, Lexicon) else read_lexicon(lexicon)
@@ -34,7 +34,10 @@ class SyllableDictionary:
     def of(
         cls, recognitions: Iterable[Recognition], confusions: Confusions | None, min_count: int = 2
     ) -> "SyllableDictionary":
-        """Of the reference syllables that occur this often. Single phones are there to spell all others."""
+        """Build the dictionary of the reference syllables that occur `min_count` times, with their alternatives.
+
+        Every single phone is an entry too, so that all other syllables can be put together.
+        """
         counts = Counter[Phones]()
         for one in recognitions:
             counts.update(one.said_and_heard(own)[0] for own in one.syllables)
@@ -53,7 +56,7 @@ class SyllableDictionary:
 
     @cached_property
     def readings(self) -> dict[Phones, tuple[float, Phones]]:
-        """For each form, its cheapest syllable and that cost."""
+        """For each pronunciation, the least cost that it has and the syllable that has it at that cost."""
         best: dict[Phones, tuple[float, Phones]] = {}
         for word, forms in self.lexicon.entries.items():
             said = tuple(word.split(JOINER))
@@ -64,7 +67,7 @@ class SyllableDictionary:
 
     @cached_property
     def _ahead(self) -> dict[Phones, float]:
-        """For each beginning of a form, the cost of the cheapest that has it."""
+        """For each prefix of a pronunciation, the cost of the cheapest pronunciation that begins with it."""
         ahead: dict[Phones, float] = {(): 0.0}
         for heard, (cost, _) in sorted(self.readings.items(), key=lambda item: item[1][0]):
             while heard not in ahead:
@@ -72,7 +75,7 @@ class SyllableDictionary:
         return ahead
 
     def grammar(self) -> Grammar:
-        """A loop over a tree of all forms, with costs as early as they can be known."""
+        """G over phones: a loop through a prefix tree of all pronunciations, with costs pushed to the front."""
         ahead, phones = self._ahead, sorted(set(self.lexicon.symbols()))
         labels = {phone: label for label, phone in enumerate(phones, 1)}
         inner = {(): 0} | {start: at for at, start in enumerate({s[:-1]: 0 for s in ahead if s[1:]}, 1)}
@@ -82,7 +85,7 @@ class SyllableDictionary:
         return Grammar(tuple(phones), loop, False, "n-gram", self.lexicon.source)
 
     def restore(self, phones: Sequence[Phone]) -> list[Phone]:
-        """The phones that were meant. Any at the end that make no whole form stay as they are."""
+        """Replace recognised phones by those of the syllables that they stand for. An unfinished last one is kept."""
         heard, restored = names(phones), []
         best: dict[int, tuple[float, int]] = defaultdict(lambda: (math.inf, 0), {0: (0.0, 0)})  # cost, last start
         for start in range(len(heard)):
@@ -100,7 +103,7 @@ class SyllableDictionary:
 
 
 def _timed(said: Phones, heard: Sequence[Phone]) -> list[Phone]:
-    """With the times of what was heard or, if their numbers differ, with equal shares of its span."""
+    """Give the phones the times of the recognised ones or, if their numbers differ, equal shares of their span."""
     if len(said) == len(heard):
         return [Phone(name, phone.start, phone.end) for name, phone in zip(said, heard, strict=True)]
     times = np.linspace(heard[0].start, heard[-1].end, len(said) + 1).tolist()

@@ -18,6 +18,7 @@ _INK, _FAINT, _LINE, _MARK = "#333333", "#cccccc", "#2a6fb0", "#d9730d"
 
 
 def require_matplotlib() -> None:
+    """Raise an `InputError` that says how to install matplotlib, unless it is there."""
     if not find_spec("matplotlib"):
         raise InputError("plots need matplotlib, which is not installed", "Run `pip install 'wfst-pv[plot]'`.")
 
@@ -25,7 +26,7 @@ def require_matplotlib() -> None:
 def write_plot(
     path: Path, samples: np.ndarray, envelope: Envelope, syllables: Sequence[PseudoSyllable], phones: Sequence[Phone]
 ) -> None:
-    """A PNG of the first `LONGEST` seconds. `samples` are at `SAMPLE_RATE`, and there is at least one."""
+    """Write a PNG of the first `LONGEST` seconds. `samples` are at `SAMPLE_RATE`, and there must be at least one."""
     from matplotlib.figure import Figure  # an extra
 
     samples, level = samples[: int(LONGEST * SAMPLE_RATE)], envelope.level[: int(LONGEST * FRAME_RATE)]

@@ -24,7 +24,7 @@ MOST_NGRAMS = 30_000_000
 
 
 class _Names(NamedTuple):
-    """The new model's words. Those of the old one's word `w` are the ones from `first[w]` up to `first[w + 1]`."""
+    """The words of the n-gram over variants. Word `w` of the old n-gram becomes those in `first[w]:first[w + 1]`."""
 
     words: list[str]
     first: np.ndarray
@@ -33,20 +33,24 @@ class _Names(NamedTuple):
 
     @property
     def old(self) -> np.ndarray:
+        """For each new word, the old word that it is a variant of."""
         return np.repeat(np.arange(len(self.first) - 1), np.diff(self.first))
 
 
 def lm_over_variants(lm: NGram, shares: Shares, counts: VariantCounts, smoothing: float) -> NGram:
-    """Each pair of words counts for `smoothing` more tokens. A bigram that sums to one still does."""
+    """Turn an n-gram over words into one over their variants. A bigram that sums to one still does.
+
+    Each pair of words counts for `smoothing` more tokens, whose variants are independent.
+    """
     names = _names(lm, shares, counts)
     if lm.order == 1:
         return NGram(tuple(names.words), (_expanded(lm.orders[0], names),), lm.source)
     size, old = len(lm.words), names.old
-    heard = Counter[tuple[int, int]]()
+    observed = Counter[tuple[int, int]]()
     for (before, after), count in counts.pairs.items():
         if before in names.number and after in names.number:
-            heard[names.number[before], names.number[after]] += count
-    pairs, times = np.array(list(heard), int).reshape(-1, 2), np.array(list(heard.values()), float)
+            observed[names.number[before], names.number[after]] += count
+    pairs, times = np.array(list(observed), int).reshape(-1, 2), np.array(list(observed.values()), float)
     word_pairs = _keys(old[pairs], size)
     orders = [_expanded(order, names) for order in (lm.orders[0], _listing(lm, word_pairs), *lm.orders[2:])]
 
@@ -68,12 +72,12 @@ def lm_over_variants(lm: NGram, shares: Shares, counts: VariantCounts, smoothing
 
 
 def _names(lm: NGram, shares: Shares, counts: VariantCounts) -> _Names:
-    heard = {word for word, _ in counts.variants}
+    observed = {word for word, _ in counts.variants}
     words: list[str] = []
     sizes, share, number = [], list[float](), dict[Spoken, int]()
     for word in lm.words:
         own = shares.get(word, {})
-        split = len(own) > 1 and word.casefold() in heard
+        split = len(own) > 1 and word.casefold() in observed
         number |= {(word.casefold(), form): len(words) + at * split for at, form in enumerate(own)}
         words += [variant_word(word, form) for form in own] if split else [word]
         share += own.values() if split else [1.0]
@@ -94,7 +98,7 @@ def _expanded(order: Order, names: _Names) -> Order:
 
 
 def _listing(lm: NGram, keys: np.ndarray) -> Order:
-    """The bigrams, and those pairs of words too that the model only backs off to."""
+    """The bigrams, with an explicit entry added for each of these pairs of words that the n-gram only backs off for."""
     unigrams, bigrams = lm.orders[:2]
     before, after = np.divmod(np.setdiff1d(keys, _keys(bigrams.ids, len(lm.words))), len(lm.words))
     cost, backoff = np.zeros((2, len(lm.words)), np.float32)

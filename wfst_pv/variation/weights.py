@@ -19,13 +19,13 @@ _LEAST = 1e-4  # of the likeliest, so that no probability is written as 0 or 1
 
 
 def rule_probabilities(counts: VariantCounts, rules: RuleSet) -> dict[str, float]:
-    """Of the optional rules that had a chance. One application and one omission are added, so none is 0 or 1."""
+    """Estimate the probability of each optional rule that had a chance to apply, with add-one smoothing."""
     free = set(rules.names) - {rule.name for block in rules.blocks for rule in block if rule.obligatory}
     return {rate.rule: (rate.applied + 1) / (rate.chances + 2) for rate in counts.rates() if rate.rule in free}
 
 
 def expected_shares(variants: Variants, names: Mapping[str, str]) -> Shares:
-    """By the lexicon and the rules alone. `names` are the model's for the lexicon's symbols."""
+    """Each variant's share of its word by the lexicon and rules alone. `names` maps symbols to a model's phones."""
     shares: Shares = {}
     for word, own in variants.items():
         weights: dict[Phones, float] = {}
@@ -36,8 +36,8 @@ def expected_shares(variants: Variants, names: Mapping[str, str]) -> Shares:
     return shares
 
 
-def heard_shares(expected: Shares, counts: VariantCounts, smoothing: float) -> Shares:
-    """The counts, with `smoothing` more tokens of each word shared out as expected."""
+def observed_shares(expected: Shares, counts: VariantCounts, smoothing: float) -> Shares:
+    """Each variant's share of its word by the counts, with `smoothing` more tokens shared out as `expected`."""
     return {
         word: _normalised({form: counts.variants[word.casefold(), form] + smoothing * p for form, p in own.items()})
         for word, own in expected.items()
@@ -45,6 +45,7 @@ def heard_shares(expected: Shares, counts: VariantCounts, smoothing: float) -> S
 
 
 def sharpened(shares: Mapping[Key, float], weight: float) -> dict[Key, float]:
+    """Raise the shares to the power `weight`, and normalise them again."""
     top = max(shares.values())
     return _normalised({key: max((share / top) ** weight, _LEAST) for key, share in shares.items()})
 
@@ -56,7 +57,7 @@ def pruned(
     frequencies: Mapping[str, float],
     settings: LearnSettings,
 ) -> Shares:
-    """Without the variants that are rare, or that mostly stand for other words. `frequencies` are the words'.
+    """Drop the variants that are rare, or whose phones mostly stand for other words. `frequencies` are the words'.
 
     A word keeps its canonical forms and its likeliest one.
     """

@@ -17,13 +17,15 @@ from wfst_pv.parallel.workers import map_in_order
 _RATE = 16_000
 _ANY_BANDWIDTH = 1  # hertz: a listener needs no warning about telephone speech
 _PEAK, _MOST_GAIN = 0.8, 100
-_MOST_MISFITS = 8  # one long recording must not shut out the rest, nor a full page have them all compressed in vain
+_MOST_TOO_LARGE = 8  # one long recording must not shut out the rest, nor a full page have them all compressed in vain
 
 _OVER, _ABSENT, _PIPE, _UNREADABLE = "over the budget", "without a recording", "behind a shell pipe", "unreadable"
 
 
 @dataclass(frozen=True, repr=False)
 class Clips:
+    """The compressed audio that a page holds, and why any utterance has none."""
+
     megabytes: float  # the budget
     kept: dict[str, str] = field(default_factory=dict)  # by id, MP3 in base64
     left_out: dict[str, str] = field(default_factory=dict)  # by id, why; empty if no audio was wanted
@@ -33,6 +35,7 @@ class Clips:
 
     @property
     def summary(self) -> str:
+        """A few sentences on how much audio the page has, and what was left out."""
         if not self.kept and not self.left_out:
             return "No audio was given: --audio adds it." if self.megabytes else "No audio was asked for."
         size, total = sum(map(len, self.kept.values())) / 1e6, len(self.kept) + len(self.left_out)
@@ -62,20 +65,20 @@ def choose_clips(
 
     wanted = [by_id[name] for name in names if name not in reasons]
     budget = room = round(megabytes * 1e6)
-    kept, misfits = {}, 0
+    kept, too_large = {}, 0
     for name, clip in map_in_order(lambda one: (one.id, _clip(one, budget)), wanted, jobs, backlog=2):
         if isinstance(clip, InputError):
             reasons[name] = _UNREADABLE
             warn(f"{name} cannot be played: {clip.cause}", clip.remedy, clip.file)
         elif len(clip) <= room:
             kept[name], room = clip, room - len(clip)
-        elif (misfits := misfits + 1) == _MOST_MISFITS:
+        elif (too_large := too_large + 1) == _MOST_TOO_LARGE:
             break
     return Clips(megabytes, kept, {name: reasons.get(name, _OVER) for name in names if name not in kept})
 
 
 def _clip(utterance: Utterance, limit: int) -> str | InputError:
-    """MP3 in base64, broken off once it is longer than `limit`.
+    """Encode an utterance as MP3 in base64, and stop early once it is longer than `limit`.
 
     Opus would be two thirds of the size, but takes six times as long to make, and older Safari cannot play it.
     """

@@ -21,13 +21,15 @@ Row = Sequence[str | None]  # a word or a gap for each column
 
 
 class System(NamedTuple):
+    """One recogniser's hypotheses as they were scored, with any times and confidences by utterance."""
+
     name: str
     report: Report
     details: Mapping[str, UtteranceDetails]
 
 
 def worst_first(reports: Sequence[Report]) -> list[str]:
-    """Ids by the errors of all systems together. Of two with as many, the shorter is worse."""
+    """The utterances' ids, sorted by the errors of all systems together. Of two with as many, the shorter is first."""
     counts = reports[0].utterances
     return sorted(counts, key=lambda name: (-sum(one.utterances[name].errors for one in reports), counts[name].words))
 
@@ -40,7 +42,7 @@ def content(
     comparison: Comparison | None,
     clips: Clips,
 ) -> dict[str, Any]:
-    """`source` names the references. Where there is a value for each system, they are in a list."""
+    """Gather the page's data. `source` names the references. Values that each system has are in lists."""
     reports = [system.report for system in systems]
     return {
         "source": source,
@@ -76,7 +78,7 @@ def _comparison(comparison: Comparison) -> dict[str, Any]:
 
 
 def _confusions(reports: Sequence[Report]) -> dict[str, list[dict[str, Any]]]:
-    """By kind of error, the most frequent in all systems together."""
+    """The most frequent errors of all systems together, by kind of error."""
     counts = [
         Counter(pair for pairs in report.alignments.values() for pair in pairs if pair.error) for report in reports
     ]
@@ -108,7 +110,7 @@ def _columns(alignments: Sequence[Sequence[Pair]]) -> Iterator[Sequence[Pair]]:
 
 
 def _hypothesis(name: str, said: Row, pairs: Sequence[Pair], system: System, playable: bool) -> dict[str, Any]:
-    """`spans` and `confidences` have a value for each word that was heard, and none for the gaps.
+    """The data for one system's hypothesis. `spans` and `confidences` have a value for each word, but not for gaps.
 
     The page takes a word for wrong if it differs from what was `said`. Where markup lets the system say something else,
     it has a row of its own to be compared with.

@@ -15,6 +15,7 @@ _SCRIPTS = ("elements.js", "player.js", "alignment.js", "utterances.js", "compar
 
 
 def document(content: dict[str, Any]) -> str:
+    """The text of the HTML page for this data."""
     style, script = _read("style.css"), "\n".join(map(_read, _SCRIPTS))
     # With no `<` in it, the data can neither end its element nor open a comment.
     data = json.dumps(content, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")

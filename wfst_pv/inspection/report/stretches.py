@@ -10,7 +10,7 @@ from wfst_pv.scoring.time_marks import channel_number
 
 
 def stretches(recordings: Sequence[Utterance], references: References) -> list[Utterance]:
-    """The recordings, and under its own id the part of one that each segment of an stm or track of a ctm is."""
+    """The recordings, followed by an utterance for each segment of an stm, or track of a ctm, that lies in one."""
     by_id = {one.id.casefold(): one for one in recordings}
     tracks = {name: segment.track for name, segment in references.segments.items()} | dict(references.tracks)
     channels = Counter(track.recording for track in set(tracks.values()))

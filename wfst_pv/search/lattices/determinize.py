@@ -1,4 +1,4 @@
-"""From a trace with merges to an acceptor that has one path, the cheapest, for each sequence of words.
+"""From a traceback with merges to an acceptor that has one path, the cheapest, for each sequence of words.
 
 This is weighted subset construction, pruned as in Povey and others, "Generating Exact Lattices in the WFST Framework".
 It runs from the end to the start, the way records point. A state stands for some endings of the sentence, and holds
@@ -18,7 +18,7 @@ from wfst_pv.search.backpointers import MERGE
 from wfst_pv.search.jit import allocating, inlined
 
 _TOLERANCE = 2e-3  # costs that are this close are one, which allows for rounding in float32
-_VISITS_AN_ARC = 200
+_RECORDS_PER_ARC = 200
 
 Member = tuple[np.int64, float, float]  # a record, its gap to the best member, and the graph's part of that gap
 # From `source` to `target`, which is nearer the end. `record` writes the word, or is 0 on an arc from the start.
@@ -27,6 +27,7 @@ STEP = np.dtype([("source", "i4"), ("target", "i4"), ("record", "i4"), ("gap", "
 
 @inlined
 def _reach(gaps: np.ndarray, waiting: np.ndarray, record: int, gap: float, graph: float) -> None:
+    """Mark a record as waiting, and keep the least gap with which it has been reached."""
     at = np.uint64(record)
     gaps[at, 1] = graph if gap < gaps[at, 0] else gaps[at, 1]
     gaps[at, 0] = min(gap, gaps[at, 0])
@@ -37,11 +38,12 @@ def _reach(gaps: np.ndarray, waiting: np.ndarray, record: int, gap: float, graph
 def _words_before(
     records: np.ndarray, word: np.ndarray, seeds: list[Member], budget: float, gaps: np.ndarray, waiting: np.ndarray
 ) -> tuple[list[Member], int]:
-    """The latest word, or the start, on each way back from the seeds, highest record first; and the records visited.
+    """Follow every way back from the seeds to its latest word, or to the start.
 
-    `gaps` [records, 2] is infinite and `waiting`, a bit for each record, is clear, before and after.
+    Returns those records, the highest first, and the number of records examined. `gaps` [records, 2] is infinite and
+    `waiting`, a bit for each record, is clear, both before and after.
     """
-    high, low, found, visited = 0, len(waiting), seeds[:0], 0
+    high, low, found, examined = 0, len(waiting), seeds[:0], 0
     for record, gap, graph in seeds:
         _reach(gaps, waiting, record, gap, graph)
         high, low = max(high, int(record >> 6)), min(low, int(record >> 6))
@@ -54,7 +56,7 @@ def _words_before(
         waiting[np.uint64(high)] = bits ^ np.uint64(1) << bit
         at = np.uint64(high << 6) + bit
         gap, graph, here = gaps[at, 0], gaps[at, 1], records[at]
-        gaps[at, 0], visited = np.inf, visited + 1
+        gaps[at, 0], examined = np.inf, examined + 1
         if word[at] or not at:
             found.append((np.int64(at), gap, graph))
             continue
@@ -63,7 +65,7 @@ def _words_before(
         if here.label == MERGE and gap + here.cost <= budget:
             _reach(gaps, waiting, here.node, gap + here.cost, graph + here.graph)
             low = min(low, here.node >> 6)
-    return found, visited
+    return found, examined
 
 
 @allocating
@@ -85,11 +87,14 @@ def _agree(members: list[Member], one: tuple[int, int], other: tuple[int, int], 
 def determinize(
     records: np.ndarray, word: np.ndarray, ends: np.ndarray, beam: float, most: int
 ) -> tuple[np.ndarray, np.ndarray, bool]:
-    """The STEPs, a rank for each state that rises along every arc, and whether the beam was kept.
+    """Determinize the traceback over words, keeping the paths within `beam` of the best.
 
-    State 0 is the end, and state 1 the start.
-    `word` [records] numbers the words from 1, and is 0 where a record writes none. `ends` [tokens, 3] are the Members
-    where paths end. The beam narrows to keep to about `most` arcs, and the time that those should take.
+    Returns the STEPs, a rank for each state that rises along every arc, and whether the whole beam was kept. State 0 is
+    the end, and state 1 the start. The beam narrows to keep to about `most` arcs, and to the time that those should
+    take.
+
+    `word` [records] numbers the words from 1, and is 0 where a record writes none. `ends` [hypotheses, 3] are the
+    Members where paths end.
     """
     gaps, waiting = np.full((len(records), 2), np.inf), np.zeros(len(records) // 64 + 1, np.uint64)
     group_of, state_at = np.full(word.max() + 1, -1), np.full(len(records), -1)
@@ -102,8 +107,8 @@ def determinize(
     steps = [(0, 0, seeds[0])][:0]
     state, excess, effort, whole = 0, 0.0, 0, True
     while state >= 0:
-        found, visited = _words_before(records, word, seeds, beam - excess, gaps, waiting)
-        groups, effort = [seeds[:0]][:0], effort + visited
+        found, examined = _words_before(records, word, seeds, beam - excess, gaps, waiting)
+        groups, effort = [seeds[:0]][:0], effort + examined
         for member in found:
             if group_of[word[member[0]]] < 0:
                 group_of[word[member[0]]] = len(groups)
@@ -121,7 +126,7 @@ def determinize(
         state = -1
         while state < 0 and len(queue) and queue[0][0] <= beam:
             excess, target, best, span = heapq.heappop(queue)
-            if whole and max(len(steps), effort // _VISITS_AN_ARC) >= most:
+            if whole and max(len(steps), effort // _RECORDS_PER_ARC) >= most:
                 beam, whole = excess, False
             source = state_at[best[0]] if best[0] else 1
             while source > 1 and not (

@@ -35,16 +35,22 @@ CONFIDENCE_SCALE = 0.5
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Lattice:
-    """The sentences that came close to the best, each once, with the costs of its best alignment.
+    """A word lattice: the sentences that came close to the best, each once, with the costs of its best alignment.
 
-    `links` is a table, sorted by source. They lead from lower states to higher, and every path from state 0 to the
-    last. A path's `graph` and `acoustic` costs are exact in sum. A link's share of them, and its times, are those of
+    The `graph` and `acoustic` costs along a path are exact in sum. A link's share of them, and its times, are those of
     the best path through it.
     """
 
     links: np.ndarray
+    """The arcs, as a structured array that is sorted by `source`.
+
+    Each has a `source` and a higher `target` state, a `word` label, `start` and `end` in seconds, the `graph` cost of G
+    and L, and an unscaled `acoustic` cost. Every path leads from state 0 to the last state.
+    """
     lm_scale: float
+    """What acoustic costs are divided by in `costs`."""
     word_penalty: float
+    """What is added for each word in `costs`."""
     word_table: WordTable
     lm: Grammar | None = None  # whose costs the links hold, if they have been rescored
 
@@ -53,33 +59,35 @@ class Lattice:
 
     @property
     def words(self) -> Sequence[str]:
-        """All that the graph knows, in the same order in each of its lattices."""
+        """All the words of the graph, the same for each of its lattices. Label `n` is `words[n - 1]`, and 0 is none."""
         return self.word_table.words
 
     @property
     def costs(self) -> np.ndarray:
-        """[links] as the search counts them."""
+        """Each link's total cost as the search counts it: graph cost, word penalty, and acoustic cost / LM scale."""
         links = self.links
         penalty = self.word_penalty * ((links["word"] > 0) & (links["part"] == 0))
         return np.asarray(links["graph"] + penalty + links["acoustic"] / self.lm_scale)
 
     def weighted(self, lm_scale: float, word_penalty: float) -> "Lattice":
+        """The same links with another LM scale and word penalty, which may make another sentence the best."""
         return replace(self, lm_scale=lm_scale, word_penalty=word_penalty)
 
     def shifted(self, seconds: float) -> "Lattice":
+        """A copy in which all times are later by `seconds`."""
         links = self.links.copy()
         links["start"] += seconds
         links["end"] += seconds
         return replace(self, links=links)
 
     def until(self, seconds: float) -> "Lattice":
-        """With later times brought back to this one."""
+        """A copy in which no time is later than `seconds`."""
         links = self.links.copy()
         links["start"], links["end"] = links["start"].clip(max=seconds), links["end"].clip(max=seconds)
         return replace(self, links=links)
 
     def to_fst(self, costs: str = "total") -> pynini.Fst:
-        """An acceptor of words, with an arc for each link, at its `total`, `graph` or `acoustic` cost."""
+        """The lattice as an acceptor of words, with an arc for each link at its `total`, `graph` or `acoustic` cost."""
         if costs not in ("total", "graph", "acoustic"):
             raise InputError(f"a lattice has no {costs!r} costs", "Choose from total, graph, acoustic.")
         symbols = pynini.SymbolTable("words")
@@ -90,19 +98,20 @@ class Lattice:
         return fst.set_input_symbols(symbols).set_output_symbols(symbols)
 
     def to_kaldi(self, name: str) -> str:
-        """An entry of a text archive. Word `n` is `words[n - 1]`."""
+        """The lattice as the entry `name` of a Kaldi text archive. Word `n` is `words[n - 1]`."""
         return text_formats.kaldi_text(name, self.links)
 
     def to_slf(self, name: str) -> str:
-        """The text of a file in HTK's Standard Lattice Format."""
+        """The lattice as the text of a file in HTK's Standard Lattice Format, for the utterance `name`."""
         return text_formats.slf_text(name, self.links, self.words, self.lm_scale, self.word_penalty)
 
     def best(self) -> Hypothesis:
+        """The cheapest sentence, as its `text` and its `cost`."""
         path = self._best_links()
         return Hypothesis(self._text(self.links["word"][path].tolist()), float(self.costs[path].sum()))
 
     def nbest(self, count: int) -> list[Hypothesis]:
-        """The cheapest sentences, the best first; fewer than `count` if the lattice has no more."""
+        """The `count` cheapest sentences, the best first, or fewer if the lattice has no more."""
         if count < 1:
             raise InputError(f"count is {count}", "It must be at least 1.")
         # Float32 would blur the differences between totals, so costs are counted from the best path's, state by state.
@@ -116,7 +125,7 @@ class Lattice:
         return sorted(found, key=lambda hypothesis: hypothesis.cost)
 
     def posteriors(self, scale: float = 1.0) -> np.ndarray:
-        """[links] the share of the probability that goes through each, with all costs multiplied by `scale`."""
+        """Each link's posterior probability, with all costs multiplied by `scale`."""
         return np.asarray(passes.link_posteriors(*self._ends(), scale * self.costs))
 
     def oracle(self, reference: str) -> str:
@@ -129,7 +138,7 @@ class Lattice:
         counts = np.array([max(len(own), 1) for own in scored])
         parts = np.array([numbers.get(part, len(numbers) + 1) if part else 0 for own in scored for part in own or [""]])
         link, part = spans(offsets(counts), word)
-        source, target = chained(self.links["source"], self.links["target"], link)
+        source, target = split_links(self.links["source"], self.links["target"], link)
         order = np.argsort(source, kind="stable")
         reference_words = np.array([numbers[word] for word in wanted], np.int64)
         path = order[passes.closest_links(source[order], target[order], parts[part[order]], reference_words)]
@@ -150,10 +159,11 @@ class Lattice:
         return Arcs.build(0, final, source, self.links["word"], self.links["word"], costs, target).to_fst()
 
 
-def chained(source: np.ndarray, target: np.ndarray, link: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The ends of the pieces when links are cut into chains. `link` [pieces] rises, and so does `source`.
+def split_links(source: np.ndarray, target: np.ndarray, link: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Cut links into chains of pieces, and return each piece's source and target.
 
-    The new states follow the source of their link, so that pieces too lead from lower states to higher.
+    `link` [pieces] tells which link each piece is from. It must be sorted, and so must `source`. The new states follow
+    the source of their link, so that pieces too lead from lower states to higher.
     """
     inner = np.append(False, link[1:] == link[:-1])
     renumbered = offsets(np.bincount(source[link[inner]], minlength=target.max() + 1) + 1)
@@ -162,6 +172,7 @@ def chained(source: np.ndarray, target: np.ndarray, link: np.ndarray) -> tuple[n
 
 
 def best_words(lattice: Lattice) -> tuple[Word, ...]:
+    """The words of the lattice's cheapest path, with their times and pronunciations."""
     links = lattice.links[lattice._best_links()]
     return tuple(
         Word(lattice.words[link["word"] - 1], float(link["start"]), float(link["end"]), *lattice.word_table.said(link))
@@ -170,7 +181,7 @@ def best_words(lattice: Lattice) -> tuple[Word, ...]:
 
 
 def with_confidences(words: Sequence[Word], lattice: Lattice) -> tuple[Word, ...]:
-    """A word's is the posterior of all the links that have the same word at its middle.
+    """Give each word a confidence: the posterior of all the links that have the same word at its middle.
 
     After Wessel, Schlüter, Macherey and Ney, "Confidence Measures for Large Vocabulary Continuous Speech Recognition".
     """

@@ -10,7 +10,7 @@ from wfst_pv.search.jit import allocating
 
 @allocating
 def costs_to_end(source: np.ndarray, target: np.ndarray, cost: np.ndarray) -> np.ndarray:
-    """[states] of the cheapest way from each."""
+    """[states] the cost of the cheapest path from each state to the end."""
     least = np.full(target.max() + 1, np.inf)
     least[-1] = 0
     for at in range(len(source) - 1, -1, -1):
@@ -20,7 +20,7 @@ def costs_to_end(source: np.ndarray, target: np.ndarray, cost: np.ndarray) -> np
 
 @allocating
 def best_links(source: np.ndarray, target: np.ndarray, cost: np.ndarray) -> np.ndarray:
-    """Those of the cheapest path, in order."""
+    """The indices of the links on the cheapest path, in order."""
     least, path, state = costs_to_end(source, target, cost), [0][:0], 0
     for at in range(len(source)):
         if source[at] == state and cost[at] + least[target[at]] == least[state]:
@@ -45,7 +45,7 @@ def link_posteriors(source: np.ndarray, target: np.ndarray, cost: np.ndarray) ->
 
 @allocating
 def closest_links(source: np.ndarray, target: np.ndarray, word: np.ndarray, reference: np.ndarray) -> np.ndarray:
-    """Those of a path with the fewest edits from `reference`, in order. Word 0 is none."""
+    """The indices of the links on a path with the fewest edits from `reference`, in order. Word 0 is epsilon."""
     end, count = target.max(), len(reference)
     # From each state and place in the reference to the ends of both, with the words that may be skipped first.
     edits = np.full((end + 1, count + 1), 1 << 30, np.int32)

@@ -20,7 +20,10 @@ _UNKNOWN = -1
 
 
 class Rescorer:
-    """Holds a larger n-gram `lm`: an ARPA or Sphinx file, `en-us`, or what `build_lm` returns. Threads may share it."""
+    """A function that rescores the lattice of a `Result` with another n-gram. Threads may share it.
+
+    `lm` is an ARPA or Sphinx file, `en-us`, or what `build_lm` returns.
+    """
 
     def __init__(self, lm: Source | NGram | Grammar) -> None:
         self._lm = load_lm(lm)
@@ -68,12 +71,13 @@ class Rescorer:
 
 
 def check_rescorable(grammar: Grammar) -> None:
+    """Raise an `InputError` unless G is an n-gram, whose costs can be taken out of a lattice exactly."""
     if not grammar.exact_backoff:
         raise InputError("only lattices from an n-gram can be rescored", "Compile the graph with --lm.", grammar.source)
 
 
 def _labels_in(lm: Grammar, word_table: WordTable) -> np.ndarray:
-    """The n-gram's label for each of a lattice's. Case matters only where the n-gram tells words apart by it."""
+    """The n-gram's label for each label of a lattice. Case matters only where the n-gram tells words apart by it."""
     exact = {word: label for label, word in enumerate(lm.words, 1)}
     folded = {match_key(word): label for word, label in exact.items()}
     unknown = folded.get("<unk>", _UNKNOWN)
@@ -81,7 +85,7 @@ def _labels_in(lm: Grammar, word_table: WordTable) -> np.ndarray:
 
 
 def _composed(links: np.ndarray, labels: np.ndarray, lm: Grammar, sign: int) -> np.ndarray | None:
-    """The links, split until each has one history, with `sign` times the n-gram's cost added. None if none are left."""
+    """Compose the links with an n-gram, and add `sign` times its costs. Returns None if no path is left."""
     pairs = _pair_up(links["source"].copy(), links["target"].copy(), labels.astype(np.int64), lm.arcs)
     link, source, target, cost = (pairs[name].copy() for name in ("link", "source", "target", "cost"))
     if not (links["target"][link] == links["target"].max()).any():
@@ -99,17 +103,17 @@ _PAIR = np.dtype([("link", "i4"), ("source", "i4"), ("target", "i4"), ("cost", "
 @allocating
 def _step(arcs: Arcs, state: int, label: int) -> tuple[int, float]:
     """The next history and the word's cost, backing off as needed. Label 0 ends the sentence."""
-    toll = 0.0
+    backoff_cost = 0.0
     while True:
         first, end = arcs.first[state], arcs.first[state + 1]
         at = first + np.searchsorted(arcs.ilabel[first:end], label)
         if not label and arcs.final[state] < np.inf:
-            return state, toll + arcs.final[state]
+            return state, backoff_cost + arcs.final[state]
         if label and at < end and arcs.ilabel[at] == label:
-            return int(arcs.target[at]), toll + arcs.cost[at]
+            return int(arcs.target[at]), backoff_cost + arcs.cost[at]
         if first == end or arcs.ilabel[first]:
             return state, np.inf
-        state, toll = int(arcs.target[first]), toll + arcs.cost[first]
+        state, backoff_cost = int(arcs.target[first]), backoff_cost + arcs.cost[first]
 
 
 @allocating

@@ -18,11 +18,12 @@ def kaldi_text(name: str, links: np.ndarray) -> str:
 
 
 def kaldi_words(words: Sequence[str]) -> str:
+    """The text of Kaldi's `words.txt` for these words."""
     return "".join(f"{word} {label}\n" for label, word in symbol_table(words, "words"))
 
 
 def slf_text(name: str, links: np.ndarray, words: Sequence[str], lm_scale: float, word_penalty: float) -> str:
-    """Standard Lattice Format, with words on the links. It has log-likelihoods where we have costs.
+    """The text of a file in Standard Lattice Format, with words on the links and log-likelihoods for costs.
 
     Times are on the nodes, so a pause counts with the word before it.
     """
@@ -49,5 +50,5 @@ def slf_text(name: str, links: np.ndarray, words: Sequence[str], lm_scale: float
 
 
 def _escaped(text: str) -> str:
-    """HTK would take a leading quote, as in 'em, for the start of a quoted string."""
+    """Escape a word for HTK, which would take a leading quote, as in 'em, for the start of a quoted string."""
     return re.sub(r"""^['"]|[\\\s]""", r"\\\g<0>", text)

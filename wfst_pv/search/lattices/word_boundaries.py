@@ -1,8 +1,8 @@
-"""Where a word begins and ends in the trace.
+"""Finding where words begin and end in the traceback.
 
-A word's label may come anywhere near the word, even before its first frame. But starts are marked, and each label
-stands for a known number of marks, so counting both tells which marks are a label's. They are taken from the best
-path through the label.
+A word's label may come anywhere near the word, even before its first frame. But the first visit of each word or pause
+leaves a record, called a *mark*, and each label stands for a known number of marks. So counting both tells which marks
+belong to a label. They are taken from the best path through the label.
 """
 
 import numpy as np
@@ -15,7 +15,7 @@ AT_THE_END = -1
 
 @allocating
 def _next_marks(records: np.ndarray, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
-    """[records] the first start after each."""
+    """[records] the first mark after each record, on the best path through it."""
     excess, following = np.full(len(records), np.inf), np.full(len(records), AT_THE_END)
     for end in ends:
         excess[int(end[0])] = min(excess[int(end[0])], end[1])
@@ -32,9 +32,10 @@ def _next_marks(records: np.ndarray, starts: np.ndarray, ends: np.ndarray) -> np
 def find_marks(
     records: np.ndarray, starts: np.ndarray, owned: np.ndarray, ends: np.ndarray, labels: np.ndarray, which: np.ndarray
 ) -> np.ndarray:
-    """[n, 2] for each record in `labels`, its mark number `which`, from 0, and the next; or AT_THE_END.
+    """Find the records [n, 2] at which words start and end. One that ends with the utterance has AT_THE_END.
 
-    `starts` [records] tells which are marks, and `owned` [records] how many each one's label stands for.
+    For each record in `labels`, they are its mark number `which`, counted from 0, and the next mark. `starts` [records]
+    tells which records are marks, and `owned` [records] how many marks each one's label stands for.
     """
     following = _next_marks(records, starts, ends)
     latest, unowned = np.zeros(len(records), np.int64), np.zeros(len(records), np.int64)

@@ -6,12 +6,12 @@ import numpy as np
 
 from wfst_pv.fst.arrays import offsets, spans
 from wfst_pv.graph.graph import Graph
-from wfst_pv.graph.pronunciations import Said
+from wfst_pv.graph.pronunciations import SpokenWord
 from wfst_pv.hmm.tags import starts_word
 
 
 class WordTable:
-    """These are G's words, unless some of those are multi-words or variants. Then each is split and named once."""
+    """The words of a graph's lattices. They are G's words, with multi-words split and variants of a word made one."""
 
     def __init__(self, graph: Graph) -> None:
         self.graph, grammar, table = graph, graph.grammar, graph.cascade.pronunciations
@@ -25,10 +25,15 @@ class WordTable:
 
     @cached_property
     def labels(self) -> dict[str, int]:
+        """The label of each word."""
         return {word: label for label, word in enumerate(self.words, 1)}
 
     def parts(self, pronunciations: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """For each word of each: its place in `pronunciations`, the number of its mark, and its label in `words`."""
+        """Expand pronunciation labels into their words.
+
+        Returns for each word the index of its pronunciation in the argument, its number among that pronunciation's
+        words and pauses, and its label in `words`.
+        """
         owner, row = spans(self._first, pronunciations)
         return owner, self._part[row], self._printed[row]
 
@@ -37,17 +42,17 @@ class WordTable:
         _, phones, rules = [said for said in self._said(link["pronunciation"]) if said.word][link["part"]]
         return phones, rules
 
-    def _said(self, label: int) -> list[Said]:
+    def _said(self, label: int) -> list[SpokenWord]:
         graph = self.graph
         return graph.cascade.pronunciations.words_of(label, graph.grammar.spelling(self.word[label]), graph.hmm_set)
 
     def _split(self) -> None:
-        spelt = ["", *map(self.graph.grammar.spelling, range(1, len(self.words) + 1))]
+        spellings = ["", *map(self.graph.grammar.spelling, range(1, len(self.words) + 1))]
         labels = {"": 0}
         rows = [
             [(mark, said.word) for mark, said in enumerate(self._said(label)) if said.word]
             if marks > 1
-            else [(0, spelt[word])]
+            else [(0, spellings[word])]
             for label, (word, marks) in enumerate(zip(self.word.tolist(), self.marks.tolist(), strict=True))
         ]
         self._first = offsets([len(row) for row in rows])

@@ -7,7 +7,7 @@ import pytest
 
 from tests.random_graphs import NO_PRUNING, best_path, explicit_composition, random_graph, random_scores
 from wfst_pv import InputError, Recognizer, SearchSettings, compile_graph, load_model
-from wfst_pv.inspection.explaining import explain, explain_scores
+from wfst_pv.inspection.error_analysis import explain, explain_scores
 from wfst_pv.inspection.tracing import trace
 from wfst_pv.search.decoder import BlockDecoder
 

@@ -8,16 +8,16 @@ import pytest
 
 from tests.random_graphs import NO_PRUNING, random_graph, random_scores
 from wfst_pv import Decoder, InputError, SearchSettings
-from wfst_pv.search.beam import Pruning
-from wfst_pv.search.histories import lay_out_grammar
+from wfst_pv.search.beam_kernel import Pruning
+from wfst_pv.search.beam_search import BeamSearch
+from wfst_pv.search.grammar_tables import lay_out_grammar
 from wfst_pv.search.label_lookahead import look_ahead
 from wfst_pv.search.network import lay_out_network
-from wfst_pv.search.search import Search
 
 
 def search_of(graph, size):
     network = lay_out_network(graph.cascade, graph.hmm_set, 1.0, 0.0)
-    return Search(network, lay_out_grammar(graph.grammar.arcs, True, graph.cascade.pronunciations), size)
+    return BeamSearch(network, lay_out_grammar(graph.grammar.arcs, True, graph.cascade.pronunciations), size)
 
 
 def pruning(beam, max_active):
@@ -49,12 +49,12 @@ def test_memory_stays_level():
     graph, _, _ = random_graph(rng, 3, size=20)
     search, how = search_of(graph, 2), pruning(12, 50)
     run(search, [random_scores(rng, graph, 20_000)], how)
-    assert len(search.cache.states) <= 4096 and len(search.frontier.tokens) <= 4096
+    assert len(search.cache.states) <= 4096 and len(search.frontier.hypotheses) <= 4096
     assert len(search.frontier.records) <= 8 * len(search.best_path().records)
 
 
 @pytest.mark.parametrize("beam", [30, 1e6])
-def test_the_histogram_bounds_the_tokens_that_go_on(beam):
+def test_the_histogram_bounds_the_hypotheses_that_go_on(beam):
     rng = np.random.default_rng(1)
     graph, _, _ = random_graph(rng, 2, size=40)
     search, kept = search_of(graph, 1 << 12), []
@@ -62,7 +62,7 @@ def test_the_histogram_bounds_the_tokens_that_go_on(beam):
     for row in random_scores(rng, graph, 40):
         search.advance(row[None], pruning(beam, 100))
         now = search.frontier.progress[0]
-        kept.append((search.frontier.tokens["cost"][: now["tokens"]] < now["cutoff"]).sum())
+        kept.append((search.frontier.hypotheses["cost"][: now["hypotheses"]] < now["cutoff"]).sum())
     assert 80 <= max(kept) <= 100
 
 

@@ -1,7 +1,8 @@
-"""Why a result is wrong. The reference is decoded on the same scores, with a G that has nothing else.
+"""Error analysis: why a result is wrong. The reference is decoded on the same scores, with itself as G.
 
-Where both paths begin a word at the same frame, they can be cut and compared. A stretch between such cuts is blamed
-on the search if the reference is cheaper there, and otherwise on the part of the cost in which it loses most.
+Where both paths begin a word at the same frame, they can be cut and compared. A stretch between such cuts is a search
+error if the reference is cheaper there. Otherwise it is blamed on the part of the cost in which the reference loses
+most. The *winner* is the path that the decoder found.
 """
 
 import math
@@ -17,7 +18,7 @@ from wfst_pv.graph.vocabulary import lexicon_for
 from wfst_pv.inspection.explanation import Explanation, Fault, Piece, Stretch, pieces_of, text_of, total_of
 from wfst_pv.inspection.path_costs import CostedWord, Costs, costed_words
 from wfst_pv.inspection.pronunciations import rule_names
-from wfst_pv.inspection.sentences import Walk
+from wfst_pv.inspection.sentence_paths import SentencePaths
 from wfst_pv.phonology.lexicon import LexiconSource
 from wfst_pv.recognition.recognizer import Recognizer
 from wfst_pv.search.decoder import BlockDecoder
@@ -41,10 +42,12 @@ def explain(
     *,
     lexicon: LexiconSource | Sequence[LexiconSource] | None = None,
 ) -> Explanation:
-    """Recognise `audio`, and set the result against `reference`, the words that were really said.
+    """Recognise `audio`, and explain any difference from `reference`, the words that were really said.
 
-    `lexicon` tells whether a word that the graph lacks was missing from there or from G. By default it is the one
-    that the graph remembers, or else the model's.
+    The answer's `fault` is `none`, `search`, `lm`, `lexicon` or `acoustics`, and its `cause` is a sentence.
+
+    `lexicon` tells whether a word that the graph lacks was missing from there or from G. By default it is the one that
+    the graph was compiled with, or else the model's.
     """
     recognizer = recognizer if isinstance(recognizer, Recognizer) else Recognizer(recognizer)
     return explain_scores(recognizer.decoder, recognizer.scores(audio, sample_rate), reference, lexicon)
@@ -56,7 +59,7 @@ def explain_scores(
     reference: str,
     lexicon: LexiconSource | Sequence[LexiconSource] | None = None,
 ) -> Explanation:
-    """`scores` are [frames, pdfs]."""
+    """Do what `explain` does, from an utterance's `scores` [frames, pdfs]."""
     graph, scores = decoder.graph, np.ascontiguousarray(scores, np.float32)
     if not (blocks := list(blocks_of(scores, graph.model.pause_scores))) or not len(scores):
         raise InputError(NO_SOUND, "Give a recording with speech in it.")
@@ -64,22 +67,22 @@ def explain_scores(
     best = detailed.best_path(blocks)
     winner = costed_words(detailed, best, scores) if math.isfinite(best.cost) else ()
     words = graph.grammar.split(reference)
-    walk = Walk.of_words(graph.grammar, words)
+    paths = SentencePaths.of_words(graph.grammar, words)
     right = text_of(winner).casefold() == " ".join(words).casefold()
     unreached = Explanation("none", "The result is right.", (), winner, math.inf, best.cost)
-    if not walk.accepted:
-        fault, cause = _refusal(graph, words, lexicon) or ("lm", walk.refusal(words))
+    if not paths.accepted:
+        fault, cause = _refusal(graph, words, lexicon) or ("lm", paths.refusal(words))
         return unreached if right else replace(unreached, fault=fault, cause=cause)
 
     unpruned = SearchSettings(
         lm_scale=decoder.lm_scale, word_penalty=decoder.word_penalty, beam=math.inf, max_active=_MOST_ACTIVE
     )
-    forcer = BlockDecoder(replace(graph, grammar=walk.alone()), unpruned, network=detailed.network)
-    forced = forcer.best_path(blocks)
+    reference_decoder = BlockDecoder(replace(graph, grammar=paths.alone()), unpruned, network=detailed.network)
+    forced = reference_decoder.best_path(blocks)
     if not forced.complete:
         cause = "The audio is too short for the reference."
         return unreached if right else replace(unreached, fault="acoustics", cause=cause)
-    found = replace(unreached, reference=costed_words(forcer, forced, scores), reference_cost=forced.cost)
+    found = replace(unreached, reference=costed_words(reference_decoder, forced, scores), reference_cost=forced.cost)
     if right:
         return found
     stretches = _stretches(pieces_of(found.reference, winner)) if winner else ()
@@ -96,7 +99,7 @@ def explain_scores(
 def _refusal(
     graph: Graph, words: Sequence[str], lexicon: LexiconSource | Sequence[LexiconSource] | None
 ) -> tuple[Fault, str] | None:
-    """Of words that the graph lacks, if there are any."""
+    """The fault and its cause if the graph lacks some of these words, and otherwise None."""
     if not (unknown := [word for word in dict.fromkeys(words) if not graph.grammar.has(word)]):
         return None
     if lexicon is not None:
@@ -113,12 +116,12 @@ def _refusal(
 
 
 def _stretches(pieces: Sequence[Piece]) -> tuple[Stretch, ...]:
-    """Every piece's costs go to some stretch, so that the stretches account for the whole difference."""
+    """Blame each piece that differs. The costs of the other pieces go to a nearby one, so that none are lost."""
     wrong = [at for at, piece in enumerate(pieces) if piece.differs]
     excess = {at: np.zeros(len(Costs._fields)) for at in wrong}
     for at, piece in enumerate(pieces):
         more = np.subtract(total_of(piece.reference), total_of(piece.winner))
-        # G remembers an error in the words after it, whereas phones hear the words on both sides.
+        # An error changes G's costs only for the words after it, but phonetic contexts on both sides.
         earlier = [own for own in wrong if own <= at] if abs(more[0]) > _TIE else []
         excess[min(earlier or wrong, key=lambda own: abs(own - at))] += more
     return tuple(_blamed(pieces[at], Costs(*excess[at].tolist())) for at in wrong)

@@ -1,4 +1,4 @@
-"""One sentence's way through G: its steps with their back-offs, or the place where G refuses it."""
+"""The paths of one sentence through G: their steps with the back-offs, or the place where G refuses it."""
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -17,6 +17,8 @@ Place = tuple[int, int]  # the words read so far, and a state of G
 
 
 class Step(NamedTuple):
+    """One word of a path through G, or its end, with the back-off arcs that are taken before it."""
+
     source: Place
     target: Place
     label: int
@@ -24,10 +26,10 @@ class Step(NamedTuple):
     backoffs: tuple[float, ...]
 
 
-class Walk:
-    """Every path of G for a sentence of `length` words.
+class SentencePaths:
+    """Every path through G for one sentence of `length` words.
 
-    `starting(at)` gives the labels that can stand for the words from `at` on, and for how many.
+    `starting(at)` gives each label of G that matches the words from `at` on, with the number of words that it covers.
     """
 
     def __init__(self, grammar: Grammar, length: int, starting: Callable[[int], Iterable[tuple[int, int]]]) -> None:
@@ -46,8 +48,8 @@ class Walk:
         self.read = max(at for at in range(length + 1) if self._best[at])  # the words that G gets through
 
     @classmethod
-    def of_words(cls, grammar: Grammar, words: Sequence[str]) -> "Walk":
-        """Words as they are printed, in any case. Where G has one in several, the given case is tried first."""
+    def of_words(cls, grammar: Grammar, words: Sequence[str]) -> "SentencePaths":
+        """The paths for words as they are printed, in any case. If G has several cases, the given one is preferred."""
 
         def in_any_case(at: int) -> list[tuple[int, int]]:
             return list(grammar.starting(words, at, any_case=True))
@@ -57,28 +59,29 @@ class Walk:
             exact = [(label, n) for label, n in found if grammar.spelling(label) == " ".join(words[at : at + n])]
             return exact + [(label, n) for label, n in found if all(n != length for _, length in exact)]
 
-        walk = cls(grammar, len(words), as_given)
-        return walk if walk.accepted else cls(grammar, len(words), in_any_case)
+        paths = cls(grammar, len(words), as_given)
+        return paths if paths.accepted else cls(grammar, len(words), in_any_case)
 
     @classmethod
-    def of_labels(cls, grammar: Grammar, labels: Sequence[int]) -> "Walk":
+    def of_labels(cls, grammar: Grammar, labels: Sequence[int]) -> "SentencePaths":
+        """The paths for a sequence of G's labels."""
         return cls(grammar, len(labels), lambda at: [(labels[at], 1)])
 
     def _follow(self, state: int, label: int) -> Iterator[tuple[int, float, tuple[float, ...]]]:
-        arcs, tolls = self._grammar.arcs, []
-        for here, span, toll in self._grammar.backing_off(state):
-            tolls.append(toll)
+        arcs, backoff_costs = self._grammar.arcs, []
+        for here, span, backoff_cost in self._grammar.backing_off(state):
+            backoff_costs.append(backoff_cost)
             if label == END:
                 found = [(-1, float(arcs.final[here]))] * bool(np.isfinite(arcs.final[here]))
             else:
                 own = slice(*span.start + np.searchsorted(arcs.ilabel[span], [label, label + 1]))
                 found = list(zip(arcs.target[own].tolist(), arcs.cost[own].tolist(), strict=True))
-            yield from ((target, toll + cost, tuple(np.diff(tolls).tolist())) for target, cost in found)
+            yield from ((target, backoff_cost + cost, tuple(np.diff(backoff_costs).tolist())) for target, cost in found)
             if found and self._grammar.exact_backoff:
                 return
 
     def cheapest(self, ending: bool = True) -> list[Step]:
-        """With the step that ends the sentence; of one that is refused, as far as it goes."""
+        """The steps of the cheapest path, with the sentence's end if `ending`. A refused one goes as far as it can."""
         reached = self._best[-1 if self.accepted and ending else self.read]
         steps, step = [], min(reached.values(), key=lambda way: way[0])[1]
         while step:
@@ -87,7 +90,7 @@ class Walk:
         return steps[::-1]
 
     def alone(self) -> Grammar:
-        """G with this sentence only, which it must accept, at the same costs and with the same labels."""
+        """G restricted to this sentence, which it must accept, at the same costs and with the same labels."""
         places = {self._start: 0}
         for step in self._steps:
             places.setdefault(step.target, len(places))
@@ -99,7 +102,7 @@ class Walk:
         return replace(self._grammar, arcs=acceptor(0, final, source, label, cost, target))
 
     def refusal(self, words: Sequence[str]) -> str:
-        """Where and why, with the likeliest words that could have come there. Empty if the sentence is accepted."""
+        """A message on where G refuses the sentence, and which words it expects there. It is empty if G accepts it."""
         if self.accepted:
             return ""
         grammar, at = self._grammar, self.read
@@ -110,15 +113,15 @@ class Walk:
             cause = f"G refuses {f'“{words[at]}”, word {at + 1},' if at < len(words) else 'to end'} {where}."
         costs = np.full(len(grammar.words) + 1, np.inf)
         for state, (so_far, _) in self._best[at].items():
-            for _, span, toll in grammar.backing_off(state):
-                np.minimum.at(costs, grammar.arcs.ilabel[span], so_far + toll + grammar.arcs.cost[span])
+            for _, span, backoff_cost in grammar.backing_off(state):
+                np.minimum.at(costs, grammar.arcs.ilabel[span], so_far + backoff_cost + grammar.arcs.cost[span])
         labels = np.argsort(costs, kind="stable")[: np.isfinite(costs).sum()].tolist()
         expected = some(dict.fromkeys(map(grammar.spelling, labels)))
         return f"{cause} It expects {expected or 'the end'}."
 
 
 def history_names(grammar: Grammar, states: Iterable[int]) -> dict[int, str]:
-    """The words that these states of an n-gram remember. They are not stored, but the shortest way in spells them."""
+    """The words that these states of an n-gram stand for. They are not stored, so they are read off the arcs."""
     arcs, source = grammar.arcs, grammar.arcs.source
     backoff, depth = np.flatnonzero(arcs.ilabel == 0), np.zeros(len(arcs.final), int)
     while (depth[source[backoff]] != (deeper := depth[arcs.target[backoff]] + 1)).any():

@@ -12,8 +12,9 @@ from wfst_pv.search.jit import allocating, kernel
 NONE = 0xFFFFFFFF
 BLOCK = 8
 
-# `cheapest` is the least that any next label can cost, back-off included. A state with many arcs has entries in
-# the directory, from `directory` on: entry `b` is its first arc whose label is at least `b << shift`.
+# A *history* is a state of G. `cheapest` is the least that any next label can cost, back-off included. A state with
+# many arcs has entries in the directory, from `directory` on: entry `b` is its first arc whose label is at least `b <<
+# shift`.
 HISTORY = np.dtype(
     [
         ("first", "u4"),
@@ -29,8 +30,11 @@ HISTORY = np.dtype(
 TARGET = np.dtype([("state", "u4"), ("cheapest", "f4")])
 
 
-class Histories(NamedTuple):
-    """G, over pronunciations and with their costs. The end of the sentence is one more label, `end_label`."""
+class GrammarTables(NamedTuple):
+    """G as an acceptor of pronunciations, with their costs added and with tables for look-ahead.
+
+    The end of the sentence is one more label, `end_label`.
+    """
 
     states: np.ndarray  # HISTORY
     labels: np.ndarray  # [arcs + BLOCK] uint32, sorted within each state
@@ -46,12 +50,13 @@ class Histories(NamedTuple):
 
 
 def end_label_of(pronunciations: Pronunciations) -> int:
-    """Above all others, and rounded up by a few percent: then adding words seldom moves it."""
+    """The label for the sentence's end: above all others, and rounded up so that adding words seldom moves it."""
     count = len(pronunciations.word)
     return (count | (1 << max(count.bit_length() - 5, 0)) - 1) + 1
 
 
 def _block_minima(costs: np.ndarray, most_arcs: int) -> tuple[np.ndarray, np.ndarray]:
+    """The tables `minima` and `log2`, which answer range-minimum queries over whole blocks of arcs."""
     log2 = np.log2(np.arange(most_arcs // BLOCK + 1).clip(1)).astype(np.uint8)
     minima = np.tile(np.minimum.reduceat(costs, np.arange(0, len(costs), BLOCK)), (log2[-1] + 1, 1))
     for level in range(1, len(minima)):
@@ -61,7 +66,7 @@ def _block_minima(costs: np.ndarray, most_arcs: int) -> tuple[np.ndarray, np.nda
 
 
 def _directory(states: np.ndarray, labels: np.ndarray, stride: int) -> np.ndarray:
-    """Also fills in the states' `directory` and `shift`. All labels are below `stride`."""
+    """Build the directory, and fill in the states' `directory` and `shift`. All labels are below `stride`."""
     counts = states["end"] - states["first"]
     large = np.flatnonzero(counts > BLOCK)
     shift = np.log2(4 * stride / counts[large]).clip(0).astype(np.int64)
@@ -88,9 +93,10 @@ def _fill_directory(states: np.ndarray, labels: np.ndarray, stride: int, directo
 def _by_pronunciation(
     first: np.ndarray, words: np.ndarray, word_of: np.ndarray, fillers: int, ends: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Gives each arc of G a copy for each pronunciation of its word, and each state that `ends` a last arc of 0s.
+    """Copy each arc of G for each pronunciation of its word, and give each state that `ends` a last arc of zeros.
 
-    Returns each state's first copy, and each copy's label and original. Dealing them out label by label sorts them.
+    Returns each state's first copy, and each copy's label and original arc. The copies are made label by label, which
+    leaves them sorted within each state.
     """
     size = max(word_of.max(), words.max() if len(words) else 0) + 1
     variants, uses = np.zeros(size, np.int32), np.zeros(size + 2, np.int32)
@@ -117,17 +123,17 @@ def _by_pronunciation(
     return begin, copies[:, 0], copies[:, 1]
 
 
-def _spread(cheapest: np.ndarray, states: np.ndarray, targets: np.ndarray) -> None:
-    """Fills in `cheapest`, from each state's own and those of the states that it backs off to."""
+def _propagate_cheapest(cheapest: np.ndarray, states: np.ndarray, targets: np.ndarray) -> None:
+    """Fill in each state's `cheapest`, from its own cheapest arc and those of the states that it backs off to."""
     backing = np.flatnonzero(states["backoff"] != NONE)
-    lower, toll = states["backoff"][backing], states["backoff_cost"][backing]
-    while (better := toll + cheapest[lower] < cheapest[backing]).any():
-        cheapest[backing[better]] = (toll + cheapest[lower])[better]
+    lower, backoff_cost = states["backoff"][backing], states["backoff_cost"][backing]
+    while (better := backoff_cost + cheapest[lower] < cheapest[backing]).any():
+        cheapest[backing[better]] = (backoff_cost + cheapest[lower])[better]
     states["cheapest"], targets["cheapest"] = cheapest, cheapest[targets["state"]]
 
 
-def lay_out_grammar(arcs: Arcs, exact_backoff: bool, pronunciations: Pronunciations) -> Histories:
-    """`arcs` are those of a `Grammar`."""
+def lay_out_grammar(arcs: Arcs, exact_backoff: bool, pronunciations: Pronunciations) -> GrammarTables:
+    """Build the tables for the `arcs` of a `Grammar`. With `exact_backoff`, its back-off arcs are failure arcs."""
     end, ends = end_label_of(pronunciations), np.isfinite(arcs.final)
     # Copies, or Numba would compile the kernel again for each mix of read-only arrays.
     columns = (np.array(column, np.int32) for column in (arcs.first, arcs.ilabel, pronunciations.word))
@@ -146,8 +152,8 @@ def lay_out_grammar(arcs: Arcs, exact_backoff: bool, pronunciations: Pronunciati
     states["backoff"][backing], states["backoff_cost"][backing] = arcs.target[backoff], arcs.cost[backoff]
     cheapest, used = np.full(len(states), np.inf, np.float32), np.diff(first) > 0
     cheapest[used] = np.minimum.reduceat(costs, first[:-1][used])
-    _spread(cheapest, states, targets)
-    return Histories(
+    _propagate_cheapest(cheapest, states, targets)
+    return GrammarTables(
         states,
         labels,
         np.pad(costs, (0, BLOCK)),
@@ -161,8 +167,8 @@ def lay_out_grammar(arcs: Arcs, exact_backoff: bool, pronunciations: Pronunciati
     )
 
 
-def extend_grammar(tables: Histories, arcs: Arcs, pronunciations: Pronunciations) -> Histories:
-    """What `lay_out_grammar` gives after `splicing.with_unigrams`, made from the `tables` before it.
+def extend_grammar(tables: GrammarTables, arcs: Arcs, pronunciations: Pronunciations) -> GrammarTables:
+    """Update the `tables` of an n-gram after `splicing.with_unigrams`, faster than `lay_out_grammar` makes them anew.
 
     Only the last state, which may be new, has gained arcs. So it is laid out alone, and put at the end of each table.
     """
@@ -181,7 +187,7 @@ def extend_grammar(tables: Histories, arcs: Arcs, pronunciations: Pronunciations
     own.targets["state"], own.targets["cheapest"] = unigrams, states["cheapest"][unigrams]
     table = _joined(tables.targets[:kept], own.targets)
     if states["cheapest"][last] < states["cheapest"][unigrams]:
-        _spread(states["cheapest"].copy(), states, table)
+        _propagate_cheapest(states["cheapest"].copy(), states, table)
     costs, whole = np.append(tables.costs[:kept], own.costs), kept // BLOCK
     minima, _ = _block_minima(costs[whole * BLOCK : -BLOCK], BLOCK * (len(tables.log2) - 1))
     return tables._replace(
@@ -194,5 +200,5 @@ def extend_grammar(tables: Histories, arcs: Arcs, pronunciations: Pronunciations
 
 
 def _joined(records: np.ndarray, more: np.ndarray) -> np.ndarray:
-    """As bytes, since NumPy would copy them a field at a time."""
+    """Concatenate two structured arrays as bytes, since NumPy would copy them a field at a time."""
     return np.append(records.view(np.uint8), more.view(np.uint8)).view(records.dtype)
