@@ -1,5 +1,8 @@
 """Acoustics, which turn samples into scores, and the `model` that pairs them with an HMM set.
 
-`acoustics` is the interface that every kind implements. It hands out `scores` for whole utterances and a
-`score_stream` for live audio. Each kind that can be stored has a package here, as `gmm` does, and a line in `load`.
+`acoustics` has the interface that every kind implements. The module `scores` defines what it hands to the search for a
+whole utterance, and `score_stream` what it hands over for live audio.
+
+Each kind that can be stored has a package here, as `gmm` does, overrides `Acoustics.save_to`, and has a reader in
+`load`. `sphinx` is not a kind: it imports CMU Sphinx's models as `gmm` acoustics.
 """

@@ -1,7 +1,7 @@
 """The interface between audio and the search: samples in, scores out.
 
-A new kind of acoustics needs three numbers and `scores`. All else has a default that is built on those, and a kind
-overrides it only to be faster, to adapt to speakers, or to be stored.
+A new kind of acoustics needs `sample_rate`, `frame_rate`, `num_pdfs` and `scores`. All else has a default that is built
+on those, and a kind overrides it only to be faster, to adapt to speakers, or to be stored.
 """
 
 import hashlib
@@ -97,14 +97,21 @@ class Acoustics(ABC):
 
     @property
     def fingerprint(self) -> str:
-        """A digest that two acoustics share only if they give the same scores."""
+        """A digest that two acoustics should share only if they give the same scores. Resuming a batch relies on it.
+
+        The default digests the pickled instance, so it misses changes to the code and to attributes of the class.
+        """
         try:
             return hashlib.sha256(pickle.dumps(self)).hexdigest()
         except (pickle.PicklingError, TypeError, AttributeError):  # then nothing is known to equal them
             return os.urandom(16).hex()
 
     def save_to(self, folder: FolderWriter) -> None:
-        """Add settings and files to a model folder, for the reader that `load` has for this kind."""
+        """Add settings and files to a model folder. By default only the name and the three numbers are stored.
+
+        A kind that stores itself must set `folder.settings["acoustics"]` to a mapping whose "kind" is the key of its
+        reader in `load._READERS`. A folder without that setting is read as Gaussian mixtures.
+        """
         folder.settings["acoustics"] = {
             "kind": EXTERNAL,
             "name": type(self).__name__,

@@ -19,6 +19,7 @@ _SPHINX_FILES = ("mdef", "means", "feat.params")
 
 
 # For each kind of acoustics that a model folder can name, the function that reads what its `save_to` wrote.
+# A reader raises `ValueError` for bad contents, which is reported as a damaged model.
 _READERS: dict[str, Callable[[FolderReader, ModelDefaults], Acoustics]] = {"gmm": read_gaussians, EXTERNAL: read_absent}
 
 

@@ -14,7 +14,8 @@ from wfst_pv.errors import InputError, Source
 from wfst_pv.storage.mapped import Scratch
 
 BLOCK_FRAMES = 128
-_UNSEARCHED = 2  # times the scores of a pause: how a matrix marks the frames at its end that are not searched
+# A matrix marks the frames at its end that are not searched by giving them this multiple of a pause's scores.
+_UNSEARCHED = 2
 NO_SOUND = "the audio is empty, or only digital silence or steady noise"
 
 
@@ -22,7 +23,7 @@ class ScoreSource(ABC):
     """What acoustics keep of an utterance, such as its features, and the scores of its frames that are not `paused`."""
 
     paused: np.ndarray  # bool [frames]
-    unsearched = 0  # so many frames at the end are paused, and have nothing to add to how the utterance ends
+    unsearched = 0  # The search leaves out this many paused frames at the end, as they add nothing to the result.
 
     @abstractmethod
     def blocks(self, needed: np.ndarray | None) -> Iterator[np.ndarray]:

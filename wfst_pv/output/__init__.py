@@ -1,6 +1,6 @@
 """Results and alignments as files.
 
-`formats` has the table of formats, and is where a new one is added. Their text comes from `plain_text`, `ctm`,
-`json_lines` and `subtitles`; `textgrid`, `alignment_tiers` and `lattice_files` write folders. `writing` has the public
-functions, `placement` puts results in their recordings, and `targets` checks and opens the paths.
+`formats` has the tables of formats, and is where a new one is added. `plain_text`, `ctm`, `json_lines` and `subtitles`
+turn one result into lines, while `textgrid`, `alignment_tiers` and `lattice_files` write folders. `writing` has the
+public functions, `placement` says where in its recording each result lies, and `targets` checks and opens the paths.
 """

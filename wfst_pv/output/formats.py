@@ -1,7 +1,8 @@
 """The tables of output formats.
 
-To add a format, write a function that turns one result into lines, in a module beside `ctm`, and give it a row here.
-The commands' `--format` and the functions' `format` then offer it.
+To add a format, write a function that turns one result and its `Place` into lines, in a module beside `ctm`. Give it a
+row in `RESULT_FORMATS` for decoding, or in `ALIGNMENT_FORMATS` for forced alignment. The commands' `--format` and the
+functions' `format` then offer it.
 """
 
 from collections.abc import Callable, Collection
@@ -27,7 +28,7 @@ class Format(Generic[Timed]):
     header: str = ""
     has_times: bool = True
     has_confidences: bool = False
-    has_details: bool = False  # n-best lists and meanings
+    has_details: bool = False  # It holds n-best lists and meanings, and `decode` gives it confidences by default.
     line_order: Callable[[str], Any] | None = None  # the key by which a file's lines must be sorted
     is_subtitles: bool = False  # so a file is for one channel of one recording, which is split into utterances
 

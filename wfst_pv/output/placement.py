@@ -14,7 +14,7 @@ from wfst_pv.search.result import AlignedWord, Alignment, Result
 if TYPE_CHECKING:  # which brings NumPy, and the command line starts without that
     from wfst_pv.audio.utterance import Utterance
 
-Timed = TypeVar("Timed", Result, Alignment)
+Timed = TypeVar("Timed", Result, Alignment)  # Both have an id and words with times.
 
 
 class Place(NamedTuple):

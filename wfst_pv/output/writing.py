@@ -33,6 +33,9 @@ def write_results(
 ) -> None:
     """Write results as `text`, `trn`, `ctm`, `json`, `srt` or `vtt`, to a file or to `-`, standard output.
 
+    The suffix of `output` does not choose the `format`. Results are written under their `id`, which is empty if they
+    were recognised from a path or from samples and not from an `Utterance`.
+
     Give the `utterances` that the results are of to have their channels written, and each result written as it
     comes. With `recording_times`, segments and channels then get the id and the times of their recording.
     With `split`, the results are parts of recordings, as from `segment`, and are numbered: `ID-0001`.

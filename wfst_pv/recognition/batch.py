@@ -41,14 +41,18 @@ def decode_corpus(
 ) -> BatchSummary:
     """Recognise utterances of any length, and write the results as `write_results` does.
 
+    `utterances` come from `read_corpus`. The suffix of `output` does not choose the `format`.
+
     If `output` is a file, finished work is kept in `OUTPUT.unfinished` until the end, and the same call resumes from
     that after a kill or an error. `log` is told when it does. Unreadable audio has the status `failed`.
 
     A recording of over a minute is divided at its pauses, and its parts are joined into one result. With
-    `stream_settings` every recording is. `split=True` writes the parts instead, as subtitles do by default.
-    `split=False` divides nothing, as is the default with n-best lists or `lattices`.
+    `stream_settings`, shorter recordings are divided and joined too. `split=True` divides every recording and writes
+    the parts, as subtitles do by default. `split=False` divides nothing, as is the default with n-best lists or
+    `lattices`.
 
-    `rescore` is a larger n-gram. That, `lattices` and confidences need a recogniser with `lattice=True`.
+    `rescore` is a larger n-gram with which to rescore the lattices, and `lattices` is a folder to write them to. Both,
+    and confidences, need a recogniser with `SearchSettings(lattice=True)`.
     `recognizer` may be a function that makes one, which is called only once the output is known to be writable.
     `progress`, such as `tqdm`, is given the results that are still to come and their `total`, and must pass them on.
 

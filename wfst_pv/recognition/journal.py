@@ -104,7 +104,7 @@ class Journal:
     ) -> set[str]:
         """The ids of the recordings that need no decoding. Those that failed are not among them.
 
-        `options` holds whatever else the results depend on, and `lattices` says whether to keep those.
+        `options` holds whatever else the results depend on, and `lattices` says whether to keep their lattices.
         """
         self._decoder, self._lattices = decoder, lattices
         graph, grammar = decoder.graph, decoder.graph.grammar
@@ -127,6 +127,7 @@ class Journal:
         return done
 
     def part(self, result: Result) -> None:
+        """Keep one part of the recording under way. It counts only once that recording has its `end`."""
         self._write(b"part", result)
 
     def end(self, result: Result) -> Result:

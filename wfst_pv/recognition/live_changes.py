@@ -17,6 +17,7 @@ def swapped(
     rule: str | None,
     slots: SlotSources | None,
 ) -> BlockDecoder:
+    """A decoder with the same search settings for another grammar, n-gram or graph, as `set_grammar` takes them."""
     old = decoder.graph
     if not isinstance(grammar, Graph):
         origin = origin_of(old)
@@ -33,6 +34,7 @@ def swapped(
 def with_more_words(
     decoder: BlockDecoder, words: NewWords, probability: float | None
 ) -> tuple[BlockDecoder, dict[str, list[str]]]:
+    """A decoder whose graph also has these words, and all the pronunciations that they then have."""
     old, tables, network = decoder.graph, None, None
     graph, pronunciations = with_words(old, words, probability)
     table, rows = graph.cascade.pronunciations, len(old.cascade.pronunciations.word)

@@ -72,7 +72,10 @@ class Parts:
 
 
 def is_long(recording: Utterance) -> bool:
-    """By its header. A pipe or a command can be read only once, so it needs a `start` and `end` that say so."""
+    """Whether the recording lasts more than `LONG` seconds, going by its `start` and `end` or else by its header.
+
+    A pipe or a command can be read only once, so without an `end` it counts as short.
+    """
     if recording.end is not None:
         return recording.end - recording.start > LONG
     if not isinstance(recording.path, Path) or not os.path.isfile(recording.path):

@@ -82,6 +82,7 @@ class Recognizer:
 
     @property
     def graph(self) -> Graph:
+        """The graph in use, with any live changes."""
         return self.decoder.graph
 
     @property
@@ -102,7 +103,10 @@ class Recognizer:
         return pipeline.scorer.scores(pipeline.score(audio, sample_rate)).matrix()
 
     def recognize_all(self, utterances: Iterable[Utterance], jobs: Jobs = None) -> Iterator[Result]:
-        """Results in order, from `jobs` threads, all cores or a Cluster. Unreadable audio has the status `failed`."""
+        """Recognise each utterance whole, and yield the results in order. Unreadable audio has the status `failed`.
+
+        `jobs` is a number of threads or a `Cluster`. By default all cores are used.
+        """
         pipeline = self._pipeline
         return pipeline.scorer.map(pipeline.finish, utterances, jobs)
 

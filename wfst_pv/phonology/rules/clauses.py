@@ -9,7 +9,9 @@ from wfst_pv.phonology.rules.patterns import Token, anchor
 from wfst_pv.phonology.rules.rule import EVEN, WORD_EDGE, ListedWord, Rule, WordCondition
 from wfst_pv.phonology.rules.statements import Statement
 
+# This list is only shown in a message. `ClauseReader.read` decides what is a clause.
 _CLAUSES = "only, except, before, after, for, in multi-words, probability, optional, obligatory, on, off"
+# In a list of words, these are taken for a comment or a clause whose // or ; is missing.
 _NO_WORDS = ("#", "only", "except", "probability", "obligatory", "optional")
 
 
