@@ -63,7 +63,7 @@ def align(
     fillers = aligner.cascade.pronunciations.fillers
     speakers = {utterance.id: utterance.speaker for utterance in utterances}
 
-    def force(scored: ScoredUtterance, scores: Scores) -> FrameAlignment:
+    def aligned(scored: ScoredUtterance, scores: Scores) -> FrameAlignment:
         if problem := scored.error or problems.get(scored.id):
             raise InputError(problem, "")
         if not len(scores):
@@ -72,13 +72,13 @@ def align(
 
     def first_pass(scored: ScoredUtterance, scores: Scores) -> Segments | None:
         try:
-            return force(scored, scores).segments
+            return aligned(scored, scores).segments
         except InputError:  # the second pass will say so
             return None
 
     def finish(scored: ScoredUtterance) -> Alignment:
         try:
-            segments, _, cost, misfit, _ = force(scored, scorer.scores(scored))
+            segments, _, cost, misfit, _ = aligned(scored, scorer.scores(scored))
         except InputError as error:
             return Alignment(scored.id, (), scored.duration, error=error.cause)
         if misfit > limit:
