@@ -1,3 +1,4 @@
+import io
 from pathlib import Path
 
 import pytest
@@ -91,3 +92,31 @@ def test_a_refusal_leaves_the_earlier_file(options, message):
     with pytest.raises(InputError, match=message):
         write_results([result("a", "yes"), result("c", "no")], "out", **options)
     assert Path("out").read_text() == "earlier"
+
+
+@pytest.mark.parametrize(
+    ("call", "cause"),
+    [
+        (lambda: write_results([result("", "oh")], "out"), "a result has no id"),
+        (lambda: write_results([result("a", "oh")], "out", lattices="lattices"), "has no lattice"),
+        (lambda: write_results(result("a", "oh"), "out"), "a single Result"),
+        (lambda: write_results([result("a", "oh")], io.StringIO()), "the output is a StringIO"),
+        (lambda: write_results([result("a", "oh")], "out", utterances=["a.wav"]), "among the utterances is a str"),
+        (lambda: wfst_pv.decode_corpus(None, "recordings", "out"), "a single str"),
+        (lambda: wfst_pv.align(SEGMENTS[0]), "a single Utterance"),
+        (lambda: wfst_pv.score_files(["ref.txt"], "out"), "no utterances"),
+    ],
+)
+def test_a_mistaken_call_is_refused_and_writes_nothing(call, cause):
+    with pytest.raises(InputError, match=cause):
+        call()
+    assert not Path("out").exists()
+
+
+def test_a_result_without_an_id_can_be_subtitles():
+    assert written([result("", "oh")], "srt").split("\n")[2] == "oh"
+
+
+def test_utterances_may_come_from_an_iterator(clip):
+    assert [one.id for one in wfst_pv.align(iter([clip]))] == [clip.id]
+    assert written([result("a", "oh")], "ctm", utterances=iter(SEGMENTS), recording_times=True).startswith("call 1")

@@ -5,6 +5,7 @@ on those, and a kind overrides it only to be faster, to adapt to speakers, or to
 """
 
 import hashlib
+import inspect
 import math
 import os
 import pickle
@@ -12,6 +13,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Integral, Real
+from pathlib import Path
 from typing import Any, Protocol
 
 import numpy as np
@@ -99,11 +101,12 @@ class Acoustics(ABC):
     def fingerprint(self) -> str:
         """A digest that two acoustics should share only if they give the same scores. Resuming a batch relies on it.
 
-        The default digests the pickled instance, so it misses changes to the code and to attributes of the class.
+        The default digests the pickled instance and the source files of its classes, but no file that they read.
         """
         try:
-            return hashlib.sha256(pickle.dumps(self)).hexdigest()
-        except (pickle.PicklingError, TypeError, AttributeError):  # then nothing is known to equal them
+            sources = [Path(inspect.getfile(kind)).read_bytes() for kind in type(self).__mro__[:-1]]
+            return hashlib.sha256(pickle.dumps((self, sources))).hexdigest()
+        except (pickle.PicklingError, TypeError, AttributeError, OSError):  # then nothing is known to equal them
             return os.urandom(16).hex()
 
     def save_to(self, folder: FolderWriter) -> None:

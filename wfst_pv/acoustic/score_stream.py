@@ -17,8 +17,8 @@ class ScoreStream(ABC):
     The search may go back and ask for frames again, but never for any before the `oldest` of the last step.
     """
 
-    step_frames: int  # that the search should take at a time
-    settled = 0  # the frames for which it is known whether they have sound
+    step_frames: int  # how many frames the search takes between two looks for an endpoint
+    settled = 0  # how many frames, from the start, are known to be either sound or pause
     sound_end = 0  # the frame after the last that has sound; between utterances the search waits for this to move
 
     @abstractmethod

@@ -106,6 +106,18 @@ class Utterance:
             yield recording if self.channel is None else recording.only(self.channel)
 
 
+def as_utterances(given: Iterable[Utterance]) -> list[Utterance]:
+    """What a caller gave as utterances, checked, and in a list that can be gone through more than once."""
+    remedy = "Give a list of utterances, such as read_corpus makes from files and folders."
+    if isinstance(given, str) or not isinstance(given, Iterable):
+        raise InputError(f"the utterances are a single {type(given).__name__}, not a list", remedy)
+    utterances = list(given)
+    for one in utterances:
+        if not isinstance(one, Utterance):
+            raise InputError(f"among the utterances is a {type(one).__name__}", remedy)
+    return utterances
+
+
 def audio_identity(utterance: Utterance) -> tuple[object, ...]:
     """Values that change when the utterance's audio does, for the keys of stored work."""
     place = (utterance.id, utterance.start, utterance.end, *([utterance.channel] if utterance.channel else []))

@@ -26,6 +26,7 @@ class Format(Generic[Timed]):
 
     new_writer: Callable[[], Callable[[Timed, Place], str]]
     header: str = ""
+    needs_ids: bool = True  # A line could not be read without one.
     has_times: bool = True
     has_confidences: bool = False
     has_details: bool = False  # It holds n-best lists and meanings, and `decode` gives it confidences by default.
@@ -42,16 +43,16 @@ RESULT_FORMATS: dict[str, Format[Result]] = {
     "text": Format(lambda: plain_text.text_line, has_times=False),
     "trn": Format(lambda: plain_text.trn_line, has_times=False),
     "ctm": Format(lambda: ctm.word_lines, has_confidences=True, line_order=ctm.line_order),
-    "json": Format(lambda: json_lines.result_line, has_confidences=True, has_details=True),
-    "srt": Format(lambda: Subtitles("srt"), is_subtitles=True),
-    "vtt": Format(lambda: Subtitles("vtt"), VTT_HEADER, is_subtitles=True),
+    "json": Format(lambda: json_lines.result_line, needs_ids=False, has_confidences=True, has_details=True),
+    "srt": Format(lambda: Subtitles("srt"), needs_ids=False, is_subtitles=True),
+    "vtt": Format(lambda: Subtitles("vtt"), VTT_HEADER, needs_ids=False, is_subtitles=True),
 }
 
 ALIGNMENT_FORMATS: dict[str, Format[Alignment] | None] = {
     "textgrid": None,  # a folder of files, which `alignment_tiers` writes
     "ctm": Format(lambda: ctm.word_lines, line_order=ctm.line_order),
     "phone-ctm": Format(lambda: ctm.phone_lines, line_order=ctm.line_order),
-    "json": Format(lambda: json_lines.alignment_line),
+    "json": Format(lambda: json_lines.alignment_line, needs_ids=False),
 }
 
 LATTICE_FORMATS = ("kaldi", "slf")  # which `lattice_files` writes

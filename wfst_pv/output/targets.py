@@ -1,5 +1,6 @@
 """The paths that output goes to: checking them, and opening a file or standard output."""
 
+import os
 from collections.abc import Iterable
 from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
@@ -12,6 +13,12 @@ if TYPE_CHECKING:  # which brings NumPy, and the command line starts without tha
     from wfst_pv.audio.utterance import Utterance
 
 STANDARD_OUTPUT = "-"
+
+
+def output_path(output: Source) -> Path:
+    if not isinstance(output, str | os.PathLike):
+        raise InputError(f"the output is a {type(output).__name__}", 'Give a path, or "-" for standard output.')
+    return Path(output)
 
 
 def results_to(path: Source | None) -> AbstractContextManager[TextIO | None]:

@@ -7,13 +7,13 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, TextIO
 
-from wfst_pv.audio.utterance import Utterance
+from wfst_pv.audio.utterance import Utterance, as_utterances
 from wfst_pv.errors import InputError, Source
 from wfst_pv.output.alignment_tiers import TextGrids
 from wfst_pv.output.formats import ALIGNMENT_FORMATS, LATTICE_FORMATS, Format, check_format, result_format
 from wfst_pv.output.lattice_files import check_lattice_folder, lattice_writer
 from wfst_pv.output.placement import Placement, Timed, in_order
-from wfst_pv.output.targets import STANDARD_OUTPUT, check_beside_recordings, require_folder, results_to
+from wfst_pv.output.targets import STANDARD_OUTPUT, check_beside_recordings, output_path, require_folder, results_to
 from wfst_pv.search.result import Alignment, Result
 from wfst_pv.storage.files import writing
 
@@ -25,7 +25,7 @@ def write_results(
     output: Source = STANDARD_OUTPUT,
     format: str = "text",
     *,
-    utterances: Sequence[Utterance] | None = None,
+    utterances: Iterable[Utterance] | None = None,
     recording_times: bool = False,
     split: bool = False,
     lattices: Source | None = None,
@@ -33,8 +33,8 @@ def write_results(
 ) -> None:
     """Write results as `text`, `trn`, `ctm`, `json`, `srt` or `vtt`, to a file or to `-`, standard output.
 
-    The suffix of `output` does not choose the `format`. Results are written under their `id`, which is empty if they
-    were recognised from a path or from samples and not from an `Utterance`.
+    The suffix of `output` does not choose the `format`. Results are written under their `id`, which they get from an
+    `Utterance`. Those of a path or of samples have none, and can be written only as `json` or subtitles.
 
     Give the `utterances` that the results are of to have their channels written, and each result written as it
     comes. With `recording_times`, segments and channels then get the id and the times of their recording.
@@ -42,14 +42,18 @@ def write_results(
     `lattices` is a folder for the results' lattices, in the `lattice_format` `kaldi` or `slf`.
     A file is replaced only when it is complete.
     """
-    form = result_format(format, recording_times)
+    form, output = result_format(format, recording_times), output_path(output)
     results, utterances = _with_utterances(results, utterances, recording_times)
-    check_beside_recordings(Path(output), utterances)
+    check_beside_recordings(output, utterances)
     placement = Placement.of_corpus(utterances, recording_times)
     if form.in_time_order:
         results = in_order(results, (one.id for one in placement.by_time(utterances)), several=split)
     with ResultFiles(output, form, placement, split, lattices, lattice_format).open() as write:
         for result in results:
+            if not result.id and (form.needs_ids or lattices):
+                raise InputError("a result has no id", 'Recognise an utterance, as in Utterance("call", "call.wav").')
+            if lattices and result.words and not result.lattice:
+                raise InputError("a result has no lattice to write", "Recognise with SearchSettings(lattice=True).")
             write(result)
 
 
@@ -58,7 +62,7 @@ def write_alignments(
     output: Source,
     format: str = "textgrid",
     *,
-    utterances: Sequence[Utterance] | None = None,
+    utterances: Iterable[Utterance] | None = None,
     recording_times: bool = False,
 ) -> None:
     """Write alignments as a folder of TextGrids, or as `ctm`, `phone-ctm` or `json` to a file or to `-`.
@@ -66,15 +70,16 @@ def write_alignments(
     `utterances` and `recording_times` are as for `write_results`. With `recording_times`, a recording has one TextGrid.
     """
     check_format(format, ALIGNMENT_FORMATS)
+    output = output_path(output)
     alignments, utterances = _with_utterances(alignments, utterances, recording_times)
     if (form := ALIGNMENT_FORMATS[format]) is None:
-        require_folder(Path(output), "TextGrids", "Give a folder, or another --format.")
-        grids = TextGrids(Path(output), utterances, recording_times)
+        require_folder(output, "TextGrids", "Give a folder, or another --format.")
+        grids = TextGrids(output, utterances, recording_times)
         for alignment in alignments:
             grids.add(alignment)
         grids.finish()
         return
-    check_beside_recordings(Path(output), utterances)
+    check_beside_recordings(output, utterances)
     placement, lines = Placement.of_corpus(utterances, recording_times), form.new_writer()
     if form.in_time_order:
         alignments = in_order(alignments, (one.id for one in placement.by_time(utterances)))
@@ -182,10 +187,13 @@ def _require_one_track(placement: Placement) -> None:
 
 
 def _with_utterances(
-    results: Iterable[Timed], utterances: Sequence[Utterance] | None, recording_times: bool
+    results: Iterable[Timed], utterances: Iterable[Utterance] | None, recording_times: bool
 ) -> tuple[Iterable[Timed], Sequence[Utterance]]:
     """The results and their utterances. If none are given, each id stands for a whole recording without a file."""
+    if not isinstance(results, Iterable):
+        raise InputError(f"the results are a single {type(results).__name__}", "Put it in a list.")
     if utterances is not None:
+        utterances = as_utterances(utterances)
         return _among(results, {one.id for one in utterances}), utterances
     if recording_times:
         raise InputError("recording_times needs to know where each utterance is", "Pass utterances too.")

@@ -1,6 +1,6 @@
 """Forced alignment: when each word and phone of a transcript was spoken, and in which pronunciation."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import pairwise
 
@@ -9,7 +9,7 @@ import numpy as np
 from wfst_pv.acoustic.load import load_model
 from wfst_pv.acoustic.model import Model
 from wfst_pv.acoustic.scores import NO_SOUND, Scores
-from wfst_pv.audio.utterance import Utterance
+from wfst_pv.audio.utterance import Utterance, as_utterances
 from wfst_pv.errors import InputError, Source
 from wfst_pv.graph.hmm import Visits
 from wfst_pv.graph.pronunciations import FILLER
@@ -29,7 +29,7 @@ from wfst_pv.settings import MAX_VARIANTS, CompileSettings, Oov
 
 
 def align(
-    utterances: Sequence[Utterance],
+    utterances: Iterable[Utterance],
     model: Source | Model = "en-us",
     lexicon: LexiconSource | Sequence[LexiconSource] | None = None,
     *,
@@ -47,7 +47,7 @@ def align(
     CompileSettings(oov=oov, max_variants=max_variants)  # which checks them
     if max_misfit is not None and not max_misfit >= 0:
         raise InputError(f"max_misfit is {max_misfit!r}", "It must be 0 or more.")
-    model = load_model(model)
+    utterances, model = as_utterances(utterances), load_model(model)
     if syllables := model.hmm_set.syllables:  # with the words known, no path can be taken for another word
         model = model.with_hmm_set(syllables=replace(syllables, confusion=1.0))
     hmm_set = model.hmm_set

@@ -4,14 +4,13 @@ import time
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack
-from pathlib import Path
 
-from wfst_pv.audio.utterance import Utterance
+from wfst_pv.audio.utterance import Utterance, as_utterances
 from wfst_pv.errors import InputError, Source, some
 from wfst_pv.language.ngram import NGram
 from wfst_pv.output.formats import result_format
 from wfst_pv.output.placement import Placement, in_order
-from wfst_pv.output.targets import STANDARD_OUTPUT, check_beside_recordings, is_ordinary_file
+from wfst_pv.output.targets import STANDARD_OUTPUT, check_beside_recordings, is_ordinary_file, output_path
 from wfst_pv.output.writing import ResultFiles, writing_order
 from wfst_pv.parallel.progress import Progress
 from wfst_pv.parallel.workers import Jobs
@@ -59,7 +58,7 @@ def decode_corpus(
     The summary has `texts`, `statuses` and `errors` by id. With transcripts it has a `report` of the word errors, and
     with `lattices` too an `oracle_report`.
     """
-    form, output, utterances = result_format(format, recording_times), Path(output), list(utterances)
+    form, output, utterances = result_format(format, recording_times), output_path(output), as_utterances(utterances)
     _check_ids(utterances)
     check_beside_recordings(output, utterances)
     split = _checked_split(True if split is None and form.is_subtitles else split, stream_settings, bool(lattices))
@@ -99,7 +98,8 @@ def _checked_split(split: bool | None, stream_settings: StreamSettings | None, u
     """`split`, with False for None if results are `unjoinable`, as lattices and n-best lists are."""
     split = False if split is None and unjoinable else split
     if stream_settings and split is False:
-        raise InputError("--pause has no effect on recordings that are decoded whole", "Add --split.")
+        cause = "--pause (in Python, stream_settings) has no effect on recordings that are decoded whole"
+        raise InputError(cause, "Add --split (split=True), or leave it out.")
     return split
 
 

@@ -77,5 +77,7 @@ def _read_references(reference: Source | Iterable[Transcribed]) -> TranscriptFil
             raise InputError("the reference is a folder", "Give its utterances, from read_corpus.", reference)
         return TranscriptFile(reference)
     utterances = list(reference)
+    if not all(hasattr(one, "text") for one in utterances):
+        raise InputError("the references are no utterances", "Give one file, or the utterances from read_corpus.")
     texts = {one.id: one.text for one in utterances if one.text is not None}
     return References(texts, {one.id: one.speaker for one in utterances if one.speaker})
