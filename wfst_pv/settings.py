@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from numbers import Integral
 from typing import Any, Literal, get_args
 
-from wfst_pv.errors import InputError
+from wfst_pv.errors import InputError, Source
 
 Oov = Literal["error", "skip", "guess"]
 Context = Literal["cross-word", "word-internal"]
@@ -255,6 +255,14 @@ class TrainSettings:
     """The weight of each of that model's Gaussians, as a number of frames. With 0, only the new data count."""
     syllables: SyllableSettings | None = None
     """If given, frequent syllables get multi-path models of their own after the last phase."""
+    encoder: Source | None = None
+    """`whisper-tiny`, `whisper-base`, `whisper-small` or a Whisper model's folder, to train a neural head on."""
+    copies: int = 3
+    """The copies of the audio that a head is trained on. All but the first get noise, reverberation and the like."""
+    epochs: int | None = None
+    """The passes of a head's training over all copies. By default 3, and up to 10 for a small corpus."""
+    cache_size: float = 20.0
+    """The gigabytes of disk for the encoder's output. A corpus that needs more is trained on a part at a time."""
 
     def __post_init__(self) -> None:
         use_plain_numbers(self)
@@ -269,7 +277,7 @@ class TrainSettings:
             oov=Oov,
         )
         _require(0 <= self.prior < math.inf, "prior", self.prior, "0 or more")
-        for name in ("pdfs", "gaussians", "max_variants", "rounds"):
+        for name in ("pdfs", "gaussians", "max_variants", "rounds", "copies", "epochs", "cache_size"):
             _require(getattr(self, name) is None or getattr(self, name) > 0, name, getattr(self, name), "positive")
         _require(self.width in (None, 1, 2), "width", self.width, "1 or 2")
         _require(self.tree_stages in (1, 2), "tree_stages", self.tree_stages, "1 or 2")

@@ -19,7 +19,7 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from wfst_pv.acoustic.score_stream import ScoreStream, WindowedScores
+from wfst_pv.acoustic.score_stream import ScoreStream, WindowedScores, Windows
 from wfst_pv.acoustic.scores import MatrixScores, ScoreSource, as_score_matrix
 from wfst_pv.errors import InputError, Source
 from wfst_pv.settings import ModelDefaults
@@ -76,11 +76,13 @@ class Acoustics(ABC):
         """Do the costly work for one utterance. The result gives its scores as often as they are wanted."""
         return MatrixScores(self._checked_scores(samples))
 
-    def score_stream(self, source: Source | None) -> ScoreStream:
-        """Begin to score audio that is still coming. `source` names it in messages."""
-        return WindowedScores(
-            self._checked_scores, self.sample_rate, self.frame_rate, self.stream_step, self.stream_context
-        )
+    def score_stream(self, source: Source | None, live: bool) -> ScoreStream:
+        """Begin to score audio that comes a piece at a time. `source` names it in messages.
+
+        Unless it is `live`, nobody waits for each result, so the acoustics may look further ahead.
+        """
+        windows = Windows(self.stream_step, self.stream_context, self.stream_context)
+        return WindowedScores(self._checked_scores, self.sample_rate, self.frame_rate, windows)
 
     @property
     def speaker_adaptation(self) -> SpeakerAdaptation | None:

@@ -7,6 +7,7 @@ from pathlib import Path
 from wfst_pv.acoustic.acoustics import EXTERNAL, Acoustics, read_absent
 from wfst_pv.acoustic.gmm.acoustics import read_gaussians
 from wfst_pv.acoustic.model import FORMAT_VERSION, LEXICON_FILE, Model
+from wfst_pv.acoustic.neural.acoustics import WHISPER_HEAD, read_neural
 from wfst_pv.acoustic.sphinx.importing import import_sphinx
 from wfst_pv.errors import InputError, Source, some
 from wfst_pv.hmm.hmm_set import read_hmm_set
@@ -20,7 +21,11 @@ _SPHINX_FILES = ("mdef", "means", "feat.params")
 
 # For each kind of acoustics that a model folder can name, the function that reads what its `save_to` wrote.
 # A reader raises `ValueError` for bad contents, which is reported as a damaged model.
-_READERS: dict[str, Callable[[FolderReader, ModelDefaults], Acoustics]] = {"gmm": read_gaussians, EXTERNAL: read_absent}
+_READERS: dict[str, Callable[[FolderReader, ModelDefaults], Acoustics]] = {
+    "gmm": read_gaussians,
+    WHISPER_HEAD: read_neural,
+    EXTERNAL: read_absent,
+}
 
 
 def load_model(source: Source | Model = BUILT_IN, *, acoustics: Acoustics | None = None) -> Model:

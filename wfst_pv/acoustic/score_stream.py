@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -52,27 +53,38 @@ class ScoreStream(ABC):
         """Load any code that scoring these pdfs takes, so that the first result need not wait for it."""
 
 
-class WindowedScores(ScoreStream):
-    """Streams any function that scores a stretch of samples. Each frame's scores are computed once, and kept.
+class Windows(NamedTuple):
+    """The seconds of new audio that a stream scores at a time, and of the audio that it adds before and after them."""
 
-    A window has `step` seconds of new audio, and `context` seconds on each side. Every frame counts as sound, so it
-    is the search alone that finds the pauses.
+    step: float
+    before: float
+    after: float
+
+
+class WindowedScores(ScoreStream):
+    """Streams any function that gives a row for each frame of some samples. Each frame's row is kept from one window.
+
+    The rows are scores, unless `source_of` makes scores of them. Every frame counts as sound, so it is the search alone
+    that finds the endpoints.
     """
 
     def __init__(
         self,
-        score: Callable[[np.ndarray], np.ndarray],
+        rows_of: Callable[[np.ndarray], np.ndarray],
         sample_rate: int,
         frame_rate: float,
-        step: float,
-        context: float,
+        windows: Windows,
+        source_of: Callable[[np.ndarray], ScoreSource] = MatrixScores,
     ) -> None:
-        self._score, self._shift = score, sample_rate / frame_rate
-        self._advance, self._context = max(round(step * frame_rate), 1), math.ceil(context * frame_rate)
+        self._rows_of, self._source_of, self._shift = rows_of, source_of, sample_rate / frame_rate
+        self._advance = max(round(windows.step * frame_rate), 1)
+        self._before, self._after = (math.ceil(round(seconds * frame_rate, 6)) for seconds in windows[1:])
         self.step_frames = min(self._advance, max(round(_SEARCH_STEP * frame_rate), 1))
         self._samples, self._dropped = np.empty(0, np.float32), 0  # the latest, and how many came before them
-        self._scores: np.ndarray | None = None  # of the latest frames, up to `settled`
-        self._aim = 0  # the frame that the last step should have reached; a function may leave its last few to the next
+        self._rows, self._computed = np.empty((0, 0), np.float32), 0  # the latest, and the frame after them
+        self._aim = (
+            0  # the frame that the last window should have reached; a function may leave its last few to the next
+        )
         self._closed = self._done = False
 
     def feed(self, samples: np.ndarray) -> None:
@@ -82,24 +94,29 @@ class WindowedScores(ScoreStream):
         self._closed = True
 
     def step(self, oldest: int) -> bool:
-        aim, first = self._aim + self._advance, max(self.settled - self._context, 0)
-        end = self._place(aim + self._context)
-        if self._done or (end > len(self._samples) and not self._closed):
+        """A long window is let out a little at a time, because the search waits for a step after each endpoint."""
+        if self.settled == self._computed and not self._next_window(oldest):
             return False
-        self._aim, self._done = aim, end > len(self._samples)
-        scores = self._score(self._samples[self._place(first) : end])
-        new = scores[self.settled - first : None if self._done else aim - first]
-        kept = new[:0] if self._scores is None else self._scores[max(len(self._scores) - (self.settled - oldest), 0) :]
-        self._scores = np.concatenate([kept, new])
-        self.settled = self.sound_end = self.settled + len(new)
-        spent = self._place(max(self.settled - self._context, 0))
-        self._samples, self._dropped = self._samples[spent:], self._dropped + spent
+        self.settled = self.sound_end = min(self.settled + self.step_frames, self._computed)
         return True
 
     def frames(self, first: int, last: int) -> ScoreSource:
-        assert self._scores is not None
-        forgotten = self.settled - len(self._scores)
-        return MatrixScores(self._scores[first - forgotten : last - forgotten])
+        forgotten = self._computed - len(self._rows)
+        return self._source_of(self._rows[first - forgotten : last - forgotten])
+
+    def _next_window(self, oldest: int) -> bool:
+        aim, first = self._aim + self._advance, max(self._computed - self._before, 0)
+        end = self._place(aim + self._after)
+        if self._done or (end > len(self._samples) and not self._closed):
+            return False
+        self._aim, self._done = aim, end > len(self._samples)
+        rows = self._rows_of(self._samples[self._place(first) : end])
+        new = rows[self._computed - first : None if self._done else aim - first]
+        kept = self._rows[max(len(self._rows) - (self._computed - oldest), 0) :]
+        self._rows, self._computed = np.concatenate([kept, new]) if len(kept) else new, self._computed + len(new)
+        spent = self._place(max(self._computed - self._before, 0))
+        self._samples, self._dropped = self._samples[spent:], self._dropped + spent
+        return True
 
     def _place(self, frame: int) -> int:
         """Where a frame starts among the samples that are kept."""

@@ -31,6 +31,10 @@ def segment(
         raise parts.error
 
 
+class _RecordedStream(Stream):
+    _live = False
+
+
 class Parts:
     """A recording's utterances, to go through once. Audio that cannot be read ends them, and sets `error`."""
 
@@ -58,7 +62,7 @@ class Parts:
         stream, samples = None, 0
         try:
             with self._recording.open() as audio:
-                stream = Stream(
+                stream = _RecordedStream(
                     self._recognizer, audio.rate, self._settings, channels=audio.channels, source=audio.source
                 )
                 for block in audio.blocks():

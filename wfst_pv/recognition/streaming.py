@@ -55,6 +55,8 @@ class Stream:
     Each utterance is searched with the graph that the recogniser has when its first word begins.
     """
 
+    _live = True  # somebody waits for each result
+
     def __init__(
         self,
         recognizer: Recognizer,
@@ -69,7 +71,7 @@ class Stream:
         self._model = model = self._decoding.graph.model
         self._frame_rate, acoustics = model.frame_rate, model.acoustics
         self._reader = ChunkReader(sample_rate, channels, acoustics.sample_rate, acoustics.highest_frequency, source)
-        self._scores = acoustics.score_stream(source)
+        self._scores = acoustics.score_stream(source, self._live)
 
         self._searched = self._ended = 0  # the frame after the last that was searched, and after the last utterance
         self._began: int | None = None  # the first frame of the utterance under way

@@ -54,15 +54,20 @@ class CorpusAlignment(NamedTuple):
 
     def without_misfits(self) -> "CorpusAlignment":
         """A copy that leaves out the utterances whose misfit suggests a wrong transcript."""
-        limit = max(_SMALL_MISFIT, _MISFIT_FACTOR * float(np.median([one.misfit for one in self.utterances])))
-        wrong = {
-            one.example.id: misfit_message(one.misfit, own)
-            for one in self.utterances
-            if one.misfit > (own := limit * (_SINGLE_WORD_FACTOR if len(one.example.words) == 1 else 1))
-        }
+        wrong = wrong_transcripts([(one.example.id, one.example.words, one.misfit) for one in self.utterances])
         return self._replace(
             utterances=[one for one in self.utterances if one.example.id not in wrong], left_out=self.left_out | wrong
         )
+
+
+def wrong_transcripts(aligned: Sequence[tuple[str, Sequence[str], float]]) -> dict[str, str]:
+    """By id, the reason to leave out each utterance whose misfit stands out, given their ids, words and misfits."""
+    limit = max(_SMALL_MISFIT, _MISFIT_FACTOR * float(np.median([misfit for *_, misfit in aligned] or [0])))
+    return {
+        name: misfit_message(misfit, own)
+        for name, words, misfit in aligned
+        if misfit > (own := limit * (_SINGLE_WORD_FACTOR if len(words) == 1 else 1))
+    }
 
 
 def align_corpus(

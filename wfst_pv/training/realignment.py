@@ -69,6 +69,11 @@ class Realigner:
         return alignment._replace(pronunciations=table, rows=list(zip(words, aligner.variants, strict=True)))
 
 
+def training_vocabulary(vocabulary: Vocabulary, hmm_set: HmmSet) -> Vocabulary:
+    """The vocabulary with all the paths of the HMM set's syllable models, if it has any."""
+    return vocabulary.through_syllables(_as_trained(hmm_set), _MOST_PATHS)
+
+
 def _as_trained(hmm_set: HmmSet) -> HmmSet:
     """The HMM set without the weighting and pruning of syllable paths, which training does not want."""
     if not hmm_set.syllables:

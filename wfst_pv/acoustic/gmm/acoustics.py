@@ -103,7 +103,7 @@ class GaussianAcoustics(Acoustics):
         cepstra, paused, unsearched = speech_frames(samples, self.front_end)
         return UtteranceCepstra(self, cepstra, paused, speech_moments(cepstra, self.front_end), unsearched)
 
-    def score_stream(self, source: Source | None) -> ScoreStream:
+    def score_stream(self, source: Source | None, live: bool) -> ScoreStream:
         from wfst_pv.acoustic.gmm.score_stream import GaussianStream
 
         if self.unadapted:

@@ -6,9 +6,10 @@ import numpy as np
 
 from wfst_pv.acoustic.gmm.derivatives import REACH
 from wfst_pv.acoustic.gmm.front_end import FrontEnd
-from wfst_pv.acoustic.gmm.pauses import STEADY, RunningPauses
+from wfst_pv.acoustic.gmm.pauses import RunningPauses
 from wfst_pv.acoustic.gmm.running_cepstra import STEP_FRAMES, RunningCepstra
 from wfst_pv.acoustic.gmm.scorer import FeatureScores, Scorer
+from wfst_pv.acoustic.pauses import STEADY
 from wfst_pv.acoustic.score_stream import ScoreStream
 
 # In seconds

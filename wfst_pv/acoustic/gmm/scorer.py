@@ -18,13 +18,12 @@ from jax import Array, lax
 from wfst_pv.acoustic.gmm.gaussians import (
     LOG_ZERO,
     coefficients,
-    jit,
-    on_device,
     powers_of,
     product,
     weighted_coefficients,
 )
 from wfst_pv.acoustic.gmm.mixtures import Mixtures, TiedMixtures
+from wfst_pv.acoustic.jitting import jit, on_device
 from wfst_pv.acoustic.scores import BLOCK_FRAMES, ScoreSource
 from wfst_pv.errors import InputError
 from wfst_pv.fst.arrays import offsets

@@ -11,8 +11,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from wfst_pv.acoustic.gmm.gaussians import jit, powers_of, product, weighted_coefficients
+from wfst_pv.acoustic.gmm.gaussians import powers_of, product, weighted_coefficients
 from wfst_pv.acoustic.gmm.mixtures import Mixtures
+from wfst_pv.acoustic.jitting import jit
 from wfst_pv.fst.arrays import offsets
 
 TILE = 64  # frames

@@ -1,0 +1,143 @@
+"""The published weights of a Whisper encoder: found in a folder or a cache, or else downloaded from Hugging Face.
+
+Only `model.safetensors` is read, which holds arrays and no code.
+"""
+
+import hashlib
+import os
+from contextlib import suppress
+from pathlib import Path
+from typing import NamedTuple
+
+import ml_dtypes  # noqa: F401 - with it, NumPy can take tensors that are stored as bfloat16
+import numpy as np
+from safetensors import SafetensorError, safe_open
+
+from wfst_pv.errors import InputError, Source
+from wfst_pv.storage.cache import cache_folder
+
+WEIGHTS_FILE = "model.safetensors"
+SHORT_NAMES = ("whisper-tiny", "whisper-base", "whisper-small")
+_PUBLISHER = "openai/"
+_PREFIXES = ("model.encoder.", "encoder.")  # of the whole model's tensors, and of those saved without its output layer
+_WIDEST = 1280  # as Whisper's largest
+
+
+class EncoderId(NamedTuple):
+    """What a stored model says of its encoder."""
+
+    source: str  # a repository on Hugging Face, or the absolute path of a folder
+    sha256: str  # of the names and float32 values of the encoder's tensors
+
+    @property
+    def name(self) -> str:
+        return Path(self.source).name
+
+
+class EncoderWeights(NamedTuple):
+    """An encoder's float32 tensors, by their published names without the prefix."""
+
+    id: EncoderId
+    tensors: dict[str, np.ndarray]
+
+    @property
+    def num_layers(self) -> int:
+        return sum(name.endswith(".fc1.weight") for name in self.tensors)
+
+    @property
+    def width(self) -> int:
+        return int(self.tensors["conv1.weight"].shape[0])
+
+    @property
+    def filters(self) -> int:
+        return int(self.tensors["conv1.weight"].shape[1])
+
+
+def encoder_source(name: Source) -> str:
+    """The repository or folder that a user means by `name`."""
+    if (given := os.fspath(name)).removeprefix(_PUBLISHER) in SHORT_NAMES and isinstance(name, str):
+        return _PUBLISHER + given.removeprefix(_PUBLISHER)
+    if not Path(given).is_dir():
+        remedy = f"Give {', '.join(SHORT_NAMES)}, or a folder with the {WEIGHTS_FILE} of a Whisper model."
+        raise InputError("no such encoder", remedy, given)
+    return os.path.abspath(given)
+
+
+def load_encoder(source: str, sha256: str | None = None) -> EncoderWeights:
+    """The weights from a repository or a folder. If `sha256` is given, others are refused."""
+    file = weights_file(source)
+    tensors, content = _read_tensors(file), hashlib.sha256()
+    for name in sorted(tensors):
+        content.update(name.encode())
+        content.update(tensors[name].data)
+    if sha256 not in (None, content.hexdigest()):
+        cause = f"this is not the encoder that the model was trained with, whose hash begins with {str(sha256)[:12]}"
+        raise InputError(cause, f"Put the original {WEIGHTS_FILE} in {_own_place(source)}, or train again.", file)
+    return EncoderWeights(EncoderId(source, content.hexdigest()), tensors)
+
+
+def weights_file(source: str) -> Path:
+    """A copy that the user put in wfst-pv's cache comes first. The network is used only if there is no copy."""
+    if (placed := _own_place(source) / WEIGHTS_FILE).is_file():
+        return placed
+    if os.path.isabs(source):
+        if not (file := Path(source, WEIGHTS_FILE)).is_file():
+            remedy = f"Put the Whisper model's {WEIGHTS_FILE} there, or in {placed.parent}."
+            raise InputError(f"the encoder's folder has no {WEIGHTS_FILE}", remedy, source)
+        return file
+    if source.removeprefix(_PUBLISHER) not in SHORT_NAMES:  # a stored model must not make us fetch just anything
+        raise InputError(f"the encoder {source} is none that wfst-pv downloads", f"Put its weights at {placed}.")
+    import huggingface_hub as hub
+
+    with suppress(OSError):
+        return Path(hub.hf_hub_download(source, WEIGHTS_FILE, local_files_only=True))
+    try:
+        return Path(hub.hf_hub_download(source, WEIGHTS_FILE))  # which shows its size and progress
+    except Exception as error:  # the hub's client and its transports have no common class
+        cause = f"the encoder {source} is not on this machine, and cannot be downloaded ({type(error).__name__})"
+        remedy = f"Connect to the network, or fetch {hub.hf_hub_url(source, WEIGHTS_FILE)} and put it at {placed}."
+        raise InputError(cause, remedy) from None
+
+
+def _own_place(source: str) -> Path:
+    return (cache_folder() or Path("$WFST_PV_CACHE")) / "encoders" / Path(source).name
+
+
+def _read_tensors(file: Path) -> dict[str, np.ndarray]:
+    try:
+        with safe_open(file, "numpy") as stored:
+            tensors = {
+                name.removeprefix(prefix): np.ascontiguousarray(stored.get_tensor(name), np.float32)
+                for name in stored.keys()  # noqa: SIM118 - it is no mapping
+                for prefix in _PREFIXES
+                if name.startswith(prefix)
+            }
+    except (SafetensorError, OSError, TypeError) as error:
+        raise InputError(f"cannot read the weights: {error}", "Delete the file, and fetch it again.", file) from None
+    if problem := _what_is_wrong(tensors):
+        remedy = f"Give the {WEIGHTS_FILE} of a Whisper model, as the transformers library saves it."
+        raise InputError(f"this is no Whisper encoder: {problem}", remedy, file)
+    return tensors
+
+
+def _what_is_wrong(tensors: dict[str, np.ndarray]) -> str:
+    """Empty if the tensors have the names and shapes of Whisper's, and finite values."""
+    first, inner = tensors.get("conv1.weight"), tensors.get("layers.0.fc1.bias")
+    if first is None or inner is None or first.ndim != 3 or inner.ndim != 1:
+        return "it lacks the encoder's first convolution or layer"
+    if (width := len(first)) % 64 or not 0 < width <= _WIDEST or first.shape[1] not in (80, 128):
+        return f"it takes {first.shape[1]} filters to a width of {width}"
+    parts = {"conv1": (width, first.shape[1], 3), "conv2": (width, width, 3), "embed_positions": (1500, width)}
+    for n in range(sum(name.endswith(".fc1.weight") for name in tensors)):
+        layer: dict[str, tuple[int, ...]] = {
+            f"self_attn.{part}_proj": (width, width) for part in ("q", "k", "v", "out")
+        }
+        layer |= {"fc1": (len(inner), width), "fc2": (width, len(inner))}
+        layer |= {"self_attn_layer_norm": (width,), "final_layer_norm": (width,)}
+        parts |= {f"layers.{n}.{name}": shape for name, shape in layer.items()}
+    shapes = {f"{name}.weight": shape for name, shape in parts.items()}
+    shapes |= {f"{name}.bias": shape[:1] for name, shape in parts.items() if not name.endswith(("k_proj", "positions"))}
+    for name, shape in shapes.items():
+        if name not in tensors or tensors[name].shape != shape or not np.isfinite(tensors[name]).all():
+            return f"{name} should be finite numbers of the shape {shape}"
+    return ""

@@ -1,0 +1,101 @@
+"""Training a neural model: its transcripts, its head, and its weights on held-out speech."""
+
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from wfst_pv.acoustic.model import Model
+from wfst_pv.acoustic.neural.log_mel import FRAME_RATE
+from wfst_pv.acoustic.neural.pretrained import EncoderWeights
+from wfst_pv.audio.utterance import Utterance
+from wfst_pv.errors import InputError, collecting_warnings
+from wfst_pv.graph.compiler import compile_graph
+from wfst_pv.graph.transcripts import Transcripts, prepare_transcripts
+from wfst_pv.graph.vocabulary import lexicon_for, rules_for
+from wfst_pv.language.building import build_lm
+from wfst_pv.parallel.workers import Jobs
+from wfst_pv.phonology.lexicon import Lexicon, LexiconFile
+from wfst_pv.phonology.rules.reading import Rules
+from wfst_pv.settings import ModelDefaults, TrainSettings
+from wfst_pv.training.neural.epochs import HeadTrainer
+from wfst_pv.training.tuning import tune
+
+# A twentieth of the words is held out, but no more than the most. With fewer than the least, weights stay as they are.
+_HELD_OUT_SHARE, _LEAST_HELD_OUT, _MOST_HELD_OUT = 0.05, 200, 2000
+
+
+def train_head(
+    utterances: Sequence[Utterance],
+    start: Model,
+    encoder: EncoderWeights,
+    lexicon: Lexicon | None,
+    rules: Rules | None,
+    settings: TrainSettings,
+    work: Path,
+    jobs: Jobs,
+    log: Callable[[str], None],
+) -> tuple[Model | None, dict[str, str]]:
+    """The HMM set of `start` with a head on `encoder`, and by id why any utterance could not be used.
+
+    The model is None if none could.
+    """
+    if start.frame_rate != FRAME_RATE:
+        cause = f"the model {start.name} has {start.frame_rate:g} frames a second, but a head gives {FRAME_RATE}"
+        raise InputError(cause, "Leave out --from, to build a tree from the speech.")
+    known, rule_set = lexicon_for(start, lexicon), rules_for(start.hmm_set, rules)
+    texts = prepare_transcripts(known, rule_set, utterances, settings.oov, settings.max_variants)
+    usable = [utterance for utterance in utterances if utterance.id in texts.words]
+    if not any(texts.words.values()):
+        return None, texts.problems | dict.fromkeys(texts.words, "its transcript has no words")
+    held_out = _held_out(usable, texts.words)
+    trainer = HeadTrainer(start, encoder, texts, settings, work, jobs, log)
+    acoustics, targets = trainer.run([utterance for utterance in usable if utterance.id not in held_out])
+    if acoustics is None:
+        return None, texts.problems | targets.left_out
+
+    model = start.with_acoustics(acoustics).with_hmm_set(
+        name=encoder.id.name,
+        frames=trainer.frames_of(targets.pdfs),
+        rules=rule_set.texts if rule_set else (),
+        phone_set=rule_set.phone_set if rule_set else start.hmm_set.phone_set,
+    )
+    if texts.lexicon is not start.lexicon:
+        model = replace(model, lexicon_file=LexiconFile.of(texts.lexicon))
+    if held_out:
+        defaults = _tuned(model, texts, [utterance for utterance in usable if utterance.id in held_out], jobs)
+        model = replace(model, acoustics=replace(acoustics, defaults=defaults))
+        chosen = f"LM scale {defaults.lm_scale:g}, word penalty {defaults.word_penalty:g}"
+        log(f"{chosen}, chosen on {len(held_out):,} held-out utterances")
+    else:
+        log("There is too little speech to hold any out, so the LM scale and word penalty are not tuned")
+    return model, texts.problems | targets.left_out
+
+
+def _held_out(utterances: Sequence[Utterance], words: Mapping[str, Sequence[str]]) -> set[str]:
+    """The ids to hold out. They are those of whole speakers, if at least three of these fit the share."""
+    wanted = min(_HELD_OUT_SHARE * sum(map(len, words.values())), _MOST_HELD_OUT)
+    if wanted < _LEAST_HELD_OUT:
+        return set()
+    for group_of in (lambda one: one.speaker or one.id, lambda one: one.id):
+        sizes = Counter[str]()
+        for utterance in utterances:
+            sizes[group_of(utterance)] += len(words[utterance.id])
+        order = np.random.default_rng(0).permutation(list(sizes))
+        chosen = set(order[np.cumsum([sizes[name] for name in order]) <= wanted].tolist())
+        if len(chosen) >= 3:
+            return {utterance.id for utterance in utterances if group_of(utterance) in chosen}
+    return set()
+
+
+def _tuned(model: Model, texts: Transcripts, held_out: Sequence[Utterance], jobs: Jobs) -> ModelDefaults:
+    """Weights for a bigram of the training transcripts, which knows the held-out words but not their sentences."""
+    names = {utterance.id for utterance in held_out}
+    sentences = [" ".join(words) for name, words in texts.words.items() if name not in names]
+    unseen = sorted({word for name in names for word in texts.words[name]})
+    with collecting_warnings():  # about a bigram that the user never sees
+        graph = compile_graph(lm=build_lm([*sentences, *unseen]), model=model)
+    best = tune(graph, held_out, jobs=jobs)
+    return replace(model.defaults, lm_scale=best.lm_scale, word_penalty=best.word_penalty)
