@@ -30,7 +30,7 @@ from wfst_pv.scoring.comparison import Comparison
 from wfst_pv.scoring.error_rate import Report
 from wfst_pv.scoring.transcripts import read_transcripts
 from wfst_pv.storage.files import write_atomically
-from wfst_pv.training.trainer import Trained
+from wfst_pv.training.outcome import Trained
 
 STAGES = ("triphones", "lda", "sat")
 

@@ -1,17 +1,17 @@
 """Loading a model of any kind, by its name or from its folder."""
 
 from collections.abc import Callable
-from dataclasses import fields, replace
 from pathlib import Path
 
 from wfst_pv.acoustic.acoustics import EXTERNAL, Acoustics, read_absent
+from wfst_pv.acoustic.built_in import BUILT_IN_MODELS, is_built_in, load_built_in
 from wfst_pv.acoustic.gmm.acoustics import read_gaussians
-from wfst_pv.acoustic.model import FORMAT_VERSION, LEXICON_FILE, Model
+from wfst_pv.acoustic.model import FORMAT_VERSION, LEXICON_FILE, Model, read_defaults
 from wfst_pv.acoustic.neural.acoustics import WHISPER_HEAD, read_neural
 from wfst_pv.acoustic.sphinx.importing import import_sphinx
 from wfst_pv.errors import InputError, Source, some
 from wfst_pv.hmm.hmm_set import read_hmm_set
-from wfst_pv.phonology.builtin import BUILT_IN, built_in_dictionary, built_in_file
+from wfst_pv.phonology.builtin import BUILT_IN
 from wfst_pv.phonology.lexicon import LexiconFile
 from wfst_pv.settings import ModelDefaults
 from wfst_pv.storage.folders import MANIFEST, REBUILD, FolderReader, read_folder
@@ -29,7 +29,7 @@ _READERS: dict[str, Callable[[FolderReader, ModelDefaults], Acoustics]] = {
 
 
 def load_model(source: Source | Model = BUILT_IN, *, acoustics: Acoustics | None = None) -> Model:
-    """Load the built-in `en-us`, a folder that `Model.save` wrote, or a Sphinx model folder.
+    """Load a built-in model, such as `en-us` or `en-base`, a folder that `Model.save` wrote, or a Sphinx model folder.
 
     `acoustics` of your own take the place of the model's, and must score the same pdfs.
     """
@@ -44,12 +44,7 @@ def read_model(path: Source) -> Model:
         if (kind := settings.get("acoustics", {"kind": "gmm"})["kind"]) not in _READERS:
             raise InputError(f"the model has acoustics of the unknown kind {kind!r}", "Upgrade wfst-pv.", path)
         try:
-            stored = {each.name: float(settings[each.name]) for each in fields(ModelDefaults) if each.name in settings}
-            try:
-                defaults = ModelDefaults(**stored)
-            except InputError as error:
-                raise ValueError(error.cause) from None
-            acoustics = _READERS[kind](folder, defaults)
+            acoustics = _READERS[kind](folder, read_defaults(folder))
             hmm_set = read_hmm_set(folder, acoustics.num_pdfs, acoustics.frame_rate)
         except (ValueError, OverflowError, EOFError) as error:
             raise InputError(f"the model is damaged: {error}", REBUILD, path) from None
@@ -60,11 +55,10 @@ def read_model(path: Source) -> Model:
 def _find_model(source: Source | Model) -> Model:
     if isinstance(source, Model):
         return source
-    if source == BUILT_IN:
-        model = import_sphinx(built_in_file(BUILT_IN))
-        return replace(model, lexicon_file=LexiconFile.read(built_in_dictionary()))
+    if is_built_in(source):
+        return load_built_in(str(source))
     folder = Path(source)
-    remedy = f"Give {BUILT_IN}, a wfst-pv model folder, or a Sphinx model folder (the one that holds mdef)."
+    remedy = f"Give {some(BUILT_IN_MODELS)}, a wfst-pv model folder, or the folder of a Sphinx model that holds mdef."
     try:
         if (folder / MANIFEST).exists():
             return read_model(folder)

@@ -1,7 +1,7 @@
 """A model: an HMM set, the acoustics that score its pdfs, and perhaps a lexicon."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -15,7 +15,7 @@ from wfst_pv.hmm.tree import Tree
 from wfst_pv.parallel.pickling import state_without_caches
 from wfst_pv.phonology.lexicon import Lexicon, LexiconFile, LexiconSource, as_lexicon
 from wfst_pv.settings import ModelDefaults
-from wfst_pv.storage.folders import write_folder
+from wfst_pv.storage.folders import FolderReader, write_folder
 
 FORMAT_VERSION = 1
 LEXICON_FILE = "lexicon.txt"
@@ -107,6 +107,15 @@ class Model:
             self.acoustics.save_to(folder)
             if self.lexicon_file:
                 folder.bytes(LEXICON_FILE, self.lexicon_file.content)
+
+
+def read_defaults(folder: FolderReader) -> ModelDefaults:
+    """Read the defaults that `Model.save` wrote. One that is out of range raises `ValueError`."""
+    settings = folder.settings
+    try:
+        return ModelDefaults(**{f.name: float(settings[f.name]) for f in fields(ModelDefaults) if f.name in settings})
+    except InputError as error:
+        raise ValueError(error.cause) from None
 
 
 def monophone_model(

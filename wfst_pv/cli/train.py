@@ -23,7 +23,7 @@ from wfst_pv.settings import (
     WordKind,
 )
 
-_MODEL = "The model"
+_MODEL, _HEAD = "The model", "A neural head"
 
 
 def _syllable_option(help: str, setting: str | None = None, metavar: str | None = "N") -> Any:
@@ -56,6 +56,21 @@ def train(
     cluster: options.Cluster = None,
     allow_pipes: options.AllowPipes = False,
     channel: options.Channel = None,
+    encoder: Annotated[
+        str | None,
+        Option(
+            metavar="NAME", help="`whisper-tiny`, `whisper-base`, `whisper-small` or a folder.", rich_help_panel=_HEAD
+        ),
+    ] = None,
+    copies: Annotated[
+        int, Option(metavar="N", help="Of the audio. All but the first get noise and the like.", rich_help_panel=_HEAD)
+    ] = TrainSettings.copies,
+    epochs: Annotated[
+        int | None, Option(metavar="N", help="Passes over all copies. By default 3 to 10.", rich_help_panel=_HEAD)
+    ] = None,
+    cache_size: Annotated[
+        float, Option(metavar="GB", help="The most disk for the encoder's output.", rich_help_panel=_HEAD)
+    ] = TrainSettings.cache_size,
     stage: Annotated[Phase, Option(help="The last stage.", rich_help_panel=_MODEL)] = TrainSettings.stage,
     method: Annotated[Method, Option(rich_help_panel=_MODEL)] = TrainSettings.method,
     context: Annotated[
@@ -162,6 +177,10 @@ def train(
         max_variants=max_variants,
         rounds=rounds,
         prior=prior,
+        encoder=encoder,
+        copies=copies,
+        epochs=epochs,
+        cache_size=cache_size,
     )
     utterances = read_inputs(inputs, allow_pipes, channel=channel)
     folder = work or target.with_name(f"{target.name}.work")

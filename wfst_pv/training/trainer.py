@@ -1,53 +1,26 @@
-"""From a corpus and a lexicon to a model: the rounds of the schedule, each with its checkpoint."""
+"""From a corpus and a lexicon to a model of either kind."""
 
-import dataclasses
-import os
 import tempfile
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import nullcontext
-from dataclasses import dataclass
+from dataclasses import fields
 from pathlib import Path
-
-import numpy as np
 
 from wfst_pv.acoustic.load import load_model
 from wfst_pv.acoustic.model import Model
-from wfst_pv.audio.utterance import Utterance, audio_identity
-from wfst_pv.errors import InputError, Source, some, warn
-from wfst_pv.graph.transcripts import prepare_transcripts
-from wfst_pv.graph.vocabulary import Vocabulary
-from wfst_pv.hmm.topology import load_topologies
+from wfst_pv.acoustic.neural.acoustics import NeuralAcoustics
+from wfst_pv.acoustic.neural.pretrained import EncoderWeights, encoder_source, load_encoder
+from wfst_pv.audio.utterance import Utterance
+from wfst_pv.errors import InputError, Source, some
 from wfst_pv.parallel.workers import Jobs
-from wfst_pv.phonology.lexicon import LexiconFile, LexiconSource, as_lexicon
+from wfst_pv.phonology.lexicon import LexiconSource, as_lexicon
 from wfst_pv.phonology.rules.reading import Rules
-from wfst_pv.scoring.transcripts import read_transcripts
-from wfst_pv.settings import ModelDefaults, TrainSettings
-from wfst_pv.storage.files import writing
-from wfst_pv.training import estimation
-from wfst_pv.training.checkpoints import checkpoints_for, resume, save_checkpoint
-from wfst_pv.training.corpus import Example, read_examples, some_reasons
-from wfst_pv.training.gaussian_model import gaussians_of
-from wfst_pv.training.initialisation import checked_start, flat_model, front_end_for, phone_inventory, phonology_for
-from wfst_pv.training.rounds import RoundRunner
-from wfst_pv.training.schedule import keeps_tree, plan
-from wfst_pv.training.state import TrainingState
-from wfst_pv.training.syllable_steps import spoken_phones
-from wfst_pv.training.tree_building import TreeEffort
+from wfst_pv.settings import TrainSettings
+from wfst_pv.training.gaussian_trainer import train_gaussians
+from wfst_pv.training.outcome import Trained
 
-# What suits mixtures of this kind. `tune` finds better weights.
-_DEFAULTS = ModelDefaults(lm_scale=14.0, word_penalty=0.75, max_misfit=0.2)
-
-
-@dataclass(frozen=True, repr=False)
-class Trained:
-    """What `train` returns: the `model`, and in `left_out`, by id, why any utterance was not trained on."""
-
-    model: Model
-    left_out: Mapping[str, str]
-    clustering: TreeEffort | None = None  # what building the last tree took
-
-    def __repr__(self) -> str:
-        return f"<Trained {self.model}, {len(self.left_out):,} utterances left out>"
+_OF_A_HEAD = ("copies", "epochs", "cache_size")
+_OF_BOTH = ("encoder", "oov", "max_variants")
 
 
 def train(
@@ -63,105 +36,47 @@ def train(
     jobs: Jobs = None,
     log: Callable[[str], None] = lambda line: None,
 ) -> Trained:
-    """Train a model with Gaussian mixtures on transcribed utterances.
+    """Train a model on transcribed utterances: Gaussian mixtures, or a neural head if `settings` name an `encoder`.
 
     Training begins from a flat start, or goes on from the model `start`, whose lexicon and rules are then the default.
+    A head takes the HMMs and tree of `start`; without one, Gaussian mixtures are trained first to give them. If `start`
+    has a head on the same encoder, or no encoder is named, that head is adapted.
     The result has the `model`, and in `left_out`, by id, why any utterance was not trained on.
 
     `phones` is a phone set, by name or file. With `rules`, each round picks the variant that was spoken. `phonetic`
     gives the phones that were spoken, by id or as a file of transcripts, for syllable models. `work` is a folder for
     features and checkpoints, from which a later call resumes; without it they are temporary. A `Cluster`, as `jobs`,
-    must see that folder. `log` is called with a line for each round.
+    must see that folder. `log` is called with a line for each step.
     """
-    model = None if start is None else checked_start(load_model(start), settings)
+    model = None if start is None else load_model(start)
     known = as_lexicon(lexicon) if lexicon is not None else model.lexicon if model else None
     if known is None:
         raise InputError("training needs a lexicon", "Give one with --lexicon.")
-    if phonetic is not None and not (settings.syllables and settings.syllables.paths > 1):
-        raise InputError("phonetic transcriptions are for finding paths", "Add --syllables, with more than one path.")
-    file, written = (
-        (phonetic, read_transcripts(phonetic)) if isinstance(phonetic, str | os.PathLike) else (None, phonetic)
-    )
-    symbols = set(known.symbols())
-    listed, phone_set, rule_set = phonology_for(symbols, phones, rules, model, settings)
-    if settings.tags == "syllable" and phone_set and not phone_set.marks_stress(symbols):
-        warn(f"{known.source} marks no stress, so longer words have none, and nothing is ambisyllabic")
-    texts = prepare_transcripts(known, rule_set, utterances, settings.oov, settings.max_variants)
-    inventory = model.phones if model else phone_inventory(symbols, listed, rule_set, texts.vocabulary)
-    names = texts.vocabulary.phone_names(inventory)
-    front_end = gaussians_of(model).front_end if model else front_end_for(utterances, settings)
-    hmms = load_topologies(settings.topology)
-    if not texts.words:
-        raise _nothing_left(texts.problems)
+    encoder = _encoder_for(settings, model)  # now, so that a failed download costs no training
+    given = [each.name for each in fields(settings) if getattr(settings, each.name) != each.default]
+    given += [name for name, value in (("phones", phones), ("phonetic", phonetic)) if value is not None]
+    if not encoder and (unused := [name for name in given if name in _OF_A_HEAD]):
+        raise InputError(f"only a neural head has a use for {some(unused)}", "Add --encoder, or leave that out.")
+    if encoder and model and (unused := [name for name in given if name not in _OF_A_HEAD + _OF_BOTH]):
+        cause = f"a head takes the HMMs and tree of {model.name} as they are, so {some(unused)} would have no effect"
+        raise InputError(cause, "Leave that out, or train Gaussian mixtures with it first and start from those.")
 
     with nullcontext(work) if work else tempfile.TemporaryDirectory(prefix="wfst-pv-") as folder:
-        with writing(folder):
-            Path(folder).mkdir(parents=True, exist_ok=True)
-        transcribed = [(u, texts.words[u.id]) for u in utterances if u.id in texts.words]
-        examples, unreadable = read_examples(transcribed, front_end, Path(folder), jobs)
-        left_out = {**texts.problems, **unreadable}
-        if not examples:
-            raise _nothing_left(left_out)
-        if not any(example.words for example in examples):
-            raise InputError("the transcripts have no words", "Write in each what its recording says.")
-        frames = sum(len(example.cepstra) for example in examples)
-        hours = frames / front_end.frame_rate / 3600
-        log(f"{len(examples):,} utterances, {hours:.2f} hours at {front_end.sample_rate:,} Hz")
+        if not (encoder and model):
+            first = train_gaussians(
+                utterances, known, phones, model, rules, phonetic, settings, Path(folder), jobs, log
+            )
+            if not encoder:
+                return first
+            model, known, rules = first.model, first.model.lexicon or known, None
+        from wfst_pv.training.neural.trainer import train_head  # which imports optax
 
-        state = TrainingState(model or flat_model(inventory, front_end, examples, hmms))
-        state = state.with_model(phone_set=phone_set, rules=rule_set.texts if rule_set else (), frames=None)
-        spoken = {} if written is None else spoken_phones(written, examples, state.model, file)
-        steps = plan(settings, frames, state.model, flat=model is None)
-        classes = list(phone_set.classes().values()) if phone_set else []
-        speech = [(audio_identity(u), u.speaker, words) for u, words in transcribed]
-        data = speech, texts.vocabulary.variants, phone_set and phone_set.to_json(), spoken
-        checkpoints = checkpoints_for(steps, state.model, data, Path(folder))
-        done, state = resume(checkpoints, state)
-        if done:
-            log(f"Resuming after round {done} of {len(steps)}")
-        rounds = RoundRunner(examples, texts.vocabulary, classes, Path(folder), jobs, spoken)
-        for number, step in list(enumerate(steps))[done:]:
-            state = rounds.run(state, step, np.random.default_rng(number))
-            save_checkpoint(state, checkpoints[number])
-            log(_describe(state, f"Round {number + 1} of {len(steps)}, {step.stage}"))
-    left_out |= state.left_out
-    _warn_of_unseen_phones(
-        state.model, texts.vocabulary, names, [example for example in examples if example.id not in left_out]
-    )
-    final = _finished(state, settings, refining=model is not None and keeps_tree(settings, model))
-    rule_texts, lexicon_file = rule_set.texts if rule_set else (), LexiconFile.of(texts.lexicon)
-    final = dataclasses.replace(final.with_hmm_set(phone_set=phone_set, rules=rule_texts), lexicon_file=lexicon_file)
-    return Trained(final, {u.id: left_out[u.id] for u in utterances if u.id in left_out}, state.clustering)
+        return train_head(utterances, model, encoder, known, rules, settings, Path(folder), jobs, log)
 
 
-def _nothing_left(left_out: Mapping[str, str]) -> InputError:
-    cause = f"no utterance can be trained on ({some_reasons(left_out)})"
-    return InputError(cause, "Check the audio, transcripts and lexicon.")
-
-
-def _finished(state: TrainingState, settings: TrainSettings, refining: bool) -> Model:
-    changes: dict[str, object] = {"name": settings.stage, "frames": state.frames if len(state.frames) else None}
-    changes |= {} if refining else {"defaults": _DEFAULTS}
-    if settings.syllables and state.model.hmm_set.syllables:
-        in_use = {name: getattr(settings.syllables, name) for name in ("weight", "min_probability", "confusion")}
-        changes["syllables"] = dataclasses.replace(state.model.hmm_set.syllables, **in_use)
-    elif not (refining and settings.prior) and settings.stage != "sat":
-        # Smoothing allows for new speakers. Adaptation does that better, and is hindered by it.
-        changes["mixtures"] = estimation.smoothed(state.mixtures, state.frames)
-    return state.with_model(**changes).model
-
-
-def _describe(state: TrainingState, title: str) -> str:
-    facts = [f"{state.model.num_pdfs:,} pdfs", f"{state.mixtures.num_gaussians:,} Gaussians"]
-    facts += [f"log-likelihood {state.log_likelihood:.2f} a frame"] if np.isfinite(state.log_likelihood) else []
-    facts += [f"{len(state.left_out):,} not aligned"] if state.left_out else []
-    return f"{title}: {', '.join(facts)}"
-
-
-def _warn_of_unseen_phones(
-    model: Model, vocabulary: Vocabulary, names: Mapping[str, str], examples: Sequence[Example]
-) -> None:
-    words = {word for example in examples for word in example.words}
-    seen = {names[phone] for word in words for variant in vocabulary.variants[word] for phone in variant.phones}
-    if unseen := [phone for phone in model.hmm_set.speech_phones if phone not in seen]:
-        warn(f"no transcript has the phones {some(unseen, 20)}", "Words that have them will be recognised poorly.")
+def _encoder_for(settings: TrainSettings, start: Model | None) -> EncoderWeights | None:
+    if settings.encoder is not None:
+        return load_encoder(encoder_source(settings.encoder))
+    if start and isinstance(start.acoustics, NeuralAcoustics):
+        return load_encoder(*start.acoustics.encoder_id)
+    return None

@@ -14,13 +14,14 @@ from wfst_pv.audio.utterance import Utterance
 from wfst_pv.errors import InputError, collecting_warnings
 from wfst_pv.graph.compiler import compile_graph
 from wfst_pv.graph.transcripts import Transcripts, prepare_transcripts
-from wfst_pv.graph.vocabulary import lexicon_for, rules_for
+from wfst_pv.graph.vocabulary import rules_for
 from wfst_pv.language.building import build_lm
 from wfst_pv.parallel.workers import Jobs
 from wfst_pv.phonology.lexicon import Lexicon, LexiconFile
 from wfst_pv.phonology.rules.reading import Rules
 from wfst_pv.settings import ModelDefaults, TrainSettings
 from wfst_pv.training.neural.epochs import HeadTrainer
+from wfst_pv.training.outcome import Trained, nothing_left
 from wfst_pv.training.tuning import tune
 
 # A twentieth of the words is held out, but no more than the most. With fewer than the least, weights stay as they are.
@@ -31,30 +32,28 @@ def train_head(
     utterances: Sequence[Utterance],
     start: Model,
     encoder: EncoderWeights,
-    lexicon: Lexicon | None,
+    lexicon: Lexicon,
     rules: Rules | None,
     settings: TrainSettings,
     work: Path,
     jobs: Jobs,
     log: Callable[[str], None],
-) -> tuple[Model | None, dict[str, str]]:
-    """The HMM set of `start` with a head on `encoder`, and by id why any utterance could not be used.
-
-    The model is None if none could.
-    """
+) -> Trained:
+    """The HMM set of `start` with a head on `encoder`. The other arguments are those of `train`."""
     if start.frame_rate != FRAME_RATE:
         cause = f"the model {start.name} has {start.frame_rate:g} frames a second, but a head gives {FRAME_RATE}"
         raise InputError(cause, "Leave out --from, to build a tree from the speech.")
-    known, rule_set = lexicon_for(start, lexicon), rules_for(start.hmm_set, rules)
-    texts = prepare_transcripts(known, rule_set, utterances, settings.oov, settings.max_variants)
+    rule_set = rules_for(start.hmm_set, rules)
+    texts = prepare_transcripts(lexicon, rule_set, utterances, settings.oov, settings.max_variants)
     usable = [utterance for utterance in utterances if utterance.id in texts.words]
     if not any(texts.words.values()):
-        return None, texts.problems | dict.fromkeys(texts.words, "its transcript has no words")
+        raise nothing_left(texts.problems | dict.fromkeys(texts.words, "its transcript has no words"))
     held_out = _held_out(usable, texts.words)
     trainer = HeadTrainer(start, encoder, texts, settings, work, jobs, log)
     acoustics, targets = trainer.run([utterance for utterance in usable if utterance.id not in held_out])
+    left_out = texts.problems | targets.left_out
     if acoustics is None:
-        return None, texts.problems | targets.left_out
+        raise nothing_left(left_out)
 
     model = start.with_acoustics(acoustics).with_hmm_set(
         name=encoder.id.name,
@@ -62,8 +61,7 @@ def train_head(
         rules=rule_set.texts if rule_set else (),
         phone_set=rule_set.phone_set if rule_set else start.hmm_set.phone_set,
     )
-    if texts.lexicon is not start.lexicon:
-        model = replace(model, lexicon_file=LexiconFile.of(texts.lexicon))
+    model = replace(model, lexicon_file=LexiconFile.of(texts.lexicon))
     if held_out:
         defaults = _tuned(model, texts, [utterance for utterance in usable if utterance.id in held_out], jobs)
         model = replace(model, acoustics=replace(acoustics, defaults=defaults))
@@ -71,7 +69,7 @@ def train_head(
         log(f"{chosen}, chosen on {len(held_out):,} held-out utterances")
     else:
         log("There is too little speech to hold any out, so the LM scale and word penalty are not tuned")
-    return model, texts.problems | targets.left_out
+    return Trained(model, {u.id: left_out[u.id] for u in utterances if u.id in left_out})
 
 
 def _held_out(utterances: Sequence[Utterance], words: Mapping[str, Sequence[str]]) -> set[str]:
