@@ -13,7 +13,7 @@ from wfst_pv.acoustic.built_in import save_head
 from wfst_pv.cli.console import tell
 
 ENCODERS = {"en-tiny": "whisper-tiny", "en-base": "whisper-base"}
-TRAINING = wfst_pv.TrainSettings(oov="guess", copies=3, epochs=3)
+TRAINING = wfst_pv.TrainSettings(oov="guess", copies=3, epochs=2)
 
 
 def trained(experiment: Experiment, name: str) -> wfst_pv.Model:
