@@ -116,7 +116,8 @@ def test_a_damaged_file_is_replaced(version, tmp_path, pattern):
 
 JAX_PROBE = """
 import resource, jax, numpy as np
-from wfst_pv.acoustic.gmm.gaussians import jit, powers_of
+from wfst_pv.acoustic.gmm.gaussians import powers_of
+from wfst_pv.acoustic.jitting import jit
 from wfst_pv.cli.console import showing_warnings, tell
 
 kernel, usual = jit(powers_of), resource.getrlimit(resource.RLIMIT_FSIZE)
