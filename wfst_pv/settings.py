@@ -209,7 +209,7 @@ class SyllableSettings:
 
 @dataclass(frozen=True, kw_only=True)
 class TrainSettings:
-    """The settings of `train`, which makes a Gaussian mixture model or continues training one."""
+    """The settings of `train`, which makes an acoustic model, neural if there is an `encoder`, or continues one."""
 
     stage: Phase = "triphones"
     """The last phase of training. `lda` adds LDA and MLLT to triphones, and `sat` adds speaker-adaptive training."""

@@ -12,6 +12,7 @@ import wfst_pv
 from wfst_pv import Recognizer, SearchSettings, Stream, Utterance
 from wfst_pv.acoustic.gmm import pauses
 from wfst_pv.acoustic.gmm.front_end import FrontEnd
+from wfst_pv.acoustic.pauses import _background
 
 RATE = 16000
 REJECTING = SearchSettings(reject=True)
@@ -172,4 +173,4 @@ def test_a_held_vowel_is_no_pause():
 def test_the_background_is_a_morphological_opening(width):
     levels = np.random.default_rng(width).normal(size=(60, 3))
     expected = ndimage.grey_opening(levels, (width, 1), mode="constant", cval=-1e9)
-    np.testing.assert_array_equal(pauses._background(levels, width), expected)
+    np.testing.assert_array_equal(_background(levels, width), expected)

@@ -1,4 +1,4 @@
-"""The built-in English models. All have the HMM set and lexicon of `en-us`; the neural ones add a head that ships here."""
+"""The built-in English models. All have the HMM set and lexicon of `en-us`, and the neural ones add a shipped head."""
 
 from dataclasses import asdict, replace
 from pathlib import Path

@@ -1,7 +1,7 @@
 """Finding the pauses in audio, so that their length and their hiss have no bearing on a result.
 
-A pause is digital silence, or steady background that is not next to a sound. Whether a sound is speech is for the search
-to say. Each front end measures its own levels, and keeps its own margin around the sounds.
+A pause is digital silence, or steady background that is not next to a sound. Whether a sound is speech is for the
+search to say. Each front end measures its own levels, and keeps its own margin around the sounds.
 """
 
 import numpy as np

@@ -82,9 +82,7 @@ class WindowedScores(ScoreStream):
         self.step_frames = min(self._advance, max(round(_SEARCH_STEP * frame_rate), 1))
         self._samples, self._dropped = np.empty(0, np.float32), 0  # the latest, and how many came before them
         self._rows, self._computed = np.empty((0, 0), np.float32), 0  # the latest, and the frame after them
-        self._aim = (
-            0  # the frame that the last window should have reached; a function may leave its last few to the next
-        )
+        self._aim = 0  # the frame that the last window should have reached; it may leave its last few to the next
         self._closed = self._done = False
 
     def feed(self, samples: np.ndarray) -> None:

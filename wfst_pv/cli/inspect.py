@@ -12,7 +12,7 @@ import wfst_pv
 from wfst_pv.cli import options
 from wfst_pv.cli.checks import check_outputs
 from wfst_pv.cli.console import err, out, tell
-from wfst_pv.errors import InputError
+from wfst_pv.errors import InputError, some
 from wfst_pv.output.targets import results_to
 from wfst_pv.settings import SearchSettings
 
@@ -91,6 +91,7 @@ def inspect(
     max_active: options.MaxActive = SearchSettings.max_active,
 ) -> None:
     """Look into a graph or a model: draw a stage, trace a sentence, list confusable words, explain an error."""
+    from wfst_pv.acoustic.built_in import BUILT_IN_MODELS, is_built_in
     from wfst_pv.storage.folders import kind_of
 
     search = SearchSettings(lm_scale=lm_scale, word_penalty=word_penalty, beam=beam, max_active=max_active)
@@ -107,8 +108,10 @@ def inspect(
         syllable and _given(phone, state)
     ):
         raise InputError("these options ask for different things", "Run `inspect` once for each.")
-    if folder != "en-us" and not Path(folder).exists():
-        raise InputError("no such graph or model", "Give a folder from `wfst-pv compile` or `train`, or en-us.", folder)
+    if not (is_built_in(folder) or Path(folder).exists()):
+        raise InputError(
+            "no such graph or model", f"Give a folder from `compile` or `train`, or {some(BUILT_IN_MODELS)}.", folder
+        )
     check_outputs([draw, save], [explain, folder])
 
     is_graph = kind_of(folder) == "graph" or (Path(folder) / "words.json").exists()

@@ -81,7 +81,11 @@ Slots = Annotated[
 ]
 Model = Annotated[
     str | None,
-    Option(metavar="M", help="A model folder, ours or Sphinx's. By default `en-us`.", rich_help_panel=_GRAPH),
+    Option(
+        metavar="M",
+        help="`en-tiny` or `en-base`, which are neural, or a model folder, ours or Sphinx's. By default `en-us`.",
+        rich_help_panel=_GRAPH,
+    ),
 ]
 Lexicons = Annotated[
     list[str] | None,

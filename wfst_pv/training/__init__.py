@@ -1,6 +1,8 @@
-"""Training models with Gaussian mixtures, and tuning a graph's weights.
+"""Training acoustic models, and tuning a graph's weights.
 
-Read `trainer` first. It takes a first model from `initialisation`, and runs the `rounds` that `schedule` plans, with
+Read `trainer` first. It trains Gaussian mixtures, then a head in `neural` if one is wanted, and gives an `outcome`.
+
+`gaussian_trainer` takes a first model from `initialisation`, and runs the `rounds` that `schedule` plans, with
 `checkpoints` between them. Rounds are grouped in *phases*: monophones, triphones, LDA and SAT. Each hands a `state` to
 the next.
 

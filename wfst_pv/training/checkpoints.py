@@ -23,9 +23,8 @@ from wfst_pv.training.schedule import Round
 from wfst_pv.training.state import TrainingState
 from wfst_pv.training.tree_building import TreeEffort
 
-_STORED = (
-    r"((speech-)?cepstra|round-\d+|targets|encoded|head)-[0-9a-f]{16}"  # the names of feature caches and checkpoints
-)
+# The names of feature caches and checkpoints
+_STORED = r"((speech-)?cepstra|round-\d+|targets|encoded|head)-[0-9a-f]{16}"
 
 
 def checkpoints_for(steps: Sequence[Round], start: Model, data: Sequence[object], folder: Path) -> list[Path]:

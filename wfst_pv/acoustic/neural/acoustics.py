@@ -96,9 +96,8 @@ class NeuralAcoustics(Acoustics):
 
     def score_stream(self, source: Source | None, live: bool) -> ScoreStream:
         windows = _LIVE if live else _RECORDED
-        self._bottleneck(
-            np.zeros((round(sum(_LIVE) * self.frame_rate), self.filters), np.float32)
-        )  # loads all it needs
+        if live:  # All is loaded and compiled now, so that the first result need not wait for that.
+            self._bottleneck(np.zeros((round(sum(_LIVE) * self.frame_rate), self.filters), np.float32))
 
         def rows_of(samples: np.ndarray) -> np.ndarray:
             """A bottleneck for each frame. That of a pause is all zeros, and so lacks the final 1."""

@@ -1,7 +1,7 @@
 """Whisper's encoder on JAX, after Radford and others, "Robust Speech Recognition via Large-Scale Weak Supervision".
 
-Whisper pads every clip to 30 s. Here a clip has its own length, so the cost follows the audio. The weights are the same,
-but the output for a shorter clip is not, and heads are trained on this output.
+Whisper pads every clip to 30 s. Here a clip has its own length, so the cost follows the audio. The weights are the
+same, but the output for a shorter clip is not, and heads are trained on this output.
 """
 
 from collections.abc import Mapping, Sequence

@@ -1,4 +1,4 @@
-"""The head: from the encoder's output, at 50 frames a second, to a bottleneck at 100, which a last matrix makes scores of.
+"""The head: from the encoder's output, at 50 frames a second, to a bottleneck at 100, and from that to scores.
 
 features -> projection -> residual convolutions -> two bottlenecks for each frame -> pdfs
 """

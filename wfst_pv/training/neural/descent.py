@@ -1,7 +1,7 @@
 """Gradient descent on the head's cross-entropy, with optax.
 
-Hidden matrices take the orthogonalised steps of Muon (Jordan and others, "Muon: An Optimizer for Hidden Layers in Neural
-Networks"), and the rest those of Adam.
+Hidden matrices take the orthogonalised steps of Muon (Jordan and others, "Muon: An Optimizer for Hidden Layers in
+Neural Networks"), and the rest those of Adam.
 """
 
 from collections.abc import Iterator, Sequence
