@@ -43,6 +43,35 @@ def home(tmp_path_factory):
     return folder
 
 
+@pytest.fixture(scope="session")
+def whisper():
+    """The name of the smallest Whisper model, once its files are on this machine."""
+    from wfst_pv import InputError
+    from wfst_pv.acoustic.neural.pretrained import published_file
+
+    try:
+        for name in ("model.safetensors", "tokenizer.json"):
+            published_file("openai/whisper-tiny", name)
+    except InputError as error:
+        pytest.skip(error.cause)
+    return "openai/whisper-tiny"
+
+
+@pytest.fixture(scope="session")
+def tiny(whisper):
+    from wfst_pv import load_model
+
+    return load_model("en-tiny")
+
+
+@pytest.fixture(scope="session")
+def read_speech(corpora):
+    """Ten sentences of LibriSpeech, of 3 to 12 seconds."""
+    from wfst_pv import read_corpus
+
+    return [one for one in read_corpus([corpora / "librispeech/dev"]) if 10 <= len(one.text.split()) <= 25][::11][:10]
+
+
 class Outcome(NamedTuple):
     status: int
     out: str

@@ -69,12 +69,15 @@ class ModelDefaults:
     """The misfit above which alignment takes a transcript to be wrong."""
     rejection_misfit: float = 0.27
     """The misfit above which decoding with `reject` takes speech to be outside the grammar."""
+    other_words: float = 0.0
+    """The probability that an n-gram's graph gives to the lexicon's other words, all together."""
 
     def __post_init__(self) -> None:
         use_plain_numbers(self)
+        _require(0 <= self.other_words <= 1, "other_words", self.other_words, "from 0 to 1")
         _require(math.isfinite(self.word_penalty), "word_penalty", self.word_penalty, "a finite number")
         for name, value in vars(self).items():
-            _require(name == "word_penalty" or 0 < value < math.inf, name, value, "a positive number")
+            _require(name in ("word_penalty", "other_words") or 0 < value < math.inf, name, value, "a positive number")
 
 
 class _Unset(float):
@@ -102,12 +105,18 @@ class CompileSettings:
     """The most variants that rules may make of one word. A warning names the words that would have more."""
     resyllabify: bool = False
     """Whether a word's last consonants may also open the next word's syllable. The model needs syllable tags."""
+    other_words: float | None = None
+    """With an n-gram, the probability of the lexicon's other words, all together. With 0 they are left out.
+
+    By default it is the model's, which is 0 unless the model is neural.
+    """
 
     def __post_init__(self) -> None:
         use_plain_numbers(self)
         _require_choices(self, oov=Oov, context=Context)
         for name in ("silence_probability", "noise_probability"):
             _require(0 <= getattr(self, name) <= 1, name, getattr(self, name), "from 0 to 1")
+        _require(0 <= (self.other_words or 0) <= 1, "other_words", self.other_words, "from 0 to 1")
         _require(self.max_states > 0, "max_states", self.max_states, "positive")
         _require(self.max_variants > 0, "max_variants", self.max_variants, "positive")
 

@@ -25,7 +25,8 @@ def load_built_in(name: str) -> Model:
     if name == BUILT_IN:
         return model
     with read_folder(HEADS / name, "head", FORMAT_VERSION) as folder:
-        return model.with_acoustics(read_neural(folder, read_defaults(folder))).with_hmm_set(name=name)
+        acoustics = replace(read_neural(folder, read_defaults(folder)), language="en")
+    return model.with_acoustics(acoustics).with_hmm_set(name=name)
 
 
 def save_head(model: Model, path: Source) -> None:

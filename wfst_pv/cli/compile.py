@@ -24,6 +24,7 @@ def compile_command(
     max_variants: options.MaxVariants = CompileSettings.max_variants,
     resyllabify: options.Resyllabify = False,
     oov: options.UnknownWords = None,
+    other_words: options.OtherWords = None,
     context: options.PhoneContext = None,
     silence_probability: options.SilenceProbability = CompileSettings.silence_probability,
     noise_probability: options.NoiseProbability = CompileSettings.noise_probability,
@@ -39,6 +40,7 @@ def compile_command(
     check_replaceable(output, "graph")
     settings = CompileSettings(
         oov=oov,
+        other_words=other_words,
         context=context,
         silence_probability=silence_probability,
         noise_probability=noise_probability,

@@ -19,7 +19,9 @@ from wfst_pv.errors import InputError, warn
 from wfst_pv.output.formats import result_format
 from wfst_pv.search.result import Result
 from wfst_pv.settings import CompileSettings, SearchSettings
+from wfst_pv.storage.cache import is_first_time
 
+_BETTER_MODELS = "--model en-base makes about a third of the errors of the default model. It downloads 290 MB once."
 _PARTS = "Long recordings, and - for standard input"
 
 Split = Annotated[
@@ -63,6 +65,7 @@ def decode(
     rules: options.Rules = None,
     max_variants: options.MaxVariants = CompileSettings.max_variants,
     oov: options.UnknownWords = None,
+    other_words: options.OtherWords = None,
     lm_scale: options.LmScale = None,
     word_penalty: options.WordPenalty = None,
     beam: options.Beam = SearchSettings.beam,
@@ -83,9 +86,10 @@ def decode(
     """Recognise speech, with a compiled graph or one compiled on the spot. Prints the WER if there are transcripts."""
     if sum(source is not None for source in (graph, grammar, lm)) != 1:
         raise InputError("decode needs one thing to listen for", "Give one of --graph, --grammar and --lm.")
-    if graph is not None and (rule or model or lexicon or rules or oov or max_variants != CompileSettings.max_variants):
-        cause = "--rule, --model, --lexicon, --rules, --max-variants and --oov cannot change a compiled graph"
-        raise InputError(cause, "Give them to `wfst-pv compile`.", graph)
+    compiling = CompileSettings(oov=oov, max_variants=max_variants, other_words=other_words)
+    if graph is not None and (rule or model or lexicon or rules or compiling != CompileSettings()):
+        named = "--rule, --model, --lexicon, --rules, --max-variants, --oov and --other-words"
+        raise InputError(f"{named} cannot change a compiled graph", "Give them to `wfst-pv compile`.", graph)
     form = result_format(format, recording_times)
     if (nbest and not form.has_details) or (confidence and not form.has_confidences):
         raise InputError(f"the format {format} has no place for n-best lists or confidences", "Add --format json.")
@@ -114,14 +118,17 @@ def decode(
         warn("--jobs has no effect on audio from -, which one worker decodes as it comes", "Leave it out.")
     chosen = options.channel_choice(channel)
     utterances = [] if piped else read_inputs(inputs, allow_pipes, [output], channel)
+    by_whisper = rescore == "whisper" and not Path(rescore).is_file()
     shared: dict[str, Any] = {
         "stream_settings": None if pause is None else wfst_pv.StreamSettings(pause=pause),
-        "rescore": rescore,
+        "rescore": None if by_whisper else rescore,
         "recording_times": recording_times,
         "lattices": lattices,
         "lattice_format": lattice_format,
         "log": tell,
     }
+    if lm and not model and err.is_terminal and is_first_time("neural-models"):
+        tell(_BETTER_MODELS, "hint")
     status = ExitStack()
 
     def make_recognizer() -> "wfst_pv.Recognizer":
@@ -134,9 +141,9 @@ def decode(
             rule=rule,
             slots=slots,
             rules=rules,
-            settings=CompileSettings(oov=oov, max_variants=max_variants),
+            settings=compiling,
         )
-        recognizer = wfst_pv.Recognizer(source, settings)
+        recognizer = wfst_pv.Recognizer(source, settings, rescore="whisper" if by_whisper else None)
         for name, phrases in slots.items() if graph else ():
             recognizer.fill(name, phrases)
         if piped:  # which may now wait long for its audio

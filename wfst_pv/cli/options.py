@@ -121,6 +121,14 @@ SilenceProbability = Annotated[
 NoiseProbability = Annotated[
     float, Option(metavar="P", help="Of each noise between words; 0 allows none.", rich_help_panel=_GRAPH)
 ]
+OtherWords = Annotated[
+    float | None,
+    Option(
+        metavar="P",
+        help="Let an n-gram take in the lexicon's other words, with this probability in all. Neural models do so.",
+        rich_help_panel=_GRAPH,
+    ),
+]
 MaxStates = Annotated[int, Option(metavar="N", help="Refuse a larger stage.", rich_help_panel=_GRAPH)]
 
 LmScale = Annotated[
@@ -162,7 +170,12 @@ MaxMisfit = Annotated[
     ),
 ]
 Rescore = Annotated[
-    str | None, Option(metavar="LM", help="A larger n-gram, to rescore lattices with.", rich_help_panel=_LATTICES)
+    str | None,
+    Option(
+        metavar="LM",
+        help="Rescore lattices with a larger n-gram, or with `whisper`, the decoder of a neural model's encoder.",
+        rich_help_panel=_LATTICES,
+    ),
 ]
 Lattices = Annotated[
     Path | None,

@@ -15,6 +15,7 @@ from wfst_pv.errors import InputError, some, warn
 from wfst_pv.graph.compiler import compile_with_origin, stage_p_builder
 from wfst_pv.graph.graph import Graph
 from wfst_pv.graph.origin import Origin
+from wfst_pv.graph.other_words import with_likelier
 from wfst_pv.graph.pronunciations import number_pronunciations
 from wfst_pv.graph.slot_files import SlotSources, with_slot_files
 from wfst_pv.graph.splicing import splice, with_unigrams
@@ -127,10 +128,14 @@ def _with_spliced_words(
     """Add words to the graph of an n-gram without compiling it again.
 
     New words become unigrams. Words that the n-gram already has keep their costs, and gain their new pronunciations.
+    Those that G has only as the lexicon's other words count as new.
     """
     grammar, hmm_set = graph.grammar, graph.hmm_set
     listed = set(map(match_key, affected))
     fresh = list({match_key(name): name for name in reversed(names) if match_key(name) not in listed}.values())[::-1]
+    if origin.other_words(graph.model):
+        grammar, raised = with_likelier(grammar, affected, probability or NEW_WORD_PROBABILITY)
+        graph, listed = replace(graph, grammar=grammar), listed - set(map(match_key, raised))
     if probability is not None and (known := [name for name in names if match_key(name) in listed]):
         warn(f"the n-gram already has {some(known)}, so the probability given is not used there")
     vocabulary, had = origin.vocabulary([*affected, *fresh], hmm_set), before.vocabulary(affected, hmm_set).variants

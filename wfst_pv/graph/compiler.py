@@ -14,6 +14,7 @@ from wfst_pv.g2p.guessing import warn_of_guesses
 from wfst_pv.graph.cascade import build_cascade
 from wfst_pv.graph.graph import Graph
 from wfst_pv.graph.origin import Origin
+from wfst_pv.graph.other_words import with_other_words
 from wfst_pv.graph.pronunciations import filler_probabilities, number_pronunciations
 from wfst_pv.graph.slot_files import SlotSources, with_slot_files
 from wfst_pv.graph.vocabulary import Vocabulary, lexicon_name, plain_words, vocabulary_for
@@ -58,6 +59,8 @@ def compile_graph(
     model's own, and so do the pronunciation `rules`.
     """
     words, model = load_grammar_or_lm(grammar, lm, rule, slots, settings.max_states), load_model(model)
+    if settings.other_words and words.kind != "n-gram":
+        raise InputError("a grammar accepts only its own words", "Use --other-words with --lm only.")
     return compile_with_origin(words, model, Origin.of(model, lexicon, rules, settings))
 
 
@@ -83,6 +86,7 @@ def compile_with_origin(words: Grammar, model: Model, origin: Origin, remedy: st
         spoken = plain_words((word for word in words.words if not _is_unspoken(word, words)), known)
         warn_of_guesses(guesses := origin.guesses(spoken))
         origin = origin.plus(guesses)
+    words = with_other_words(words, origin.base.lexicon, origin.other_words(model))
     vocabulary = origin.vocabulary(words.words, model.hmm_set)
     origin = replace(origin, skipped=tuple(word for word in words.words if word not in vocabulary.variants))
     words = replace(_without_unknown_words(words, vocabulary, origin, remedy), spellings=vocabulary.spellings)

@@ -81,6 +81,10 @@ class Origin:
         """A copy to which these pronunciations are added."""
         return replace(self, added=self.added.plus(words)) if words.entries else self
 
+    def other_words(self, model: Model) -> float:
+        """The probability of the lexicon's words that an n-gram lacks."""
+        return model.defaults.other_words if self.settings.other_words is None else self.settings.other_words
+
     def guesses(self, words: Iterable[str]) -> Lexicon:
         """Guessed pronunciations for those of these words that the lexicon lacks."""
         return guess_missing(self.lexicon, words, lambda: self.base.g2p)

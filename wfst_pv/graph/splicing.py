@@ -154,11 +154,9 @@ def with_unigrams(grammar: Grammar, words: list[str], cost: float) -> Grammar:
     Their arcs leave an added last state, to which the unigram state backs off at no cost, and lead to the unigram
     state.
     """
-    arcs, chain = grammar.arcs, [grammar.arcs.start]
-    while arcs.first[chain[-1]] < arcs.first[chain[-1] + 1] and arcs.ilabel[arcs.first[chain[-1]]] == 0:
-        chain.append(int(arcs.target[arcs.first[chain[-1]]]))
+    arcs, chain = grammar.arcs, _backoff_chain(grammar.arcs)
     labels, costs = len(grammar.words) + 1 + np.arange(len(words)), np.full(len(words), cost)
-    if len(chain) > 1 and chain[-1] == len(arcs.final) - 1 and np.isinf(arcs.final[-1]):  # it was added earlier
+    if len(added_unigrams(arcs)):
         source, target = np.full(len(words), chain[-1]), np.full(len(words), chain[-2])
         arcs = _with_arcs(arcs, 0, source, labels, None, costs, target)
     else:
@@ -166,6 +164,20 @@ def with_unigrams(grammar: Grammar, words: list[str], cost: float) -> Grammar:
         source, target = np.repeat(ends, [1, len(words)]), np.repeat(ends[::-1], [1, len(words)])
         arcs = _with_arcs(arcs, 1, source, np.append(0, labels), None, np.append(0, costs), target)
     return replace(grammar, words=(*grammar.words, *words), arcs=arcs)
+
+
+def added_unigrams(arcs: Arcs) -> range:
+    """The arcs that `with_unigrams` has given to words."""
+    chain = _backoff_chain(arcs)
+    is_added = len(chain) > 1 and chain[-1] == len(arcs.final) - 1 and np.isinf(arcs.final[-1])
+    return range(*arcs.first[-2:]) if is_added else range(0)
+
+
+def _backoff_chain(arcs: Arcs) -> list[int]:
+    chain = [arcs.start]
+    while arcs.first[chain[-1]] < arcs.first[chain[-1] + 1] and arcs.ilabel[arcs.first[chain[-1]]] == 0:
+        chain.append(int(arcs.target[arcs.first[chain[-1]]]))
+    return chain
 
 
 def _with_arcs(

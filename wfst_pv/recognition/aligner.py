@@ -83,7 +83,7 @@ def align(
             return Alignment(scored.id, (), scored.duration, error=error.cause)
         if misfit > limit:
             return Alignment(scored.id, (), scored.duration, misfit, misfit_message(misfit, limit))
-        words = _timed_words(segments, aligner, plain, hmm_set, scored.duration)
+        words = timed_words(segments, aligner, plain, hmm_set, scored.duration)
         tokens = spoken_tokens(segments.labels, aligner, names)
         if hmm_set.syllables:
             tokens = _with_paths(
@@ -105,9 +105,10 @@ def timed_phones(segments: Segments, visits: Visits, hmm_set: HmmSet) -> tuple[l
     return list(map(Phone, (hmm_set.phones[phone] for phone in visits.phone[entered]), times, times[1:])), entered
 
 
-def _timed_words(
+def timed_words(
     segments: Segments, aligner: TranscriptAligner, vocabulary: Vocabulary, hmm_set: HmmSet, duration: float
 ) -> tuple[AlignedWord, ...]:
+    """The words of a path with their phones, none of which ends after `duration`."""
     _, visits, pronunciations, _ = aligner.cascade
     phones, entered = timed_phones(segments, visits, hmm_set)
     phones = [Phone(phone.phone, min(phone.start, duration), min(phone.end, duration)) for phone in phones]

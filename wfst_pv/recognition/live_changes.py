@@ -1,11 +1,14 @@
 """From one decoder to the next, when its graph changes. Tables that still hold are not laid out again."""
 
+import numpy as np
+
 from wfst_pv.acoustic.acoustics import Acoustics
 from wfst_pv.errors import InputError
 from wfst_pv.graph.changes import NewWords, origin_of, with_grammar, with_words
 from wfst_pv.graph.compiler import GrammarSource, LmSource, load_grammar_or_lm
 from wfst_pv.graph.graph import Graph
 from wfst_pv.graph.slot_files import SlotSources
+from wfst_pv.graph.splicing import added_unigrams
 from wfst_pv.search.decoder import BlockDecoder
 from wfst_pv.search.grammar_tables import extend_grammar
 
@@ -39,10 +42,19 @@ def with_more_words(
     graph, pronunciations = with_words(old, words, probability)
     table, rows = graph.cascade.pronunciations, len(old.cascade.pronunciations.word)
     if graph.cascade is old.cascade:
-        tables, network = decoder.tables, decoder.network
-    elif graph.grammar.kind == "n-gram" and table.word[rows:].min() > len(old.grammar.words):  # only new words
+        tables, network = decoder.tables if graph.grammar is old.grammar else None, decoder.network
+    elif _only_has_more_words(graph, old, rows):
         tables = extend_grammar(decoder.tables, graph.grammar.arcs, table)
     return BlockDecoder(graph, decoder.settings, tables=tables, network=network), pronunciations
+
+
+def _only_has_more_words(graph: Graph, old: Graph, rows: int) -> bool:
+    """Whether the pronunciations after the first `rows` are all of new words, and the old words keep their costs."""
+    if graph.grammar.kind != "n-gram" or graph.cascade.pronunciations.word[rows:].min() <= len(old.grammar.words):
+        return False
+    added = added_unigrams(old.grammar.arcs)
+    now, before = (own.grammar.arcs.cost[added.start : added.stop] for own in (graph, old))
+    return np.array_equal(now, before)
 
 
 def _score_alike(one: Acoustics, other: Acoustics) -> bool:

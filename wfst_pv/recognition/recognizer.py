@@ -5,7 +5,7 @@ import os
 import threading
 from collections.abc import Container, Iterable, Iterator
 from functools import partial
-from typing import NamedTuple
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 import numpy as np
 
@@ -24,6 +24,9 @@ from wfst_pv.search.decoder import BlockDecoder
 from wfst_pv.search.forced_alignment import Segments
 from wfst_pv.search.result import Result
 from wfst_pv.settings import SearchSettings
+
+if TYPE_CHECKING:  # which brings JAX and a tokenizer
+    from wfst_pv.recognition.whisper_rescoring import WhisperRescorer
 
 # A speaker's transform is robust to errors in the path that it is estimated from.
 _FIRST_PASS_ACTIVE = 250
@@ -47,6 +50,7 @@ class _Pipeline(NamedTuple):
 
     scorer: UtteranceScorer
     decoder: BlockDecoder
+    rescorer: "WhisperRescorer | None" = None
 
     def score(self, audio: Source | Utterance | np.ndarray, sample_rate: int | None) -> ScoredUtterance:
         acoustics = self.decoder.graph.model.acoustics
@@ -60,18 +64,35 @@ class _Pipeline(NamedTuple):
         return self.scorer.score_samples(to_mono(audio, sample_rate, rate, bandwidth))
 
     def finish(self, scored: ScoredUtterance) -> Result:
-        return self.scorer.result(scored, self.decoder.decode, self.decoder.pdfs)
+        result = self.scorer.result(scored, self.decoder.decode, self.decoder.pdfs)
+        return self.rescorer(result, scored.source) if self.rescorer and scored.source else result
 
 
 class Recognizer:
     """Recognises audio with a graph. Threads may share it, and change it while others use it.
 
     A change that fails leaves it as it was. A call that is under way ends with the graph that it began with.
+
+    With `rescore="whisper"` and a neural model, Whisper's own decoder corrects each result, also those of streams. It
+    chooses among the lattice's sentences. With an n-gram it may also bring in other words, if they fit the audio.
     """
 
-    def __init__(self, graph: Graph | Source, settings: SearchSettings = SearchSettings()) -> None:
-        decoder = BlockDecoder(load_graph(graph), settings)
-        self._pipeline = _Pipeline(scorer_for(decoder.graph, settings, decoder), decoder)
+    def __init__(
+        self,
+        graph: Graph | Source,
+        settings: SearchSettings = SearchSettings(),
+        *,
+        rescore: Literal["whisper"] | None = None,
+    ) -> None:
+        if rescore not in (None, "whisper"):
+            raise InputError(f"rescore is {rescore!r}", 'Give "whisper". To rescore with an n-gram, use a Rescorer.')
+        graph, rescorer = load_graph(graph), None
+        if rescore:
+            from wfst_pv.recognition.whisper_rescoring import WhisperRescorer
+
+            settings, rescorer = dataclasses.replace(settings, lattice=True), WhisperRescorer(graph)
+        decoder = BlockDecoder(graph, settings)
+        self._pipeline = _Pipeline(scorer_for(graph, settings, decoder), decoder, rescorer)
         self._changing = threading.Lock()
 
     def __getstate__(self) -> _Pipeline:
@@ -149,7 +170,12 @@ class Recognizer:
         scorer = self._pipeline.scorer
         if needs_first_pass(decoder.graph.model):  # only a first pass depends on the graph
             scorer = scorer_for(decoder.graph, decoder.settings, decoder)
-        self._pipeline = _Pipeline(scorer, decoder)
+        self._pipeline = self._pipeline._replace(scorer=scorer, decoder=decoder)
+
+
+def rescorer_of(recognizer: Recognizer) -> "WhisperRescorer | None":
+    """What corrects the recogniser's results, if anything does."""
+    return recognizer._pipeline.rescorer
 
 
 def recognize_rest(

@@ -1,5 +1,6 @@
 """Decoding the recordings of a batch: each whole, in parts, or in parts that are joined again."""
 
+import os
 from collections import Counter
 from collections.abc import Callable, Container, Iterator, Sequence
 from dataclasses import replace
@@ -12,7 +13,7 @@ from wfst_pv.output.writing import WriteResult
 from wfst_pv.parallel.cluster import Cluster
 from wfst_pv.parallel.workers import Jobs, map_in_order
 from wfst_pv.recognition.long_recordings import Parts, is_long
-from wfst_pv.recognition.recognizer import Recognizer, recognize_rest
+from wfst_pv.recognition.recognizer import Recognizer, recognize_rest, rescorer_of
 from wfst_pv.recognition.streaming import StreamSettings
 from wfst_pv.recognition.utterance_scorer import speaker_of, works_by_speaker
 from wfst_pv.search.lattices.rescoring import Rescorer, check_rescorable
@@ -48,12 +49,17 @@ class RecordingDecoder:
     ) -> None:
         self.recognizer, self.settings, self._split = recognizer, stream_settings or StreamSettings(), split
         self._all_long, self._wants_meaning = stream_settings is not None, wants_meaning
+        if rescorer_of(recognizer) and rescore:
+            raise InputError("results cannot be rescored both by Whisper and by an n-gram", "Choose one.")
+        if rescore == "whisper" and not os.path.exists(rescore):
+            raise InputError("here `rescore` is an n-gram", 'For Whisper, give Recognizer(graph, rescore="whisper").')
         if rescore:
             check_rescorable(recognizer.graph.grammar)
         larger = load_lm(rescore) if rescore else None
         self._rescorer = Rescorer(larger) if larger else None
         # All that its results depend on, besides the decoder and the audio.
-        self.options = (self.settings, split, self._all_long, larger and (larger.words, larger.arcs))
+        second_pass = (larger.words, larger.arcs) if larger else bool(rescorer_of(recognizer))
+        self.options = (self.settings, split, self._all_long, second_pass)
 
     def rescored(self, result: Result) -> Result:
         return self._rescorer(result) if self._rescorer else result

@@ -16,7 +16,7 @@ import numpy as np
 from wfst_pv.acoustic.scores import Scores
 from wfst_pv.audio.chunks import Chunk, ChunkReader
 from wfst_pv.errors import InputError, Source
-from wfst_pv.recognition.recognizer import Recognizer
+from wfst_pv.recognition.recognizer import Recognizer, rescorer_of
 from wfst_pv.search.decoder import Decoding, PartialResult
 from wfst_pv.search.result import Result
 from wfst_pv.settings import use_plain_numbers
@@ -72,6 +72,8 @@ class Stream:
         self._frame_rate, acoustics = model.frame_rate, model.acoustics
         self._reader = ChunkReader(sample_rate, channels, acoustics.sample_rate, acoustics.highest_frequency, source)
         self._scores = acoustics.score_stream(source, self._live)
+        self._rescorer = rescorer_of(recognizer)
+        self._samples, self._dropped = np.empty(0, np.float32), 0  # the latest, for the rescorer, and those before them
 
         self._searched = self._ended = 0  # the frame after the last that was searched, and after the last utterance
         self._began: int | None = None  # the first frame of the utterance under way
@@ -94,7 +96,7 @@ class Stream:
             raise InputError("the stream is finished", "Make a new one.")
         results: list[Result] = []
         for samples in self._reader.feed(chunk):
-            self._scores.feed(samples)
+            self._take(samples)
             results += self._steps()
         return results
 
@@ -103,7 +105,7 @@ class Stream:
         if self._finished:
             return []
         self._finished = True
-        self._scores.feed(self._reader.finish())
+        self._take(self._reader.finish())
         self._scores.close()
         results = list(self._steps())
         return results if self._began is None else [*results, *self._end_utterance()]
@@ -118,6 +120,24 @@ class Stream:
     def duration(self) -> float:
         """The seconds of audio that have been taken in. Until `finish`, the last few hundredths may be missing."""
         return self._reader.seconds
+
+    def _take(self, samples: np.ndarray) -> None:
+        self._scores.feed(samples)
+        if self._rescorer:
+            oldest = self._searched - self._frames(_RETREAT) if self._began is None else self._began
+            spent = max(self._sample_at(oldest), 0)
+            self._samples, self._dropped = np.concatenate([self._samples[spent:], samples]), self._dropped + spent
+
+    def _sample_at(self, frame: int) -> int:
+        """Where a frame starts among the samples that are kept."""
+        return round(frame * self._model.acoustics.sample_rate / self._frame_rate) - self._dropped
+
+    def _final(self, result: Result, began: int) -> Result:
+        """The result of the utterance that ends here, rescored if that is wanted, at the stream's times."""
+        if self._rescorer and result.status == "ok":  # Whisper's decoder needs the utterance encoded as a whole
+            samples = self._samples[self._sample_at(began) : self._sample_at(self._searched)]
+            result = self._rescorer(result, self._model.acoustics.score_source(samples))
+        return self._placed(result, began)
 
     def _placed(self, result: Result, began: int) -> Result:
         """From the times of an utterance that began at this frame to those of the stream."""
@@ -169,7 +189,7 @@ class Stream:
     def _end_utterance(self) -> Iterator[Result]:
         """End the utterance here. Silence and noise give no result."""
         began, free = self._began or 0, self._searched - self._frames(self._so_far.pause)
-        result = None if self._only_silence else self._placed(self._decoding.result(), began)
+        result = None if self._only_silence else self._final(self._decoding.result(), began)
         self._scores.end_utterance(was_speech=bool(result and result.status != "empty"))
         if result and result.status != "empty":
             free = max([free, *(self._frames(word.end) for word in result.words[-1:])])
@@ -196,7 +216,7 @@ class Stream:
                 self._began, self._so_far = None, _NOTHING
                 self._scores.end_utterance(was_speech=True)
                 lattice = result.lattice.until(words[-1].end) if result.lattice else None
-                return [self._placed(dataclasses.replace(result, words=words, lattice=lattice), began)]
+                return [self._final(dataclasses.replace(result, words=words, lattice=lattice), began)]
         return []
 
     @property

@@ -23,6 +23,15 @@ def cache_folder(name: str = "") -> Path | None:
     return folder if is_writable(folder) else None
 
 
+def is_first_time(name: str) -> bool:
+    """True once for each name, as long as the cache is kept. Without a cache it is never true."""
+    with suppress(OSError):
+        if folder := cache_folder("seen"):
+            (folder / name).touch(exist_ok=False)
+            return True
+    return False
+
+
 def drop_damaged_entry(warning: str) -> None:
     """If this warning is JAX's complaint about an entry in its compilation cache, delete that entry.
 

@@ -42,7 +42,7 @@ from wfst_pv.variation.syllable_dictionary import SyllableDictionary
 PhoneLm = Source | NGram | SyllableDictionary | None
 
 _SCALE = 0.5  # times the model's LM scale for words; chosen on LibriSpeech's development set
-_COMPILING = CompileSettings(silence_probability=0.5)
+_COMPILING = CompileSettings(silence_probability=0.5, other_words=0)
 
 
 class PhoneRecognizer:

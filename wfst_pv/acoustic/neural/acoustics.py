@@ -51,6 +51,7 @@ class NeuralAcoustics(Acoustics):
     head: Mapping[str, np.ndarray]
     bandwidth: float  # the least that the head was trained on, in hertz
     defaults: ModelDefaults = ModelDefaults()
+    language: str = ""  # Whisper's code for it, if it is known
 
     sample_rate, frame_rate = log_mel.SAMPLE_RATE, log_mel.FRAME_RATE
     __getstate__ = state_without_caches
@@ -92,7 +93,9 @@ class NeuralAcoustics(Acoustics):
 
     def score_source(self, samples: np.ndarray) -> "BottleneckScores":
         energies, paused, unsearched = log_mel.speech_spectrum(samples, self.filters)
-        return BottleneckScores(self, self._bottleneck(energies), paused, unsearched)
+        outputs: list[Any] = []
+        rows = self._bottleneck(energies, outputs.append if len(energies) <= WINDOW_FRAMES else None)
+        return BottleneckScores(self, rows, paused, unsearched, energies, *outputs)
 
     def score_stream(self, source: Source | None, live: bool) -> ScoreStream:
         windows = _LIVE if live else _RECORDED
@@ -118,6 +121,7 @@ class NeuralAcoustics(Acoustics):
             "layers": self.layers,
             "filters": self.filters,
             "bandwidth": self.bandwidth,
+            "language": self.language,
         }
         for name, array in self.head.items():
             folder.array(f"head_{name}", array)
@@ -140,12 +144,15 @@ class NeuralAcoustics(Acoustics):
 
         return BottleneckScores(self, self._with_ones(window, int((~paused).sum())), paused)
 
-    def _bottleneck(self, energies: np.ndarray) -> np.ndarray:
+    def _bottleneck(self, energies: np.ndarray, keep: Callable[[Any], None] | None = None) -> np.ndarray:
+        """`keep` is given the encoder's output for each window."""
         from wfst_pv.acoustic.jitting import jit
         from wfst_pv.acoustic.neural.head import bottleneck_of_output
 
         def window(first: int, end: int) -> np.ndarray:
             output, frames = self.encoder.padded_output(energies[first:end]), np.int32((end - first + 1) // 2)
+            if keep:
+                keep(output)
             return np.asarray(jit(bottleneck_of_output)(self._head_on_device, output, frames))[: end - first]
 
         return self._with_ones(window, len(energies))
@@ -203,6 +210,7 @@ def read_neural(folder: FolderReader, defaults: ModelDefaults) -> NeuralAcoustic
         {name.removeprefix("head_"): folder.array(name) for name in names},
         float(stored["bandwidth"]),
         defaults,
+        str(stored.get("language", "")),
     )
 
 
@@ -214,6 +222,22 @@ class BottleneckScores(ScoreSource):
     rows: np.ndarray  # float32 [frames that are not paused, bottleneck + 1]; the last column is 1
     paused: np.ndarray
     unsearched: int = 0
+    energies: np.ndarray | None = None  # of the same frames, if the whole utterance was scored at once
+    output: Any = None  # the encoder's, with its padding, if those fitted one window
+
+    def between(self, first: int, end: int) -> "BottleneckScores":
+        """The part from frame `first` up to `end`."""
+        if first <= 0 and end >= len(self.paused):
+            return self
+        kept = slice(*(np.count_nonzero(~self.paused[:frame]) for frame in (first, end)))
+        energies = None if self.energies is None else self.energies[kept]
+        return BottleneckScores(self.acoustics, self.rows[kept], self.paused[first:end], 0, energies)
+
+    def last_layer(self) -> np.ndarray:
+        """[encoder frames, width] for at most 30 s. Windows do not join up, so the encoder runs again over several."""
+        assert self.energies is not None
+        output = self.acoustics.encoder(self.energies) if self.output is None else np.asarray(self.output)
+        return output[: (len(self.energies) + 1) // 2, -output.shape[1] // len(self.acoustics.layers) :]
 
     def blocks(self, needed: np.ndarray | None) -> Iterator[np.ndarray]:
         return self._times(self.acoustics.output_matrix)

@@ -6,7 +6,6 @@ same, but the output for a shorter clip is not, and heads are trained on this ou
 
 from collections.abc import Mapping, Sequence
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -14,8 +13,13 @@ from jax import Array
 from wfst_pv.acoustic.jitting import jit
 from wfst_pv.acoustic.neural.layers import Weights, dense, for_products, gelu, normalised, padded, with_neighbours
 from wfst_pv.acoustic.neural.log_mel import scaled
-
-_HEAD_WIDTH = 64  # of attention, in every size of Whisper
+from wfst_pv.acoustic.neural.transformer import (
+    attention,
+    feed_forward,
+    feed_forward_weights,
+    in_heads,
+    self_attention_weights,
+)
 
 
 class Encoder:
@@ -55,19 +59,9 @@ def _stem(weights: Weights, spectrum: Array, frames: Array) -> Array:
 
 def _layer(weights: Weights, x: Array, frames: Array) -> Array:
     """Self-attention over the first `frames` rows of `x`, and a feed-forward network."""
-    heads = dense(normalised(x), weights, "qkv").reshape(len(x), 3, -1, _HEAD_WIDTH).transpose(1, 2, 0, 3)
-    ruled_out = jnp.where(jnp.arange(len(x)) < frames, 0, -1e30)
-
-    def attend(head: tuple[Array, Array, Array]) -> Array:
-        query, key, value = head
-        logits = query @ key.T + ruled_out
-        shares = jnp.exp(logits - logits.max(axis=1, keepdims=True))
-        return shares @ value / shares.sum(axis=1, keepdims=True)
-
-    # One head at a time, so that its square of logits stays in the cache.
-    attended = jax.lax.map(attend, (heads[0], heads[1], heads[2])).transpose(1, 0, 2).reshape(x.shape)
-    x = x + dense(attended, weights, "out")
-    return x + dense(gelu(dense(normalised(x), weights, "fc1")), weights, "fc2")
+    query, key, value = in_heads(dense(normalised(x), weights, "qkv"), 3)
+    x = x + dense(attention(query, key, value, jnp.arange(len(x)) < frames), weights, "out")
+    return x + feed_forward(x, weights)
 
 
 def _joined(outputs: Sequence[Array]) -> Array:
@@ -83,22 +77,4 @@ def _stem_weights(tensors: Mapping[str, np.ndarray]) -> Weights:
 
 
 def _layer_weights(tensors: Mapping[str, np.ndarray], prefix: str) -> Weights:
-    """The gain and offset of each normalisation, and the scale of the queries, go into the matrices after them."""
-
-    def linear(name: str, norm: str = "") -> tuple[np.ndarray, np.ndarray]:
-        matrix = tensors[f"{prefix}{name}.weight"].T
-        bias = tensors.get(f"{prefix}{name}.bias", np.zeros(matrix.shape[1], np.float32))
-        if not norm:
-            return matrix, bias
-        return tensors[f"{prefix}{norm}.weight"][:, None] * matrix, tensors[f"{prefix}{norm}.bias"] @ matrix + bias
-
-    query, key, value = (linear(f"self_attn.{part}_proj", "self_attn_layer_norm") for part in "qkv")
-    parts = {
-        "qkv": [
-            np.concatenate([q * _HEAD_WIDTH**-0.5, k, v], axis=-1) for q, k, v in zip(query, key, value, strict=True)
-        ],
-        "out": linear("self_attn.out_proj"),
-        "fc1": linear("fc1", "final_layer_norm"),
-        "fc2": linear("fc2"),
-    }
-    return {name + end: array for name, pair in parts.items() for end, array in zip(("", "_bias"), pair, strict=True)}
+    return self_attention_weights(tensors, prefix) | feed_forward_weights(tensors, prefix)

@@ -1,4 +1,4 @@
-"""What the encoder and the head are both made of, and the precision in which they compute."""
+"""What all the networks are made of, and the precision in which they compute."""
 
 import os
 from functools import cache
@@ -15,7 +15,7 @@ from wfst_pv.errors import InputError
 
 Weights = dict[str, Any]
 
-# Inputs are padded to a multiple of so many encoder frames, so that JAX compiles for a few lengths only.
+# Inputs are padded to a multiple of so many rows, so that JAX compiles for a few lengths only.
 _LENGTH_STEP = 64
 
 
@@ -38,9 +38,9 @@ def for_products(weights: Weights) -> Weights:
     return on_device({name: array.astype(types[name], "C") for name, array in weights.items()})
 
 
-def padded(rows: np.ndarray, per_frame: int = 1) -> np.ndarray:
-    """With zeros added up to a length that is compiled for. An encoder frame has `per_frame` rows."""
-    return np.pad(rows, ((0, -len(rows) % (per_frame * _LENGTH_STEP)), (0, 0)))
+def padded(rows: np.ndarray, steps: int = 1) -> np.ndarray:
+    """With rows of zeros added up to a length that is compiled for: a multiple of so many `steps`."""
+    return np.pad(rows, [(0, -len(rows) % (steps * _LENGTH_STEP))] + [(0, 0)] * (rows.ndim - 1))
 
 
 def product(x: Array, matrix: Array) -> Array:

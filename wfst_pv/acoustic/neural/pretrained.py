@@ -1,10 +1,11 @@
-"""The published weights of a Whisper encoder: found in a folder or a cache, or else downloaded from Hugging Face.
+"""The published weights of a Whisper model: found in a folder or a cache, or else downloaded from Hugging Face.
 
-Only `model.safetensors` is read, which holds arrays and no code.
+Only `model.safetensors` is read, and for the decoder `tokenizer.json`. Neither holds code.
 """
 
 import hashlib
 import os
+from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
@@ -18,8 +19,8 @@ from wfst_pv.storage.cache import cache_folder
 
 WEIGHTS_FILE = "model.safetensors"
 SHORT_NAMES = ("whisper-tiny", "whisper-base", "whisper-small")
+AS_PUBLISHED = f"Give the {WEIGHTS_FILE} of a Whisper model, as the transformers library saves it."
 _PUBLISHER = "openai/"
-_PREFIXES = ("model.encoder.", "encoder.")  # of the whole model's tensors, and of those saved without its output layer
 _WIDEST = 1280  # as Whisper's largest
 
 
@@ -42,7 +43,7 @@ class EncoderWeights(NamedTuple):
 
     @property
     def num_layers(self) -> int:
-        return sum(name.endswith(".fc1.weight") for name in self.tensors)
+        return count_layers(self.tensors)
 
     @property
     def width(self) -> int:
@@ -51,6 +52,11 @@ class EncoderWeights(NamedTuple):
     @property
     def filters(self) -> int:
         return int(self.tensors["conv1.weight"].shape[1])
+
+
+def count_layers(names: Iterable[str]) -> int:
+    """The layers of an encoder or a decoder, from the names of its tensors."""
+    return sum(name.endswith(".fc1.weight") for name in names)
 
 
 def encoder_source(name: Source) -> str:
@@ -65,8 +71,10 @@ def encoder_source(name: Source) -> str:
 
 def load_encoder(source: str, sha256: str | None = None) -> EncoderWeights:
     """The weights from a repository or a folder. If `sha256` is given, others are refused."""
-    file = weights_file(source)
-    tensors, content = _read_tensors(file), hashlib.sha256()
+    file = published_file(source)
+    tensors, content = read_tensors(file, "encoder"), hashlib.sha256()
+    if problem := _what_is_wrong(tensors):
+        raise InputError(f"this is no Whisper encoder: {problem}", AS_PUBLISHED, file)
     for name in sorted(tensors):
         content.update(name.encode())
         content.update(tensors[name].data)
@@ -76,48 +84,44 @@ def load_encoder(source: str, sha256: str | None = None) -> EncoderWeights:
     return EncoderWeights(EncoderId(source, content.hexdigest()), tensors)
 
 
-def weights_file(source: str) -> Path:
+def published_file(source: str, name: str = WEIGHTS_FILE) -> Path:
     """A copy that the user put in wfst-pv's cache comes first. The network is used only if there is no copy."""
-    if (placed := _own_place(source) / WEIGHTS_FILE).is_file():
+    if (placed := _own_place(source) / name).is_file():
         return placed
     if os.path.isabs(source):
-        if not (file := Path(source, WEIGHTS_FILE)).is_file():
-            remedy = f"Put the Whisper model's {WEIGHTS_FILE} there, or in {placed.parent}."
-            raise InputError(f"the encoder's folder has no {WEIGHTS_FILE}", remedy, source)
+        if not (file := Path(source, name)).is_file():
+            remedy = f"Put the Whisper model's {name} there, or in {placed.parent}."
+            raise InputError(f"the encoder's folder has no {name}", remedy, source)
         return file
     if source.removeprefix(_PUBLISHER) not in SHORT_NAMES:  # a stored model must not make us fetch just anything
-        raise InputError(f"the encoder {source} is none that wfst-pv downloads", f"Put its weights at {placed}.")
+        raise InputError(f"the encoder {source} is none that wfst-pv downloads", f"Put its {name} at {placed}.")
     import huggingface_hub as hub
 
     with suppress(OSError):
-        return Path(hub.hf_hub_download(source, WEIGHTS_FILE, local_files_only=True))
+        return Path(hub.hf_hub_download(source, name, local_files_only=True))
     try:
-        return Path(hub.hf_hub_download(source, WEIGHTS_FILE))  # which shows its size and progress
+        return Path(hub.hf_hub_download(source, name))  # which shows its size and progress
     except Exception as error:  # the hub's client and its transports have no common class
-        cause = f"the encoder {source} is not on this machine, and cannot be downloaded ({type(error).__name__})"
-        remedy = f"Connect to the network, or fetch {hub.hf_hub_url(source, WEIGHTS_FILE)} and put it at {placed}."
-        raise InputError(cause, remedy) from None
+        cause = f"{name} of {source} is not on this machine, and cannot be downloaded ({type(error).__name__})"
+        remedy = f"Connect to the network, or fetch https://huggingface.co/{source}/resolve/main/{name}"
+        raise InputError(cause, f"{remedy} and put it at {placed}.") from None
 
 
 def _own_place(source: str) -> Path:
     return (cache_folder() or Path("$WFST_PV_CACHE")) / "encoders" / Path(source).name
 
 
-def _read_tensors(file: Path) -> dict[str, np.ndarray]:
+def read_tensors(file: Path, prefix: str) -> dict[str, np.ndarray]:
+    """The float32 tensors under a prefix, by the rest of their names. A whole model has `model.` before the prefix."""
     try:
         with safe_open(file, "numpy") as stored:
-            tensors = {
-                name.removeprefix(prefix): np.ascontiguousarray(stored.get_tensor(name), np.float32)
+            return {
+                name.partition(f"{prefix}.")[2]: np.ascontiguousarray(stored.get_tensor(name), np.float32)
                 for name in stored.keys()  # noqa: SIM118 - it is no mapping
-                for prefix in _PREFIXES
-                if name.startswith(prefix)
+                if name.removeprefix("model.").startswith(f"{prefix}.")
             }
     except (SafetensorError, OSError, TypeError) as error:
         raise InputError(f"cannot read the weights: {error}", "Delete the file, and fetch it again.", file) from None
-    if problem := _what_is_wrong(tensors):
-        remedy = f"Give the {WEIGHTS_FILE} of a Whisper model, as the transformers library saves it."
-        raise InputError(f"this is no Whisper encoder: {problem}", remedy, file)
-    return tensors
 
 
 def _what_is_wrong(tensors: dict[str, np.ndarray]) -> str:
@@ -128,7 +132,7 @@ def _what_is_wrong(tensors: dict[str, np.ndarray]) -> str:
     if (width := len(first)) % 64 or not 0 < width <= _WIDEST or first.shape[1] not in (80, 128):
         return f"it takes {first.shape[1]} filters to a width of {width}"
     parts = {"conv1": (width, first.shape[1], 3), "conv2": (width, width, 3), "embed_positions": (1500, width)}
-    for n in range(sum(name.endswith(".fc1.weight") for name in tensors)):
+    for n in range(count_layers(tensors)):
         layer: dict[str, tuple[int, ...]] = {
             f"self_attn.{part}_proj": (width, width) for part in ("q", "k", "v", "out")
         }

@@ -35,7 +35,7 @@ from wfst_pv.training.neural.feature_cache import FeatureCache, Shard
 from wfst_pv.training.neural.targets import TargetAligner, Targets, shard_targets
 
 # What suits heads of this kind. The first two are then set on held-out speech.
-DEFAULTS = ModelDefaults(lm_scale=7.0, word_penalty=0.5)
+DEFAULTS = ModelDefaults(lm_scale=7.0, word_penalty=0.5, other_words=0.01)
 
 _LAYERS, _WIDTH, _BLOCKS, _BOTTLENECK = 4, 384, 3, 160  # the first is how many of the encoder's the head takes
 _PRIOR_SHARE = 0.6  # of the log-priors, which scores have taken off them

@@ -19,7 +19,7 @@ from wfst_pv.language.building import build_lm
 from wfst_pv.parallel.workers import Jobs
 from wfst_pv.phonology.lexicon import Lexicon, LexiconFile
 from wfst_pv.phonology.rules.reading import Rules
-from wfst_pv.settings import ModelDefaults, TrainSettings
+from wfst_pv.settings import CompileSettings, ModelDefaults, TrainSettings
 from wfst_pv.training.neural.epochs import HeadTrainer
 from wfst_pv.training.outcome import Trained, nothing_left
 from wfst_pv.training.tuning import tune
@@ -94,6 +94,6 @@ def _tuned(model: Model, texts: Transcripts, held_out: Sequence[Utterance], jobs
     sentences = [" ".join(words) for name, words in texts.words.items() if name not in names]
     unseen = sorted({word for name in names for word in texts.words[name]})
     with collecting_warnings():  # about a bigram that the user never sees
-        graph = compile_graph(lm=build_lm([*sentences, *unseen]), model=model)
+        graph = compile_graph(lm=build_lm([*sentences, *unseen]), model=model, settings=CompileSettings(other_words=0))
     best = tune(graph, held_out, jobs=jobs)
     return replace(model.defaults, lm_scale=best.lm_scale, word_penalty=best.word_penalty)

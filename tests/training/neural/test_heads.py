@@ -1,0 +1,121 @@
+"""Training and adapting a head, on the demo's clips and on a little real speech."""
+
+from dataclasses import replace
+
+import jax
+import numpy as np
+import optax
+import pytest
+
+import wfst_pv
+from wfst_pv import InputError, TrainSettings
+from wfst_pv.acoustic.neural.encoder import Encoder
+from wfst_pv.acoustic.neural.head import initial_weights
+from wfst_pv.training.neural import descent
+from wfst_pv.training.neural.augmentation import augmented
+
+SETTINGS = TrainSettings(encoder="whisper-tiny", copies=2, epochs=8)
+
+
+@pytest.fixture(scope="module")
+def speech(clips):
+    return wfst_pv.read_corpus([next(iter(clips)).parent])
+
+
+@pytest.fixture(scope="module")
+def monophones(speech):
+    return wfst_pv.train(speech, "en-us", settings=TrainSettings(stage="monophones")).model
+
+
+@pytest.fixture(scope="module")
+def uninterrupted(whisper, speech, monophones):
+    return wfst_pv.train(speech, start=monophones, settings=SETTINGS).model
+
+
+def test_one_command_trains_from_audio_transcripts_and_a_lexicon(whisper, cli, speech, tmp_path):
+    folder = speech[0].path.parent
+    options = (
+        "--lexicon",
+        "en-us",
+        "--stage",
+        "monophones",
+        "--encoder",
+        "whisper-tiny",
+        "--copies",
+        1,
+        "--epochs",
+        24,
+    )
+    status, _, err = cli("train", folder, *options, "-o", "model")
+    assert status == 0 and "Realigned 12 utterances" in err
+    assert [path.name for path in tmp_path.iterdir()] == ["model"]
+    assert "WER 0.00%" in cli("decode", "--model", "model", "--grammar", "home", folder).err
+
+
+def test_a_run_that_is_stopped_resumes_to_the_same_head(uninterrupted, speech, monophones, tmp_path, monkeypatch):
+    def stop_late(line):
+        if line.startswith("Step") and "epoch 6" in line:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        wfst_pv.train(speech, start=monophones, settings=SETTINGS, work=tmp_path, log=stop_late)
+    lines, encoded, original = [], [], Encoder.padded_output
+    monkeypatch.setattr(Encoder, "padded_output", lambda *given: encoded.append(1) or original(*given))
+    resumed = wfst_pv.train(speech, start=monophones, settings=SETTINGS, work=tmp_path, log=lines.append).model
+    assert sum(line.startswith("Step") for line in lines) == 2
+    assert len(encoded) <= len(speech)  # the sample for the mean and the deviation, and none of the copies
+    assert resumed.acoustics.fingerprint == uninterrupted.acoustics.fingerprint
+
+
+def test_the_cache_keeps_within_its_bound(whisper, speech, monophones, tmp_path):
+    sizes, bound = [], 2e6
+
+    def measure(_):
+        sizes.append(sum(file.stat().st_size for file in tmp_path.glob("encoded-*/*")))
+
+    settings = replace(SETTINGS, epochs=1, cache_size=bound / 1e9)
+    wfst_pv.train(speech, start=monophones, settings=settings, work=tmp_path, log=measure)
+    assert bound / 3 < max(sizes) < 1.1 * bound < 2 * 24 * 50 * 1536  # the last is all of two copies
+
+
+def test_adapting_fits_the_new_speech_better_and_keeps_the_rest(tiny, speech, read_speech):
+    adapted = wfst_pv.train(speech, start="en-tiny", settings=TrainSettings(copies=1, epochs=6)).model
+
+    def misfit(model, utterances):
+        return np.mean([one.misfit for one in wfst_pv.align(utterances, model, max_misfit=1) if not one.error])
+
+    assert misfit(adapted, speech) < 0.9 * misfit(tiny, speech)
+    assert misfit(adapted, read_speech) < adapted.defaults.max_misfit / 2
+
+
+@pytest.mark.parametrize(
+    ("start", "settings", "cause"),
+    [
+        ("en-us", TrainSettings(epochs=2), "only a neural head has a use for epochs"),
+        ("en-us", replace(SETTINGS, stage="sat"), "so stage would have no effect"),
+        (None, replace(SETTINGS, encoder="wav2vec2"), "no such encoder"),
+    ],
+)
+def test_settings_without_effect_are_refused(whisper, speech, start, settings, cause):
+    with pytest.raises(InputError, match=cause):
+        wfst_pv.train(speech, "en-us", start=start, settings=settings)
+
+
+def test_the_loss_is_a_cross_entropy(monkeypatch):
+    """Without dropout, and with both halves of each frame alike, it is optax's over all the logits."""
+    monkeypatch.setattr(descent, "_DROPOUT", 0.0)
+    random, weights = np.random.default_rng(0), initial_weights(jax.random.key(0), 6, 8, 2, 4, 9)
+    weights["bottleneck"] = np.tile(weights["bottleneck"][:, :4], 2)
+    features = random.integers(-50, 50, (4, descent.CHUNK, 6)).astype(np.int8)
+    pdfs = random.integers(9, size=(4, descent.CHUNK, 1)).repeat(2, axis=2)
+    logits = descent.bottleneck(weights, features, descent.CHUNK) @ weights["output"] + weights["output_bias"]
+    expected = optax.softmax_cross_entropy_with_integer_labels(logits, pdfs.reshape(4, -1)).mean()
+    assert descent.loss(weights, features, pdfs, np.uint32(0))[1] == pytest.approx(expected, rel=1e-5)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_an_altered_copy_says_where_its_frames_came_from(seed):
+    samples = np.zeros(48_000, np.float32)
+    samples[32_000:32_080] = np.random.default_rng(1).choice([-1, 1], 80)  # a click in frame 200
+    copy = augmented(samples, np.random.default_rng(seed), [])
+    assert (np.abs(copy.samples).argmax() / 160 - copy.lead) * copy.speed == pytest.approx(200, abs=2)
