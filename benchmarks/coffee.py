@@ -12,6 +12,7 @@ from measuring import arguments, machine
 from scipy.stats import binomtest
 
 import wfst_pv
+from wfst_pv.acoustic.built_in import BUILT_IN_MODELS
 from wfst_pv.audio.reading import read_audio
 
 RATE = 16000
@@ -44,15 +45,18 @@ def is_understood(result: wfst_pv.Result, slots: Mapping[str, str]) -> bool:
 
 def main() -> None:
     folder = arguments(__doc__).corpora / "coffee"
-    recognizer = wfst_pv.Recognizer(wfst_pv.compile_graph(folder / "coffee.gram"))
     clips, labels = orders(folder, "eval")
     noise = read_audio(folder / "kitchen.flac", RATE)
-    print(f"{machine()}\n\n{len(clips)} orders\n\n| Recordings | Understood % (95% interval) |\n|---|---|")
-    sets = {"As they are": clips} | {f"In noise, draw {seed}": with_noise(clips, noise, seed) for seed in (1, 2, 3)}
-    for name, own in sets.items():
-        right = sum(map(is_understood, (recognizer.recognize(clip, RATE) for clip in own), labels))
-        low, high = binomtest(right, len(clips)).proportion_ci(method="wilson")
-        print(f"| {name} | {100 * right / len(clips):.1f} ({100 * low:.1f} to {100 * high:.1f}) |", flush=True)
+    sets = {"As they are": clips} | {f"In noise, draw {n}": list(with_noise(clips, noise, n)) for n in (1, 2, 3)}
+    print(f"{machine()}\n\nUnderstood % of {len(clips)} orders (95% interval)\n")
+    print(f"| Model | {' | '.join(sets)} |\n|---|{'---|' * len(sets)}")
+    for model in BUILT_IN_MODELS:
+        recognizer, cells = wfst_pv.Recognizer(wfst_pv.compile_graph(folder / "coffee.gram", model=model)), []
+        for own in sets.values():
+            right = sum(map(is_understood, (recognizer.recognize(clip, RATE) for clip in own), labels))
+            low, high = binomtest(right, len(clips)).proportion_ci(method="wilson")
+            cells.append(f"{100 * right / len(clips):.1f} ({100 * low:.1f} to {100 * high:.1f})")
+        print(f"| `{model}` | {' | '.join(cells)} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -70,10 +70,12 @@ def machine() -> str:
     return f"{next(names, platform.machine())}, Python {platform.python_version()}"
 
 
-def run(*command: object, quiet: bool = False) -> Usage:
+def run(*command: object, quiet: bool = False, one_core: bool = False) -> Usage:
     """Run Python with these arguments, from start-up to exit."""
     with tempfile.NamedTemporaryFile("r") as report:
         metered = [sys.executable, "-c", _METER, report.name, sys.executable, *map(str, command)]
+        if one_core:
+            metered = ["taskset", "--cpu-list", str(min(os.sched_getaffinity(0))), *metered]
         environment = {name: value for name, value in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"}
         subprocess.run(metered, check=True, capture_output=quiet, env=environment)
         return Usage(*map(float, report.read().split()))

@@ -31,4 +31,18 @@ if [ "$heard" != "clip $said" ]; then
 fi
 echo "$heard" > heard.txt
 env/bin/wfst-pv score heard.txt heard.txt --audio clip.wav --html report.html
+
+env/bin/python - <<'PYTHON'
+import av
+
+with av.open("clip.wav") as source, av.open("memo.m4a", "w") as memo:
+    stream = memo.add_stream("aac", rate=44100, layout="mono")
+    for frame in [*source.decode(audio=0), None]:
+        memo.mux(stream.encode(frame))
+PYTHON
+heard=$(HF_HUB_CACHE="$scratch/hub" env/bin/wfst-pv decode --model en-tiny --lm en-us memo.m4a)
+if [ "$heard" != "memo $said" ]; then
+  echo "expected 'memo $said' from the neural model, but got '$heard'" >&2
+  exit 1
+fi
 echo "The installed program works."

@@ -9,6 +9,8 @@ import numpy as np
 import pytest
 import soundfile
 
+from wfst_pv.cli import console
+
 
 @pytest.fixture
 def folder(clips):
@@ -122,3 +124,17 @@ def test_a_full_disk_is_an_error_without_a_traceback(home):
         command = [sys.executable, "-m", "wfst_pv", "inspect", home, "--sample", "2"]
         outcome = subprocess.run(command, stdout=full, stderr=subprocess.PIPE, text=True, check=False)
     assert (outcome.returncode, outcome.stderr) == (2, "error: standard output: No space left on device\n")
+
+
+def test_dictation_at_a_terminal_is_told_once_of_the_neural_models(cli, clips, tmp_path, monkeypatch):
+    monkeypatch.setenv("WFST_PV_CACHE", str(tmp_path / "cache"))
+    clip = next(iter(clips))
+    assert cli("lm", clip.parent, "-o", "words.arpa").status == 0
+
+    def is_told(*options):
+        return "en-base" in cli("decode", *options, clip).err
+
+    assert not is_told("--lm", "words.arpa")
+    monkeypatch.setattr(type(console.err), "is_terminal", True)
+    assert not is_told("--lm", "words.arpa", "--model", "en-us") and not is_told("--grammar", "digits")
+    assert [is_told("--lm", "words.arpa") for _ in range(2)] == [True, False]

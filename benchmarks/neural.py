@@ -1,0 +1,101 @@
+"""The built-in models on LibriSpeech: their errors, and then their speed beside PocketSphinx and faster-whisper.
+
+Hypotheses are kept in the work folder, so a second run resumes. The peer needs `pip install faster-whisper`, and the
+extra `peers` to convert its weights.
+"""
+
+from collections.abc import Sequence
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import soundfile
+import soxr
+from measuring import PEERS, arguments, as_wav, error_rate, machine, run, seconds, speech, with_interval
+from scipy import signal
+
+from wfst_pv.acoustic.built_in import BUILT_IN_MODELS
+from wfst_pv.audio.utterance import Utterance
+from wfst_pv.scoring.transcripts import read_transcripts
+
+NEURAL = BUILT_IN_MODELS[1:]
+PARTS = ("eval", "eval-other")
+RESCORING = ("--rescore", "whisper")
+
+
+def on_the_telephone(utterances: Sequence[Utterance], folder: Path) -> list[Path]:
+    """Copies with 300 to 3,400 Hz, at 8 kHz, in µ-law."""
+    folder.mkdir(exist_ok=True)
+    band, paths = signal.butter(6, (300, 3400), "bandpass", fs=8000, output="sos"), []
+    for utterance in utterances:
+        paths.append(path := folder / f"{utterance.id}.wav")
+        if not path.exists():
+            narrow = signal.sosfilt(band, soxr.resample(utterance.read(16000), 16000, 8000))
+            soundfile.write(path, np.clip(narrow, -1, 1), 8000, "ULAW")
+    return paths
+
+
+@cache
+def graph_of(model: str, work: Path) -> Path:
+    if not (graph := work / model).exists():
+        run("-m", "wfst_pv", "compile", "--model", model, "--lm", "en-us", "-o", graph, quiet=True)
+    return graph
+
+
+def accuracy(corpora: Path, work: Path) -> None:
+    print("\n| System | " + " | ".join(f"`{part}`" for part in PARTS) + " |\n|---|---|---|")
+    rows = [("en-us", ""), *((model, way) for way in ("", "rescored", "telephone") for model in NEURAL)]
+    for model, way in rows:
+        cells = []
+        for part in PARTS:
+            utterances, found = speech(corpora, part, 1), work / f"{model}-{part}-{way or 'plain'}.txt"
+            if not found.exists():
+                paths = (
+                    on_the_telephone(utterances, work / "8k") if way == "telephone" else [u.path for u in utterances]
+                )
+                decode = ("-m", "wfst_pv", "decode", "--graph", graph_of(model, work), "-o", found)
+                run(*decode, *(RESCORING if way == "rescored" else ()), *paths, quiet=True)
+            cells.append(with_interval(error_rate(utterances, read_transcripts(found))))
+        print(f"| `{model}`{way and ', '}{way} | {' | '.join(cells)} |", flush=True)
+
+
+def converted(size: str, work: Path) -> Path:
+    """The same published weights, in faster-whisper's format."""
+    if not (folder := work / f"faster-whisper-{size}").exists():
+        from ctranslate2.converters import TransformersConverter
+
+        TransformersConverter(f"openai/whisper-{size}", copy_files=["tokenizer.json"]).convert(
+            str(folder), None, "int8"
+        )
+    return folder
+
+
+def speed(utterances: Sequence[Utterance], work: Path) -> None:
+    audio, paths, found = seconds(utterances), as_wav(utterances, work / "wav"), work / "timed.txt"
+    commands: dict[str, tuple[object, ...]] = {}
+    for model in BUILT_IN_MODELS:
+        decode = ("-m", "wfst_pv", "decode", "--graph", graph_of(model, work), "--jobs", 1, "-o", found)
+        commands |= {f"`{model}`": decode} | (
+            {f"`{model}`, rescored": (*decode, *RESCORING)} if model in NEURAL else {}
+        )
+    for size in (model.removeprefix("en-") for model in NEURAL):
+        commands[f"faster-whisper, {size}"] = (PEERS / "faster_whisper_decode.py", converted(size, work), found)
+    commands["PocketSphinx"] = (PEERS / "pocketsphinx_decode.py", "en-us", found)
+
+    print(f"\n{len(utterances):,} utterances, {audio:,.0f} s\n")
+    print("| System | WER % | CPU s per audio s | Peak MB |\n|---|---|---|---|")
+    for name, command in commands.items():  # `accuracy` has filled the caches of compiled code
+        cpu, _, megabytes = run(*command, *paths, quiet=True, one_core=True)
+        wer = with_interval(error_rate(utterances, read_transcripts(found)))
+        print(f"| {name} | {wer} | {cpu / audio:.4f} | {megabytes:,.0f} |", flush=True)
+
+
+def main() -> None:
+    options = arguments(__doc__, every=16)
+    print(machine())
+    accuracy(options.corpora, options.work)
+    speed([one for part in PARTS for one in speech(options.corpora, part, options.every)], options.work)
+
+
+if __name__ == "__main__":
+    main()
