@@ -44,6 +44,7 @@ nav:
   - index.md
   - first-steps.md
   - Guides:
+      - guides/neural-models.md
       - guides/voice-commands.md
       - guides/live-grammars.md
       - guides/streaming.md

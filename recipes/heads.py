@@ -12,7 +12,7 @@ import wfst_pv
 from wfst_pv.acoustic.built_in import save_head
 from wfst_pv.cli.console import tell
 
-ENCODERS = {"en-tiny": "whisper-tiny", "en-base": "whisper-base"}
+ENCODERS = {"en-tiny": "whisper-tiny"}
 TRAINING = wfst_pv.TrainSettings(oov="guess", copies=3, epochs=2)
 
 
@@ -34,7 +34,7 @@ def tuned_graph(experiment: Experiment, name: str) -> wfst_pv.Graph:
 
 
 def recipe(experiment: Experiment) -> None:
-    for name in list(ENCODERS)[: 1 if experiment.small else None]:
+    for name in ENCODERS:
         graph = partial(experiment.graph, name, partial(tuned_graph, experiment, name))
         for test in ("eval", "eval-other"):
             experiment.decode(f"{name}/{test}", experiment.corpus(f"librispeech/{test}", 20), graph)

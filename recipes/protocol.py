@@ -33,7 +33,6 @@ from wfst_pv.storage.files import write_atomically
 from wfst_pv.training.outcome import Trained
 
 STAGES = ("triphones", "lda", "sat")
-ENCODER = "whisper-tiny"
 
 MakeModel = Callable[[], wfst_pv.Model]
 MakeGraph = Callable[[], wfst_pv.Graph]
@@ -242,11 +241,6 @@ class Experiment:
         """Train each stage, tune its weights on dev, and test it."""
         for stage in STAGES:
             self.decode(stage, baseline.test, partial(self.tuned_graph, stage, baseline, stage), baseline.searching)
-
-    def head(self, baseline: Baseline) -> wfst_pv.Model:
-        """What `train --encoder` makes. It takes up the triphones' checkpoints."""
-        settings = dataclasses.replace(baseline.training, encoder=ENCODER, epochs=1 if self.small else None)
-        return self.model("neural", partial(self.train, baseline, settings=settings))
 
     def print_table(self) -> None:
         compared = ["Relative change %", "95% interval"] if self._comparisons else []

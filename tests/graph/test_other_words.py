@@ -19,9 +19,10 @@ def lexicon():
     return {word: " ".join(whole.lookup(word)[0].phones) for word in words} | {"[noise]": "+NSN+", "<unk>": "+SPN+"}
 
 
-def graph_of(lexicon, probability, sentences=SENTENCES, **more):
+def graph_of(lexicon, probability, **more):
+    lm = wfst_pv.build_lm(SENTENCES, wfst_pv.LmSettings(smoothing="witten-bell"))
     settings = CompileSettings(other_words=probability)
-    return wfst_pv.compile_graph(lm=wfst_pv.build_lm(sentences), lexicon=lexicon, settings=settings, **more)
+    return wfst_pv.compile_graph(lm=lm, lexicon=lexicon, settings=settings, **more)
 
 
 def test_they_share_the_probability_and_other_sentences_keep_their_costs(lexicon):

@@ -83,7 +83,7 @@ Model = Annotated[
     str | None,
     Option(
         metavar="M",
-        help="`en-tiny` or `en-base`, which are neural, or a model folder, ours or Sphinx's. By default `en-us`.",
+        help="`en-tiny`, which is neural, or a model folder, ours or Sphinx's. By default `en-us`.",
         rich_help_panel=_GRAPH,
     ),
 ]

@@ -29,10 +29,10 @@ from wfst_pv.search.result import Result
 from wfst_pv.search.words import Hypothesis, Word
 
 # These were chosen on LibriSpeech's development sets. Costs are in the unit of the search.
-_WHISPER_WEIGHT = 2.0
-_MOST_LOST = 12.0  # the acoustic cost that a proposed edit may add
+_WHISPER_WEIGHT = 2.5
+_MOST_LOST = 10.0  # the acoustic cost that a proposed edit may add, and as much again for each word that it replaces
 _UNKNOWN_WORD = 14.0  # the cost in the n-gram of a word that it lacks
-_CONFIDENCE_SCALE = 0.25
+_CONFIDENCE_SCALE = 0.15
 
 _LATTICE_EDITS = 1.0  # the most that are judged, for each word
 _TOKENS_AFTER = 3  # Whisper's cost of an edit takes in so many of the tokens that follow it.
@@ -45,7 +45,7 @@ class WhisperRescorer:
     def __init__(self, graph: Graph) -> None:
         if not isinstance(acoustics := graph.model.acoustics, NeuralAcoustics):
             cause = f"the model {graph.model.name} has no Whisper encoder, so Whisper's decoder cannot rescore"
-            raise InputError(cause, "Use --model en-base, or a model from `train --encoder`.")
+            raise InputError(cause, "Use --model en-tiny, or a model from `train --encoder`.")
         shared_decoder(acoustics.encoder_id.source)  # now, so that a failed download costs no decoding
 
     def __call__(self, result: Result, source: ScoreSource) -> Result:
@@ -160,7 +160,8 @@ class _Span:
         for edit in proposed:
             words = edited(self.sentence, [edit])
             lost = self._acoustic_cost(words) - acoustic
-            if lost <= _MOST_LOST and math.isfinite(cost := lost + self._graph_cost(words) - in_graph):
+            fits = lost <= _MOST_LOST * (1 + edit.end - edit.first)
+            if fits and math.isfinite(cost := lost + self._graph_cost(words) - in_graph):
                 yield edit._replace(cost=cost)
 
     def _acoustic_cost(self, words: Sequence[str]) -> float:
