@@ -15,7 +15,13 @@ from wfst_pv.recognition.proposals import Proposal
 from wfst_pv.search.lattices.edits import edited
 
 RATE = 16000
-pytestmark = pytest.mark.filterwarnings("ignore:training a G2P model")
+GARDEN, NO_GARDEN = "make the garden lights blue", ["make the guard lights blue", "make the hall lights blue"]
+pytestmark = pytest.mark.filterwarnings("ignore::wfst_pv.InputWarning")  # about tiny n-grams, and training G2P
+
+
+@pytest.fixture(scope="module")
+def garden(clips):
+    return next(clip for clip, said in clips.items() if said == GARDEN)
 
 
 @pytest.fixture(scope="module")
@@ -50,14 +56,13 @@ def test_it_removes_errors_and_keeps_times_and_confidences(graph, rescoring, rea
         assert np.mean(kept) > 0.5
 
 
-def test_a_word_that_the_graph_lacks_gets_in_unless_it_is_a_grammar(tiny, clips):
-    clip, said = next(iter(clips.items()))
-    sentences = ["what's the temper in the office", "what's the time in the office"]
+def test_a_word_that_the_graph_lacks_gets_in_unless_it_is_a_grammar(tiny, garden):
     closed = wfst_pv.CompileSettings(other_words=0)
-    ngram = wfst_pv.compile_graph(lm=wfst_pv.build_lm(sentences), model=tiny, settings=closed)
-    assert "temperature" not in Recognizer(ngram).recognize(clip).text
-    assert pickle.loads(pickle.dumps(Recognizer(ngram, rescore="whisper"))).recognize(clip).text == said
-    assert Recognizer(wfst_pv.compile_graph(sentences, model=tiny), rescore="whisper").recognize(clip).text in sentences
+    ngram = wfst_pv.compile_graph(lm=wfst_pv.build_lm(NO_GARDEN), model=tiny, settings=closed)
+    assert "garden" not in Recognizer(ngram).recognize(garden).text
+    assert pickle.loads(pickle.dumps(Recognizer(ngram, rescore="whisper"))).recognize(garden).text == GARDEN
+    grammar = wfst_pv.compile_graph(NO_GARDEN, model=tiny)
+    assert Recognizer(grammar, rescore="whisper").recognize(garden).text in NO_GARDEN
 
 
 def test_it_chooses_within_a_grammar_and_the_meaning_follows(tiny, clips):
@@ -94,12 +99,11 @@ def test_long_utterances_and_streams(graph, rescoring, read_speech, tmp_path):
         assert_timed([word for result in results for word in result.words], len(audio) / RATE)
 
 
-def test_the_command(tiny, cli, clips):
-    clip, said = next(iter(clips.items()))
-    assert cli("lm", clip.parent, "--max-words", 12, "-o", "few.arpa").status == 0
+def test_the_command(tiny, cli, garden):
+    wfst_pv.write_arpa(wfst_pv.build_lm(NO_GARDEN), "few.arpa")
     options = ("--lm", "few.arpa", "--rescore", "whisper", "--format", "json")
-    assert json.loads(cli("decode", "--model", "en-tiny", "--other-words", 0, *options, clip).out)["text"] == said
-    status, _, err = cli("decode", *options, clip)
+    assert json.loads(cli("decode", "--model", "en-tiny", "--other-words", 0, *options, garden).out)["text"] == GARDEN
+    status, _, err = cli("decode", *options, garden)
     assert status == 2 and "en-us has no Whisper encoder" in err
 
 
