@@ -81,11 +81,10 @@ def test_the_cache_keeps_within_its_bound(whisper, speech, monophones, tmp_path)
 def test_adapting_fits_the_new_speech_better_and_keeps_the_rest(tiny, speech, read_speech):
     adapted = wfst_pv.train(speech, start="en-tiny", settings=TrainSettings(copies=1, epochs=6)).model
 
-    def misfit(model, utterances):
-        return np.mean([one.misfit for one in wfst_pv.align(utterances, model, max_misfit=1) if not one.error])
-
-    assert misfit(adapted, speech) < 0.9 * misfit(tiny, speech)
-    assert misfit(adapted, read_speech) < adapted.defaults.max_misfit / 2
+    pairs = zip(wfst_pv.align(speech, adapted), wfst_pv.align(speech, tiny), strict=True)
+    assert all(after.cost < before.cost for after, before in pairs)
+    others = [one.misfit for one in wfst_pv.align(read_speech, adapted, max_misfit=1) if not one.error]
+    assert np.mean(others) < adapted.defaults.max_misfit / 2
 
 
 @pytest.mark.parametrize(
@@ -110,7 +109,7 @@ def test_the_loss_is_a_cross_entropy(monkeypatch):
     pdfs = random.integers(9, size=(4, descent.CHUNK, 1)).repeat(2, axis=2)
     logits = descent.bottleneck(weights, features, descent.CHUNK) @ weights["output"] + weights["output_bias"]
     expected = optax.softmax_cross_entropy_with_integer_labels(logits, pdfs.reshape(4, -1)).mean()
-    assert descent.loss(weights, features, pdfs, np.uint32(0))[1] == pytest.approx(expected, rel=1e-5)
+    assert float(descent.loss(weights, features, pdfs, np.uint32(0))[1]) == pytest.approx(float(expected), rel=1e-5)
 
 
 @pytest.mark.parametrize("seed", range(12))
