@@ -161,7 +161,7 @@ def test_real_speech_with_bad_utterances_up_to_speaker_adaptation(cli, corpora):
         assert all(expected in reasons[name] for name, (_, _, expected) in bad.items())
         cli("decode", "--model", stage, "--lm", etc / "an4.lm", etc / "an4_test.fileids", "-o", "hyp")
         rates[stage] = json.loads(cli("score", etc / "an4_test.fileids", "hyp", "--json").out)["wer"]
-    assert rates["sat"] < rates["triphones"] < 25
+    assert rates["sat"] < rates["triphones"] < 30  # Subsets of this size give from 22 to 26.
 
     test = wfst_pv.read_corpus([etc / "an4_test.fileids"])
     recognizer = wfst_pv.Recognizer(wfst_pv.compile_graph(lm=etc / "an4.lm", model="sat"))

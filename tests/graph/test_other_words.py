@@ -41,6 +41,17 @@ def test_they_are_recognised_also_from_a_folder(lexicon, clips, tmp_path):
     assert Recognizer(tmp_path / "graph").recognize(next(iter(clips))).text == WANTED
 
 
+@pytest.mark.filterwarnings("error")
+def test_rescoring_with_an_ngram_that_lacks_them_keeps_them(lexicon, clips):
+    settings = wfst_pv.SearchSettings(lattice=True)
+    first = Recognizer(graph_of(lexicon, 0.01), settings).recognize(next(iter(clips)))
+    larger = wfst_pv.build_lm([*SENTENCES, "in the office"], wfst_pv.LmSettings(smoothing="witten-bell"))
+    direct = wfst_pv.compile_graph(lm=larger, lexicon=lexicon, settings=CompileSettings(other_words=0.01))
+    rescored, expected = wfst_pv.Rescorer(larger)(first), Recognizer(direct).recognize(next(iter(clips)))
+    assert (rescored.text, rescored.cost) == (WANTED, pytest.approx(expected.cost, abs=0.01))
+    assert abs(rescored.cost - first.cost) > 0.1
+
+
 def test_neural_models_have_them_by_default(lexicon):
     assert graph_of(lexicon, None, model="en-tiny").grammar.has("banana")
     assert not graph_of(lexicon, 0, model="en-tiny").grammar.has("banana")

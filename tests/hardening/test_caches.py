@@ -63,7 +63,7 @@ def test_with_nowhere_to_keep_it_the_code_is_compiled_with_a_warning(start):
 
 KERNEL = """
 from wfst_pv.storage.kernel_cache import cached_jit
-from kernels.constants import FACTOR
+from own_kernels.constants import FACTOR
 
 @cached_jit()
 def scaled(x):
@@ -74,7 +74,7 @@ def scaled(x):
 @pytest.fixture
 def version(tmp_path, monkeypatch):
     """Installs a package whose kernel has this factor from another file, and imports it as a new process would."""
-    (folder := tmp_path / "kernels").mkdir()
+    (folder := tmp_path / "own_kernels").mkdir()
     (folder / "scaling.py").write_text(KERNEL)
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.setattr(sys, "dont_write_bytecode", True)
@@ -82,11 +82,11 @@ def version(tmp_path, monkeypatch):
 
     def version(factor):
         (folder / "constants.py").write_text(f"FACTOR = {factor}")
-        for name in ("kernels", "kernels.constants", "kernels.scaling"):
+        for name in ("own_kernels", "own_kernels.constants", "own_kernels.scaling"):
             sys.modules.pop(name, None)
         importlib.invalidate_caches()
         source_digest.cache_clear()
-        return importlib.import_module("kernels.scaling").scaled
+        return importlib.import_module("own_kernels.scaling").scaled
 
     return version
 

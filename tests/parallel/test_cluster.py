@@ -21,7 +21,7 @@ from wfst_pv.audio.utterance import Command, Utterance
 from wfst_pv.errors import warn
 from wfst_pv.parallel.workers import map_in_order
 from wfst_pv.storage.mapped import Scratch
-from wfst_pv.training import corpus, schedule, trainer
+from wfst_pv.training import corpus, gaussian_trainer, schedule
 
 distributed = pytest.importorskip("distributed", reason="needs the extra `cluster`")
 serialization = pytest.importorskip("wfst_pv.parallel.serialization")
@@ -193,7 +193,7 @@ def one_round_of_each_kind(*arguments, **named):
 
 def test_training_survives_a_worker_and_its_model_decodes_by_speaker(machines, cluster, recordings, clips, monkeypatch):
     monkeypatch.setattr(corpus, "SHARD", 5)
-    monkeypatch.setattr(trainer, "plan", one_round_of_each_kind)
+    monkeypatch.setattr(gaussian_trainer, "plan", one_round_of_each_kind)
     utterances, entries = wfst_pv.read_corpus([recordings]), wfst_pv.load_model().lexicon.entries
     lexicon = {word: " ".join(entries[word][0].phones) for text in clips.values() for word in text.split()}
     settings = TrainSettings(stage="sat", normalise_by="speaker", gaussians=150)

@@ -65,6 +65,13 @@ def test_a_word_that_the_graph_lacks_gets_in_unless_it_is_a_grammar(tiny, garden
     assert Recognizer(grammar, rescore="whisper").recognize(garden).text in NO_GARDEN
 
 
+def test_whisper_hears_a_short_clip_to_its_end(tiny, clips):
+    lm, closed = wfst_pv.build_lm(["please cancel the tie"]), wfst_pv.CompileSettings(other_words=0)
+    recognizer = Recognizer(wfst_pv.compile_graph(lm=lm, model=tiny, settings=closed), rescore="whisper")
+    clip = next(clip for clip in clips if clip.stem == "slt-cancel")
+    assert recognizer.recognize(clip).text == clips[clip] == "please cancel the timer"
+
+
 def test_it_chooses_within_a_grammar_and_the_meaning_follows(tiny, clips):
     clip, said = next(iter(clips.items()))
     jsgf = "#JSGF V1.0; grammar g; public <ask> = what's the temperature (/9/ inn {wrong} | /1/ in {right}) the office;"

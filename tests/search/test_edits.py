@@ -41,3 +41,8 @@ def test_the_best_edits_that_do_not_clash_are_chosen():
 def test_a_words_posterior_is_its_share_of_the_choices_at_its_place():
     edits = [Edit(0, 1, ("x", "y"), -math.log(6)), Edit(0, 1, ("x",), -math.log(3)), Edit(2, 3, (), math.log(4))]
     assert posteriors(["a", "b", "c"], edits, edits[:1], 1.0) == pytest.approx([0.9, 0.6, 1, 0.8])
+
+
+def test_a_rival_that_lost_to_the_edit_of_a_neighbour_counts_little():
+    edits = [Edit(1, 2, ("x",), -math.log(900)), Edit(0, 2, ("y", "x"), -math.log(100))]
+    assert posteriors(["a", "b"], edits, edits[:1], 1.0) == pytest.approx([0.9, 1000 / 1001])

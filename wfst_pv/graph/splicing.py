@@ -148,8 +148,8 @@ def _matches(table: np.ndarray, rows: np.ndarray) -> Pairs:
     return place, np.nonzero(table)[1][at]
 
 
-def with_unigrams(grammar: Grammar, words: list[str], cost: float) -> Grammar:
-    """Add new words to an n-gram, as unigrams with this cost.
+def with_unigrams(grammar: Grammar, words: list[str], cost: float | np.ndarray) -> Grammar:
+    """Add new words to an n-gram, as unigrams with this cost, or each with its own.
 
     Their arcs leave an added last state, to which the unigram state backs off at no cost, and lead to the unigram
     state.

@@ -90,7 +90,7 @@ class Recognizer:
         if rescore:
             from wfst_pv.recognition.whisper_rescoring import WhisperRescorer
 
-            settings, rescorer = dataclasses.replace(settings, lattice=True), WhisperRescorer(graph)
+            settings, rescorer = dataclasses.replace(settings, lattice=True), WhisperRescorer(graph, settings.nbest)
         decoder = BlockDecoder(graph, settings)
         self._pipeline = _Pipeline(scorer_for(graph, settings, decoder), decoder, rescorer)
         self._changing = threading.Lock()

@@ -134,7 +134,7 @@ class Stream:
 
     def _final(self, result: Result, began: int) -> Result:
         """The result of the utterance that ends here, rescored if that is wanted, at the stream's times."""
-        if self._rescorer and result.status == "ok":  # Whisper's decoder needs the utterance encoded as a whole
+        if self._rescorer and result.words:  # Whisper's decoder needs the utterance encoded as a whole
             samples = self._samples[self._sample_at(began) : self._sample_at(self._searched)]
             result = self._rescorer(result, self._model.acoustics.score_source(samples))
         return self._placed(result, began)

@@ -42,19 +42,22 @@ _LONGEST = 29.0  # seconds; Whisper's decoder takes at most 30
 class WhisperRescorer:
     """Corrects a `Result` that has a lattice, given the scores of its audio. Threads may share it."""
 
-    def __init__(self, graph: Graph) -> None:
+    def __init__(self, graph: Graph, nbest: int) -> None:
+        self._nbest = nbest
         if not isinstance(acoustics := graph.model.acoustics, NeuralAcoustics):
             cause = f"the model {graph.model.name} has no Whisper encoder, so Whisper's decoder cannot rescore"
             raise InputError(cause, "Use --model en-tiny, or a model from `train --encoder`.")
         shared_decoder(acoustics.encoder_id.source)  # now, so that a failed download costs no decoding
 
     def __call__(self, result: Result, source: ScoreSource) -> Result:
-        if result.status != "ok" or not (lattice := result.lattice):
+        if not result.words or not (lattice := result.lattice):
             return result
         assert isinstance(source, BottleneckScores)
         grammar, found, offered = lattice.word_table.graph.grammar, best_words(lattice), lattice_edits(lattice)
         if [word.word for word in found] == [word.word for word in result.words]:
             found = result.words
+        if result.status != "ok" and grammar.kind != "n-gram":  # no edit would complete a grammar's sentence
+            return result
         sentence = [word.word for word in found]
 
         def allowed(edits: Sequence[Edit]) -> bool:
@@ -73,17 +76,17 @@ class WhisperRescorer:
             chosen += (_moved(edit, first) for edit in own)
 
         cost, texts = result.cost + sum(edit.cost for edit in chosen), [word.word for word in words]
-        others = _neighbours(edits, chosen) if result.nbest else ()
+        others = _neighbours(edits, chosen) if self._nbest else ()
         nbest = {" ".join(texts): cost}
         for other in sorted(filter(allowed, others), key=lambda other: sum(edit.cost for edit in other)):
             nbest.setdefault(" ".join(edited(sentence, other)), max(result.cost + sum(e.cost for e in other), cost))
         return replace(
             result,
             words=tuple(words),
-            status="ok" if words else "empty",
+            status=result.status if words else "empty",
             cost=cost,
-            nbest=tuple(Hypothesis(*pair) for pair in nbest.items())[: len(result.nbest)],
-            meaning=grammar.meaning(texts) if words else None,
+            nbest=tuple(Hypothesis(*pair) for pair in nbest.items())[: self._nbest],
+            meaning=grammar.meaning(texts) if words and result.status == "ok" else None,
         )
 
 

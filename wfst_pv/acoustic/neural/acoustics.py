@@ -34,6 +34,8 @@ WINDOW_FRAMES, _OVERLAP_FRAMES = 1536, 128
 _RECORDED = Windows(step=12.8, before=1.28, after=1.28)
 _LIVE = Windows(step=0.64, before=1.6, after=0.32)
 
+_SHORT_FRAMES, _WHISPER_FRAMES = 400, 3000
+
 _loading = threading.Lock()
 
 
@@ -234,10 +236,18 @@ class BottleneckScores(ScoreSource):
         return BottleneckScores(self.acoustics, self.rows[kept], self.paused[first:end], 0, energies)
 
     def last_layer(self) -> np.ndarray:
-        """[encoder frames, width] for at most 30 s. Windows do not join up, so the encoder runs again over several."""
+        """[encoder frames, width] for at most 30 s, as Whisper's decoder takes it.
+
+        The encoder runs again if there were several windows, which do not join up. It also does for a short clip,
+        padded with silence as in Whisper, since the decoder would break off or repeat itself.
+        """
         assert self.energies is not None
-        output = self.acoustics.encoder(self.energies) if self.output is None else np.asarray(self.output)
-        return output[: (len(self.energies) + 1) // 2, -output.shape[1] // len(self.acoustics.layers) :]
+        energies, output = self.energies, self.output
+        if len(energies) < _SHORT_FRAMES:
+            padding = ((0, _WHISPER_FRAMES - len(energies)), (0, 0))
+            energies, output = np.pad(energies, padding, constant_values=-np.inf), None
+        output = self.acoustics.encoder(energies) if output is None else np.asarray(output)
+        return output[: (len(energies) + 1) // 2, -output.shape[1] // len(self.acoustics.layers) :]
 
     def blocks(self, needed: np.ndarray | None) -> Iterator[np.ndarray]:
         return self._times(self.acoustics.output_matrix)

@@ -90,14 +90,15 @@ def gainful(edits: Iterable[Edit], allowed: Callable[[list[Edit]], bool]) -> lis
 def posteriors(sentence: Sequence[str], edits: Sequence[Edit], chosen: Sequence[Edit], scale: float) -> list[float]:
     """For each word after the `chosen` edits, the share of the choices at its place that have it.
 
-    The choices are the sentence as it is and each of the `edits` there, with their costs multiplied by `scale`.
+    The choices are the sentence as it is and each of the `edits` there. Each is costed as a change of the final
+    sentence, so it forgoes the gains of the chosen edits that it clashes with. Costs are multiplied by `scale`.
     """
     changed = {at for edit in chosen for at in range(edit.first, edit.end)}
     kept = [Edit(at, at + 1, (word,)) for at, word in enumerate(sentence) if at not in changed]
     shares = []
     for own in sorted([*kept, *chosen]):
         rivals = [Edit(own.first, own.end, tuple(sentence[own.first : own.end])), *filter(own.clashes_with, edits)]
-        costs = np.array([rival.cost for rival in rivals])
+        costs = np.array([rival.cost - sum(e.cost for e in filter(rival.clashes_with, chosen)) for rival in rivals])
         weights = np.exp(scale * (costs.min() - costs))
         for word in own.words:
             has = [word in (*r.words, *sentence[own.first : r.first], *sentence[r.end : own.end]) for r in rivals]

@@ -6,6 +6,7 @@ import numpy as np
 
 from wfst_pv.errors import InputError, Source, some, warn
 from wfst_pv.fst.arcs import Arcs
+from wfst_pv.graph.splicing import added_unigrams, with_unigrams
 from wfst_pv.language.grammar import Grammar
 from wfst_pv.language.load import load_lm
 from wfst_pv.language.ngram import NGram
@@ -22,12 +23,13 @@ _UNKNOWN = -1
 class Rescorer:
     """A function that rescores the lattice of a `Result` with another n-gram. Threads may share it.
 
-    `lm` is an ARPA or Sphinx file, `en-us`, or what `build_lm` returns.
+    `lm` is an ARPA or Sphinx file, `en-us`, or what `build_lm` returns. Words that were added to the graph's
+    n-gram, and that this one lacks, keep their probability.
     """
 
     def __init__(self, lm: Source | NGram | Grammar) -> None:
         self._lm = load_lm(lm)
-        self._known: tuple[WordTable | None, np.ndarray] = None, np.zeros(0)
+        self._known: tuple[WordTable | None, Grammar, np.ndarray] = None, self._lm, np.zeros(0)
 
     def __call__(self, result: Result) -> Result:
         """The result that this n-gram gives, with a new lattice, confidences and n-best list.
@@ -47,33 +49,43 @@ class Rescorer:
             before = np.where(links["part"] == 0, word_table.word[links["pronunciation"]], 0)
         if (bare := _composed(links, before, old, -1)) is None:
             raise InputError("the lattice has sentences that its own n-gram lacks", "Decode again.", old.source)
-        if (new := _composed(bare, self._labels(word_table)[bare["word"]], self._lm, 1)) is None:
+        lm, labels = self._fitted(word_table)
+        if (new := _composed(bare, labels[bare["word"]], lm, 1)) is None:
             cause = f"every sentence of {result.id or 'the lattice'} has a word that this lacks, so it is not rescored"
             warn(cause, "Give an n-gram that has all the graph's words, or <unk>.", self._lm.source)
             return result
-        lattice = replace(lattice, links=new, lm=self._lm)
+        lattice = replace(lattice, links=new, lm=lm)
         words = with_confidences(best_words(lattice), lattice)
         nbest = tuple(lattice.nbest(len(result.nbest))) if result.nbest else ()
         status: Status = "empty" if not words else "partial" if result.status == "partial" else "ok"
         return replace(result, words=words, status=status, cost=lattice.best().cost, nbest=nbest, lattice=lattice)
 
-    def _labels(self, word_table: WordTable) -> np.ndarray:
-        known, labels = self._known
+    def _fitted(self, word_table: WordTable) -> tuple[Grammar, np.ndarray]:
+        """The n-gram with the graph's added words, and its label for each label of a lattice."""
+        known, lm, labels = self._known
         if known is not word_table:
-            self._known = word_table, (labels := _labels_in(self._lm, word_table))
-            if missing := [word for word in word_table.words if not self._lm.has(word)]:
+            lm = _with_added_words(self._lm, word_table.graph.grammar)
+            self._known = word_table, lm, (labels := _labels_in(lm, word_table))
+            if missing := [word for word in word_table.words if not lm.has(word)]:
                 fate = "count as <unk>" if self._lm.has("<unk>") else "are dropped"
                 warn(
                     f"{len(missing):,} of the graph's words are not in it, and {fate}: {some(missing)}",
                     file=self._lm.source,
                 )
-        return labels
+        return lm, labels
 
 
 def check_rescorable(grammar: Grammar) -> None:
     """Raise an `InputError` unless G is an n-gram, whose costs can be taken out of a lattice exactly."""
     if not grammar.exact_backoff:
         raise InputError("only lattices from an n-gram can be rescored", "Compile the graph with --lm.", grammar.source)
+
+
+def _with_added_words(lm: Grammar, grammar: Grammar) -> Grammar:
+    arcs = grammar.arcs
+    added = {grammar.words[arcs.ilabel[arc] - 1]: arcs.cost[arc] for arc in added_unigrams(arcs)}
+    words = [word for word in added if not lm.has(word)]
+    return with_unigrams(lm, words, np.array([added[word] for word in words])) if words else lm
 
 
 def _labels_in(lm: Grammar, word_table: WordTable) -> np.ndarray:
