@@ -34,7 +34,7 @@ def comparable(output):
 
 @pytest.mark.filterwarnings("ignore::wfst_pv.InputWarning")  # the examples' data are tiny
 @pytest.mark.parametrize("page", PAGES, ids=name)
-def test_examples_run(page, cli, clips):
+def test_examples_run(page, cli, clips, request):
     """A page's examples run in order, in a folder that has the demo's clips and each block with a `title="FILE"`.
 
     `python` blocks run, and the `wfst-pv` lines of `sh` blocks must succeed. The commands of `console` blocks must
@@ -43,6 +43,8 @@ def test_examples_run(page, cli, clips):
     shutil.copytree(next(iter(clips)).parent, "recordings")
     shutil.copy(next(iter(clips)), "clip.wav")
     blocks, names = BLOCK.findall(page.read_text()), {}
+    if any("--model en-tiny" in text for *_, text in blocks):
+        request.getfixturevalue("whisper")  # which skips if the encoder cannot be had
     for _, title, text in blocks:
         if title:
             Path(title).write_text(text)
