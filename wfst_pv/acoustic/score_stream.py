@@ -53,6 +53,32 @@ class ScoreStream(ABC):
         """Load any code that scoring these pdfs takes, so that the first result need not wait for it."""
 
 
+class RecentSamples:
+    """The latest samples of a stream, addressed by its frames."""
+
+    def __init__(self, sample_rate: int, frame_rate: float) -> None:
+        self._shift = sample_rate / frame_rate
+        self._samples, self._dropped = np.empty(0, np.float32), 0  # the latest, and how many came before them
+
+    def add(self, samples: np.ndarray) -> None:
+        self._samples = np.concatenate([self._samples, samples])
+
+    def reaches(self, frame: int) -> bool:
+        """Whether all the samples before this frame have come."""
+        return self._place(frame) <= len(self._samples)
+
+    def between(self, first: int, end: int) -> np.ndarray:
+        return self._samples[self._place(first) : self._place(end)]
+
+    def forget_before(self, frame: int) -> None:
+        spent = max(self._place(frame), 0)
+        self._samples, self._dropped = self._samples[spent:], self._dropped + spent
+
+    def _place(self, frame: int) -> int:
+        """Where a frame starts among the samples that are kept."""
+        return round(frame * self._shift) - self._dropped
+
+
 class Windows(NamedTuple):
     """The seconds of new audio that a stream scores at a time, and of the audio that it adds before and after them."""
 
@@ -76,17 +102,16 @@ class WindowedScores(ScoreStream):
         windows: Windows,
         source_of: Callable[[np.ndarray], ScoreSource] = MatrixScores,
     ) -> None:
-        self._rows_of, self._source_of, self._shift = rows_of, source_of, sample_rate / frame_rate
+        self._rows_of, self._source_of, self._samples = rows_of, source_of, RecentSamples(sample_rate, frame_rate)
         self._advance = max(round(windows.step * frame_rate), 1)
         self._before, self._after = (math.ceil(round(seconds * frame_rate, 6)) for seconds in windows[1:])
         self.step_frames = min(self._advance, max(round(_SEARCH_STEP * frame_rate), 1))
-        self._samples, self._dropped = np.empty(0, np.float32), 0  # the latest, and how many came before them
         self._rows, self._computed = np.empty((0, 0), np.float32), 0  # the latest, and the frame after them
         self._aim = 0  # the frame that the last window should have reached; it may leave its last few to the next
         self._closed = self._done = False
 
     def feed(self, samples: np.ndarray) -> None:
-        self._samples = np.concatenate([self._samples, samples])
+        self._samples.add(samples)
 
     def close(self) -> None:
         self._closed = True
@@ -104,18 +129,13 @@ class WindowedScores(ScoreStream):
 
     def _next_window(self, oldest: int) -> bool:
         aim, first = self._aim + self._advance, max(self._computed - self._before, 0)
-        end = self._place(aim + self._after)
-        if self._done or (end > len(self._samples) and not self._closed):
+        whole = self._samples.reaches(end := aim + self._after)
+        if self._done or not (whole or self._closed):
             return False
-        self._aim, self._done = aim, end > len(self._samples)
-        rows = self._rows_of(self._samples[self._place(first) : end])
+        self._aim, self._done = aim, not whole
+        rows = self._rows_of(self._samples.between(first, end))
         new = rows[self._computed - first : None if self._done else aim - first]
         kept = self._rows[max(len(self._rows) - (self._computed - oldest), 0) :]
         self._rows, self._computed = np.concatenate([kept, new]) if len(kept) else new, self._computed + len(new)
-        spent = self._place(max(self._computed - self._before, 0))
-        self._samples, self._dropped = self._samples[spent:], self._dropped + spent
+        self._samples.forget_before(self._computed - self._before)
         return True
-
-    def _place(self, frame: int) -> int:
-        """Where a frame starts among the samples that are kept."""
-        return round(frame * self._shift) - self._dropped

@@ -13,6 +13,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from wfst_pv.acoustic.score_stream import RecentSamples
 from wfst_pv.acoustic.scores import Scores
 from wfst_pv.audio.chunks import Chunk, ChunkReader
 from wfst_pv.errors import InputError, Source
@@ -73,7 +74,7 @@ class Stream:
         self._reader = ChunkReader(sample_rate, channels, acoustics.sample_rate, acoustics.highest_frequency, source)
         self._scores = acoustics.score_stream(source, self._live)
         self._rescorer = rescorer_of(recognizer)
-        self._samples, self._dropped = np.empty(0, np.float32), 0  # the latest, for the rescorer, and those before them
+        self._samples = RecentSamples(acoustics.sample_rate, self._frame_rate)  # kept only for the rescorer
 
         self._searched = self._ended = 0  # the frame after the last that was searched, and after the last utterance
         self._began: int | None = None  # the first frame of the utterance under way
@@ -125,17 +126,13 @@ class Stream:
         self._scores.feed(samples)
         if self._rescorer:
             oldest = self._searched - self._frames(_RETREAT) if self._began is None else self._began
-            spent = max(self._sample_at(oldest), 0)
-            self._samples, self._dropped = np.concatenate([self._samples[spent:], samples]), self._dropped + spent
-
-    def _sample_at(self, frame: int) -> int:
-        """Where a frame starts among the samples that are kept."""
-        return round(frame * self._model.acoustics.sample_rate / self._frame_rate) - self._dropped
+            self._samples.forget_before(oldest)
+            self._samples.add(samples)
 
     def _final(self, result: Result, began: int) -> Result:
         """The result of the utterance that ends here, rescored if that is wanted, at the stream's times."""
         if self._rescorer and result.words:  # Whisper's decoder needs the utterance encoded as a whole
-            samples = self._samples[self._sample_at(began) : self._sample_at(self._searched)]
+            samples = self._samples.between(began, self._searched)
             result = self._rescorer(result, self._model.acoustics.score_source(samples))
         return self._placed(result, began)
 

@@ -13,6 +13,7 @@ import numpy as np
 
 from wfst_pv.acoustic.acoustics import Acoustics
 from wfst_pv.acoustic.neural import log_mel
+from wfst_pv.acoustic.neural.head_layout import count_blocks, matrix_shapes
 from wfst_pv.acoustic.neural.pretrained import EncoderId, load_encoder
 from wfst_pv.acoustic.score_stream import ScoreStream, WindowedScores, Windows
 from wfst_pv.acoustic.scores import BLOCK_FRAMES, ScoreSource
@@ -63,8 +64,7 @@ class NeuralAcoustics(Acoustics):
         if not (self.layers and min(self.layers) > 0 and self.filters in (80, 128) and self.bandwidth > 0):
             raise ValueError("the encoder's layers, filters or bandwidth are out of range")
         (features, width), (narrow, pdfs) = head["projection"].shape, head["output"].shape
-        shapes = {"projection": (features, width), "bottleneck": (width, 2 * narrow), "output": (narrow, pdfs)}
-        shapes |= {f"block{n}": (3 * width, width) for n in range(sum(name.startswith("block") for name in head) // 2)}
+        shapes = matrix_shapes(features, width, count_blocks(head), narrow, pdfs)
         wanted = shapes | {f"{name}_bias": shape[1:] for name, shape in shapes.items()}
         wanted |= {"mean": (features,), "deviation": (features,), "prior": (pdfs,)}
         if {name: array.shape for name, array in head.items()} != wanted:

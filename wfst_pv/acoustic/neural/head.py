@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from wfst_pv.acoustic.neural.head_layout import count_blocks, matrix_shapes
 from wfst_pv.acoustic.neural.layers import Weights, dense, gelu, normalised, with_neighbours
 
 # Features are whole numbers, so that training can keep each in a byte. A standard deviation is this many steps.
@@ -29,7 +30,7 @@ def bottleneck(weights: Weights, features: Array, frames: Array | int, dropout: 
     def taken(x: Array, place: int) -> Array:
         return normalised(x) * real * (1 if dropout is None else dropout[place])
 
-    for block in range(blocks := sum(name.startswith("block") for name in weights) // 2):
+    for block in range(blocks := count_blocks(weights)):
         x = x + gelu(dense(with_neighbours(taken(x, block), block + 1), weights, f"block{block}"))
     return dense(taken(x, blocks), weights, "bottleneck").reshape(*x.shape[:-2], 2 * x.shape[-2], -1)
 
@@ -41,8 +42,7 @@ def bottleneck_of_output(weights: Weights, output: Array, frames: Array) -> Arra
 
 def initial_weights(key: Array, features: int, width: int, blocks: int, narrow: int, pdfs: int) -> Weights:
     """Random matrices and zero biases."""
-    shapes = {"projection": (features, width)} | {f"block{n}": (3 * width, width) for n in range(blocks)}
-    shapes |= {"bottleneck": (width, 2 * narrow), "output": (narrow, pdfs)}
+    shapes = matrix_shapes(features, width, blocks, narrow, pdfs)
     weights: Weights = {f"{name}_bias": jnp.zeros(shape[1]) for name, shape in shapes.items()}
     for own, (name, shape) in zip(jax.random.split(key, len(shapes)), shapes.items(), strict=True):
         weights[name] = jax.random.normal(own, shape) * (0.3 if name == "output" else 1) * shape[0] ** -0.5

@@ -15,6 +15,7 @@ from jax import Array
 
 from wfst_pv.acoustic.jitting import jit
 from wfst_pv.acoustic.neural.head import bottleneck
+from wfst_pv.acoustic.neural.head_layout import count_blocks
 from wfst_pv.acoustic.neural.layers import Weights, dense
 from wfst_pv.parallel.workers import cores, map_in_order
 
@@ -84,8 +85,7 @@ def loss(weights: Weights, features: Array, pdfs: Array, seed: Array) -> tuple[A
 
     The output layer is the costliest, and an encoder frame's two halves are much alike. So each chunk trains one half.
     """
-    chunks, width = len(features), len(weights["projection_bias"])
-    blocks = sum(name.startswith("block") for name in weights) // 2
+    chunks, width, blocks = len(features), len(weights["projection_bias"]), count_blocks(weights)
     # A unit is dropped for a whole chunk, since the next frame would otherwise stand in for it.
     kept = jax.random.bernoulli(jax.random.key(seed), 1 - _DROPOUT, (blocks + 1, chunks, 1, width))
     narrow = bottleneck(weights, features, CHUNK, kept / (1 - _DROPOUT)).reshape(chunks, CHUNK, 2, -1)
