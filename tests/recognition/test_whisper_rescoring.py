@@ -89,7 +89,7 @@ def test_text_that_was_not_spoken_stays_out_however_sure_whisper_is(rescoring, c
         wanted = [*self.tokenizer.encode(invented), self.tokenizer.end]
         return [np.array([0.0 if token in wanted[at : at + 1] else 50 for at, token in enumerate(t)]) for t in texts]
 
-    monkeypatch.setattr(TextDecoder, "likeliest", lambda self, context, most: self.tokenizer.encode(invented))
+    monkeypatch.setattr(TextDecoder, "likeliest", lambda self, *_: self.tokenizer.encode(invented))
     monkeypatch.setattr(TextDecoder, "costs", costs)
     found = rescoring.recognize(next(iter(clips))).text.split()
     assert "temperature" in found and not {"thanks", "watching", "please", "subscribe"} & set(found)

@@ -110,7 +110,7 @@ class _Span:
         decoder: TextDecoder = shared_decoder(acoustics.encoder_id.source)
         context, tokenizer = decoder.context(self._source.last_layer(), acoustics.language), decoder.tokenizer
         most = round(1.4 * len(tokenizer.encode(" " + " ".join(self.sentence).lower()))) + 4
-        proposal = Proposal(tokenizer.decode(decoder.likeliest(context, most)), self.sentence)
+        proposal = Proposal(tokenizer.decode(decoder.likeliest(context, most, self.sentence)), self.sentence)
         proposed = [] if grammar.kind != "n-gram" else [_as_in(grammar, edit) for edit in proposal.edits()]
         proposed = distinct(self.sentence, [*offered, *proposed])[len(offered) :]
         self._known |= dict.fromkeys(word for edit in proposed for word in edit.words)

@@ -1,5 +1,7 @@
 """Whisper's front end, encoder, decoder and tokenizer, against the transformers library on real speech."""
 
+import re
+
 import jax.numpy as jnp
 import numpy as np
 import pytest
@@ -7,7 +9,7 @@ import pytest
 from wfst_pv.acoustic.neural import layers, log_mel
 from wfst_pv.acoustic.neural.encoder import Encoder
 from wfst_pv.acoustic.neural.pretrained import load_encoder
-from wfst_pv.acoustic.neural.text_decoder import shared_decoder
+from wfst_pv.acoustic.neural.text_decoder import TextDecoder
 
 torch = pytest.importorskip("torch", reason="needs the extra `peers`")
 transformers = pytest.importorskip("transformers", reason="needs the extra `peers`")
@@ -70,7 +72,7 @@ def test_a_short_clip_is_encoded_at_its_own_length(whisper, peer, samples, monke
 
 
 def test_the_tokenizer(whisper):
-    ours, theirs = shared_decoder(whisper).tokenizer, transformers.AutoTokenizer.from_pretrained(whisper)
+    ours, theirs = TextDecoder(whisper).tokenizer, transformers.AutoTokenizer.from_pretrained(whisper)
     for text in (" Don't, Mr. O'Neill's 42 dogs!", " één coördinatie, Привет  你好?"):
         assert ours.encode(text) == theirs.encode(text, add_special_tokens=False)
         assert ours.decode(ours.encode(text)) == text
@@ -81,8 +83,8 @@ def test_the_tokenizer(whisper):
 
 
 def test_the_decoder_scores_a_tree_of_texts_and_writes_greedily(whisper, peer, samples, spectrum, monkeypatch):
-    decoder, heard = shared_decoder(whisper), peer.model.encoder(spectrum)
     output = encoder_in(jnp.float32, whisper, monkeypatch, taken=(4,))(log_mel.log_energies(samples, 80))
+    decoder, heard = TextDecoder(whisper), peer.model.encoder(spectrum)
     context = decoder.context(output)
     assert context.prompt == decoder.context(output, "en").prompt
 
@@ -95,6 +97,10 @@ def test_the_decoder_scores_a_tree_of_texts_and_writes_greedily(whisper, peer, s
     assert 10 <= len(written) < 100
     assert allowed[log_probabilities(ended)[:, allowed].argmax(axis=1)].tolist() == ended
     assert decoder.likeliest(context, 3) == written[:3]
+    words = re.findall(r"[\w']+", decoder.tokenizer.decode(written).upper())
+    for expected in (words, ["OR", *words[2:], "SO"], ["ELSE"] * len(words)):  # a draft changes only the speed
+        assert decoder.likeliest(context, 100, expected) == written
+    assert decoder.tokenizer.decode(decoder.likeliest(context, 100, words[:2])).count(" ") == 5
 
     random = np.random.default_rng(0)
     texts = [ended, *(written[:n] + random.choice(allowed, 9).tolist() for n in (0, 1, 1, 4, 7, 7, 9)), written[:5]]

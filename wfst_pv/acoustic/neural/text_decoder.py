@@ -1,6 +1,8 @@
 """Whisper's decoder on JAX. Given the encoder's output, it scores texts, or writes the likeliest token after token."""
 
+import re
 from collections.abc import Callable, Sequence
+from difflib import SequenceMatcher
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -9,8 +11,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from wfst_pv.acoustic.jitting import jit, on_device
-from wfst_pv.acoustic.neural.layers import Weights, dense, normalised, padded
+from wfst_pv.acoustic.jitting import jit
+from wfst_pv.acoustic.neural.layers import Weights, dense, for_products, normalised, padded, product
 from wfst_pv.acoustic.neural.pretrained import AS_PUBLISHED, count_layers, published_file, read_tensors
 from wfst_pv.acoustic.neural.tokenizer import TOKENIZER_FILE, Tokenizer
 from wfst_pv.acoustic.neural.transformer import (
@@ -29,13 +31,8 @@ from wfst_pv.errors import InputError
 _MULTILINGUAL = 51865  # the fewest tokens that a model for many languages has
 _LENGTH_STEPS = 6  # The encoder's output is padded further than in the encoder, as the decoder takes longer to compile.
 _FRAMES_A_TOKEN = 4  # the fewest, on average, in a text that the decoder writes
-# The weights before the first layer and after the last, with their published names
-_ENDS = {
-    "tokens": "embed_tokens.weight",
-    "positions": "embed_positions.weight",
-    "gain": "layer_norm.weight",
-    "offset": "layer_norm.bias",
-}
+_RUN_ON = 2  # words that may follow the expected ones
+_AT_ONCE = 12  # tokens in a step of greedy decoding, which takes most of its time to read the weights
 
 
 class Context(NamedTuple):
@@ -55,15 +52,15 @@ class TextDecoder:
         tensors = read_tensors(file, "decoder")
         tensors |= {f"encoder_norm.{name}": own for name, own in read_tensors(file, "encoder.layer_norm").items()}
         try:
-            layers = [_layer_weights(tensors, f"layers.{n}.") for n in range(count_layers(tensors))]
-            ends = {name: tensors[published] for name, published in _ENDS.items()}
-            ends["allowed"] = np.full(len(ends["tokens"]), -np.inf, np.float32)
-            ends["allowed"][[*self.tokenizer.spoken, self.tokenizer.end]] = 0
+            layers = [for_products(_layer_weights(tensors, f"layers.{n}.")) for n in range(count_layers(tensors))]
+            embeddings, self._positions = tensors["embed_tokens.weight"], tensors["embed_positions.weight"]
+            output = {"tokens": embeddings, "tokens_bias": np.full(len(embeddings), -np.inf, np.float32)}
+            output["tokens_bias"][[*self.tokenizer.spoken, self.tokenizer.end]] = 0  # for greedy decoding alone
+            output |= {"gain": tensors["layer_norm.weight"], "offset": tensors["layer_norm.bias"]}
         except (LookupError, ValueError):
             raise InputError("this has no Whisper decoder that fits its tokenizer", AS_PUBLISHED, file) from None
-        # They stay in float32, since XLA multiplies a single row far more slowly in bfloat16.
-        self._layers, self._ends = on_device((layers, ends))
-        self._embeddings, self._positions = (np.asarray(self._ends[name]) for name in ("tokens", "positions"))
+        self._layers, self._output = layers, for_products(output)
+        self._embeddings = np.asarray(self._output["tokens"])
         self._multilingual = len(self._embeddings) >= _MULTILINGUAL
 
     def context(self, output: np.ndarray, language: str = "") -> Context:
@@ -92,29 +89,61 @@ class TextDecoder:
         visible = np.eye(len(padded(inner)), dtype=bool)
         for at, node in enumerate(inner[1:], 1):
             visible[at] |= visible[row[node]]
-        places = (visible.sum(axis=1) - 1).clip(max=len(self._positions) - 1)
-        x = self._embeddings[padded(tokens[inner])] + self._positions[places]
+        x = self._embedded(padded(tokens[inner]), visible.sum(axis=1) - 1)
         for weights, memory in zip(self._layers, context.memory, strict=True):
             x = jit(_tree_layer)(weights, x, visible, memory, context.audible)
         costs = np.empty(len(tokens), np.float32)
         for first in range(0, len(inner), step := len(padded(inner[:1]))):  # in parts, to bound the memory
-            logits, sums = map(np.asarray, jit(_logits_and_sums)(self._ends, np.asarray(x)[first : first + step]))
+            logits, sums = map(np.asarray, jit(_logits_and_sums)(self._output, np.asarray(x)[first : first + step]))
             own = np.flatnonzero((row >= first) & (row < first + step))
             costs[own] = sums[row[own] - first] - logits[row[own] - first, tokens[own]]
         return [costs[path] for path in paths]
 
-    def likeliest(self, context: Context, most: int) -> list[int]:
-        """Up to `most` tokens of greedy decoding, of letters and plain punctuation only."""
-        tokens = np.zeros(min(len(context.audible) // _FRAMES_A_TOKEN, len(self._positions)), np.int32)
-        tokens[: (first := len(context.prompt))] = context.prompt
-        limits = np.array([first, min(first + most, len(tokens)), self.tokenizer.end], np.int32)
-        tokens, count = jit(_greedy)(self._ends, self._layers, context.memory, context.audible, tokens, limits)
-        return [token for token in np.asarray(tokens)[first : int(count)].tolist() if token != self.tokenizer.end]
+    def likeliest(self, context: Context, most: int, expected: Sequence[str] = ()) -> list[int]:
+        """Up to `most` tokens of greedy decoding, of letters and plain punctuation only.
+
+        Each step tries several tokens of the `expected` words, and keeps those that it would have chosen, as in
+        Leviathan, Kalman and Matias, "Fast Inference from Transformers via Speculative Decoding". The text is cut off a
+        few words after the last of them, since the decoder often starts again where the audio ends without a pause.
+        """
+        room, tokenizer = min(len(context.audible) // _FRAMES_A_TOKEN, len(self._positions)), self.tokenizer
+        past = [np.zeros((2, own.shape[1], room + _AT_ONCE, HEAD_WIDTH), np.float32) for own in context.memory]
+        tokens, first, done = list(context.prompt), len(context.prompt), 0
+        end = min(first + most, room)
+        while len(tokens) < end and tokens[-1] != tokenizer.end:
+            if (draft := _sequel(tokenizer.decode(tokens[first:]), expected)) is None:
+                break
+            tried = np.array([*tokens[done:], *tokenizer.encode(draft), *[tokenizer.end] * _AT_ONCE][:_AT_ONCE])
+            x = self._embedded(tried, done + np.arange(_AT_ONCE))
+            for n, (weights, memory) in enumerate(zip(self._layers, context.memory, strict=True)):
+                x, past[n] = jit(_step_layer)(weights, x, past[n], np.int32(done), memory, context.audible)
+            chosen = np.asarray(jit(_spoken_logits)(self._output, x)).argmax(axis=1)
+            for row in range(len(tokens) - done - 1, _AT_ONCE):
+                tokens.append(int(chosen[row]))
+                if row + 1 == _AT_ONCE or tokens[-1] != tried[row + 1] or tokens[-1] == tokenizer.end:
+                    break
+            done = len(tokens) - 1
+        return [token for token in tokens[first:end] if token != tokenizer.end]
+
+    def _embedded(self, tokens: np.ndarray, places: np.ndarray) -> np.ndarray:
+        return self._embeddings[tokens].astype(np.float32) + self._positions.take(places, 0, mode="clip")
 
 
 @lru_cache(maxsize=1)
 def shared_decoder(source: str) -> TextDecoder:
     return TextDecoder(source)
+
+
+def _sequel(text: str, expected: Sequence[str]) -> str | None:
+    """How a text will probably go on, if its words are much like the `expected` ones. None if it has run on."""
+    words, later = re.findall(r"[\w']+", text.lower()), [word.lower() for word in expected]
+    *matches, _ = SequenceMatcher(None, words, later, autojunk=False).get_matching_blocks()
+    at = len(words) + (matches[-1].b - matches[-1].a if matches else 0)
+    if expected and at > len(later) + _RUN_ON:
+        return None
+    unfinished = words and 0 < at <= len(later) and later[at - 1].startswith(words[-1])
+    sequel = " ".join([later[at - 1].removeprefix(words[-1]) if unfinished else "", *later[at : at + _AT_ONCE]])
+    return re.sub(r" i\b" if text and text[-1] not in ".?!" else r"^ .| i\b", lambda own: own[0].upper(), sequel)
 
 
 def _keys_and_values(weights: Weights, output: Array) -> Array:
@@ -133,42 +162,29 @@ def _tree_layer(weights: Weights, x: Array, visible: Array, memory: Array, audib
     return _layer(weights, x, lambda own: attention(own[0], own[1], own[2], visible), memory, audible)
 
 
-def _logits(ends: Weights, x: Array) -> Array:
-    return (normalised(x) * ends["gain"] + ends["offset"]) @ ends["tokens"].T
-
-
-def _logits_and_sums(ends: Weights, x: Array) -> tuple[Array, Array]:
-    return (logits := _logits(ends, x)), jax.nn.logsumexp(logits, axis=1)
-
-
-def _greedy(
-    ends: Weights, layers: list[Weights], memory: list[Array], audible: Array, tokens: Array, limits: Array
+def _step_layer(
+    weights: Weights, x: Array, past: Array, first: Array, memory: Array, audible: Array
 ) -> tuple[Array, Array]:
-    """The `tokens` filled in, and their number. `limits` are the prompt's length, the longest, and the end token."""
+    """For the tokens from place `first` on. Also gives the keys and values of the `past`, with theirs written in."""
 
-    def step(state: tuple[Array, Array, list[Array]]) -> tuple[Array, Array, list[Array]]:
-        tokens, count, past = state
-        x, later = (ends["tokens"][tokens[count - 1]] + ends["positions"][count - 1])[None], list[Array]()
+    def attend(own: Array) -> Array:
+        nonlocal past
+        past = jax.lax.dynamic_update_slice_in_dim(past, own[1:], first, axis=2)
+        return attention(own[0], past[0], past[1], jnp.arange(past.shape[2]) <= first + jnp.arange(len(x))[:, None])
 
-        def attend(own: Array) -> Array:
-            later.append(seen := jax.lax.dynamic_update_slice_in_dim(past[len(later)], own[1:], count - 1, axis=2))
-            return attention(own[0], seen[0], seen[1], jnp.arange(len(tokens)) < count)
+    return _layer(weights, x, attend, memory, audible), past
 
-        for weights, heard in zip(layers, memory, strict=True):
-            x = _layer(weights, x, attend, heard, audible)
-        token = jax.lax.cond(
-            count < limits[0],
-            lambda: tokens[count],
-            lambda: (_logits(ends, x)[0] + ends["allowed"]).argmax().astype(jnp.int32),
-        )
-        return tokens.at[count].set(token), count + 1, later
 
-    def goes_on(state: tuple[Array, Array, list[Array]]) -> Array:
-        tokens, count, _ = state
-        return (count < limits[1]) & (tokens[count - 1] != limits[2])
+def _logits(output: Weights, x: Array) -> Array:
+    return product(normalised(x) * output["gain"] + output["offset"], output["tokens"].T)
 
-    past = [jnp.zeros((2, own.shape[1], len(tokens), HEAD_WIDTH)) for own in memory]
-    return jax.lax.while_loop(goes_on, step, (tokens, jnp.int32(1), past))[:2]
+
+def _logits_and_sums(output: Weights, x: Array) -> tuple[Array, Array]:
+    return (logits := _logits(output, x)), jax.nn.logsumexp(logits, axis=1)
+
+
+def _spoken_logits(output: Weights, x: Array) -> Array:
+    return _logits(output, x) + output["tokens_bias"]
 
 
 def _layer_weights(tensors: Tensors, prefix: str) -> Weights:

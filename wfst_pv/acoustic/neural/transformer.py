@@ -34,7 +34,7 @@ def attention(query: Array, key: Array, value: Array, visible: Array) -> Array:
         return shares @ value / shares.sum(axis=1, keepdims=True)
 
     # Many queries go one head at a time, so that its square of logits stays in the cache.
-    heads = jax.vmap(attend)((query, key, value)) if query.shape[1] == 1 else jax.lax.map(attend, (query, key, value))
+    heads = jax.vmap(attend)((query, key, value)) if query.shape[1] < 32 else jax.lax.map(attend, (query, key, value))
     return heads.transpose(1, 0, 2).reshape(query.shape[1], -1)
 
 

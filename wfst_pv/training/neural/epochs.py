@@ -37,7 +37,9 @@ from wfst_pv.training.neural.targets import TargetAligner, Targets, shard_target
 # What suits heads of this kind. The first two are then set on held-out speech.
 DEFAULTS = ModelDefaults(lm_scale=7.0, word_penalty=0.5, other_words=0.01)
 
-_LAYERS, _WIDTH, _BLOCKS, _BOTTLENECK = 4, 384, 3, 160  # the first is how many of the encoder's the head takes
+_WIDTH, _BLOCKS, _BOTTLENECK = 384, 3, 160
+# The head takes so many of the encoder's layers, evenly spread. Of wider ones it takes fewer, to stay small.
+_LAYERS, _FEWER_LAYERS, _WIDEST_LAYER = 4, 3, 512
 _PRIOR_SHARE = 0.6  # of the log-priors, which scores have taken off them
 _WIDE_BAND = 7000.0  # hertz
 _SHARD_FRAMES = 40_000  # of the original audio, about
@@ -139,7 +141,8 @@ class HeadTrainer:
     def _untrained(self, utterances: Sequence[Utterance]) -> NeuralAcoustics:
         """A random head, with the mean and deviation of the encoder's output on a sample of the utterances."""
         weights, pdfs = self.encoder, self.start.num_pdfs
-        layers = tuple(sorted({math.ceil(weights.num_layers * n / _LAYERS) for n in range(1, _LAYERS + 1)}))
+        count = _LAYERS if weights.width <= _WIDEST_LAYER else _FEWER_LAYERS
+        layers = tuple(sorted({math.ceil(weights.num_layers * n / count) for n in range(1, count + 1)}))
         encoder = Encoder(weights.tensors, layers)
         with collecting_warnings():  # they were given when the audio was aligned
             spectra = [
