@@ -12,15 +12,18 @@ import wfst_pv
 from wfst_pv.acoustic.built_in import save_head
 from wfst_pv.cli.console import tell
 
-ENCODERS = {"en-tiny": "whisper-tiny"}
-TRAINING = wfst_pv.TrainSettings(oov="guess", copies=3, epochs=2)
+TRAINING = {
+    "en-tiny": wfst_pv.TrainSettings(encoder="whisper-tiny", oov="guess", copies=3, epochs=2),
+    "en-base": wfst_pv.TrainSettings(encoder="whisper-base", oov="guess", copies=3, epochs=2),
+    "en-small": wfst_pv.TrainSettings(encoder="whisper-small", oov="guess", copies=2, epochs=3),
+}
 
 
 def trained(experiment: Experiment, name: str) -> wfst_pv.Model:
     """`en-us` gives the HMMs, the tree and the first alignment."""
     speech = [*experiment.corpus("librispeech/train", 20), *experiment.corpus("librispeech/train-other", 20)]
-    settings, work = replace(TRAINING, encoder=ENCODERS[name]), experiment.work / "training"
-    return wfst_pv.train(speech, start="en-us", settings=settings, work=work, log=tell).model
+    work = experiment.work / "training"
+    return wfst_pv.train(speech, start="en-us", settings=TRAINING[name], work=work, log=tell).model
 
 
 def tuned_graph(experiment: Experiment, name: str) -> wfst_pv.Graph:
@@ -34,7 +37,7 @@ def tuned_graph(experiment: Experiment, name: str) -> wfst_pv.Graph:
 
 
 def recipe(experiment: Experiment) -> None:
-    for name in ENCODERS:
+    for name in TRAINING:
         graph = partial(experiment.graph, name, partial(tuned_graph, experiment, name))
         for test in ("eval", "eval-other"):
             experiment.decode(f"{name}/{test}", experiment.corpus(f"librispeech/{test}", 20), graph)

@@ -15,7 +15,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache, partial
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 from rich.table import Column, Table
 
@@ -187,6 +187,7 @@ class Experiment:
         settings: wfst_pv.SearchSettings = wfst_pv.SearchSettings(),
         against: str | None = None,
         same_as: str | None = None,
+        rescore: Literal["whisper"] | None = None,
     ) -> None:
         """`graph` is called only if the condition has not been decoded yet.
 
@@ -197,7 +198,7 @@ class Experiment:
             folder.mkdir(exist_ok=True)
             for name in ("hyp.json", "hyp.txt"):
                 shutil.copy(self.path(same_as) / name, folder)
-        report = self._reports[condition] = self._recognise(folder / "hyp.txt", test, graph, settings)
+        report = self._reports[condition] = self._recognise(folder / "hyp.txt", test, graph, settings, rescore)
         tell(repr(report), condition)
         if against:
             self._comparisons[condition] = self._prefix + against, wfst_pv.compare(self.report(against), report)
@@ -215,12 +216,16 @@ class Experiment:
         return self._reports[self._prefix + condition]
 
     def _recognise(
-        self, path: Path, speech: Sequence[Utterance], graph: MakeGraph, settings: wfst_pv.SearchSettings
+        self,
+        path: Path,
+        speech: Sequence[Utterance],
+        graph: MakeGraph,
+        settings: wfst_pv.SearchSettings,
+        rescore: Literal["whisper"] | None = None,
     ) -> Report:
         if not path.exists():
-            results = list(
-                track(wfst_pv.Recognizer(graph(), settings).recognize_all(speech), len(speech), path.parent.name)
-            )
+            recognizer = wfst_pv.Recognizer(graph(), settings, rescore=rescore)
+            results = list(track(recognizer.recognize_all(speech), len(speech), path.parent.name))
             for file, kind in ((path.with_suffix(".json"), "json"), (path, "text")):
                 wfst_pv.write_results(results, file, kind)
         texts = read_transcripts(path)
