@@ -4,7 +4,7 @@ Hypotheses are kept in the work folder, so a second run resumes. The peer needs 
 extra `peers` to convert its weights.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cache
 from pathlib import Path
 
@@ -21,6 +21,9 @@ from wfst_pv.scoring.transcripts import read_transcripts
 NEURAL = BUILT_IN_MODELS[1:]
 PARTS = ("eval", "eval-other")
 RESCORING = ("--rescore", "whisper")
+TIMED = "timed.txt"  # the hypotheses of the run that was timed last
+
+Command = tuple[object, ...]
 
 
 def on_the_telephone(utterances: Sequence[Utterance], folder: Path) -> list[Path]:
@@ -70,23 +73,30 @@ def converted(size: str, work: Path) -> Path:
     return folder
 
 
-def speed(utterances: Sequence[Utterance], work: Path) -> None:
-    audio, paths, found = seconds(utterances), as_wav(utterances, work / "wav"), work / "timed.txt"
-    commands: dict[str, tuple[object, ...]] = {}
-    for model in BUILT_IN_MODELS:
-        decode = ("-m", "wfst_pv", "decode", "--graph", graph_of(model, work), "--jobs", 1, "-o", found)
-        commands |= {f"`{model}`": decode} | (
-            {f"`{model}`, rescored": (*decode, *RESCORING)} if model in NEURAL else {}
-        )
-    for size in (model.removeprefix("en-") for model in NEURAL):
-        commands[f"faster-whisper, {size}"] = (PEERS / "faster_whisper_decode.py", converted(size, work), found)
-    commands["PocketSphinx"] = (PEERS / "pocketsphinx_decode.py", "en-us", found)
+def ours(model: str, work: Path) -> Command:
+    return ("-m", "wfst_pv", "decode", "--graph", graph_of(model, work), "--jobs", 1, "-o", work / TIMED)
 
+
+def all_systems(work: Path) -> dict[str, Command]:
+    commands = {
+        "`en-us`": ours("en-us", work),
+        "PocketSphinx": (PEERS / "pocketsphinx_decode.py", "en-us", work / TIMED),
+    }
+    for model in NEURAL:
+        size = model.removeprefix("en-")
+        commands[f"`{model}`"], commands[f"`{model}`, rescored"] = ours(model, work), (*ours(model, work), *RESCORING)
+        commands[f"faster-whisper, {size}"] = (PEERS / "faster_whisper_decode.py", converted(size, work), work / TIMED)
+    return commands
+
+
+def speed(commands: Mapping[str, Command], corpora: Path, every: int, work: Path) -> None:
+    utterances = [one for part in PARTS for one in speech(corpora, part, every)]
+    audio, paths = seconds(utterances), as_wav(utterances, work / "wav")
     print(f"\n{len(utterances):,} utterances, {audio:,.0f} s\n")
     print("| System | WER % | CPU s per audio s | Peak MB |\n|---|---|---|---|")
     for name, command in commands.items():  # `accuracy` has filled the caches of compiled code
         cpu, _, megabytes = run(*command, *paths, quiet=True, one_core=True)
-        wer = with_interval(error_rate(utterances, read_transcripts(found)))
+        wer = with_interval(error_rate(utterances, read_transcripts(work / TIMED)))
         print(f"| {name} | {wer} | {cpu / audio:.4f} | {megabytes:,.0f} |", flush=True)
 
 
@@ -94,7 +104,9 @@ def main() -> None:
     options = arguments(__doc__, every=16)
     print(machine())
     accuracy(options.corpora, options.work)
-    speed([one for part in PARTS for one in speech(options.corpora, part, options.every)], options.work)
+    speed(all_systems(options.work), options.corpora, options.every, options.work)
+    fastest = {f"`{model}`": ours(model, options.work) for model in BUILT_IN_MODELS[:2]}
+    speed(fastest, options.corpora, max(options.every // 4, 1), options.work)  # a job in which start-up counts less
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Install the project in a new environment outside the checkout, and use it there.
-# Usage: scripts/check_install.sh wheel|git     (`git` installs the last commit)
+# Usage: scripts/check_install.sh wheel|git     (`git` installs the last commit; $MODEL is the neural model to try)
 set -euo pipefail
 checkout=$(cd "$(dirname "$0")/.." && pwd)
 scratch=$(mktemp -d)
@@ -40,7 +40,7 @@ with av.open("clip.wav") as source, av.open("memo.m4a", "w") as memo:
     for frame in [*source.decode(audio=0), None]:
         memo.mux(stream.encode(frame))
 PYTHON
-heard=$(HF_HUB_CACHE="$scratch/hub" env/bin/wfst-pv decode --model en-tiny --lm en-us memo.m4a)
+heard=$(HF_HUB_CACHE="$scratch/hub" env/bin/wfst-pv decode --model "${MODEL:-en-tiny}" --lm en-us memo.m4a)
 if [ "$heard" != "memo $said" ]; then
   echo "expected 'memo $said' from the neural model, but got '$heard'" >&2
   exit 1

@@ -38,11 +38,11 @@ def test_examples_run(page, cli, clips, request):
     """A page's examples run in order, in a folder that has the demo's clips and each block with a `title="FILE"`.
 
     `python` blocks run, and the `wfst-pv` lines of `sh` blocks must succeed. The commands of `console` blocks must
-    print what follows them, where `...` stands for any text.
+    print what follows them, where `...` stands for any text. The smallest neural model stands in for `en-base`.
     """
     shutil.copytree(next(iter(clips)).parent, "recordings")
     shutil.copy(next(iter(clips)), "clip.wav")
-    blocks, names = BLOCK.findall(page.read_text()), {}
+    blocks, names = BLOCK.findall(page.read_text().replace("--model en-base", "--model en-tiny")), {}
     if any("--model en-tiny" in text for *_, text in blocks):
         request.getfixturevalue("whisper")  # which skips if the encoder cannot be had
     for _, title, text in blocks:

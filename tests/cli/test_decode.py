@@ -132,7 +132,7 @@ def test_dictation_at_a_terminal_is_told_once_of_the_neural_models(cli, clips, t
     assert cli("lm", clip.parent, "-o", "words.arpa").status == 0
 
     def is_told(*options):
-        return "en-tiny" in cli("decode", *options, clip).err
+        return "en-base" in cli("decode", *options, clip).err
 
     assert not is_told("--lm", "words.arpa")
     monkeypatch.setattr(type(console.err), "is_terminal", True)

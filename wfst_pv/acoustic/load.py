@@ -29,7 +29,7 @@ _READERS: dict[str, Callable[[FolderReader, ModelDefaults], Acoustics]] = {
 
 
 def load_model(source: Source | Model = BUILT_IN, *, acoustics: Acoustics | None = None) -> Model:
-    """Load a built-in model, such as `en-us` or `en-tiny`, a folder that `Model.save` wrote, or a Sphinx model folder.
+    """Load a built-in model, such as `en-us` or `en-base`, a folder that `Model.save` wrote, or a Sphinx model folder.
 
     `acoustics` of your own take the place of the model's, and must score the same pdfs.
     """

@@ -21,7 +21,7 @@ from wfst_pv.search.result import Result
 from wfst_pv.settings import CompileSettings, SearchSettings
 from wfst_pv.storage.cache import is_first_time
 
-_BETTER_MODELS = "--model en-tiny makes under half the errors of the default model. It downloads 151 MB once."
+_BETTER_MODELS = "--model en-base makes a third of the errors of the default model. It downloads 290 MB once."
 _PARTS = "Long recordings, and - for standard input"
 
 Split = Annotated[

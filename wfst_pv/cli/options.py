@@ -83,7 +83,7 @@ Model = Annotated[
     str | None,
     Option(
         metavar="M",
-        help="`en-tiny`, which is neural, or a model folder, ours or Sphinx's. By default `en-us`.",
+        help="The neural `en-tiny`, `en-base` or `en-small`, or a model folder, ours or Sphinx's. By default `en-us`.",
         rich_help_panel=_GRAPH,
     ),
 ]

@@ -46,7 +46,7 @@ class WhisperRescorer:
         self._nbest = nbest
         if not isinstance(acoustics := graph.model.acoustics, NeuralAcoustics):
             cause = f"the model {graph.model.name} has no Whisper encoder, so Whisper's decoder cannot rescore"
-            raise InputError(cause, "Use --model en-tiny, or a model from `train --encoder`.")
+            raise InputError(cause, "Use --model en-base, or a model from `train --encoder`.")
         shared_decoder(acoustics.encoder_id.source)  # now, so that a failed download costs no decoding
 
     def __call__(self, result: Result, source: ScoreSource) -> Result:
