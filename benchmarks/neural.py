@@ -94,7 +94,9 @@ def speed(commands: Mapping[str, Command], corpora: Path, every: int, work: Path
     audio, paths = seconds(utterances), as_wav(utterances, work / "wav")
     print(f"\n{len(utterances):,} utterances, {audio:,.0f} s\n")
     print("| System | WER % | CPU s per audio s | Peak MB |\n|---|---|---|---|")
-    for name, command in commands.items():  # `accuracy` has filled the caches of compiled code
+    for name, command in commands.items():
+        if "wfst_pv" in command:  # to fill the caches of compiled code, for each length of audio
+            run(*command, *paths, "--jobs", 2, quiet=True)
         cpu, _, megabytes = run(*command, *paths, quiet=True, one_core=True)
         wer = with_interval(error_rate(utterances, read_transcripts(work / TIMED)))
         print(f"| {name} | {wer} | {cpu / audio:.4f} | {megabytes:,.0f} |", flush=True)

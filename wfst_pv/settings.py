@@ -272,6 +272,12 @@ class TrainSettings:
     """The passes of a head's training over all copies. By default 3, and up to 10 for a small corpus."""
     cache_size: float = 20.0
     """The gigabytes of disk for the encoder's output. A corpus that needs more is trained on a part at a time."""
+    language: str | None = None
+    """Whisper's code for the speech's language, such as `de`, which a head keeps for rescoring.
+
+    By default it is that of a neural starting model, or of the built-in model, lexicon or phone set that is named.
+    Failing those, Whisper guesses it for each utterance.
+    """
 
     def __post_init__(self) -> None:
         use_plain_numbers(self)

@@ -10,7 +10,7 @@ import soundfile
 
 import wfst_pv
 from wfst_pv import InputError, Recognizer, SearchSettings
-from wfst_pv.acoustic.neural.text_decoder import TextDecoder
+from wfst_pv.acoustic.neural.text_decoder import TextDecoder, _sequel
 from wfst_pv.recognition.proposals import Proposal
 from wfst_pv.search.lattices.edits import edited
 
@@ -119,6 +119,19 @@ def test_mistaken_calls(home):
         Recognizer(home, rescore="large.arpa")
     with pytest.raises(InputError, match="For Whisper, give Recognizer"):
         wfst_pv.decode_corpus(Recognizer(home, SearchSettings(lattice=True)), [], rescore="whisper")
+
+
+def test_words_with_combining_marks_stay_whole():
+    sentence = ["मैं", "घर", "जाता", "हूँ"]
+    assert {edit.words for edit in Proposal(" मैं घर आता हूँ", sentence).edits()} == {("आता",)}
+    assert _sequel(" मैं घर", sentence) == " जाता हूँ"
+
+
+def test_a_chance_match_does_not_cut_a_proposal_short():
+    expected = ["a", "bold", "van", "talked", "slowly", "home", "to", "the", "house"]
+    said = ["the", "old", "man", "walked", "slowly", "home", "to", "the", "house"]
+    assert all(_sequel(" " + " ".join(said[:count]), expected) is not None for count in range(len(said) + 1))
+    assert _sequel(" " + " ".join([*said, *said[:3]]), expected) is None
 
 
 def test_a_proposal_offers_its_differences_and_lends_its_punctuation():

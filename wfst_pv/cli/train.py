@@ -71,6 +71,9 @@ def train(
     cache_size: Annotated[
         float, Option(metavar="GB", help="The most disk for the encoder's output.", rich_help_panel=_HEAD)
     ] = TrainSettings.cache_size,
+    language: Annotated[
+        str | None, Option(metavar="CODE", help="Such as `de`, for --rescore whisper.", rich_help_panel=_HEAD)
+    ] = None,
     stage: Annotated[Phase, Option(help="The last stage.", rich_help_panel=_MODEL)] = TrainSettings.stage,
     method: Annotated[Method, Option(rich_help_panel=_MODEL)] = TrainSettings.method,
     context: Annotated[
@@ -181,6 +184,7 @@ def train(
         copies=copies,
         epochs=epochs,
         cache_size=cache_size,
+        language=language,
     )
     utterances = read_inputs(inputs, allow_pipes, channel=channel)
     folder = work or target.with_name(f"{target.name}.work")

@@ -1,15 +1,16 @@
 """Between the text that Whisper proposes, with its capitals and punctuation, and the bare words of a graph."""
 
-import re
 from collections.abc import Iterator, Sequence
 from difflib import SequenceMatcher
 from typing import NamedTuple
 
+import regex
+
 from wfst_pv.search.lattices.edits import Edit
 from wfst_pv.text.orthography import match_key, plain_text
 
-_WORD = re.compile(r"([^\W\d_]+(?:'[^\W\d_]+)*)('?[.,?!]?)-?")
-_ABBREVIATION = re.compile(r"[A-Z][^\Waeiouy]{1,3}\.")  # as in Mr. and St.
+_WORD = regex.compile(r"([\p{L}\p{M}]+(?:'[\p{L}\p{M}]+)*)('?[.,?!]?)-?")  # Indic scripts write vowels as marks
+_ABBREVIATION = regex.compile(r"[A-Z][^\Waeiouy]{1,3}\.")  # as in Mr. and St.
 _LONGER = 1  # how many more words than the sentence's a run-on proposal may still offer
 
 

@@ -3,13 +3,13 @@
 import tempfile
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import nullcontext
-from dataclasses import fields
+from dataclasses import fields, replace
 from pathlib import Path
 
 from wfst_pv.acoustic.load import load_model
 from wfst_pv.acoustic.model import Model
 from wfst_pv.acoustic.neural.acoustics import NeuralAcoustics
-from wfst_pv.acoustic.neural.pretrained import EncoderWeights, encoder_source, load_encoder
+from wfst_pv.acoustic.neural.pretrained import EncoderWeights, encoder_source, load_encoder, published_file
 from wfst_pv.audio.utterance import Utterance
 from wfst_pv.errors import InputError, Source, some
 from wfst_pv.parallel.workers import Jobs
@@ -19,8 +19,9 @@ from wfst_pv.settings import TrainSettings
 from wfst_pv.training.gaussian_trainer import train_gaussians
 from wfst_pv.training.outcome import Trained
 
-_OF_A_HEAD = ("copies", "epochs", "cache_size")
+_OF_A_HEAD = ("copies", "epochs", "cache_size", "language")
 _OF_BOTH = ("encoder", "oov", "max_variants")
+_LANGUAGES = {"en-us": "en", "en": "en", "nl": "nl"}
 
 
 def train(
@@ -60,6 +61,8 @@ def train(
     if encoder and model and (unused := [name for name in given if name not in _OF_A_HEAD + _OF_BOTH]):
         cause = f"a head takes the HMMs and tree of {model.name} as they are, so {some(unused)} would have no effect"
         raise InputError(cause, "Leave that out, or train Gaussian mixtures with it first and start from those.")
+    if encoder and settings.language is not None:
+        _check_language(settings.language, encoder)
 
     with nullcontext(work) if work else tempfile.TemporaryDirectory(prefix="wfst-pv-") as folder:
         if not (encoder and model):
@@ -71,7 +74,29 @@ def train(
             model, known, rules = first.model, first.model.lexicon or known, None
         from wfst_pv.training.neural.trainer import train_head  # which imports optax
 
+        settings = replace(settings, language=settings.language or _language_of(model, start, lexicon, phones))
+        if not settings.language:
+            log("The language is not known, so --rescore whisper would guess it for each utterance; see --language")
         return train_head(utterances, model, encoder, known, rules, settings, Path(folder), jobs, log)
+
+
+def _language_of(model: Model, *given: object) -> str | None:
+    """The language that a neural model has, or that the name of a built-in model, lexicon or phone set implies.
+
+    Phones that merely fit a shipped set imply nothing, since other languages borrow ARPAbet and SAMPA.
+    """
+    if isinstance(model.acoustics, NeuralAcoustics) and model.acoustics.language:
+        return model.acoustics.language
+    names = [name for one in given for name in (one if isinstance(one, list | tuple) else [one])]
+    return next((_LANGUAGES[name] for name in names if isinstance(name, str) and name in _LANGUAGES), None)
+
+
+def _check_language(code: str, encoder: EncoderWeights) -> None:
+    from wfst_pv.acoustic.neural.tokenizer import TOKENIZER_FILE, Tokenizer  # which imports tiktoken
+
+    if code not in (known := Tokenizer(published_file(encoder.id.source, TOKENIZER_FILE)).languages):
+        remedy = f"Leave out --language, or give one of {', '.join(sorted(known))}."
+        raise InputError(f"{encoder.id.name} knows no language {code!r}", remedy)
 
 
 def _encoder_for(settings: TrainSettings, start: Model | None) -> EncoderWeights | None:

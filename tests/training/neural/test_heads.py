@@ -50,6 +50,23 @@ def test_one_command_trains_from_audio_transcripts_and_a_lexicon(whisper, cli, s
     assert status == 0 and "Realigned 12 utterances" in err
     assert [path.name for path in tmp_path.iterdir()] == ["model"]
     assert "WER 0.00%" in cli("decode", "--model", "model", "--grammar", "home", folder).err
+    assert wfst_pv.load_model("model").acoustics.language == "en"
+
+
+def test_a_head_keeps_a_language_only_if_it_is_told(uninterrupted, speech):
+    assert uninterrupted.acoustics.language == ""
+    once = TrainSettings(copies=1, epochs=1)
+    told = wfst_pv.train(speech, start=uninterrupted, settings=replace(once, language="cy")).model
+    assert wfst_pv.train(speech, start=told, settings=once).model.acoustics.language == "cy"
+
+
+def test_a_head_scores_a_tagged_tree_and_syllable_models(whisper, speech):
+    syllables = wfst_pv.SyllableSettings(count=3, min_tokens=3, min_frames=1, passes=1)
+    start = wfst_pv.train(speech, "en-us", settings=TrainSettings(tags="word", syllables=syllables)).model
+    model = wfst_pv.train(speech, start=start, settings=replace(SETTINGS, copies=1, epochs=24)).model
+    assert model.hmm_set.syllables and model.num_pdfs == start.num_pdfs
+    recognizer = wfst_pv.Recognizer(wfst_pv.compile_graph("home", model=model))
+    assert [result.text for result in recognizer.recognize_all(speech)] == [one.text for one in speech]
 
 
 def test_a_run_that_is_stopped_resumes_to_the_same_head(uninterrupted, speech, monophones, tmp_path, monkeypatch):
@@ -92,6 +109,7 @@ def test_adapting_fits_the_new_speech_better_and_keeps_the_rest(tiny, speech, re
     [
         ("en-us", TrainSettings(epochs=2), "only a neural head has a use for epochs"),
         ("en-us", replace(SETTINGS, stage="sat"), "so stage would have no effect"),
+        ("en-us", replace(SETTINGS, language="german"), "knows no language 'german'"),
         (None, replace(SETTINGS, encoder="wav2vec2"), "no such encoder"),
     ],
 )

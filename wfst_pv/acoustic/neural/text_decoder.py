@@ -136,10 +136,10 @@ def shared_decoder(source: str) -> TextDecoder:
 
 def _sequel(text: str, expected: Sequence[str]) -> str | None:
     """How a text will probably go on, if its words are much like the `expected` ones. None if it has run on."""
-    words, later = re.findall(r"[\w']+", text.lower()), [word.lower() for word in expected]
+    words, later = re.findall(r"[^\s.,?!-]+", text.lower()), [word.lower() for word in expected]
     *matches, _ = SequenceMatcher(None, words, later, autojunk=False).get_matching_blocks()
     at = len(words) + (matches[-1].b - matches[-1].a if matches else 0)
-    if expected and at > len(later) + _RUN_ON:
+    if expected and at > len(later) + _RUN_ON and len(words) >= len(later):  # a shorter text matched by chance
         return None
     unfinished = words and 0 < at <= len(later) and later[at - 1].startswith(words[-1])
     sequel = " ".join([later[at - 1].removeprefix(words[-1]) if unfinished else "", *later[at : at + _AT_ONCE]])

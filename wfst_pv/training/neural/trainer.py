@@ -55,6 +55,7 @@ def train_head(
     if acoustics is None:
         raise nothing_left(left_out)
 
+    acoustics = replace(acoustics, language=settings.language or "")
     model = start.with_acoustics(acoustics).with_hmm_set(
         name=encoder.id.name,
         frames=trainer.frames_of(targets.pdfs),
