@@ -64,6 +64,30 @@ def tiny(whisper):
     return load_model("en-tiny")
 
 
+@pytest.fixture
+def precision(monkeypatch):
+    """Chooses the type of the networks' matrix products for one test, or skips it if the processor lacks that."""
+    import jax
+
+    from wfst_pv import InputError
+    from wfst_pv.acoustic.neural.products import product_type
+
+    def forget():
+        product_type.cache_clear()
+        jax.clear_caches()
+
+    def choose(name):
+        monkeypatch.setenv("WFST_PV_PRECISION", name)
+        forget()
+        try:
+            product_type()
+        except InputError:
+            pytest.skip(f"this processor has no products in {name}")
+
+    yield choose
+    forget()
+
+
 @pytest.fixture(scope="session")
 def read_speech(corpora):
     """Ten sentences of LibriSpeech, of 3 to 12 seconds."""

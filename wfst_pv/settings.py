@@ -266,8 +266,11 @@ class TrainSettings:
     """If given, frequent syllables get multi-path models of their own after the last phase."""
     encoder: Source | None = None
     """`whisper-tiny`, `whisper-base`, `whisper-small` or a Whisper model's folder, to train a neural head on."""
-    copies: int = 3
-    """The copies of the audio that a head is trained on. All but the first get noise, reverberation and the like."""
+    copies: float = 3
+    """The copies of the audio that a head is trained on. All but the first get noise, reverberation and the like.
+
+    With 1.5, half of the audio has a second copy.
+    """
     epochs: int | None = None
     """The passes of a head's training over all copies. By default 3, and up to 10 for a small corpus."""
     cache_size: float = 20.0
@@ -292,8 +295,9 @@ class TrainSettings:
             oov=Oov,
         )
         _require(0 <= self.prior < math.inf, "prior", self.prior, "0 or more")
-        for name in ("pdfs", "gaussians", "max_variants", "rounds", "copies", "epochs", "cache_size"):
+        for name in ("pdfs", "gaussians", "max_variants", "rounds", "epochs", "cache_size"):
             _require(getattr(self, name) is None or getattr(self, name) > 0, name, getattr(self, name), "positive")
+        _require(1 <= self.copies < math.inf, "copies", self.copies, "at least 1")
         _require(self.width in (None, 1, 2), "width", self.width, "1 or 2")
         _require(self.tree_stages in (1, 2), "tree_stages", self.tree_stages, "1 or 2")
         if self.stage == "monophones" and (self.tags or self.width or self.tree_stages > 1 or self.syllables):

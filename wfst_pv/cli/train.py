@@ -63,7 +63,8 @@ def train(
         ),
     ] = None,
     copies: Annotated[
-        int, Option(metavar="N", help="Of the audio. All but the first get noise and the like.", rich_help_panel=_HEAD)
+        float,
+        Option(metavar="N", help="Of the audio. All but the first get noise and the like.", rich_help_panel=_HEAD),
     ] = TrainSettings.copies,
     epochs: Annotated[
         int | None, Option(metavar="N", help="Passes over all copies. By default 3 to 10.", rich_help_panel=_HEAD)

@@ -36,6 +36,11 @@ def cached_jit(**options: Any) -> Any:
     return decorate
 
 
+def c_address(kernel: Any, signature: Any) -> int:
+    """The address at which C can call a kernel from `cached_jit`. Numba's `cfunc` would have a cache of its own."""
+    return int(numba.types.CompileResultWAP(kernel.get_compile_result(signature)).address)
+
+
 @cache
 def _prepare() -> None:
     """Register the notice, and move Numba's cache to the user's cache folder if its usual place is read-only."""

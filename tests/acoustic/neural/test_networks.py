@@ -2,11 +2,10 @@
 
 import re
 
-import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from wfst_pv.acoustic.neural import layers, log_mel
+from wfst_pv.acoustic.neural import log_mel
 from wfst_pv.acoustic.neural.encoder import Encoder
 from wfst_pv.acoustic.neural.pretrained import load_encoder
 from wfst_pv.acoustic.neural.text_decoder import TextDecoder
@@ -36,8 +35,12 @@ def spectrum(samples):
     return transformers.WhisperFeatureExtractor()(samples, sampling_rate=RATE, return_tensors="pt").input_features
 
 
-def encoder_in(precision, whisper, monkeypatch, taken=(1, 2, 3, 4)):
-    monkeypatch.setattr(layers, "product_type", lambda: precision)
+@pytest.fixture(autouse=True)
+def _exact(precision):
+    precision("float32")
+
+
+def encoder_of(whisper, taken=(1, 2, 3, 4)):
     return Encoder(load_encoder(whisper).tensors, taken)
 
 
@@ -47,27 +50,28 @@ def test_the_log_mel_spectrogram(samples, filters):
     np.testing.assert_allclose(log_mel.scaled(log_mel.log_energies(samples, filters)), expected[0].T, atol=2e-4)
 
 
-@pytest.mark.parametrize(("precision", "tolerance"), [(jnp.float32, 1e-4), (jnp.bfloat16, 0.03)])
-def test_each_layer_of_the_encoder(whisper, peer, samples, spectrum, monkeypatch, precision, tolerance):
+@pytest.mark.parametrize(("kind", "tolerance"), [("float32", 1e-4), ("bfloat16", 0.03), ("int16", 0.003)])
+def test_each_layer_of_the_encoder(whisper, peer, samples, spectrum, precision, kind, tolerance):
+    precision(kind)
     seen = []
     hooks = [layer.register_forward_hook(lambda _, __, out: seen.append(out)) for layer in peer.model.encoder.layers]
     peer.model.encoder(spectrum)
     for hook in hooks:
         hook.remove()
     outputs = [torch.nn.functional.layer_norm(out[0].reshape(1500, -1), (384,)).numpy() for out in seen]
-    found = encoder_in(precision, whisper, monkeypatch)(log_mel.log_energies(samples, 80))
+    found = encoder_of(whisper)(log_mel.log_energies(samples, 80))
     assert np.abs(found - np.hstack(outputs)).mean() < tolerance
 
 
 @pytest.mark.parametrize("frames", [1, 127, 301])
-def test_a_short_clip_is_encoded_at_its_own_length(whisper, peer, samples, monkeypatch, frames):
+def test_a_short_clip_is_encoded_at_its_own_length(whisper, peer, samples, frames):
     """The padding up to a length that is compiled for has no effect."""
     energies, encoder, gelu = log_mel.log_energies(samples, 80)[:frames], peer.model.encoder, torch.nn.functional.gelu
     x = gelu(encoder.conv2(gelu(encoder.conv1(torch.tensor(log_mel.scaled(energies).T[None]))))).permute(0, 2, 1)
     x = x + encoder.embed_positions.weight[: x.shape[1]]
     for layer in encoder.layers:
         x = layer(x, None)[0].reshape(x.shape)
-    found = encoder_in(jnp.float32, whisper, monkeypatch, taken=(4,))(energies)
+    found = encoder_of(whisper, taken=(4,))(energies)
     np.testing.assert_allclose(found, torch.nn.functional.layer_norm(x[0], (384,)), atol=5e-3)
 
 
@@ -82,8 +86,10 @@ def test_the_tokenizer(whisper):
     assert not set(ours.encode(" 1984 $ [ ( ♪")) & set(ours.spoken)
 
 
-def test_the_decoder_scores_a_tree_of_texts_and_writes_greedily(whisper, peer, samples, spectrum, monkeypatch):
-    output = encoder_in(jnp.float32, whisper, monkeypatch, taken=(4,))(log_mel.log_energies(samples, 80))
+@pytest.mark.parametrize(("kind", "tolerance"), [("float32", 0.02), ("int16", 0.1)])
+def test_the_decoder_scores_texts_and_writes_greedily(whisper, peer, samples, spectrum, precision, kind, tolerance):
+    precision(kind)
+    output = encoder_of(whisper, taken=(4,))(log_mel.log_energies(samples, 80))
     decoder, heard = TextDecoder(whisper), peer.model.encoder(spectrum)
     context = decoder.context(output)
     assert context.prompt == decoder.context(output, "en").prompt
@@ -105,4 +111,4 @@ def test_the_decoder_scores_a_tree_of_texts_and_writes_greedily(whisper, peer, s
     random = np.random.default_rng(0)
     texts = [ended, *(written[:n] + random.choice(allowed, 9).tolist() for n in (0, 1, 1, 4, 7, 7, 9)), written[:5]]
     for text, costs in zip(texts, decoder.costs(context, texts), strict=True):
-        np.testing.assert_allclose(costs, -log_probabilities(text)[np.arange(len(text)), text], atol=0.02)
+        np.testing.assert_allclose(costs, -log_probabilities(text)[np.arange(len(text)), text], atol=tolerance)

@@ -11,7 +11,7 @@ import wfst_pv
 from wfst_pv import InputError, TrainSettings
 from wfst_pv.acoustic.neural.encoder import Encoder
 from wfst_pv.acoustic.neural.head import initial_weights
-from wfst_pv.training.neural import descent
+from wfst_pv.training.neural import descent, epochs, feature_cache
 from wfst_pv.training.neural.augmentation import augmented
 
 SETTINGS = TrainSettings(encoder="whisper-tiny", copies=2, epochs=8)
@@ -95,6 +95,14 @@ def test_the_cache_keeps_within_its_bound(whisper, speech, monophones, tmp_path)
     assert bound / 3 < max(sizes) < 1.1 * bound < 2 * 24 * 50 * 1536  # the last is all of two copies
 
 
+def test_a_fraction_of_a_copy_alters_that_share_of_the_audio(whisper, speech, monophones, monkeypatch):
+    altered = []
+    monkeypatch.setattr(epochs, "_SHARD_FRAMES", 1)
+    monkeypatch.setattr(feature_cache, "augmented", lambda *given: altered.append(1) or augmented(*given))
+    wfst_pv.train(speech, start=monophones, settings=replace(SETTINGS, copies=1.25, epochs=1))
+    assert len(altered) == len(speech) / 4
+
+
 def test_adapting_fits_the_new_speech_better_and_keeps_the_rest(tiny, speech, read_speech):
     adapted = wfst_pv.train(speech, start="en-tiny", settings=TrainSettings(copies=1, epochs=6)).model
 
@@ -118,8 +126,9 @@ def test_settings_without_effect_are_refused(whisper, speech, start, settings, c
         wfst_pv.train(speech, "en-us", start=start, settings=settings)
 
 
-def test_the_loss_is_a_cross_entropy(monkeypatch):
+def test_the_loss_is_a_cross_entropy(monkeypatch, precision):
     """Without dropout, and with both halves of each frame alike, it is optax's over all the logits."""
+    precision("float32")
     monkeypatch.setattr(descent, "_DROPOUT", 0.0)
     random, weights = np.random.default_rng(0), initial_weights(jax.random.key(0), 6, 8, 2, 4, 9)
     weights["bottleneck"] = np.tile(weights["bottleneck"][:, :4], 2)

@@ -1,17 +1,14 @@
-"""What all the networks are made of, and the precision in which they compute."""
+"""What all the networks are made of."""
 
-import os
-from functools import cache
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from llvmlite import binding
 
 from wfst_pv.acoustic.jitting import on_device
-from wfst_pv.errors import InputError
+from wfst_pv.acoustic.neural.products import operand, product
 
 Weights = dict[str, Any]
 
@@ -19,23 +16,11 @@ Weights = dict[str, Any]
 _LENGTH_STEP = 64
 
 
-@cache
-def product_type() -> Any:
-    """The type of a matrix product's operands: bfloat16 where the processor multiplies it, and otherwise float32.
-
-    `WFST_PV_PRECISION` chooses one of the two. Sums, and all else, are always in float32.
-    """
-    if (chosen := os.environ.get("WFST_PV_PRECISION", "")) not in ("", "float32", "bfloat16"):
-        raise InputError(f"WFST_PV_PRECISION is {chosen!r}", "Set it to float32 or bfloat16.")
-    if chosen:
-        return jnp.dtype(chosen)
-    return jnp.bfloat16 if binding.get_host_cpu_features().get("avx512bf16") else jnp.float32
-
-
 def for_products(weights: Weights) -> Weights:
-    """The weights on JAX's device, with each matrix that has a bias as `product_type`, and the rest as float32."""
-    types = {name: product_type() if f"{name}_bias" in weights else np.float32 for name in weights}
-    return on_device({name: array.astype(types[name], "C") for name, array in weights.items()})
+    """The weights on JAX's device, with each matrix that has a bias as an `operand`, and the rest as float32."""
+    return on_device(
+        {name: operand(own) if f"{name}_bias" in weights else own.astype(np.float32) for name, own in weights.items()}
+    )
 
 
 def padded(rows: np.ndarray, steps: int = 1) -> np.ndarray:
@@ -43,14 +28,9 @@ def padded(rows: np.ndarray, steps: int = 1) -> np.ndarray:
     return np.pad(rows, [(0, -len(rows) % (steps * _LENGTH_STEP))] + [(0, 0)] * (rows.ndim - 1))
 
 
-def product(x: Array, matrix: Array) -> Array:
-    """Float32 `x @ matrix`, with both operands of the matrix's type."""
-    return jnp.matmul(x.astype(matrix.dtype), matrix, preferred_element_type=jnp.float32)
-
-
 def dense(x: Array, weights: Weights, name: str) -> Array:
     """[..., outputs] from [..., inputs], by the matrix `name` and the vector `name_bias`."""
-    return product(x.reshape(-1, x.shape[-1]), weights[name]).reshape(*x.shape[:-1], -1) + weights[f"{name}_bias"]
+    return (product(x.reshape(-1, x.shape[-1]), weights[name]) + weights[f"{name}_bias"]).reshape(*x.shape[:-1], -1)
 
 
 def with_neighbours(x: Array, distance: int = 1) -> Array:

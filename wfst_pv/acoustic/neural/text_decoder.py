@@ -12,8 +12,9 @@ import numpy as np
 from jax import Array
 
 from wfst_pv.acoustic.jitting import jit
-from wfst_pv.acoustic.neural.layers import Weights, dense, for_products, normalised, padded, product
+from wfst_pv.acoustic.neural.layers import Weights, dense, for_products, normalised, padded
 from wfst_pv.acoustic.neural.pretrained import AS_PUBLISHED, count_layers, published_file, read_tensors
+from wfst_pv.acoustic.neural.products import product
 from wfst_pv.acoustic.neural.tokenizer import TOKENIZER_FILE, Tokenizer
 from wfst_pv.acoustic.neural.transformer import (
     HEAD_WIDTH,
@@ -54,13 +55,13 @@ class TextDecoder:
         try:
             layers = [for_products(_layer_weights(tensors, f"layers.{n}.")) for n in range(count_layers(tensors))]
             embeddings, self._positions = tensors["embed_tokens.weight"], tensors["embed_positions.weight"]
-            output = {"tokens": embeddings, "tokens_bias": np.full(len(embeddings), -np.inf, np.float32)}
+            output = {"tokens": embeddings.T, "tokens_bias": np.full(len(embeddings), -np.inf, np.float32)}
             output["tokens_bias"][[*self.tokenizer.spoken, self.tokenizer.end]] = 0  # for greedy decoding alone
             output |= {"gain": tensors["layer_norm.weight"], "offset": tensors["layer_norm.bias"]}
         except (LookupError, ValueError):
             raise InputError("this has no Whisper decoder that fits its tokenizer", AS_PUBLISHED, file) from None
         self._layers, self._output = layers, for_products(output)
-        self._embeddings = np.asarray(self._output["tokens"])
+        self._embeddings = embeddings.astype(np.float16)  # as Whisper was trained
         self._multilingual = len(self._embeddings) >= _MULTILINGUAL
 
     def context(self, output: np.ndarray, language: str = "") -> Context:
@@ -176,7 +177,7 @@ def _step_layer(
 
 
 def _logits(output: Weights, x: Array) -> Array:
-    return product(normalised(x) * output["gain"] + output["offset"], output["tokens"].T)
+    return product(normalised(x) * output["gain"] + output["offset"], output["tokens"])
 
 
 def _logits_and_sums(output: Weights, x: Array) -> tuple[Array, Array]:

@@ -11,6 +11,7 @@ import numpy as np
 from jax import Array
 
 from wfst_pv.acoustic.neural.layers import Weights, dense, gelu, normalised
+from wfst_pv.acoustic.neural.products import product
 
 HEAD_WIDTH = 64  # of attention, in every size of Whisper
 
@@ -26,15 +27,17 @@ def in_heads(x: Array, parts: int) -> Array:
 def attention(query: Array, key: Array, value: Array, visible: Array) -> Array:
     """[queries, width] from arrays [heads, rows, HEAD_WIDTH]. `visible` is bool [keys] or [queries, keys]."""
     ruled_out = jnp.where(visible, 0, -1e30)
+    few = query.shape[1] < 32
+    times = jnp.matmul if few else product
 
     def attend(head: tuple[Array, Array, Array]) -> Array:
         query, key, value = head
-        logits = query @ key.T + ruled_out
+        logits = times(query, key.T) + ruled_out
         shares = jnp.exp(logits - logits.max(axis=1, keepdims=True))
-        return shares @ value / shares.sum(axis=1, keepdims=True)
+        return times(shares, value) / shares.sum(axis=1, keepdims=True)
 
     # Many queries go one head at a time, so that its square of logits stays in the cache.
-    heads = jax.vmap(attend)((query, key, value)) if query.shape[1] < 32 else jax.lax.map(attend, (query, key, value))
+    heads = jax.vmap(attend)((query, key, value)) if few else jax.lax.map(attend, (query, key, value))
     return heads.transpose(1, 0, 2).reshape(query.shape[1], -1)
 
 

@@ -90,6 +90,7 @@ def loss(weights: Weights, features: Array, pdfs: Array, seed: Array) -> tuple[A
     kept = jax.random.bernoulli(jax.random.key(seed), 1 - _DROPOUT, (blocks + 1, chunks, 1, width))
     narrow = bottleneck(weights, features, CHUNK, kept / (1 - _DROPOUT)).reshape(chunks, CHUNK, 2, -1)
     narrow, pdfs = (jnp.concatenate([both[: chunks // 2, :, 0], both[chunks // 2 :, :, 1]]) for both in (narrow, pdfs))
+    narrow, pdfs = narrow.reshape(pdfs.size, -1), pdfs.ravel()
     normaliser = jax.nn.logsumexp(dense(narrow, weights, "output"), axis=-1)
     right = (narrow * weights["output"].T[pdfs]).sum(axis=-1) + weights["output_bias"][pdfs]
     cross_entropy = (normaliser - right).mean()

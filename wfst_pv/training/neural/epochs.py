@@ -38,8 +38,8 @@ from wfst_pv.training.neural.targets import TargetAligner, Targets, shard_target
 DEFAULTS = ModelDefaults(lm_scale=7.0, word_penalty=0.5, other_words=0.01)
 
 _WIDTH, _BLOCKS, _BOTTLENECK = 384, 3, 160
-# The head takes so many of the encoder's layers, evenly spread. Of wider ones it takes fewer, to stay small.
-_LAYERS, _FEWER_LAYERS, _WIDEST_LAYER = 4, 3, 512
+# The head takes so many of the encoder's layers, evenly spread. Of wider ones it leaves out the first, to stay small.
+_LAYERS, _WIDEST_LAYER = 4, 512
 _PRIOR_SHARE = 0.6  # of the log-priors, which scores have taken off them
 _WIDE_BAND = 7000.0  # hertz
 _SHARD_FRAMES = 40_000  # of the original audio, about
@@ -89,7 +89,7 @@ class HeadTrainer:
 
         cache, group, shards = FeatureCache(first, self.work.absolute()), None, list[Shard]()
         for number, leg in list(enumerate(legs))[done:]:
-            parts = [(part, copy) for copy in range(self.settings.copies) for part in groups[leg.group]]
+            parts = self._copied(groups[leg.group])
             if leg.group != group:
                 group = leg.group
                 shards.clear()  # so that their files can go
@@ -141,8 +141,8 @@ class HeadTrainer:
     def _untrained(self, utterances: Sequence[Utterance]) -> NeuralAcoustics:
         """A random head, with the mean and deviation of the encoder's output on a sample of the utterances."""
         weights, pdfs = self.encoder, self.start.num_pdfs
-        count = _LAYERS if weights.width <= _WIDEST_LAYER else _FEWER_LAYERS
-        layers = tuple(sorted({math.ceil(weights.num_layers * n / count) for n in range(1, count + 1)}))
+        taken = range(1 if weights.width <= _WIDEST_LAYER else 2, _LAYERS + 1)
+        layers = tuple(sorted({math.ceil(weights.num_layers * n / _LAYERS) for n in taken}))
         encoder = Encoder(weights.tensors, layers)
         with collecting_warnings():  # they were given when the audio was aligned
             spectra = [
@@ -171,6 +171,11 @@ class HeadTrainer:
         order = np.random.default_rng(0).permutation(len(utterances))
         size = max(round(_SHARD_FRAMES * len(utterances) / frames), 1)
         return [list(in_groups([utterances[at] for at in own], size)) for own in np.array_split(order, count)]
+
+    def _copied(self, group: Sequence[Sequence[Utterance]]) -> list[tuple[Sequence[Utterance], int]]:
+        """The utterances and the copy of each shard. A fraction of a copy is one of the first shards alone."""
+        parts = [(part, copy) for copy in range(math.ceil(self.settings.copies)) for part in group]
+        return parts[: math.ceil(self.settings.copies * len(group))]
 
     def _legs(self, frames: Sequence[int]) -> Iterator[_Leg]:
         """`frames` has those of each group's original audio."""

@@ -1,0 +1,54 @@
+"""Products in 16-bit integers, against NumPy in double precision and JAX's own gradient."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+from wfst_pv import InputError
+from wfst_pv.acoustic.neural.products import operand, product, product_type
+
+
+@pytest.fixture(autouse=True)
+def _integers(precision):
+    precision("int16")
+
+
+def assert_near(x, matrix):
+    """To a ten-thousandth of the most that the lengths of a row and a column allow."""
+    bound = np.outer(np.linalg.norm(x, axis=1), np.linalg.norm(matrix, axis=0))
+    for found in (product(x, operand(matrix)), jax.jit(product)(x, matrix)):
+        assert found.shape == bound.shape
+        assert (np.abs(found - x.astype(float) @ matrix) <= 1e-4 * bound + 1e-30).all()
+
+
+@pytest.mark.parametrize("shape", [(1, 1, 1), (6, 8, 16), (7, 9, 17), (5, 161, 33), (100, 3072, 40), (700, 240, 15)])
+def test_any_shape_with_outliers_and_zeros(shape):
+    random = np.random.default_rng(0)
+    x, matrix = (random.standard_t(2, size).astype(np.float32) for size in (shape[:2], shape[1:]))
+    x *= 10 ** random.uniform(-6, 6, (len(x), 1))
+    x[3::4], matrix[:, 2::5] = 0, 0
+    assert_near(x, matrix)
+
+
+@pytest.mark.parametrize("x", [np.ones((2, 5120)), -np.eye(9)], ids=["even", "one value"])
+def test_parallel_rows_and_columns_do_not_overflow(x):
+    x = x.astype(np.float32)
+    np.testing.assert_allclose(product(x, operand(x.T)), x @ x.T, rtol=2e-3)
+
+
+def test_gradients():
+    x, matrix = (np.random.default_rng(0).normal(size=size).astype(np.float32) for size in ((13, 21), (21, 18)))
+    ours, exact = (
+        jax.grad(lambda *both, times=times: jnp.sin(times(*both) / 4).sum(), (0, 1))(x, matrix)
+        for times in (product, jnp.matmul)
+    )
+    for found, expected in zip(ours, exact, strict=True):
+        np.testing.assert_allclose(found, expected, atol=1e-3)
+
+
+def test_an_unknown_precision_is_refused(monkeypatch):
+    monkeypatch.setenv("WFST_PV_PRECISION", "int4")
+    product_type.cache_clear()
+    with pytest.raises(InputError, match=r"'int4'(?s:.*)float32 or bfloat16 or int16"):
+        product_type()
