@@ -15,7 +15,7 @@ from wfst_pv.cli.console import tell
 TRAINING = {
     "en-tiny": wfst_pv.TrainSettings(encoder="whisper-tiny", oov="guess", copies=3, epochs=2),
     "en-base": wfst_pv.TrainSettings(encoder="whisper-base", oov="guess", copies=3, epochs=2),
-    "en-small": wfst_pv.TrainSettings(encoder="whisper-small", oov="guess", copies=1.4, epochs=2),
+    "en-small": wfst_pv.TrainSettings(encoder="whisper-small", oov="guess", copies=1.3, epochs=2),
 }
 
 

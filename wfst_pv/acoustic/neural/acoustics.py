@@ -35,7 +35,8 @@ WINDOW_FRAMES, _OVERLAP_FRAMES = 1536, 128
 _RECORDED = Windows(step=12.8, before=1.28, after=1.28)
 _LIVE = Windows(step=0.64, before=1.6, after=0.32)
 
-_SHORT_FRAMES, _WHISPER_FRAMES = 400, 3000
+# For Whisper's decoder, a short clip is padded to this length. Its own 30 s take four times as long, and gain nothing.
+_SHORT_FRAMES, _PADDED_FRAMES = 400, 768
 
 _loading = threading.Lock()
 
@@ -239,12 +240,12 @@ class BottleneckScores(ScoreSource):
         """[encoder frames, width] for at most 30 s, as Whisper's decoder takes it.
 
         The encoder runs again if there were several windows, which do not join up. It also does for a short clip,
-        padded with silence as in Whisper, since the decoder would break off or repeat itself.
+        padded with silence, since the decoder would break off or repeat itself.
         """
         assert self.energies is not None
         energies, output = self.energies, self.output
         if len(energies) < _SHORT_FRAMES:
-            padding = ((0, _WHISPER_FRAMES - len(energies)), (0, 0))
+            padding = ((0, _PADDED_FRAMES - len(energies)), (0, 0))
             energies, output = np.pad(energies, padding, constant_values=-np.inf), None
         output = self.acoustics.encoder(energies) if output is None else np.asarray(output)
         return output[: (len(energies) + 1) // 2, -output.shape[1] // len(self.acoustics.layers) :]
