@@ -36,6 +36,10 @@ def test_they_share_the_probability_and_other_sentences_keep_their_costs(lexicon
     assert rare.cost(WANTED) == pytest.approx(added.graph.cost(WANTED))
 
 
+def test_a_word_may_have_vowels_that_are_marks(lexicon):
+    assert "जाता" in graph_of(lexicon | {"जाता": "JH AA T AA"}, 0.01).grammar.words
+
+
 def test_they_are_recognised_also_from_a_folder(lexicon, clips, tmp_path):
     graph_of(lexicon, 0.01).save(tmp_path / "graph")
     assert Recognizer(tmp_path / "graph").recognize(next(iter(clips))).text == WANTED

@@ -172,6 +172,13 @@ def test_align(cli, cluster, recordings):
     assert here == there and here.status == 0 and here.out.count('"ok"') == 3
 
 
+def test_a_neural_model_is_adapted_and_rescores(whisper, cluster, recordings):
+    utterances, settings = wfst_pv.read_corpus([recordings / "slt"]), TrainSettings(copies=1, epochs=2)
+    model = wfst_pv.train(utterances, start="en-tiny", settings=settings, work="work", jobs=cluster).model
+    recognizer = Recognizer(wfst_pv.compile_graph("home", model=model), rescore="whisper")
+    assert [result.text for result in recognizer.recognize_all(utterances, cluster)] == [u.text for u in utterances]
+
+
 def test_a_worker_is_killed_amid_a_decode_and_an_alignment(machines, cluster, home, recordings):
     recognizer, utterances = Recognizer(home), wfst_pv.read_corpus([recordings])
     many = [dataclasses.replace(one, id=f"{one.id}-{n}") for n in range(3) for one in utterances]

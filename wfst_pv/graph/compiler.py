@@ -22,6 +22,7 @@ from wfst_pv.hmm.hmm_set import HmmSet
 from wfst_pv.language.grammar import Grammar
 from wfst_pv.language.load import load_grammar, load_lm
 from wfst_pv.language.ngram import NGram
+from wfst_pv.phonology.builtin import BUILT_IN, built_in_dictionary
 from wfst_pv.phonology.lexicon import Lexicon, LexiconSource
 from wfst_pv.phonology.pronouncing import canonical_forms
 from wfst_pv.phonology.rules.alphabet import Form
@@ -136,9 +137,14 @@ def _without_unknown_words(grammar: Grammar, vocabulary: Vocabulary, origin: Ori
     if remaining.is_empty or not remaining.words:
         stage = "LG is empty: every sentence has an unknown word" if vocabulary.variants else "L is empty"
         raise InputError(f"stage {stage}; {count}: {listing}", "Give a lexicon that has them.", grammar.source)
-    if missing:
+    if missing and not _both_built_in(grammar, vocabulary.lexicon):
         warn(f"{count}, and paths through such words are left out: {listing}", file=grammar.source)
     return remaining
+
+
+def _both_built_in(grammar: Grammar, lexicon: Lexicon) -> bool:
+    """The built-in trigram has one word that the built-in lexicon lacks, which is nothing to warn every user of."""
+    return grammar.source == BUILT_IN and lexicon.source == str(built_in_dictionary())
 
 
 def _no_break_space_hint(missing: Sequence[str], lexicon: Lexicon) -> str:

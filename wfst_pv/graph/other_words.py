@@ -5,12 +5,15 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
+import regex
 
 from wfst_pv.graph.splicing import added_unigrams, with_unigrams
 from wfst_pv.graph.vocabulary import plain_words
 from wfst_pv.language.grammar import Grammar
 from wfst_pv.phonology.lexicon import Lexicon
 from wfst_pv.text.orthography import match_key
+
+_PLAIN_WORD = regex.compile(r"'*\p{L}[\p{L}\p{M}']*")  # Indic scripts write vowels as marks
 
 
 def with_other_words(grammar: Grammar, lexicon: Lexicon, probability: float) -> Grammar:
@@ -23,7 +26,7 @@ def with_other_words(grammar: Grammar, lexicon: Lexicon, probability: float) -> 
         return grammar
     joined = [word for word in grammar.words if not word.isalpha()]
     known = {match_key(word) for word in (*grammar.words, *plain_words(joined, lexicon))}
-    others = {match_key(word): word for word in lexicon.entries if word.replace("'", "").isalpha()}
+    others = {match_key(word): word for word in lexicon.entries if _PLAIN_WORD.fullmatch(word)}
     if not (words := list(map(case_of(grammar), (word for key, word in others.items() if key not in known)))):
         return grammar
     return with_unigrams(grammar, words, math.log(len(words) / probability))

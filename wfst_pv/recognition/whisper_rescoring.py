@@ -19,6 +19,7 @@ from wfst_pv.graph.graph import Graph
 from wfst_pv.graph.other_words import case_of
 from wfst_pv.graph.vocabulary import Vocabulary, vocabulary_for
 from wfst_pv.language.grammar import Grammar
+from wfst_pv.parallel.pickling import state_without_caches
 from wfst_pv.phonology.lexicon import Lexicon
 from wfst_pv.recognition.aligner import timed_words
 from wfst_pv.recognition.proposals import Proposal
@@ -42,12 +43,18 @@ _LONGEST = 29.0  # seconds; Whisper's decoder takes at most 30
 class WhisperRescorer:
     """Corrects a `Result` that has a lattice, given the scores of its audio. Threads may share it."""
 
+    __getstate__ = state_without_caches
+
     def __init__(self, graph: Graph, nbest: int) -> None:
-        self._nbest = nbest
         if not isinstance(acoustics := graph.model.acoustics, NeuralAcoustics):
             cause = f"the model {graph.model.name} has no Whisper encoder, so Whisper's decoder cannot rescore"
             raise InputError(cause, "Use --model en-base, or a model from `train --encoder`.")
-        shared_decoder(acoustics.encoder_id.source)  # now, so that a failed download costs no decoding
+        self._nbest, self._whisper = nbest, acoustics.encoder_id.source
+        _ = self._decoder  # now, so that a failed download costs no decoding
+
+    @cached_property
+    def _decoder(self) -> TextDecoder:
+        return shared_decoder(self._whisper)
 
     def __call__(self, result: Result, source: ScoreSource) -> Result:
         if not result.words or not (lattice := result.lattice):
@@ -66,8 +73,9 @@ class WhisperRescorer:
         edits, chosen, words = list[Edit](), list[Edit](), list[Word]()
         for first, end, start, stop in _spans(found, len(source.paused) / source.acoustics.frame_rate):
             span = _Span(lattice, found[first:end], source, start, stop)
-            inside = [_moved(edit, -first) for edit in offered if first <= edit.first and edit.end <= end]
-            judged = span.judged(inside[: math.ceil(_LATTICE_EDITS * (end - first)) + 4])
+            last = end if end == len(found) else end - 1  # what is inserted between two spans belongs to the second
+            inside = [_moved(edit, -first) for edit in offered if first <= edit.first <= last and edit.end <= end]
+            judged = span.judged(inside[: math.ceil(_LATTICE_EDITS * (end - first)) + 4], self._decoder)
             own = gainful(judged, lambda some: allowed([*chosen, *(_moved(e, first) for e in some)]))  # noqa: B023
             timed, own = span.timed(own)
             shares = posteriors(span.sentence, judged, own, _CONFIDENCE_SCALE)
@@ -102,12 +110,11 @@ class _Span:
         self.sentence = [word.word for word in words]
         self._known = dict.fromkeys(self.sentence)  # the words that may have to be aligned
 
-    def judged(self, offered: list[Edit]) -> list[Edit]:
+    def judged(self, offered: list[Edit], decoder: TextDecoder) -> list[Edit]:
         """The lattice's edits and the proposed ones, each with Whisper's cost added to its own."""
         if not len(self._source.rows):
             return []
         acoustics, grammar = self._source.acoustics, self._graph.grammar
-        decoder: TextDecoder = shared_decoder(acoustics.encoder_id.source)
         context, tokenizer = decoder.context(self._source.last_layer(), acoustics.language), decoder.tokenizer
         most = round(1.4 * len(tokenizer.encode(" " + " ".join(self.sentence).lower()))) + 4
         proposal = Proposal(tokenizer.decode(decoder.likeliest(context, most, self.sentence)), self.sentence)

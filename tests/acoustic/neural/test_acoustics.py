@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -20,7 +21,8 @@ RATE = 16000
 
 @pytest.fixture(scope="module")
 def dictation(tiny):
-    graph = wfst_pv.compile_graph(lm="en-us", model=tiny, settings=wfst_pv.CompileSettings(other_words=0))
+    with warnings.catch_warnings(action="error", category=wfst_pv.InputWarning):  # all is built in
+        graph = wfst_pv.compile_graph(lm="en-us", model=tiny, settings=wfst_pv.CompileSettings(other_words=0))
     return Recognizer(graph, SearchSettings(lattice=True))
 
 
@@ -92,6 +94,18 @@ def test_grammars_rules_rejection_and_live_changes(tiny, clips, read_speech):
     recognizer.add_words(read_speech[0].text.lower().split())
     recognizer.set_grammar([read_speech[0].text.lower(), "good morning"])
     assert pickle.loads(pickle.dumps(recognizer)).recognize(read_speech[0]).text == read_speech[0].text.lower()
+
+
+def test_multi_words_and_confidences(tiny, dictation, clips, read_speech):
+    clip, said = next(iter(clips.items()))
+    graph = wfst_pv.compile_graph([said.replace(" in the ", " in_the "), "good morning"], model=tiny)
+    assert "in_the" in graph.grammar.words and Recognizer(graph).recognize(clip).text == said
+
+    results = zip(read_speech, dictation.recognize_all(read_speech), strict=True)
+    words = [(word.confidence, word.word.upper() in one.text.split()) for one, own in results for word in own.words]
+    sure, right = np.array(words).T
+    assert sure[right == 0].mean() < sure[right == 1].mean() - 0.1
+    assert abs(sure.mean() - right.mean()) < 0.08
 
 
 def test_phones_are_recognised(tiny, read_speech):

@@ -1,5 +1,9 @@
 """Products in 16-bit integers, against NumPy in double precision and JAX's own gradient."""
 
+import os
+import subprocess
+import sys
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -45,6 +49,19 @@ def test_gradients():
     )
     for found, expected in zip(ours, exact, strict=True):
         np.testing.assert_allclose(found, expected, atol=1e-3)
+
+
+def test_a_first_compilation_that_was_interrupted_is_finished(tmp_path):
+    """Then some kernels come from the cache, and the others are compiled around them."""
+    code = "import numpy; from wfst_pv.acoustic.neural.products import *; x = numpy.eye(2, dtype='f')"
+    command = [sys.executable, "-c", f"{code}; assert product(x, x)[0, 0] > 0.99"]
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    subprocess.run(command, env=environment, check=True)
+    lost = list(tmp_path.rglob("*handler*"))
+    assert lost
+    for file in lost:
+        file.unlink()
+    subprocess.run(command, env=environment, check=True)
 
 
 def test_an_unknown_precision_is_refused(monkeypatch):

@@ -11,7 +11,7 @@ import wfst_pv
 from wfst_pv import InputError, TrainSettings
 from wfst_pv.acoustic.neural.encoder import Encoder
 from wfst_pv.acoustic.neural.head import initial_weights
-from wfst_pv.training.neural import descent, epochs, feature_cache
+from wfst_pv.training.neural import descent, feature_cache, trainer
 from wfst_pv.training.neural.augmentation import augmented
 
 SETTINGS = TrainSettings(encoder="whisper-tiny", copies=2, epochs=8)
@@ -97,10 +97,27 @@ def test_the_cache_keeps_within_its_bound(whisper, speech, monophones, tmp_path)
 
 def test_a_fraction_of_a_copy_alters_that_share_of_the_audio(whisper, speech, monophones, monkeypatch):
     altered = []
-    monkeypatch.setattr(epochs, "_SHARD_FRAMES", 1)
     monkeypatch.setattr(feature_cache, "augmented", lambda *given: altered.append(1) or augmented(*given))
     wfst_pv.train(speech, start=monophones, settings=replace(SETTINGS, copies=1.25, epochs=1))
     assert len(altered) == len(speech) / 4
+
+
+def test_weights_are_chosen_on_speech_that_is_not_trained_on(tiny, speech, monkeypatch):
+    tuned, lines = [], []
+    monkeypatch.setattr(trainer, "_HELD_OUT_SHARE", 0.3)
+    monkeypatch.setattr(trainer, "_LEAST_HELD_OUT", 1)
+    monkeypatch.setattr(
+        trainer, "tune", lambda graph, own, jobs: tuned.extend(own) or replace(wfst_pv.tune(graph, own), lm_scale=5.5)
+    )
+    model = wfst_pv.train(speech, start=tiny, settings=TrainSettings(copies=1, epochs=1), log=lines.append).model
+    assert len(tuned) >= 3 and model.defaults.lm_scale == 5.5
+    assert f"Aligning {len(speech) - len(tuned)} utterances with en-tiny" in lines
+
+
+def test_batches_pass_over_a_shard_without_frames():
+    shards = [descent.Batch(np.ones((size, 3), np.int8), np.ones((size, 2), np.int32)) for size in (0, 100)]
+    (parts,) = descent.batches(shards, 0, 1, np.random.default_rng(0))
+    assert all(part.pdfs.all() for part in parts)
 
 
 def test_adapting_fits_the_new_speech_better_and_keeps_the_rest(tiny, speech, read_speech):

@@ -22,6 +22,7 @@ _TILE = 6  # rows; their sums for a panel fill twelve of the sixteen registers
 _BLOCK_BYTES = 1 << 18  # of the left operand at a time, to stay in the second-level cache
 _LENGTH = 32000.0  # of a row or column; rounding adds at most half the root of its number of values
 
+binding.initialize_native_asmparser()  # also for a kernel that is compiled around one from the cache
 kernel: Any = cached_jit(error_model="numpy", fastmath={"reassoc", "nsz", "contract"})
 
 
@@ -40,7 +41,6 @@ def _multiply_tile(_typing: Any, rows: Any, panel: Any, row_scales: Any, column_
         )
         word, index = ir.IntType(32), ir.IntType(64)
         shorts, words, floats = (ir.VectorType(*own) for own in ((ir.IntType(16), 16), (word, 8), (ir.FloatType(), 8)))
-        binding.initialize_native_asmparser()
         # As two instructions of LLVM's own, these would be unrolled and reordered until the sums spill to memory.
         code = "vpmaddwd $2, $3, %ymm15; vpaddd %ymm15, $1, $0", "=x,0,x,x,~{ymm15}"
         multiply_and_add = ir.InlineAsm(ir.FunctionType(words, [words, shorts, shorts]), *code, side_effect=True)
@@ -147,7 +147,9 @@ def _multiply_block(
 # XLA's structures, which are in `xla/ffi/api/c_api.h`, are read as 64-bit words. These are the places of their fields.
 _EXTENSION, _API, _COUNT, _ARGUMENTS, _RESULTS = 1, 2, 7, 9, 14  # in a call frame
 _DATA, _DIMENSIONS = 3, 5  # in a buffer
-_METADATA, _HANDLERS_VERSION, _OWN_VERSION = 3, 3, 4  # in the extension, in the metadata, and in the API
+_TYPE, _METADATA = 1, 3  # in an extension
+_HANDLERS_VERSION, _OWN_VERSION = 3, 4  # in the metadata, and in the API
+_ASKS_METADATA = 1  # the type of that extension
 
 
 @intrinsic
@@ -186,7 +188,7 @@ def _packed(frame: int, field: int, first: int) -> tuple[np.ndarray, np.ndarray]
 def handler(frame: int) -> int:
     """Answer a call from XLA: for the version of the interface, to pack one argument, or to multiply three."""
     call = _words(frame)
-    if call[_EXTENSION]:
+    if call[_EXTENSION] and _words(call[_EXTENSION])[_TYPE] & 0xFFFFFFFF == _ASKS_METADATA:
         _words(_words(call[_EXTENSION])[_METADATA])[_HANDLERS_VERSION] = _words(call[_API])[_OWN_VERSION]
     elif call[_COUNT] == 1:
         panels, scales = _packed(frame, _RESULTS, 0)

@@ -1,6 +1,7 @@
 """Whisper's decoder on JAX. Given the encoder's output, it scores texts, or writes the likeliest token after token."""
 
 import re
+import threading
 from collections.abc import Callable, Sequence
 from difflib import SequenceMatcher
 from functools import lru_cache
@@ -130,9 +131,13 @@ class TextDecoder:
         return self._embeddings[tokens].astype(np.float32) + self._positions.take(places, 0, mode="clip")
 
 
-@lru_cache(maxsize=1)
+_loading, _latest = threading.Lock(), lru_cache(maxsize=1)(TextDecoder)
+
+
 def shared_decoder(source: str) -> TextDecoder:
-    return TextDecoder(source)
+    """One decoder for all the threads and recognisers that ask for it in a row."""
+    with _loading:
+        return _latest(source)
 
 
 def _sequel(text: str, expected: Sequence[str]) -> str | None:

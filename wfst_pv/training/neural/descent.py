@@ -69,6 +69,7 @@ def batches(shards: Sequence[Batch], skipped: int, steps: int, random: np.random
             (at, start)
             for at, shard in enumerate(shards)
             for start in range(-random.integers(CHUNK), len(shard.pdfs), CHUNK)
+            if len(shard.pdfs)  # an altered copy may be all pause
         ]
         places = np.concatenate([places, random.permutation(chunks)])
 

@@ -8,6 +8,7 @@ import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import product
 from pathlib import Path
 from typing import NamedTuple
 
@@ -173,9 +174,12 @@ class HeadTrainer:
         return [list(in_groups([utterances[at] for at in own], size)) for own in np.array_split(order, count)]
 
     def _copied(self, group: Sequence[Sequence[Utterance]]) -> list[tuple[Sequence[Utterance], int]]:
-        """The utterances and the copy of each shard. A fraction of a copy is one of the first shards alone."""
-        parts = [(part, copy) for copy in range(math.ceil(self.settings.copies)) for part in group]
-        return parts[: math.ceil(self.settings.copies * len(group))]
+        """The utterances and the copy of each shard. A fraction of a copy has the group's first utterances."""
+        parts, left = [], round(self.settings.copies * sum(map(len, group)))
+        for copy, part in product(range(math.ceil(self.settings.copies)), group):
+            parts.append((part[: max(left, 0)], copy))
+            left -= len(part)
+        return [(part, copy) for part, copy in parts if part]
 
     def _legs(self, frames: Sequence[int]) -> Iterator[_Leg]:
         """`frames` has those of each group's original audio."""
