@@ -12,7 +12,7 @@ from wfst_pv.phonology.lexicon import LexiconFile
 from wfst_pv.storage.folders import read_folder, write_folder
 
 HEADS = Path(__file__).parents[1] / "data" / "heads"  # a folder for each neural model
-BUILT_IN_MODELS = (BUILT_IN, "en-tiny", "en-base")
+BUILT_IN_MODELS = (BUILT_IN, "en-tiny", "en-base", "en-small")
 
 
 def is_built_in(source: Source) -> bool:
