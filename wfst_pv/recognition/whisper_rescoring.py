@@ -30,10 +30,10 @@ from wfst_pv.search.result import Result
 from wfst_pv.search.words import Hypothesis, Word
 
 # These were chosen on LibriSpeech's development sets. Costs are in the unit of the search.
-_WHISPER_WEIGHT = 2.5
+_WEIGHT_A_LAYER = 0.625  # of Whisper's cost, for each layer of its decoder: a larger one deserves more trust
 _MOST_LOST = 10.0  # the acoustic cost that a proposed edit may add, and as much again for each word that it replaces
 _UNKNOWN_WORD = 14.0  # the cost in the n-gram of a word that it lacks
-_CONFIDENCE_SCALE = 0.15
+_CONFIDENCE_SCALE = 0.375  # divided by Whisper's weight
 
 _LATTICE_EDITS = 1.0  # the most that are judged, for each word
 _TOKENS_AFTER = 3  # Whisper's cost of an edit takes in so many of the tokens that follow it.
@@ -78,7 +78,7 @@ class WhisperRescorer:
             judged = span.judged(inside[: math.ceil(_LATTICE_EDITS * (end - first)) + 4], self._decoder)
             own = gainful(judged, lambda some: allowed([*chosen, *(_moved(e, first) for e in some)]))  # noqa: B023
             timed, own = span.timed(own)
-            shares = posteriors(span.sentence, judged, own, _CONFIDENCE_SCALE)
+            shares = posteriors(span.sentence, judged, own, _CONFIDENCE_SCALE / _weight_of(self._decoder))
             words += (replace(word, confidence=share) for word, share in zip(timed, shares, strict=True))
             edits += (_moved(edit, first) for edit in judged)
             chosen += (_moved(edit, first) for edit in own)
@@ -132,7 +132,7 @@ class _Span:
         cuts = [_unaffected(trunk, text) for text in texts]
         base, *costs = decoder.costs(context, [trunk, *(t[: len(t) - cut] for t, cut in zip(texts, cuts, strict=True))])
         return [
-            edit._replace(cost=edit.cost + _WHISPER_WEIGHT * float(own.sum() - base[: len(base) - cut].sum()))
+            edit._replace(cost=edit.cost + _weight_of(decoder) * float(own.sum() - base[: len(base) - cut].sum()))
             for edit, own, cut in zip(edits, costs, cuts, strict=True)
         ]
 
@@ -199,6 +199,10 @@ class _Span:
                 self._known, Lexicon(entries), origin.rules, origin.settings.max_variants, hmm_set
             )
         return TranscriptAligner(vocabulary, hmm_set, self._graph.model.defaults.alignment_beam), vocabulary
+
+
+def _weight_of(decoder: TextDecoder) -> float:
+    return _WEIGHT_A_LAYER * decoder.num_layers
 
 
 def _spans(words: Sequence[Word], duration: float) -> Iterator[tuple[int, int, float, float]]:

@@ -61,7 +61,7 @@ class TextDecoder:
             output |= {"gain": tensors["layer_norm.weight"], "offset": tensors["layer_norm.bias"]}
         except (LookupError, ValueError):
             raise InputError("this has no Whisper decoder that fits its tokenizer", AS_PUBLISHED, file) from None
-        self._layers, self._output = layers, for_products(output)
+        self.num_layers, self._layers, self._output = len(layers), layers, for_products(output)
         self._embeddings = embeddings.astype(np.float16)  # as Whisper was trained
         self._multilingual = len(self._embeddings) >= _MULTILINGUAL
 
