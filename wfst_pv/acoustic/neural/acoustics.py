@@ -35,7 +35,7 @@ WINDOW_FRAMES, _OVERLAP_FRAMES = 1536, 128
 _RECORDED = Windows(step=12.8, before=1.28, after=1.28)
 _LIVE = Windows(step=0.64, before=1.6, after=0.32)
 
-# For Whisper's decoder, a short clip is padded to this length. Its own 30 s take four times as long, and gain nothing.
+# For Whisper's decoder, a short clip is padded to this length. Its own 30 s take three times as long, and gain nothing.
 _SHORT_FRAMES, _PADDED_FRAMES = 400, 768
 
 _loading = threading.Lock()

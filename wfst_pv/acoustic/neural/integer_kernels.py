@@ -1,4 +1,4 @@
-"""Matrix products in 16-bit integers, which AVX2 multiplies twice as fast as floats.
+"""Matrix products in 16-bit integers, which AVX2 multiplies about one and a half times as fast as floats.
 
 Each row of the left operand and each column of the right one is scaled to a fixed Euclidean length, and rounded. By the
 Cauchy-Schwarz inequality no sum can then overflow 32 bits, and the rounding error is about a thousandth of a typical
