@@ -69,6 +69,28 @@ class AlignedWord:
     end: float
     phones: tuple[Phone, ...]
     rules: tuple[str, ...] = ()  # the rules that made the pronunciation
+    written: str = ""
+    """How the transcript spells it, with its capitals and punctuation."""
+    offset: int | None = None
+    """Where `written` begins in the utterance's text, in characters."""
+    spoken: tuple["AlignedWord", ...] = ()
+    """The words that were said, if it had to be spelt out, as `$43,000` has. `phones` then has all of theirs."""
+
+
+@dataclass(frozen=True)
+class Unspoken:
+    """A stretch of a transcript that is not in the audio. It begins at character `offset` of the utterance's text."""
+
+    text: str
+    offset: int
+
+
+@dataclass(frozen=True)
+class Untranscribed:
+    """A stretch of speech that is not in the transcript. Times are in seconds."""
+
+    start: float
+    end: float
 
 
 class Token(NamedTuple):
@@ -104,6 +126,10 @@ class Alignment:
     """The utterance's speaker, if it is known."""
     cost: float | None = None
     """The cost of the best path, without any LM scale."""
+    unspoken: tuple[Unspoken, ...] = ()
+    """What the transcript has and the audio lacks, in order."""
+    untranscribed: tuple[Untranscribed, ...] = ()
+    """What the audio has and the transcript lacks, in order."""
 
     @property
     def text(self) -> str:
