@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from wfst_pv import score, syllabify, variants
+from wfst_pv.audio.timed.tiers import read_tiers
 from wfst_pv.graph.slot_files import with_slot_files
 from wfst_pv.hmm.topology import load_topologies
 from wfst_pv.language.load import load_grammar, load_lm
@@ -40,6 +41,10 @@ def hypotheses(path):
     return report.alignments, file.rules(), read_details(file)
 
 
+def timed_text(path):
+    return [(tier.name, [(cue.text, cue.start, cue.end) for cue in tier.cues]) for tier in read_tiers(path)]
+
+
 READERS = {
     "words.dict": lambda path: read_lexicon(path).entries,
     "calls.gram": grammar,
@@ -55,5 +60,8 @@ READERS = {
     "said.trn": hypotheses,
     "said.ctm": hypotheses,
     "said.jsonl": hypotheses,
+    "call.TextGrid": timed_text,
+    "call.srt": timed_text,
+    "call.vtt": timed_text,
     "phonetic.txt": lambda path: {name: text.split() for name, text in read_transcripts(path).items()},
 }

@@ -15,7 +15,7 @@ def word_tiers(*segments):
         length = end - start + 1 / 16000
         alignments[name] = Alignment(name, (AlignedWord(name, 0, length, (Phone("A", 0, length),)),), length)
     tiers = recording_tiers(utterances, alignments, 9)
-    return {name: "".join(label for *_, label in tier) for name, tier in tiers.items() if name.endswith("words")}
+    return {tier.name: "".join(entry.label for entry in tier.entries) for tier in tiers if tier.name.endswith("words")}
 
 
 @pytest.mark.parametrize(

@@ -45,7 +45,7 @@ def test_results_are_written_as_decode_writes_them(cli, home, clip, format):
 
 @pytest.mark.parametrize("format", ALIGNMENT_FORMATS)
 def test_alignments_are_written_as_align_writes_them(cli, clip, format):
-    write_alignments(wfst_pv.align([clip]), "ours", format)
+    write_alignments(wfst_pv.align([clip]), "ours", format, utterances=[clip])
     assert cli("align", "recordings", "-o", "theirs", "--format", format).status == 0
     assert files("ours") and files("ours") == files("theirs")
 

@@ -17,6 +17,7 @@ from wfst_pv.audio.channels import Choice, channel_number
 from wfst_pv.audio.conversion import check_layout
 from wfst_pv.audio.ids import with_usable_ids
 from wfst_pv.audio.suffixes import RECORDINGS, TRANSCRIPTS, choose_recordings
+from wfst_pv.audio.timed.tiers import SUFFIXES as TIMED_TEXT
 from wfst_pv.audio.timit import without_sample_numbers
 from wfst_pv.audio.utterance import Command, Utterance
 from wfst_pv.errors import InputError, Source, collecting_warnings, some, warn
@@ -77,7 +78,7 @@ class _Chapters(dict[Path, dict[str, Entry]]):
 def _without_sidecars(paths: list[Path]) -> list[Path]:
     """The paths without the transcripts of the recordings among them, which a shell's `clips/*` includes."""
     audio = [path for path in paths if path.suffix.lower() in RECORDINGS]
-    sidecars = {path.with_suffix(suffix) for path in audio for suffix in TRANSCRIPTS}
+    sidecars = {path.with_suffix(suffix) for path in audio for suffix in (*TRANSCRIPTS, *TIMED_TEXT)}
     sidecars |= {_chapter_of(path) for path in audio}
     return [path for path in paths if not sidecars & {path, _without_channel(path)}]
 
@@ -143,6 +144,9 @@ class _CorpusReader:
             self.found += _read_kaldi(path.parent, self._allow_pipes)
         elif path.suffix.lower() == ".fileids":
             self.found += _read_sphinx(path)
+        elif path.suffix in TIMED_TEXT:
+            remedy = "Give its recording. If that has another name, give `align` this file with --transcript."
+            raise InputError("this is timed text, not audio", remedy, path)
         else:
             self._add_file(path, Path())
 

@@ -4,7 +4,7 @@ import math
 import os
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -13,6 +13,7 @@ import numpy as np
 
 from wfst_pv.audio.channels import channel_number
 from wfst_pv.audio.reading import Recording, open_audio, open_command
+from wfst_pv.audio.timed.tiers import Tier
 from wfst_pv.errors import InputError, Source
 
 
@@ -54,6 +55,8 @@ class Utterance:
     """The channel to read, counted from 1, or None to mix all channels."""
     recording: str | None = None
     """The id of the recording of which this is a segment or a channel, or None if it is the whole recording."""
+    tier: Tier | None = field(default=None, repr=False)
+    """The cues that `text` is made of, with their times, if it is from `read_timed_text`."""
 
     def __init__(
         self,
@@ -65,14 +68,15 @@ class Utterance:
         end: float | None = None,
         channel: int | None = None,
         recording: str | None = None,
+        tier: Tier | None = None,
     ) -> None:
         if not isinstance(path, str | os.PathLike | Command):
             cause = f"an utterance's path is a {type(path).__name__}, not the name of a file"
             raise InputError(cause, 'Give an id and a file, as in Utterance("call", "call.wav").')
         names = {"id": id, "speaker": speaker, "text": text, "recording": recording}
-        for field, value in names.items():
-            if not isinstance(value, str) and (value is not None or field == "id"):
-                raise InputError(f"an utterance's {field} is {value!r}", "Give a string.", str(path))
+        for name, value in names.items():
+            if not isinstance(value, str) and (value is not None or name == "id"):
+                raise InputError(f"an utterance's {name} is {value!r}", "Give a string.", str(path))
         if not _is_span(start, start if end is None else end):
             remedy = "Give seconds, with 0 <= start <= end. An end of None is the end of the recording."
             raise InputError(f"{start!r} to {end!r} is no stretch of time", remedy, str(path))
@@ -82,6 +86,7 @@ class Utterance:
             start=float(start),
             end=None if end is None else float(end),
             channel=None if channel is None else channel_number(channel, str(path)),
+            tier=tier if tier and tier.text == text else None,  # its times say nothing about another text
         )
 
     def read(self, sample_rate: int, bandwidth: float | None = None) -> np.ndarray:
@@ -133,7 +138,7 @@ def require_transcripts(utterances: Iterable[Utterance], source: Source | None =
     if all(utterance.text is None for utterance in utterances):
         remedy = (
             "Put NAME.txt or NAME.lab beside each recording, or a file `text` in a Kaldi data folder. "
-            "TextGrids are not read as transcripts."
+            "TextGrids and subtitles are read by `align`, whose --format kaldi makes such a folder of them."
         )
         raise InputError("the audio has no transcripts", remedy, source)
 

@@ -1,71 +1,104 @@
 """The TextGrids of a corpus's alignments: which files there are, and which tiers each has."""
 
 import math
+from bisect import bisect_left
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
+from wfst_pv.audio.timed.textgrid import GridTier, TextGrid
+from wfst_pv.audio.timed.tiers import ADDED_TIERS
 from wfst_pv.audio.utterance import Utterance
 from wfst_pv.errors import InputError, collecting_warnings
-from wfst_pv.output.placement import by_recording, shifted
-from wfst_pv.output.textgrid import Intervals, file_for, write_tiers
-from wfst_pv.search.result import AlignedWord, Alignment
+from wfst_pv.output.placement import by_recording, shifted, spoken_words
+from wfst_pv.output.recording_files import Aligned, gathered
+from wfst_pv.output.textgrid import Intervals, file_for, grid_tiers, write_grid
+from wfst_pv.search.result import Alignment
 from wfst_pv.storage.ownership import OutputFolder
 
 
-class TextGrids:
-    """A folder of TextGrids for these utterances: one for each, or with `recording_times` one for each recording.
+def write_textgrids(
+    alignments: Iterable[Alignment], output: Path, utterances: Sequence[Utterance], recording_times: bool
+) -> None:
+    """Write a TextGrid for each utterance, or for each recording if it has timed text or `recording_times` is true.
 
-    A file of the user's that one of them would replace is refused at once.
+    A file of the user's that one of them would replace is refused before the first alignment is asked for.
     """
-
-    def __init__(self, folder: Path, utterances: Sequence[Utterance], recording_times: bool = False) -> None:
-        self._folder, self._recording_times = OutputFolder(folder), recording_times
-        groups = by_recording(utterances) if recording_times else {one.id: [one] for one in utterances}
-        self._groups = {file_for(name, folder, ".TextGrid"): own for name, own in groups.items()}
-        self._files = {one.id: file for file, own in self._groups.items() for one in own}
-        self._waiting: dict[Path, dict[str, Alignment]] = {}
-        self._folder.check(self._groups)
-
-    def add(self, alignment: Alignment) -> None:
-        """Take an alignment. A file is written when its last utterance has come, unless all of them failed."""
-        file = self._files[alignment.id]
-        self._waiting.setdefault(file, {})[alignment.id] = alignment
-        if len(self._waiting[file]) == len(self._groups[file]):
-            self._write(file)
-
-    def finish(self) -> None:
-        """Write the files of recordings of which only some utterances have come."""
-        for file in list(self._waiting):
-            self._write(file)
-
-    def _write(self, file: Path) -> None:
-        alignments = self._waiting.pop(file)
-        utterances = [one for one in self._groups[file] if one.id in alignments]
-        if all(one.error for one in alignments.values()):
-            return
-        if self._recording_times:
-            duration = _recording_duration(utterances, alignments)
-            tiers = recording_tiers(utterances, alignments, duration)
+    groups = by_recording([one for one in utterances if recording_times or one.tier])
+    groups |= {one.id: [one] for one in utterances if not (recording_times or one.tier)}
+    folder, files = OutputFolder(output), {name: file_for(name, output, ".TextGrid") for name in groups}
+    folder.check(files.values())
+    for name, aligned in gathered(alignments, groups):
+        own, by_id = [one for one, _ in aligned], {one.id: alignment for one, alignment in aligned}
+        if any(one.tier for one in own):
+            duration, tiers = max(one.duration for one in by_id.values()), _timed_text_tiers(aligned)
+        elif recording_times:
+            duration = _recording_duration(own, by_id)
+            tiers = recording_tiers(own, by_id, duration)
         else:
-            (alignment,) = alignments.values()
-            duration, tiers = alignment.duration, _tiers(alignment.words)
-        with self._folder.replacing(file) as scratch:
-            write_tiers(scratch, duration, tiers)
+            duration, tiers = aligned[0][1].duration, _tiers([aligned[0][1]])
+        with folder.replacing(files[name]) as scratch:
+            write_grid(scratch, duration, tiers)
 
 
-def _tiers(words: Sequence[AlignedWord], prefix: str = "") -> dict[str, Intervals]:
-    return {
+def _tiers(alignments: Sequence[Alignment], name: str = "") -> list[GridTier]:
+    """`words` and `phones` for alignments that follow each other, and each further tier that has anything to show."""
+    prefix, words = name and f"{name} - ", [word for one in alignments for word in one.words]
+    intervals: dict[str, Intervals] = {
         f"{prefix}words": [(word.start, word.end, word.word) for word in words],
         f"{prefix}phones": [(phone.start, phone.end, phone.phone) for word in words for phone in word.phones],
     }
+    if any(word.spoken for word in words):
+        intervals[f"{prefix}spoken"] = [(word.start, word.end, word.word) for word in spoken_words(words)]
+    if spans := [(span.start, span.end) for one in alignments for span in one.untranscribed]:
+        intervals[f"{prefix}untranscribed"] = [(start, end, "speech") for start, end in _joined(spans)]
+    points: dict[float, list[str]] = {}  # Praat keeps only one point at a time
+    for time, text in (point for one in alignments for point in _unspoken_points(one)):
+        points.setdefault(time, []).append(" ".join(text.split()))
+    unspoken = {f"{prefix}unspoken": [(time, " ".join(texts)) for time, texts in points.items()]} if points else {}
+    return grid_tiers(intervals, unspoken)
+
+
+def _joined(spans: Iterable[tuple[float, float]]) -> list[tuple[float, float]]:
+    """The spans in order, with those that overlap made one."""
+    joined: list[tuple[float, float]] = []
+    for start, end in sorted(spans):
+        if joined and start < joined[-1][1]:
+            start, end = joined[-1][0], max(joined.pop()[1], end)
+        joined.append((start, end))
+    return joined
+
+
+def _unspoken_points(alignment: Alignment) -> Iterator[tuple[float, str]]:
+    """Each unspoken text, at the end of the word before it, or else at the start of the first."""
+    offsets = [word.offset or 0 for word in alignment.words]
+    for unspoken in alignment.unspoken if offsets else ():
+        after = bisect_left(offsets, unspoken.offset)
+        yield alignment.words[after - 1].end if after else alignment.words[0].start, unspoken.text
+
+
+def _timed_text_tiers(aligned: Aligned) -> list[GridTier]:
+    """The tiers of the TextGrid that was read, if it was one, and then each speaker's new ones.
+
+    Those of an earlier alignment of these speakers give way.
+    """
+    added, outdated, names = list[GridTier](), set[str](), _tier_names([one for one, _ in aligned])
+    alone = Counter(one.tier.name if one.tier else "" for one, _ in aligned)
+    for one, alignment in aligned:
+        name = one.tier.name if one.tier and alone[one.tier.name] == 1 else names[one.id]
+        if not alignment.error:
+            added += _tiers([alignment], name)
+            outdated |= {f"{name} - {kind}" if name else kind for kind in ADDED_TIERS}
+    grids = {one.tier.path: one.tier.document for one, _ in aligned if one.tier}.values()
+    kept = [tier for grid in grids if isinstance(grid, TextGrid) for tier in grid.tiers if tier.name not in outdated]
+    return kept + added
 
 
 def recording_tiers(
     utterances: Sequence[Utterance], alignments: Mapping[str, Alignment], duration: float
-) -> dict[str, Intervals]:
+) -> list[GridTier]:
     """The tiers of one recording's utterances, whose `alignments` are given by id.
 
     They are `words` and `phones`. If utterances of different speakers or channels overlap, each of those has a pair,
@@ -76,18 +109,19 @@ def recording_tiers(
     apart = _names_overlap(in_order, names)
     for one in in_order:
         by_name.setdefault(names[one.id] if apart else "", []).append(one)
-    tiers: dict[str, Intervals] = {}
+    tiers: list[GridTier] = []
     for name, own in by_name.items():
-        rows: list[list[AlignedWord]] = [[]]
+        rows: list[list[Alignment]] = [[]]
         # A segment's audio ends on a sample, which can be just within the next segment.
-        spoken = (shifted(alignments[one.id], one.start, min(one.end or duration, duration)).words for one in own)
-        for words in sorted(filter(None, spoken), key=lambda words: words[0].start):
-            if (free := next((row for row in rows if not row or row[-1].end <= words[0].start), None)) is None:
+        placed = (shifted(alignments[one.id], one.start, min(one.end or duration, duration)) for one in own)
+        for alignment in sorted((one for one in placed if one.words), key=lambda one: one.words[0].start):
+            start = alignment.words[0].start
+            if (free := next((row for row in rows if not row or row[-1].words[-1].end <= start), None)) is None:
                 rows.append(free := [])
-            free += words
+            free.append(alignment)
         for number, row in enumerate(rows, 1):
             label = name if number == 1 else f"{name} ({number})".lstrip()
-            tiers |= _tiers(row, label and f"{label} - ")
+            tiers += _tiers(row, label)
     return tiers
 
 

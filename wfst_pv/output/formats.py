@@ -50,9 +50,12 @@ RESULT_FORMATS: dict[str, Format[Result]] = {
 
 ALIGNMENT_FORMATS: dict[str, Format[Alignment] | None] = {
     "textgrid": None,  # a folder of files, which `alignment_tiers` writes
-    "ctm": Format(lambda: ctm.word_lines, line_order=ctm.line_order),
+    "ctm": Format(lambda: ctm.aligned_word_lines, line_order=ctm.line_order),
     "phone-ctm": Format(lambda: ctm.phone_lines, line_order=ctm.line_order),
     "json": Format(lambda: json_lines.alignment_line, needs_ids=False),
+    "srt": None,  # a file for each recording, which `retiming` writes
+    "vtt": None,
+    "kaldi": None,  # a data folder, which `kaldi_data` writes
 }
 
 LATTICE_FORMATS = ("kaldi", "slf")  # which `lattice_files` writes

@@ -54,16 +54,25 @@ class Placement:
 
 
 def shifted(result: Timed, seconds: float, latest: float = math.inf) -> Timed:
-    """The result with its words and their phones moved later by `seconds`, but to no time after `latest`."""
+    """The result with all its times moved later by `seconds`, but to no time after `latest`."""
 
     def moved(span: Any) -> Any:
         start, end = (min(round(time + seconds, 6) if seconds else time, latest) for time in (span.start, span.end))
-        phones = {"phones": tuple(map(moved, span.phones))} if isinstance(span, AlignedWord) else {}
-        return dataclasses.replace(span, start=start, end=end, **phones)
+        parts = ("phones", "spoken") if isinstance(span, AlignedWord) else ()
+        return dataclasses.replace(span, start=start, end=end, **each_moved(span, parts))
 
-    return (
-        dataclasses.replace(result, words=tuple(map(moved, result.words))) if seconds or latest < math.inf else result
-    )
+    def each_moved(whole: Any, parts: Iterable[str]) -> dict[str, Any]:
+        return {name: tuple(map(moved, getattr(whole, name))) for name in parts}
+
+    if not seconds and latest == math.inf:
+        return result
+    timed = ("words", "untranscribed") if isinstance(result, Alignment) else ("words",)
+    return dataclasses.replace(result, **each_moved(result, timed))
+
+
+def spoken_words(words: Iterable[AlignedWord]) -> list[AlignedWord]:
+    """The words as they were said: a token such as `$43` gives way to those that it was read as."""
+    return [said for word in words for said in word.spoken or (word,)]
 
 
 def in_order(results: Iterable[Timed], ids: Iterable[str], several: bool = False) -> Iterator[Timed]:

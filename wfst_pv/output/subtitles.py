@@ -14,7 +14,7 @@ VTT_HEADER = "WEBVTT\n\n"
 _LINE = 42  # characters, in each of a cue's two lines
 # In seconds
 _LONGEST = 7.0
-_SHORTEST = 1.0  # unless the next cue is due
+SHORTEST = 1.0  # unless the next cue is due
 _GAP = 1.0  # between words, which no cue spans
 _CLEAR_PAUSE = 0.4  # a longer one is no better a place to split
 
@@ -26,24 +26,37 @@ class Subtitles:
     """Turns one recording's results, which must come in order, into cues. `kind` is `srt` or `vtt`."""
 
     def __init__(self, kind: str) -> None:
-        self._srt = kind == "srt"
+        self._kind = kind
         self._count, self._last_end = 0, 0.0
 
     def __call__(self, result: Result, place: Place | None = None) -> str:
         start = place.start if place else 0.0
-        cues = [cue for run in _runs(shifted(result, start).words) for cue in _split_into_cues(run)]
+        cues = split_into_cues(shifted(result, start).words)
         limits = [*(cue[0].start for cue in cues[1:]), start + result.duration]
         return "".join(self._cue(cue, limit) for cue, limit in zip(cues, limits, strict=False))
 
     def _cue(self, words: Sequence[Word], limit: float) -> str:
         start = max(words[0].start, self._last_end)
-        self._last_end = max(words[-1].end, min(start + _SHORTEST, limit), start + 0.001)
+        self._last_end = max(words[-1].end, min(start + SHORTEST, limit), start + 0.001)
         self._count += 1
-        text, times = "\n".join(_lines(words)), f"{_clock(start)} --> {_clock(self._last_end)}"
-        if not self._srt:
-            return f"{times}\n{html.escape(text, quote=False)}\n\n"
-        text = _SRT_MARKUP.sub("\\g<0>\u2060", text)
+        text, times = escaped(cue_lines(words), self._kind), f"{clock(start)} --> {clock(self._last_end)}"
+        if self._kind == "vtt":
+            return f"{times}\n{text}\n\n"
         return f"{self._count}\n{times.replace('.', ',')}\n{text}\n\n"
+
+
+def escaped(text: str, kind: str) -> str:
+    """The text in a form that a player of `srt` or `vtt` does not take for markup."""
+    return html.escape(text, quote=False) if kind == "vtt" else _SRT_MARKUP.sub("\\g<0>\u2060", text)
+
+
+def split_into_cues(words: Sequence[Word]) -> list[Sequence[Word]]:
+    """The words in runs that each fit on the screen."""
+    return [cue for run in _runs(words) for cue in _halved(run)]
+
+
+def cue_lines(words: Sequence[Word]) -> str:
+    return "\n".join(_lines(words))
 
 
 def _runs(words: Sequence[Word]) -> Iterator[Sequence[Word]]:
@@ -52,7 +65,7 @@ def _runs(words: Sequence[Word]) -> Iterator[Sequence[Word]]:
     return (words[first:last] for first, last in pairwise([0, *gaps, len(words)]) if last > first)
 
 
-def _split_into_cues(words: Sequence[Word]) -> list[Sequence[Word]]:
+def _halved(words: Sequence[Word]) -> list[Sequence[Word]]:
     """Words that are too many for one cue are split near their middle, at a pause if there is one."""
     if len(words) == 1 or (words[-1].end - words[0].start <= _LONGEST and max(map(len, _lines(words))) <= _LINE):
         return [words]
@@ -61,7 +74,7 @@ def _split_into_cues(words: Sequence[Word]) -> list[Sequence[Word]]:
         return min(words[at].start - words[at - 1].end, _CLEAR_PAUSE) - abs(at / len(words) - 0.5)
 
     at = max(range(1, len(words)), key=merit)
-    return _split_into_cues(words[:at]) + _split_into_cues(words[at:])
+    return _halved(words[:at]) + _halved(words[at:])
 
 
 def _lines(words: Sequence[Word]) -> list[str]:
@@ -74,6 +87,6 @@ def _lines(words: Sequence[Word]) -> list[str]:
     return [text[: at - 1], text[at:]]
 
 
-def _clock(seconds: float) -> str:
+def clock(seconds: float) -> str:
     minutes, milliseconds = divmod(round(1000 * seconds), 60_000)
     return f"{minutes // 60:02}:{minutes % 60:02}:{milliseconds / 1000:06.3f}"

@@ -39,6 +39,9 @@ def require_folder(path: Path, contents: str, remedy: str = "Give a folder.") ->
 
 def check_beside_recordings(output: Path, inputs: Iterable["Utterance"]) -> None:
     """Refuse an output that is a recording, or that would be read as its transcript next time."""
+    inputs = list(inputs)
+    if os.path.realpath(output) in {os.path.realpath(one.tier.path) for one in inputs if one.tier}:
+        raise InputError("the result would replace a file that it is made from", "Give it another name.", output)
     for audio in (utterance.path for utterance in inputs if isinstance(utterance.path, Path)):
         if (
             audio.stem == output.stem

@@ -4,11 +4,11 @@ import hashlib
 import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
 from urllib.parse import quote
 
 from praatio.utilities import constants, textgrid_io
 
+from wfst_pv.audio.timed.textgrid import Entry, GridTier
 from wfst_pv.storage.files import write_atomically
 
 Intervals = Sequence[tuple[float, float, str]]
@@ -34,16 +34,33 @@ def write_tiers(
     path: Path, duration: float, intervals: Mapping[str, Intervals], points: Mapping[str, Points] | None = None
 ) -> None:
     """Write a TextGrid of these tiers, whose entries are in order and within the duration. Gaps get no label."""
-    duration = float(duration)  # praatio writes a time's repr, and Praat cannot read that of a NumPy number
-    tiers = [
-        {"class": kind, "name": name, "xmin": 0, "xmax": duration, "entries": [*map(_plain, entries)]}
-        for kind, own in ((constants.INTERVAL_TIER, intervals), (constants.POINT_TIER, points or {}))
-        for name, entries in own.items()
+    write_grid(path, duration, grid_tiers(intervals, points))
+
+
+def grid_tiers(intervals: Mapping[str, Intervals], points: Mapping[str, Points] | None = None) -> list[GridTier]:
+    tiers = [GridTier(name, tuple(Entry(*interval) for interval in own)) for name, own in intervals.items()]
+    for name, marks in (points or {}).items():
+        tiers.append(GridTier(name, tuple(Entry(time, time, label) for time, label in marks), has_points=True))
+    return tiers
+
+
+def write_grid(path: Path, duration: float, tiers: Sequence[GridTier]) -> None:
+    """Write these tiers in order. The TextGrid runs from 0 to `duration`, or further if an entry does."""
+    # praatio writes a time's repr, and Praat cannot read that of a NumPy number.
+    times = [0.0, float(duration), *(float(time) for tier in tiers for entry in tier.entries for time in entry[:2])]
+    span = {"xmin": min(times), "xmax": max(times)}
+    written = [
+        {
+            "class": constants.POINT_TIER if tier.has_points else constants.INTERVAL_TIER,
+            "name": tier.name,
+            "entries": [
+                (float(start), label) if tier.has_points else (float(start), float(end), label)
+                for start, end, label, _ in tier.entries
+            ],
+            **span,
+        }
+        for tier in tiers
     ]
-    text = textgrid_io.getTextgridAsStr({"xmin": 0, "xmax": duration, "tiers": tiers}, "long_textgrid", True)
+    text = textgrid_io.getTextgridAsStr({"tiers": written, **span}, "long_textgrid", True)
     with write_atomically(path) as stream:
         stream.write(text)
-
-
-def _plain(entry: tuple[Any, ...]) -> tuple[Any, ...]:
-    return *map(float, entry[:-1]), entry[-1]

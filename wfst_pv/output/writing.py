@@ -9,10 +9,12 @@ from typing import Any, TextIO
 
 from wfst_pv.audio.utterance import Utterance, as_utterances
 from wfst_pv.errors import InputError, Source
-from wfst_pv.output.alignment_tiers import TextGrids
+from wfst_pv.output.alignment_tiers import write_textgrids
 from wfst_pv.output.formats import ALIGNMENT_FORMATS, LATTICE_FORMATS, Format, check_format, result_format
+from wfst_pv.output.kaldi_data import write_kaldi_data
 from wfst_pv.output.lattice_files import check_lattice_folder, lattice_writer
 from wfst_pv.output.placement import Placement, Timed, in_order
+from wfst_pv.output.retiming import write_subtitles
 from wfst_pv.output.targets import STANDARD_OUTPUT, check_beside_recordings, output_path, require_folder, results_to
 from wfst_pv.search.result import Alignment, Result
 from wfst_pv.storage.files import writing
@@ -68,16 +70,24 @@ def write_alignments(
     """Write alignments as a folder of TextGrids, or as `ctm`, `phone-ctm` or `json` to a file or to `-`.
 
     `utterances` and `recording_times` are as for `write_results`. With `recording_times`, a recording has one TextGrid.
+
+    `srt` and `vtt` are subtitles in the transcript's wording: a file for one recording, and a folder for several.
+    `kaldi` is a data folder of the stretches that matched. These three need the `utterances`.
     """
     check_format(format, ALIGNMENT_FORMATS)
     output = output_path(output)
+    if utterances is None and format in ("srt", "vtt", "kaldi"):
+        raise InputError(f"the format {format} needs to know each utterance's recording", "Pass utterances too.")
     alignments, utterances = _with_utterances(alignments, utterances, recording_times)
     if (form := ALIGNMENT_FORMATS[format]) is None:
-        require_folder(output, "TextGrids", "Give a folder, or another --format.")
-        grids = TextGrids(output, utterances, recording_times)
-        for alignment in alignments:
-            grids.add(alignment)
-        grids.finish()
+        if format == "textgrid":
+            require_folder(output, "TextGrids", "Give a folder, or another --format.")
+            write_textgrids(alignments, output, utterances, recording_times)
+        elif format == "kaldi":
+            require_folder(output, "Kaldi's data files", "Give a folder, or another --format.")
+            write_kaldi_data(alignments, output, utterances)
+        else:
+            write_subtitles(alignments, output, utterances, format)
         return
     check_beside_recordings(output, utterances)
     placement, lines = Placement.of_corpus(utterances, recording_times), form.new_writer()
@@ -85,7 +95,8 @@ def write_alignments(
         alignments = in_order(alignments, (one.id for one in placement.by_time(utterances)))
     with results_to(output) as stream, _line_writer(stream, form, placement) as write:
         for alignment in alignments:
-            write(alignment.id, lines(alignment, placement.places[alignment.id]))
+            place = placement.places[alignment.id]
+            write(alignment.id, lines(alignment, place._replace(channel=alignment.channel or place.channel)))
 
 
 def writing_order(

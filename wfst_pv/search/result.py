@@ -130,6 +130,8 @@ class Alignment:
     """What the transcript has and the audio lacks, in order."""
     untranscribed: tuple[Untranscribed, ...] = ()
     """What the audio has and the transcript lacks, in order."""
+    channel: int | None = None
+    """The channel, counted from 1, on which `align_timed` found the speaker, if it had to choose one."""
 
     @property
     def text(self) -> str:
