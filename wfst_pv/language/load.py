@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import pynini
 
 from wfst_pv.errors import InputError, Source, some
+from wfst_pv.fst.arcs import MAGIC
 from wfst_pv.language import arpa, openfst_files, sphinx
 from wfst_pv.language.backoff import compile_ngram
 from wfst_pv.language.grammar import Grammar, GrammarRules, Slots
@@ -68,7 +69,7 @@ def read_ngram(source: Source) -> NGram:
     if data.startswith(sphinx.MAGIC):
         return sphinx.parse_sphinx(data, name)
     refuse_other_ngram_formats(data, name)
-    if data.startswith(openfst_files.MAGIC) or data.lstrip().startswith(b"#JSGF"):
+    if data.startswith(MAGIC) or data.lstrip().startswith(b"#JSGF"):
         raise InputError("this is a grammar or an FST, not an n-gram model", "Give it with --grammar.", name)
     text = decode_text(data, name)
     del data
@@ -95,7 +96,7 @@ def _grammar_from_file(path: str, rule: str | None, max_states: int) -> Grammar 
     refuse_other_ngram_formats(data, path)
     if data.startswith(sphinx.MAGIC):
         raise _not_a_grammar(path)
-    if data.startswith(openfst_files.MAGIC):
+    if data.startswith(MAGIC):
         fst = openfst_files.parse_binary(data, path)
     elif name.endswith(".fst.txt"):
         fst = openfst_files.parse_text(decode_text(data, path), path)

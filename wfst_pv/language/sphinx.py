@@ -9,8 +9,8 @@ import math
 
 import numpy as np
 
-from wfst_pv.language.binary import Cursor
 from wfst_pv.language.ngram import NEVER, NGram, Order
+from wfst_pv.storage.binary import Cursor
 from wfst_pv.storage.files import decode_text
 
 MAGIC = b"Trie Language Model"

@@ -1,1 +1,5 @@
-"""Written text. `orthography` says which spellings are the same word, and `spreadsheets` quotes table cells."""
+"""Written text.
+
+`orthography` says which spellings are the same word, `verbalization` spells out figures, signs and abbreviations, and
+`spreadsheets` quotes table cells.
+"""
