@@ -89,7 +89,7 @@ class Study:
         def compile_graph() -> wfst_pv.Graph:
             lm, own = self.experiment.ngram(self.baseline.lm), model()
             if over_variants:
-                counts = wfst_pv.count_variants(wfst_pv.align(self.baseline.train, own))
+                counts = wfst_pv.count_variants(wfst_pv.align(self.baseline.train, own, strict=True))
                 lm = wfst_pv.learn(counts, own, lm=lm, settings=wfst_pv.LearnSettings(variant_lm=True)).lm
             return self.baseline.graph(own, lm=lm)
 
@@ -177,7 +177,7 @@ class Study:
         before, after = self.model("MP-untrained", replace(PAPER, passes=0)), self.model("MP", PAPER)
         models, usage = (
             after.hmm_set.syllables.models,
-            analyses.path_usage(wfst_pv.align(self.baseline.train[::4], after)),
+            analyses.path_usage(wfst_pv.align(self.baseline.train[::4], after, strict=True)),
         )
         totals = [sum(usage.tokens[at, path] for path in range(len(one.paths))) for at, one in enumerate(models)]
         paths = [(at, path) for at, one in enumerate(models) for path in range(len(one.paths))]

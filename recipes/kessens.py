@@ -128,7 +128,9 @@ class Study:
     def counts(self, system: System) -> VariantCounts:
         """Forced recognition of the training set."""
         if (name := self._name(system)) not in self._counts:
-            self._counts[name] = wfst_pv.count_variants(wfst_pv.align(self.baseline.train, self.model(system)))
+            self._counts[name] = wfst_pv.count_variants(
+                wfst_pv.align(self.baseline.train, self.model(system), strict=True)
+            )
             with write_atomically(self.experiment.path(name) / "rates.csv") as stream:
                 self._counts[name].write_csv(stream)
         return self._counts[name]

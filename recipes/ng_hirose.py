@@ -79,7 +79,9 @@ class Study:
     def aligned(self, part: str, speech: Sequence[Utterance]) -> list[tuple[str, list[Phone]]]:
         """Each word takes the one of CMUdict's pronunciations that fits best."""
         lexicon = self.experiment.corpora / "lexicons/cmudict.dict.gz"
-        return self.timed(f"references/{part}", speech, lambda: wfst_pv.align(speech, self.model, lexicon, oov="guess"))
+        return self.timed(
+            f"references/{part}", speech, lambda: wfst_pv.align(speech, self.model, lexicon, oov="guess", strict=True)
+        )
 
     def timed(self, name: str, speech: Sequence[Utterance], find: Callable) -> list[tuple[str, list[Phone]]]:
         def compute() -> dict[str, list[tuple]]:

@@ -51,7 +51,11 @@ def graph_of(experiment: Experiment, baseline: Baseline, name: str) -> wfst_pv.G
 def held_out(experiment: Experiment, baseline: Baseline, name: str) -> dict[str, Any]:
     """The log-likelihood of dev for each frame, under the best path through each transcript."""
     model, across = model_of(experiment, baseline, name), name == "resyllabification"
-    aligned = [one for one in wfst_pv.align(baseline.dev, model, resyllabify=across, max_misfit=1) if not one.error]
+    aligned = [
+        one
+        for one in wfst_pv.align(baseline.dev, model, resyllabify=across, max_misfit=1, strict=True)
+        if not one.error
+    ]
     frames = sum(one.duration for one in aligned) * model.acoustics.front_end.frame_rate
     facts = {"log_likelihood": -sum(one.cost for one in aligned) / frames, "utterances": len(aligned)}
     return facts | {"resyllabified": [rate[3:] for rate in wfst_pv.count_variants(aligned).rates()]}

@@ -31,7 +31,7 @@ from .output.writing import write_results as write_results
 from .parallel.cluster import Cluster as Cluster
 from .phonology.listing import syllabify as syllabify
 from .phonology.listing import variants as variants
-from .recognition.aligner import align as align
+from .recognition.aligning.corpus import align as align
 from .recognition.batch import decode_corpus as decode_corpus
 from .recognition.long_recordings import segment as segment
 from .recognition.piped_audio import decode_pipe as decode_pipe

@@ -1,23 +1,29 @@
 """`wfst-pv align`."""
 
 import sys
-from collections.abc import Generator
+import textwrap
+from collections.abc import Generator, Iterable, Iterator
 from contextlib import closing, nullcontext
+from dataclasses import astuple
 from pathlib import Path
 from typing import Annotated
 
 import typer
+from rich.markup import escape
+from rich.progress import Progress, TaskID
 
 import wfst_pv
 from wfst_pv.cli import options
 from wfst_pv.cli.checks import check_outputs
-from wfst_pv.cli.console import err, tell, track_failures
+from wfst_pv.cli.console import err, tell
 from wfst_pv.cli.inputs import read_inputs
 from wfst_pv.cli.tables import print_rates
+from wfst_pv.errors import warn
 from wfst_pv.output.formats import ALIGNMENT_FORMATS
 from wfst_pv.output.targets import results_to
 from wfst_pv.search.result import Alignment
 from wfst_pv.settings import MAX_VARIANTS
+from wfst_pv.text.orthography import visible
 from wfst_pv.variation.counts import VariantCounts
 
 
@@ -44,6 +50,16 @@ def align(
             help="Refuse a transcript that fits worse. By default the model's. Raise it for poor audio.",
         ),
     ] = None,
+    strict: Annotated[
+        bool, typer.Option("--strict", help="Give every word a time or fail, and report no differences from the audio.")
+    ] = False,
+    verbalize: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="en|nl|none|F",
+            help="How to spell out figures and signs; repeatable. By default the model's language.",
+        ),
+    ] = None,
     jobs: options.Jobs = None,
     cluster: options.Cluster = None,
     allow_pipes: options.AllowPipes = False,
@@ -57,7 +73,7 @@ def align(
     check_outputs([output, rates], [*(rules or []), *(lexicon or [])])
     utterances = read_inputs(inputs, allow_pipes, [output, rates], channel)
     require_transcripts(utterances, inputs[0])
-    failed, counts = list[str](), VariantCounts()
+    failed, differing, counts, bars = list[str](), list[str](), VariantCounts(), _Bars(len(utterances))
 
     def aligned() -> Generator[Alignment, None, None]:
         """Nothing is compiled until the first is asked for, by when the output is known to be writable."""
@@ -72,11 +88,18 @@ def align(
                 oov=oov,
                 max_misfit=max_misfit,
                 jobs=workers,
+                strict=strict,
+                verbalize=verbalize or None,
+                progress=bars.show_share,
             )
-        for alignment in track_failures(alignments, len(utterances), "Aligning"):
+        for alignment in bars.track(alignments):
             counts.add(alignment)
             if alignment.error:
+                tell(alignment.error, f"{alignment.id} failed", "red")
                 failed.append(alignment.id)
+            if alignment.unspoken or alignment.untranscribed:
+                _warn_of_differences(alignment)
+                differing.append(alignment.id)
             yield alignment
 
     with (
@@ -89,5 +112,39 @@ def align(
             counts.write_csv(table or sys.stdout)
     print_rates(counts, err)
     tell(f"Aligned {len(utterances) - len(failed):,} of {len(utterances):,} utterances.")
+    if differing:
+        tell(f"The transcript differs from the audio in {len(differing):,} of them. --format json lists each place.")
     if failed:
         raise typer.Exit(1)
+
+
+class _Bars:
+    """A progress bar for the corpus, and one for each long recording that is under way."""
+
+    def __init__(self, total: int) -> None:
+        self._total, self._tasks = total, dict[str, TaskID]()
+        self._progress = Progress(
+            console=err, transient=True, disable=not err.is_terminal, redirect_stdout=sys.stdout.isatty()
+        )
+
+    def show_share(self, name: str, share: float) -> None:
+        if name not in self._tasks:
+            self._tasks[name] = self._progress.add_task(escape(name), total=1)
+        self._progress.update(self._tasks[name], completed=share, visible=share < 1)
+
+    def track(self, alignments: Iterable[Alignment]) -> Iterator[Alignment]:
+        with self._progress:
+            task = self._progress.add_task("Aligning", total=self._total)
+            for done, alignment in enumerate(alignments, 1):
+                if alignment.id in self._tasks:
+                    self.show_share(alignment.id, 1)
+                self._progress.update(task, completed=done, description=f"Aligning {done:,}/{self._total:,}")
+                yield alignment
+
+
+def _warn_of_differences(alignment: Alignment) -> None:
+    for text, offset in map(astuple, alignment.unspoken):
+        shown = visible(textwrap.shorten(text, 60, placeholder=" ..."))
+        warn(f"'{shown}' at offset {offset} of the transcript was not spoken", "", alignment.id)
+    for start, end in map(astuple, alignment.untranscribed):
+        warn(f"the speech from {start:.2f} to {end:.2f} s is not in the transcript", "", alignment.id)

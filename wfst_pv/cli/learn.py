@@ -71,7 +71,7 @@ def learn(
             acoustic, ngram = wfst_pv.load_model(model or "en-us"), read_ngram(lm) if lm else None
             known = lexicon_for(acoustic, lexicon)
             aligning = wfst_pv.align(
-                utterances, acoustic, known, rules=rules, oov=oov, max_variants=max_variants, jobs=jobs
+                utterances, acoustic, known, rules=rules, oov=oov, max_variants=max_variants, jobs=jobs, strict=True
             )
         alignments = list(track(aligning, len(utterances), "Aligning"))
         if failed := {alignment.id: alignment.error for alignment in alignments if alignment.error}:

@@ -91,7 +91,7 @@ def reference_alignments(
     if not transcribed:
         return []
     with err.status("Compiling"):
-        aligning = wfst_pv.align(transcribed, model, lexicon, oov=oov, jobs=jobs)
+        aligning = wfst_pv.align(transcribed, model, lexicon, oov=oov, jobs=jobs, strict=True)
     alignments = list(track(aligning, len(transcribed), "Aligning"))
     failed = {utterance.id: "no transcript" for utterance in utterances if utterance.text is None}
     failed |= {one.id: one.error or "no words" for one in alignments if not one.words}

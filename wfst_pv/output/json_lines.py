@@ -5,7 +5,7 @@ import json
 import math
 
 from wfst_pv.output.placement import Place, shifted
-from wfst_pv.search.result import Alignment, Result
+from wfst_pv.search.result import AlignedWord, Alignment, Phone, Result, Untranscribed
 
 
 def result_line(result: Result, place: Place) -> str:
@@ -44,9 +44,27 @@ def alignment_line(alignment: Alignment, place: Place) -> str:
         "status": "failed" if alignment.error else "ok",
         "duration": alignment.duration,
         "misfit": None if alignment.misfit is None else round(alignment.misfit, 3),
-        "words": [dataclasses.asdict(word) for word in shifted(alignment, place.start).words],
+        "words": [_word_record(word, place.start) for word in alignment.words],
+        "unspoken": [dataclasses.asdict(part) for part in alignment.unspoken],
+        "untranscribed": [_times(span, place.start) for span in alignment.untranscribed],
     }
     return json.dumps(record | ({"error": alignment.error} if alignment.error else {}), ensure_ascii=False) + "\n"
+
+
+def _word_record(word: AlignedWord, shift: float, in_text: bool = True) -> dict[str, object]:
+    """A word's keys. One that is part of a spelt-out entry is not itself `in_text`."""
+    phones = [{"phone": phone.phone, **_times(phone, shift)} for phone in word.phones]
+    record: dict[str, object] = {"word": word.word, **_times(word, shift), "phones": phones, "rules": word.rules}
+    if in_text:
+        record |= {"written": word.written, "offset": word.offset}
+    if word.spoken:
+        record["spoken"] = [_word_record(part, shift, in_text=False) for part in word.spoken]
+    return record
+
+
+def _times(span: AlignedWord | Phone | Untranscribed, shift: float) -> dict[str, float]:
+    start, end = (round(time + shift, 6) if shift else time for time in (span.start, span.end))
+    return {"start": start, "end": end}
 
 
 def _first_keys(result: Result | Alignment, place: Place) -> dict[str, object]:

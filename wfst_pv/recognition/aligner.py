@@ -1,100 +1,19 @@
-"""Forced alignment: when each word and phone of a transcript was spoken, and in which pronunciation."""
+"""From a forced aligner's path to words and phones with their times, and to the variants that were spoken."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
 from itertools import pairwise
 
 import numpy as np
 
-from wfst_pv.acoustic.load import load_model
-from wfst_pv.acoustic.model import Model
-from wfst_pv.acoustic.scores import NO_SOUND, Scores
-from wfst_pv.audio.utterance import Utterance, as_utterances
-from wfst_pv.errors import InputError, Source
 from wfst_pv.graph.hmm import Visits
 from wfst_pv.graph.pronunciations import FILLER
-from wfst_pv.graph.transcripts import prepare_transcripts
-from wfst_pv.graph.vocabulary import Vocabulary, lexicon_for, rules_for
+from wfst_pv.graph.vocabulary import Vocabulary
 from wfst_pv.hmm.hmm_set import HmmSet
-from wfst_pv.parallel.workers import Jobs
-from wfst_pv.phonology.lexicon import LexiconSource
 from wfst_pv.phonology.multiwords import without
-from wfst_pv.phonology.rules.reading import Rules
 from wfst_pv.phonology.symbols import SYLLABLE_MARKS, WORD_MARKS, renamed
 from wfst_pv.phonology.variant import Variant, shared_rules
-from wfst_pv.recognition.utterance_scorer import FirstPass, ScoredUtterance, UtteranceScorer
-from wfst_pv.search.forced_alignment import FrameAlignment, Segments, TranscriptAligner, misfit_message
-from wfst_pv.search.result import AlignedWord, Alignment, Phone, Token
-from wfst_pv.settings import MAX_VARIANTS, CompileSettings, Oov
-
-
-def align(
-    utterances: Iterable[Utterance],
-    model: Source | Model = "en-us",
-    lexicon: LexiconSource | Sequence[LexiconSource] | None = None,
-    *,
-    rules: Rules | None = None,
-    resyllabify: bool = False,
-    oov: Oov = "skip",
-    max_variants: int = MAX_VARIANTS,
-    max_misfit: float | None = None,
-    jobs: Jobs = None,
-) -> Iterator[Alignment]:
-    """An alignment for each utterance, in order. One that fails has no words, and says why in `error`.
-
-    With `rules`, by default the model's own, this is forced recognition: each word takes the variant that fits best.
-    """
-    CompileSettings(oov=oov, max_variants=max_variants)  # which checks them
-    if max_misfit is not None and not max_misfit >= 0:
-        raise InputError(f"max_misfit is {max_misfit!r}", "It must be 0 or more.")
-    utterances, model = as_utterances(utterances), load_model(model)
-    if syllables := model.hmm_set.syllables:  # with the words known, no path can be taken for another word
-        model = model.with_hmm_set(syllables=replace(syllables, confusion=1.0))
-    hmm_set = model.hmm_set
-    limit = model.defaults.max_misfit if max_misfit is None else max_misfit
-    transcripts, problems, _, plain = prepare_transcripts(
-        lexicon_for(model, lexicon), rules_for(hmm_set, rules), utterances, oov, max_variants, hmm_set
-    )
-    vocabulary = plain.resyllabified(hmm_set) if resyllabify else plain
-    aligner, names = (
-        TranscriptAligner(vocabulary, hmm_set, model.defaults.alignment_beam),
-        plain.phone_names(model.phones),
-    )
-    fillers = aligner.cascade.pronunciations.fillers
-    speakers = {utterance.id: utterance.speaker for utterance in utterances}
-
-    def aligned(scored: ScoredUtterance, scores: Scores) -> FrameAlignment:
-        if problem := scored.error or problems.get(scored.id):
-            raise InputError(problem, "")
-        if not len(scores):
-            raise InputError(NO_SOUND, "")
-        return aligner.align_words(transcripts[scored.id], scores)
-
-    def first_pass(scored: ScoredUtterance, scores: Scores) -> Segments | None:
-        try:
-            return aligned(scored, scores).segments
-        except InputError:  # the second pass will say so
-            return None
-
-    def finish(scored: ScoredUtterance) -> Alignment:
-        try:
-            segments, _, cost, misfit, _ = aligned(scored, scorer.scores(scored))
-        except InputError as error:
-            return Alignment(scored.id, (), scored.duration, error=error.cause)
-        if misfit > limit:
-            return Alignment(scored.id, (), scored.duration, misfit, misfit_message(misfit, limit))
-        words = timed_words(segments, aligner, plain, hmm_set, scored.duration)
-        tokens = spoken_tokens(segments.labels, aligner, names)
-        if hmm_set.syllables:
-            tokens = _with_paths(
-                tokens, words, [aligner.variants[n - 1] for n in segments.labels if n > fillers], hmm_set
-            )
-        return Alignment(
-            scored.id, words, scored.duration, misfit, tokens=tokens, cost=cost, speaker=speakers[scored.id]
-        )
-
-    scorer = UtteranceScorer(model, FirstPass(aligner.cascade.visits, first_pass))
-    return scorer.map(finish, utterances, jobs)
+from wfst_pv.search.forced_alignment import Segments, TranscriptAligner
+from wfst_pv.search.result import AlignedWord, Phone, Token
 
 
 def timed_phones(segments: Segments, visits: Visits, hmm_set: HmmSet) -> tuple[list[Phone], np.ndarray]:
@@ -144,7 +63,7 @@ def spoken_tokens(labels: np.ndarray, aligner: TranscriptAligner, names: Mapping
     )
 
 
-def _with_paths(
+def with_syllable_paths(
     tokens: Sequence[Token], words: Sequence[AlignedWord], variants: Sequence[Variant], hmm_set: HmmSet
 ) -> tuple[Token, ...]:
     """The tokens, each with the syllable paths that it took and their durations. `variants` has one for each."""

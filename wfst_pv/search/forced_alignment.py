@@ -18,7 +18,7 @@ from wfst_pv.search.beam_kernel import Pruning
 from wfst_pv.search.beam_search import BeamSearch, Path
 from wfst_pv.search.forward_backward import forward_backward
 from wfst_pv.search.grammar_tables import GrammarTables, lay_out_grammar
-from wfst_pv.search.misfit import Misfit
+from wfst_pv.search.misfit import Misfit, PathFit
 from wfst_pv.search.network import lay_out_network
 from wfst_pv.search.unfolding import Unfolded, unfold
 from wfst_pv.settings import CompileSettings
@@ -26,6 +26,7 @@ from wfst_pv.settings import CompileSettings
 _WIDER = 5  # the factor by which the beam grows for a second try, if no path reaches the end
 LEAST_WEIGHT = 1e-3  # forward-backward drops posteriors below this
 SILENCE_PROBABILITY, NOISE_PROBABILITY = 0.5, 1e-4
+NO_PATH = "no path reaches the end of the transcript, even with a wider beam"
 _CHECK = "Check that the transcript belongs to this audio."
 
 
@@ -72,6 +73,7 @@ class FrameAlignment(NamedTuple):
     cost: float
     misfit: float
     uses: tuple[np.ndarray, np.ndarray]  # pronunciations, and how many times each is expected to have been spoken
+    fit: PathFit | None = None  # of each word and filler, if the path was searched for
 
 
 def misfit_message(misfit: float, limit: float) -> str:
@@ -127,23 +129,17 @@ class ForcedAligner:
             path = search.best_path()
             if not path.complete:
                 continue
-            segments, misfit = Segments.of(path), fit.of(path, 1.0)
+            segments, misfit, by_word = Segments.of(path), fit.of(path, 1.0), fit.by_word(path, 1.0)
             if not all_paths:
-                return FrameAlignment(
-                    segments,
-                    Occupancy.of(segments),
-                    path.cost,
-                    misfit,
-                    (segments.labels, np.ones(len(segments.labels))),
-                )
+                once = segments.labels, np.ones(len(segments.labels))
+                return FrameAlignment(segments, Occupancy.of(segments), path.cost, misfit, once, by_word)
             occupancy, cost, uses = self._sum_over_paths(
                 graph, np.concatenate([block[:, : len(pdfs)] for block in blocks]), beam
             )
             if cost < np.inf:
-                return FrameAlignment(
-                    segments, occupancy, cost, misfit, (used := np.flatnonzero(uses > 1e-6), uses[used])
-                )
-        raise InputError("no path reaches the end of the transcript, even with a wider beam", _CHECK)
+                used = np.flatnonzero(uses > 1e-6)
+                return FrameAlignment(segments, occupancy, cost, misfit, (used, uses[used]), by_word)
+        raise InputError(NO_PATH, _CHECK)
 
     def _sum_over_paths(self, graph: Unfolded, scores: np.ndarray, beam: float) -> tuple[Occupancy, float, np.ndarray]:
         labels = len(self.cascade.pronunciations.word)
@@ -168,7 +164,7 @@ class TranscriptAligner(ForcedAligner):
         syllable_tags: bool = False,
     ) -> None:
         self.words, self._made_from = tuple(vocabulary.variants), (hmm_set.tree, hmm_set.syllables)
-        self._labels = {word: label for label, word in enumerate(self.words, 1)}
+        self.labels = {word: label for label, word in enumerate(self.words, 1)}
         self.variants: list[Variant]  # of each pronunciation
         if previous and previous._made_from == self._made_from and not syllable_tags:
             cascade, self.variants = previous.cascade, previous.variants
@@ -178,15 +174,23 @@ class TranscriptAligner(ForcedAligner):
                 self.words, vocabulary, fillers, hmm_set, syllable_tags
             )
             cascade = build_cascade(pronunciations, hmm_set, hmm_set.cross_word, CompileSettings.max_states)
-        super().__init__(cascade, hmm_set, beam)
-        table, varied = cascade.pronunciations, np.array([variant.changes > 0 for variant in self.variants])
+        super().__init__(self._extended(cascade, hmm_set), hmm_set, beam)
+        table, varied = self.cascade.pronunciations, np.array([variant.changes > 0 for variant in self.variants])
         no_word = np.where(varied, len(self.words) + 1, table.word)
         self._canonical = table._replace(word=no_word) if varied.any() else None
 
+    def _extended(self, cascade: Cascade, hmm_set: HmmSet) -> Cascade:
+        """The cascade to search. A subclass may add to it, and to `words` and `variants`."""
+        return cascade
+
     def align_words(self, words: Sequence[str], scores: Scores, all_paths: bool = False) -> FrameAlignment:
-        """Align scores with a transcript. If that fails with all variants, try again with the canonical forms alone."""
-        labels, states = [self._labels[word] for word in words], np.arange(len(words) + 1)
+        """Align scores with a transcript, as `align_acceptor` does."""
+        labels, states = [self.labels[word] for word in words], np.arange(len(words) + 1)
         grammar = Arcs.build(0, np.where(states == len(words), 0, np.inf), states[:-1], labels, labels, 0, states[1:])
+        return self.align_acceptor(grammar, scores, all_paths)
+
+    def align_acceptor(self, grammar: Arcs, scores: Scores, all_paths: bool = False) -> FrameAlignment:
+        """Align scores with G. If that fails with all variants, try again with the canonical forms alone."""
         try:
             return self.align(grammar, scores, all_paths)
         except InputError as error:

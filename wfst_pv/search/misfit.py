@@ -4,10 +4,34 @@ It is 0 if every frame has its best pdf, and 1 if the frames do no better than t
 nearest sentence, and a high misfit is what gives a wrong one away: speech outside a grammar, or a wrong transcript.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from wfst_pv.graph.hmm import Visits
 from wfst_pv.search.beam_search import Path
+
+
+def landmarks(scores: np.ndarray, filler_columns: np.ndarray) -> np.ndarray:
+    """[frames, 3] each frame's best score, the average of those that are not ruled out, and the best filler's."""
+    average = scores.mean(axis=1)
+    if not np.isfinite(average).all():
+        average = np.ma.masked_invalid(scores).mean(axis=1).filled(-np.inf)
+    return np.column_stack([scores.max(axis=1), average, scores[:, filler_columns].max(axis=1, initial=-np.inf)])
+
+
+class PathFit(NamedTuple):
+    """How well each word and filler of a path fits. Number `i` lasts from frame `first[i]` up to `first[i + 1]`."""
+
+    first: np.ndarray
+    is_word: np.ndarray
+    lost: np.ndarray  # how far each one's scores and transitions fall short of the best scores
+    spread: np.ndarray  # [frames] from the average score up to the best
+    over_fillers: np.ndarray  # [frames] from the best filler's score up to the best
+
+    def summed(self, frames: np.ndarray) -> np.ndarray:
+        """The sums of these values [frames] over each word and filler."""
+        return np.diff(np.append(0, np.cumsum(frames))[self.first])
 
 
 class Misfit:
@@ -23,36 +47,34 @@ class Misfit:
 
     def restart(self) -> None:
         """Forget the scores so far, for a new utterance."""
-        self._rows = [np.zeros((0, 3), np.float32)]  # each frame's best score, the average, and the best filler's
+        self._rows = [np.zeros((0, 3), np.float32)]
 
-    def add(self, block: np.ndarray) -> None:
-        """Take in the next frames. Pdfs that are ruled out do not count for the average."""
-        scores = block[:, : self._width]
-        average = scores.mean(axis=1)
-        if not np.isfinite(average).all():
-            average = np.ma.masked_invalid(scores).mean(axis=1).filled(-np.inf)
-        filler = scores[:, self._filler_columns].max(axis=1, initial=-np.inf)
-        self._rows.append(np.column_stack([scores.max(axis=1), average, filler]))
+    def add(self, block: np.ndarray) -> np.ndarray:
+        """Take in the next frames, and return their `landmarks`."""
+        self._rows.append(landmarks(block[:, : self._width], self._filler_columns))
+        return self._rows[-1]
+
+    def by_word(self, path: Path, lm_scale: float) -> PathFit:
+        """The fit of each word and filler. `path` is from a search for a lattice, as only that records costs."""
+        best, average, filler = np.concatenate(self._rows).astype(float).T
+        starts = self._starts_word[path.visits]
+        later = path.records[starts][1:]  # each has paid for its own frame already
+        first = np.concatenate([[0], later["frame"].astype(int) + 1, [path.frames]])
+        paid = np.concatenate([[0], later["cost"].astype(float) - later["graph"], [path.cost - path.graph]])
+        fit = PathFit(first, ~self._is_filler[path.visits[starts]], np.diff(paid), best - average, best - filler)
+        return fit._replace(lost=fit.summed(best) + lm_scale * fit.lost)
 
     def of(self, path: Path, lm_scale: float) -> float:
         """The misfit of the path's words; or, if that is worse, together with the sound that it took for fillers.
 
-        So pauses neither dilute it nor add to it, and speech cannot hide in them. `path` is from a search for a
-        lattice, as only that has costs in its records.
+        So pauses neither dilute it nor add to it, and speech cannot hide in them. `path` is as for `by_word`.
         """
-        rows = np.concatenate(self._rows).astype(float)
-        best, average, filler = rows.T
-        starts = self._starts_word[path.visits]
-        later = path.records[starts][1:]  # each has paid for its own frame already
-        lengths = np.diff(np.concatenate([[0], later["frame"].astype(int) + 1, [path.frames]]))
-        paid = np.concatenate([[0], later["cost"].astype(float) - later["graph"], [path.cost - path.graph]])
-        is_word = ~self._is_filler[path.visits[starts]]
-        in_word = np.repeat(is_word, lengths)
-        lost = best[in_word].sum() + lm_scale * np.diff(paid)[is_word].sum()
-        span = (best - average)[in_word].sum()
+        fit, rows = self.by_word(path, lm_scale), np.concatenate(self._rows)
+        in_word = np.repeat(fit.is_word, np.diff(fit.first))
+        lost, span = fit.lost[fit.is_word].sum(), fit.spread[in_word].sum()
 
         # The frames of a pause all have the same scores.
         repeats = (rows[1:] == rows[:-1]).all(axis=1)
         other = ~(in_word | np.append(repeats, False) | np.append(False, repeats))
-        lost_too, span_too = (best - filler)[other].sum(), (best - average)[other].sum()
+        lost_too, span_too = fit.over_fillers[other].sum(), fit.spread[other].sum()
         return float(max(lost / max(span, 1e-9), (lost + lost_too) / max(span + span_too, 1e-9)))

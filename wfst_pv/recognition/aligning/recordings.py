@@ -1,0 +1,211 @@
+"""The alignment of one recording: at once if it is short, and otherwise a stretch at a time."""
+
+import tempfile
+from bisect import bisect_right
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import count, groupby, islice
+from pathlib import Path
+from typing import TypeVar
+
+import numpy as np
+
+from wfst_pv.acoustic.scores import NO_SOUND
+from wfst_pv.audio.utterance import Utterance
+from wfst_pv.errors import InputError
+from wfst_pv.parallel.workers import map_in_order
+from wfst_pv.recognition.aligning.acceptors import EDGE_GARBAGE_COST
+from wfst_pv.recognition.aligning.anchors import Locator, Places, anchors
+from wfst_pv.recognition.aligning.entries import Entry
+from wfst_pv.recognition.aligning.stretch_aligner import Found, StretchAligner
+from wfst_pv.recognition.aligning.stretches import Stretch, count_stretches, cut_audio, cut_scores
+from wfst_pv.recognition.long_recordings import LONG
+from wfst_pv.recognition.utterance_scorer import FirstPass, UtteranceScorer
+from wfst_pv.search.forced_alignment import misfit_message
+from wfst_pv.search.garbage import garbage_loss
+from wfst_pv.search.misfit import PathFit
+from wfst_pv.search.result import Alignment, Unspoken, Untranscribed
+from wfst_pv.storage.mapped import Scratch
+
+Part = TypeVar("Part")
+
+# As shares of the limit on the misfit
+GARBAGE_MISFIT = 1.0
+DOUBTFUL_MISFIT = 0.7  # from which part of a plain alignment may hide a difference
+MATCHING_MISFIT = 0.75  # the most for the words that are left, if there are differences
+
+# A transcript with differences is accepted if this share of it is spoken, or so many entries in a row.
+_LEAST_SHARE, _LEAST_RUN = 0.6, 12
+_REACH = 200  # entries; more than a stretch can hold
+_SLACK = 5  # entries after an anchor that the stretch before it may still take
+
+
+@dataclass(frozen=True)
+class RecordingAligner:
+    """Aligns one utterance with its `entries`. A transcript that fits worse than `limit` is refused."""
+
+    aligner: StretchAligner
+    utterance: Utterance
+    entries: Sequence[Entry]
+    limit: float
+    strict: bool
+
+    def align_scored(self, whole: Stretch) -> Alignment:
+        """Align an utterance that has been scored all at once."""
+        model, scores = self.aligner.model, self.aligner.scores(whole)
+        if not len(scores):
+            return self._failed(whole.duration, NO_SOUND)
+        if whole.duration > LONG:
+            stretches = cut_scores(scores, whole.duration, model.frame_rate, model.hmm_set.silence_pdfs)
+            return replace(self._align_stretches(self._located(stretches, lambda one: one, 1)), duration=whole.duration)
+        try:
+            found, fit = self.aligner.forced(whole, self.entries)
+        except InputError as error:
+            forced = self._failed(whole.duration, error.cause)
+        else:
+            forced = self._joined([found], whole.duration)
+            if not (forced.error or self._is_doubtful(fit)):
+                return forced
+        if self.strict:
+            return forced
+        if len(self.entries) > 2 * _REACH:
+            tolerant = self._align_stretches(self._located([whole], lambda one: one, 1))
+        else:
+            tolerant = forced
+            with suppress(InputError):
+                tolerant = self._joined([self._tolerant(whole, self.entries)], whole.duration)
+        return tolerant if not tolerant.error and (tolerant.unspoken or tolerant.untranscribed) else forced
+
+    def align_long(self, threads: int, report: Callable[[float], None]) -> Alignment:
+        """Align a recording that is read a stretch at a time. `report` is told the share of the work that is done."""
+        acoustics = self.aligner.model.acoustics
+        visits = self.aligner.search.cascade.visits
+        scorer = UtteranceScorer(self.aligner.model, FirstPass(visits, lambda _, scores: self._locator.path(scores)))
+
+        def scored(part: tuple[float, np.ndarray]) -> Stretch:
+            start, samples = part
+            own = scorer.score_samples(samples)
+            assert own.source
+            return Stretch(start, own.duration, own.source, samples)
+
+        try:
+            with self.utterance.open() as audio:
+                steps, total = count(1), 2 * count_stretches(audio.duration)
+                located = self._located(cut_audio(audio, acoustics), scored, threads)
+                return self._align_stretches(located, lambda: report(min(next(steps) / total, 1)))
+        except InputError as error:
+            return self._failed(0.0, str(error))
+
+    @cached_property
+    def _locator(self) -> Locator:
+        return Locator(self.aligner.search, self.entries, self.aligner.unit, GARBAGE_MISFIT * self.limit)
+
+    def _located(
+        self, parts: Iterable[Part], scored: Callable[[Part], Stretch], threads: int
+    ) -> Iterator[tuple[Stretch, list[Places]]]:
+        """Each part as a stretch, with the runs of words that were heard in it."""
+        scratch, locator = Scratch(Path(tempfile.gettempdir())), self._locator
+
+        def locate(part: Part) -> tuple[Stretch, list[Places]]:
+            stretch = scored(part)
+            return stretch.spilled(scratch), locator.runs(self.aligner.scores(stretch))
+
+        return map_in_order(locate, parts, threads, backlog=2)
+
+    def _align_stretches(
+        self, located: Iterable[tuple[Stretch, list[Places]]], step: Callable[[], None] = lambda: None
+    ) -> Alignment:
+        """Align each stretch with the text from where the last one ended up to the next anchor."""
+        stretches, runs = deque[Stretch](), []
+        for stretch, own in located:
+            stretches.append(stretch)
+            runs.append(own)
+            step()
+        duration = round(stretches[-1].start + stretches[-1].duration, 6) if stretches else 0.0
+        audible = [at for at, stretch in enumerate(stretches) if len(self.aligner.scores(stretch))]
+        if not audible:
+            return self._failed(duration, NO_SOUND)
+        anchored, done, parts = anchors(runs), 0, []
+        for at in range(audible[-1] + 1):
+            stretch = stretches.popleft()  # which frees its files
+            if len(self.aligner.scores(stretch)):
+                end = next((later[0] + _SLACK for later in islice(anchored, at + 1, None) if later), len(self.entries))
+                chosen = self._within_reach(done, min(end, len(self.entries)), anchored[at])
+                try:
+                    found = self._align_stretch(stretch, [self.entries[n] for n in chosen], at < audible[-1])
+                except InputError as error:
+                    place = f"between {stretch.start:.1f} and {stretch.start + stretch.duration:.1f} s"
+                    return self._failed(duration, f"{error.cause}, {place}")
+                parts.append(found._replace(entries=tuple(chosen[n] for n in found.entries)))
+                done = max(done, *(n + 1 for n in parts[-1].entries), 0)
+            step()
+        return self._joined(parts, duration)
+
+    def _within_reach(self, first: int, end: int, anchored: Sequence[int]) -> list[int]:
+        """The entries from `first` up to `end` that a stretch with these anchors could hold."""
+        if self.strict:
+            return list(range(first, min(end, first + 2 * _REACH)))
+        near = (
+            range(max(at - _REACH, first), min(at + _REACH, end)) for at in (first, *anchored[:1], *anchored[-1:], end)
+        )
+        return sorted(set().union(*near))
+
+    def _align_stretch(self, stretch: Stretch, entries: Sequence[Entry], open_end: bool) -> Found:
+        if self.strict:
+            return self.aligner.forced(stretch, entries, open_end)[0]
+        return self._tolerant(stretch, entries, open_end)
+
+    def _tolerant(self, stretch: Stretch, entries: Sequence[Entry], open_end: bool = False) -> Found:
+        return self.aligner.tolerant(stretch, entries, GARBAGE_MISFIT * self.limit, open_end)
+
+    def _is_doubtful(self, fit: PathFit) -> bool:
+        """Whether some run of words and fillers fits so badly that garbage or a skip might do better."""
+        gains = fit.lost - fit.summed(garbage_loss(fit.spread, fit.over_fillers, DOUBTFUL_MISFIT * self.limit))
+        totals = np.append(0, np.cumsum(gains))
+        return bool((totals - np.minimum.accumulate(totals)).max() > EDGE_GARBAGE_COST * self.aligner.unit)
+
+    def _joined(self, parts: Sequence[Found], duration: float) -> Alignment:
+        """The alignment that the stretches add up to, or a failure if the transcript is not of this audio."""
+        words = tuple(word for part in parts for word in part.words)
+        misfit = float(np.average([part.misfit for part in parts], weights=[len(p.words) + 1e-9 for p in parts]))
+        misfit = parts[0].misfit if len(parts) == 1 else misfit
+        spoken = {at for part in parts for at in part.entries}
+        due = [(at in spoken, entry) for at, entry in enumerate(self.entries) if at in spoken or not entry.in_note]
+        runs = [(said, [entry for _, entry in own]) for said, own in groupby(due, lambda pair: pair[0])]
+        text = self.utterance.text or ""
+        places = [(own[0].parts[0].offset, own[-1].parts[-1].end) for said, own in runs if not said]
+        unspoken = tuple(Unspoken(text[start:end], start) for start, end in places)
+        untranscribed = _merged([span for part in parts for span in part.untranscribed], [w.start for w in words])
+
+        longest = max((len(own) for said, own in runs if said), default=0)
+        limit = self.limit * (MATCHING_MISFIT if (unspoken or untranscribed) and longest < _LEAST_RUN else 1)
+        if misfit > limit:
+            return self._failed(duration, misfit_message(misfit, limit), misfit)
+        if unspoken and (self.strict or (len(spoken) < _LEAST_SHARE * len(due) and longest < _LEAST_RUN)):
+            cause = (
+                f"the transcript does not fit the audio, in which {len(spoken):,} of its {len(due):,} words were found"
+            )
+            return self._failed(duration, cause, misfit)
+        return Alignment(
+            self.utterance.id,
+            words,
+            duration,
+            misfit,
+            tokens=tuple(token for part in parts for token in part.tokens),
+            speaker=self.utterance.speaker,
+            cost=sum(part.cost for part in parts),
+            unspoken=unspoken,
+            untranscribed=untranscribed,
+        )
+
+    def _failed(self, duration: float, cause: str, misfit: float | None = None) -> Alignment:
+        return Alignment(self.utterance.id, (), duration, misfit, cause)
+
+
+def _merged(spans: Sequence[Untranscribed], word_starts: Sequence[float]) -> tuple[Untranscribed, ...]:
+    """The spans, with those made one that no word lies between."""
+    groups = (list(own) for _, own in groupby(spans, lambda span: bisect_right(word_starts, span.start)))
+    return tuple(Untranscribed(own[0].start, own[-1].end) for own in groups)

@@ -1,0 +1,139 @@
+"""Aligning one stretch of audio with some entries of a transcript, and turning the path into words."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import groupby, islice
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from wfst_pv.acoustic.model import Model
+from wfst_pv.acoustic.scores import Scores
+from wfst_pv.graph.vocabulary import Vocabulary
+from wfst_pv.recognition.aligner import spoken_tokens, timed_words, with_syllable_paths
+from wfst_pv.recognition.aligning.acceptors import Acceptor, Spoken, plain_acceptor, tolerant_acceptor
+from wfst_pv.recognition.aligning.entries import Entry
+from wfst_pv.recognition.aligning.stretches import Stretch
+from wfst_pv.search.forced_alignment import FrameAlignment, Segments
+from wfst_pv.search.garbage import GARBAGE, GarbageAligner
+from wfst_pv.search.misfit import PathFit
+from wfst_pv.search.result import AlignedWord, Phone, Token, Untranscribed
+
+_BEAM = 40.0  # in units of the LM scale; it must hold a path that has just paid for garbage and a skip
+_SHORTEST_UNTRANSCRIBED = 0.15  # seconds
+
+
+class Found(NamedTuple):
+    """What was found in a stretch. Times are from the utterance's start."""
+
+    entries: tuple[int, ...] = ()  # those that were spoken
+    words: tuple[AlignedWord, ...] = ()
+    tokens: tuple[Token, ...] = ()
+    untranscribed: tuple[Untranscribed, ...] = ()
+    cost: float = 0.0
+    misfit: float = 0.0
+
+
+class StretchAligner:
+    """Aligns stretches with the entries of transcripts over one vocabulary. Threads may share it."""
+
+    def __init__(self, model: Model, vocabulary: Vocabulary, resyllabify: bool) -> None:
+        self.model, self._vocabulary, self._names = model, vocabulary, vocabulary.phone_names(model.phones)
+        searched = vocabulary.resyllabified(model.hmm_set) if resyllabify else vocabulary
+        self.search = GarbageAligner(searched, model.hmm_set, model.defaults.alignment_beam)
+        self.unit = model.defaults.lm_scale
+
+    def scores(self, stretch: Stretch) -> Scores:
+        return Scores(stretch.source, self.model.pause_scores)
+
+    def forced_path(self, scores: Scores, grammar: Acceptor) -> FrameAlignment:
+        """The plain forced alignment. An `InputError` says why there is none."""
+        return self.search.align_acceptor(grammar.as_arcs(self.search.labels, self.unit), scores)
+
+    def forced(self, stretch: Stretch, entries: Sequence[Entry], open_end: bool = False) -> tuple[Found, PathFit]:
+        """Give a time to every entry outside notes, up to an `open_end`. Also returns how well each word fits."""
+        path = self.forced_path(self.scores(stretch), grammar := plain_acceptor(entries, open_end))
+        assert path.fit
+        found = self._found(stretch, entries, grammar, path.segments)
+        return found._replace(cost=path.cost, misfit=path.misfit), path.fit
+
+    def tolerant(self, stretch: Stretch, entries: Sequence[Entry], misfit: float, open_end: bool = False) -> Found:
+        """Give times to the entries that were spoken. Speech is untranscribed where they fit worse than `misfit`."""
+        grammar = tolerant_acceptor(entries, open_end)
+        arcs, plain = (g.as_arcs(self.search.labels, self.unit) for g in (grammar, plain_acceptor(entries, open_end)))
+        beam = max(_BEAM * self.unit, self.model.defaults.alignment_beam)
+        segments, cost, fit = self.search.align_with_garbage(arcs, plain, self.scores(stretch), misfit, beam)
+        found = self._found(stretch, entries, grammar, segments, fit.over_fillers > misfit * fit.spread)
+        lost, spread = fit.lost[fit.is_word].sum(), fit.summed(fit.spread)[fit.is_word].sum()
+        return found._replace(cost=cost, misfit=float(lost / max(spread, 1e-9)))
+
+    def _found(
+        self,
+        stretch: Stretch,
+        entries: Sequence[Entry],
+        grammar: Acceptor,
+        segments: Segments,
+        speech: np.ndarray | None = None,
+    ) -> Found:
+        """The words of a path through `grammar`. If it may have garbage, `speech` tells which frames no filler fits."""
+        search, hmm_set = self.search, self.model.hmm_set
+        timed = timed_words(segments, search, self._vocabulary, hmm_set, stretch.duration)
+        words = [word for word in timed if word.word != GARBAGE]
+        labels = segments.labels[segments.labels > search.cascade.pronunciations.fillers]
+        traced = zip(labels, grammar.trace(search.words_of(labels)), strict=True)
+        said = [(label, spoken) for label, spoken in traced if spoken]
+        tokens = tuple(t for t in spoken_tokens(segments.labels, search, self._names) if t.word != GARBAGE)
+        if hmm_set.syllables:
+            tokens = with_syllable_paths(tokens, words, [search.variants[label - 1] for label, _ in said], hmm_set)
+        heard = (self._speech_in(word, speech) for word in timed if word.word == GARBAGE and speech is not None)
+        return Found(
+            tuple(dict.fromkeys(spoken.entry for _, spoken in said)),
+            self._as_written([_later(word, stretch.start) for word in words], said, entries),
+            tokens,
+            tuple(_later(span, stretch.start) for span in heard if span),
+        )
+
+    def _as_written(
+        self, words: Sequence[AlignedWord], said: Sequence[tuple[int, Spoken]], entries: Sequence[Entry]
+    ) -> tuple[AlignedWord, ...]:
+        """The words with their places in the text. Those of a reading that is spelt out become one."""
+        rest, placed = iter(words), list[AlignedWord]()
+        for spoken, group in groupby(said, lambda pair: pair[1]):
+            entry, own = entries[spoken.entry], tuple(islice(rest, sum(self._count_words(label) for label, _ in group)))
+            if entry.literal and not spoken.reading:
+                parts = entry.parts if len(entry.parts) == len(own) else [entry.whole] * len(own)
+                placed += [replace(w, written=p.text, offset=p.offset) for w, p in zip(own, parts, strict=True)]
+            else:
+                phones, rules = sum((w.phones for w in own), ()), sum((w.rules for w in own), ())
+                written, offset = entry.whole
+                placed.append(AlignedWord(entry.name, own[0].start, own[-1].end, phones, rules, written, offset, own))
+        return tuple(placed)
+
+    def _count_words(self, label: int) -> int:
+        """How many words a pronunciation has. Only a multi-word's has several."""
+        table = self.search.cascade.pronunciations
+        spelling = self._vocabulary.spellings.get(self.search.words[table.word[label - 1] - 1], "")
+        if " " not in spelling:
+            return 1
+        return sum(part.word is not None for part in table.words_of(label, spelling, self.model.hmm_set))
+
+    def _speech_in(self, garbage: AlignedWord, speech: np.ndarray) -> Untranscribed | None:
+        """Garbage without the pauses at its ends, or None if too little is left to be a word."""
+        rate = self.model.frame_rate
+        first = round(garbage.start * rate)
+        frames = first + np.flatnonzero(speech[first : round(garbage.end * rate)])
+        if not len(frames) or frames[-1] + 1 - frames[0] < _SHORTEST_UNTRANSCRIBED * rate:
+            return None
+        return Untranscribed(int(frames[0]) / rate, min(int(frames[-1] + 1) / rate, garbage.end))
+
+
+Timed = TypeVar("Timed", AlignedWord, Phone, Untranscribed)
+
+
+def _later(timed: Timed, seconds: float) -> Timed:
+    if not seconds:
+        return timed
+    changes: dict[str, Any] = {"start": round(timed.start + seconds, 6), "end": round(timed.end + seconds, 6)}
+    if isinstance(timed, AlignedWord):
+        changes["phones"] = tuple(_later(phone, seconds) for phone in timed.phones)
+    return replace(timed, **changes)
