@@ -4,6 +4,7 @@ from .acoustic.model import Model as Model
 from .acoustic.model import monophone_model as monophone_model
 from .audio.corpus import read_corpus as read_corpus
 from .audio.envelope import pseudo_syllables as pseudo_syllables
+from .audio.timed.pairing import read_timed_text as read_timed_text
 from .audio.utterance import Utterance as Utterance
 from .errors import InputError as InputError
 from .errors import InputWarning as InputWarning
@@ -38,6 +39,7 @@ from .recognition.piped_audio import decode_pipe as decode_pipe
 from .recognition.recognizer import Recognizer as Recognizer
 from .recognition.streaming import Stream as Stream
 from .recognition.streaming import StreamSettings as StreamSettings
+from .recognition.timed.corpus import align_timed as align_timed
 from .scoring.comparison import compare as compare
 from .scoring.error_rate import score as score
 from .scoring.files import score_files as score_files

@@ -30,9 +30,17 @@ from wfst_pv.variation.counts import VariantCounts
 def align(
     inputs: options.Inputs,
     output: Annotated[
-        Path, typer.Option("-o", "--output", metavar="PATH", help="A folder for TextGrids; otherwise a file, or `-`.")
+        Path,
+        typer.Option("-o", "--output", metavar="PATH", help="A folder for TextGrids or Kaldi data; a file, or `-`."),
     ],
     format: options.AlignmentFormat = "textgrid",
+    transcript: Annotated[
+        Path | None,
+        typer.Option(metavar="F", help="The transcript of a single recording: text, a TextGrid, SRT or WebVTT."),
+    ] = None,
+    tier: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="A tier or voice to align; repeatable. By default all.")
+    ] = None,
     model: options.Model = None,
     lexicon: options.Lexicons = None,
     rules: options.Rules = None,
@@ -70,15 +78,16 @@ def align(
     from wfst_pv.audio.utterance import require_transcripts
     from wfst_pv.output.writing import writing_order
 
-    check_outputs([output, rates], [*(rules or []), *(lexicon or [])])
-    utterances = read_inputs(inputs, allow_pipes, [output, rates], channel)
+    check_outputs([output, rates], [*(rules or []), *(lexicon or []), transcript])
+    utterances = wfst_pv.read_timed_text(read_inputs(inputs, allow_pipes, [output, rates], channel), transcript, tier)
+    check_outputs([output, rates], {one.tier.path for one in utterances if one.tier})
     require_transcripts(utterances, inputs[0])
     failed, differing, counts, bars = list[str](), list[str](), VariantCounts(), _Bars(len(utterances))
 
     def aligned() -> Generator[Alignment, None, None]:
         """Nothing is compiled until the first is asked for, by when the output is known to be writable."""
         with err.status("Compiling"):
-            alignments = wfst_pv.align(
+            alignments = wfst_pv.align_timed(
                 writing_order(utterances, ALIGNMENT_FORMATS[format], recording_times),
                 model or "en-us",
                 lexicon,
