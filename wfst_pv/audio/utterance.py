@@ -56,7 +56,10 @@ class Utterance:
     recording: str | None = None
     """The id of the recording of which this is a segment or a channel, or None if it is the whole recording."""
     tier: Tier | None = field(default=None, repr=False)
-    """The cues that `text` is made of, with their times, if it is from `read_timed_text`."""
+    """The cues that `text` is made of, with their times, if it is from `read_timed_text`.
+
+    They are of that text in the whole recording, so an utterance with another text, start or end has none.
+    """
 
     def __init__(
         self,
@@ -86,7 +89,7 @@ class Utterance:
             start=float(start),
             end=None if end is None else float(end),
             channel=None if channel is None else channel_number(channel, str(path)),
-            tier=tier if tier and tier.text == text else None,  # its times say nothing about another text
+            tier=tier if tier and (tier.text, 0, None) == (text, start, end) else None,
         )
 
     def read(self, sample_rate: int, bandwidth: float | None = None) -> np.ndarray:

@@ -8,7 +8,7 @@ from itertools import groupby
 from pathlib import Path
 
 from wfst_pv.audio.ids import with_usable_ids
-from wfst_pv.audio.timed.tiers import SUFFIXES, Tier, is_timed_text, read_tiers
+from wfst_pv.audio.timed.tiers import SUFFIXES, Tier, is_timed_text, read_tiers, speaker_of_tier
 from wfst_pv.audio.utterance import Utterance, as_utterances
 from wfst_pv.errors import InputError, Source, some, warn
 from wfst_pv.storage.files import read_text
@@ -37,8 +37,8 @@ def read_timed_text(
     for (_, file), group in groupby(utterances, lambda one: (one.path, named or _file_beside(one))):
         own = list(group)
         found += _with_tiers(own, read_tiers(file, tiers), file) if file else own
-    taken = {name for one in found if one.tier for name in (one.tier.name, f"{one.tier.name} - words", "words")}
-    if missing := [name for name in tiers or () if name not in taken]:
+    taken = {one.tier.name for one in found if one.tier}
+    if missing := [name for name in tiers or () if not taken & {name, speaker_of_tier(name)}]:
         remedy = "Give the name of an interval tier or a voice. NAME.txt is read in preference to timed text."
         raise InputError(f"no timed text has anything in a tier {some(map(repr, missing))}", remedy, named)
     return with_usable_ids(found)

@@ -80,7 +80,7 @@ def _intervals(grid: TextGrid, names: Sequence[str] | None) -> list[tuple[str, l
         if cues := [cue for cue in cues if cue.text]:
             tiers.append((" ".join(tier.name.split()), cues))
     if names:
-        return [(_speaker(name), cues) for name, cues in tiers if name in names]
+        return [(speaker_of_tier(name), cues) for name, cues in tiers if name in names]
     own = {name for name, _ in tiers if not _ADDED.fullmatch(name) and name.lower() != "notes"}
 
     def is_transcript(name: str) -> bool:
@@ -89,10 +89,11 @@ def _intervals(grid: TextGrid, names: Sequence[str] | None) -> list[tuple[str, l
             return name in own
         return added[2] == "words" and (added[1] not in own if added[1] else not own)
 
-    return [(_speaker(name), cues) for name, cues in tiers if is_transcript(name)]
+    return [(speaker_of_tier(name), cues) for name, cues in tiers if is_transcript(name)]
 
 
-def _speaker(name: str) -> str:
+def speaker_of_tier(name: str) -> str:
+    """The speaker whom a TextGrid's tier is named after. `words` names none."""
     return "" if name == "words" else name.removesuffix(" - words")
 
 
