@@ -50,6 +50,7 @@ nav:
       - guides/streaming.md
       - guides/lattices.md
       - guides/alignment.md
+      - guides/timed-text.md
       - guides/scoring.md
       - guides/inspecting.md
       - guides/training.md
@@ -66,6 +67,7 @@ nav:
       - reference/python.md
       - reference/audio.md
       - reference/corpora.md
+      - reference/timed-text.md
       - reference/front-end.md
       - reference/grammars.md
       - reference/lexicons.md

@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 import soundfile
-from measuring import machine, speech
+from measuring import machine, speech, with_interval
 from scipy.stats import binomtest
 
 import wfst_pv
@@ -25,6 +25,7 @@ from wfst_pv.output.subtitles import clock
 RATE = 16000
 NOISE = 0.1  # of the speech's amplitude: 20 dB
 JITTER = 0.3  # seconds, by which every time is off at most, even where times are right
+EDITS = 0.05
 TOLERANCE = 0.1  # seconds
 
 
@@ -33,6 +34,7 @@ class Cue(NamedTuple):
     text: str
     start: float
     end: float
+    middles: tuple[float, ...]  # of its words
 
 
 CONDITIONS: dict[str, Callable[[float], float] | None] = {
@@ -60,9 +62,8 @@ def programme(utterances: Sequence[wfst_pv.Utterance], noise: np.ndarray, model:
         while words:
             count = random.integers(1, 11)
             own, words = words[:count], words[count:]
-            cues.append(
-                Cue(str(one.speaker), " ".join(w.word.lower() for w in own), at + own[0].start, at + own[-1].end)
-            )
+            text, middles = " ".join(w.word.lower() for w in own), tuple(at + (w.start + w.end) / 2 for w in own)
+            cues.append(Cue(str(one.speaker), text, at + own[0].start, at + own[-1].end, middles))
         parts += [one.read(RATE), np.zeros(int(RATE * random.choice([0, 0.5, 3, 6])), np.float32)]
     samples = np.concatenate(parts)
     soundfile.write(path, samples + np.resize(noise, len(samples)) * NOISE * samples.std() / noise.std(), RATE)
@@ -89,6 +90,33 @@ def found_cues(cues: Sequence[Cue], utterances: Sequence[wfst_pv.Utterance], mod
             right.append(bool(words) and max(abs(words[0].start - cue.start), abs(words[-1].end - cue.end)) < TOLERANCE)
             offset += len(cue.text) + 1
     return right
+
+
+def edited(cues: Sequence[Cue]) -> list[Cue]:
+    """The cues with a share of them left out. Of the others' words, as many again are left out or replaced."""
+    random, words, kept = np.random.default_rng(2), " ".join(cue.text for cue in cues).split(), []
+    for cue in cues:
+        own = [random.choice(["", random.choice(words)]) if random.random() < EDITS else w for w in cue.text.split()]
+        if any(own) and random.random() >= EDITS:
+            kept.append(cue._replace(text=" ".join(filter(None, own))))
+    return kept
+
+
+def report_kaldi_data(cues: Sequence[Cue], whole: wfst_pv.Utterance, model: wfst_pv.Model, work: Path) -> None:
+    """Print how much of the speech a data folder has, and how its text compares with what was said in each segment."""
+    said = [(middle, word) for cue in cues for middle, word in zip(cue.middles, cue.text.split(), strict=True)]
+    print("\n| Subtitles, 8 s late | Their WER, % | Words kept, % | WER of the segments, % |\n|---|---|---|---|")
+    for name, own in (("Verbatim", cues), ("Edited", edited(cues))):
+        write_vtt(own, lambda time: time + 8, work / f"{name}.vtt")
+        utterances = wfst_pv.read_timed_text([whole], work / f"{name}.vtt")
+        found = wfst_pv.align_timed(utterances, model, oov="guess", jobs=1)
+        wfst_pv.write_alignments(found, work / name, "kaldi", utterances=utterances)
+        segments = wfst_pv.read_corpus([work / name])
+        truth = {one.id: " ".join(word for at, word in said if one.start <= at <= one.end) for one in segments}
+        report = wfst_pv.score(truth, {one.id: one.text for one in segments})
+        before = wfst_pv.score(*({"all": " ".join(cue.text for cue in each)} for each in (cues, own)))
+        kept = sum(len(text.split()) for text in truth.values()) / len(said)
+        print(f"| {name} | {before.wer:.1f} | {100 * kept:.0f} | {with_interval(report)} |", flush=True)
 
 
 def main() -> None:
@@ -120,6 +148,7 @@ def main() -> None:
             f"| {name} | {100 * np.mean(right):.1f} ({100 * low:.1f} to {100 * high:.1f}) | {spent / plain:.2f} |",
             flush=True,
         )
+    report_kaldi_data(cues, whole, model, options.work)
 
 
 if __name__ == "__main__":

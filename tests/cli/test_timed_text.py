@@ -115,7 +115,7 @@ def test_differences_and_unknown_words_cost_only_their_own_cues(cli, record, cue
     record("talk.wav", TALK)
     cues[1] = (*cues[1][:2], "Set the heating to 21 degrees.")
     cues[3] = (*cues[3][:2], "what's the tempratoor in the office")
-    cues[2:2] = [(7, 8, "[music]"), (9, 11, "Nobody ever uttered such nonsense.")]
+    cues[2:2] = [(7, 8, "♪ [music] ♪"), (9, 11, "Nobody ever uttered such nonsense.")]
     write_srt("talk.srt", cues)
     (found,) = records(cli, "talk.wav")
     text = "\n".join(text for *_, text in cues)
@@ -123,7 +123,8 @@ def test_differences_and_unknown_words_cost_only_their_own_cues(cli, record, cue
     assert all(text.startswith(word["written"], word["offset"]) for word in found["words"])
     assert found["unspoken"] == [{"text": cues[3][2], "offset": text.index("Nobody")}]
     status, _, err = cli("align", "talk.wav", "--format", "kaldi", "-o", "data")
-    assert status == 0 and "talk.srt:22: the lexicon lacks tempratoor" in err
+    assert status == 0 and "talk.srt:22: the lexicon lacks tempratoor" in err and err.count("lacks") == 1
+    assert "talk.srt:14: 'Nobody ever uttered such nonsense.' was not spoken" in err
     segments = wfst_pv.read_corpus(["data"])
     assert "set the heating to twenty one degrees" in " ".join(one.text for one in segments).lower()
     assert not any(one.error for one in wfst_pv.align(segments, strict=True, jobs=1))
@@ -190,3 +191,12 @@ def test_speakers_whose_intervals_overlap_on_one_channel(cli, record, cues):
     assert first["text"] == " ".join(one.label for one in ann) and second["text"] == bob[0].label
     assert second["words"][0]["start"] == pytest.approx(cues[3][0], abs=0.1)
     assert first["untranscribed"] == second["untranscribed"] == []
+
+
+def test_rules_are_counted_for_the_speaker_of_each_word(cli, record, cues):
+    record("talk.wav", TALK)
+    tiers = [GridTier(name, (Entry(*cue),)) for name, cue in zip(("ann", "bob"), cues, strict=False)]
+    write_grid(Path("talk.TextGrid"), 28, tiers)
+    utterances = wfst_pv.read_timed_text(wfst_pv.read_corpus(["talk.wav"]))
+    found = [(one.speaker, " ".join(token.word for token in one.tokens)) for one in wfst_pv.align_timed(utterances)]
+    assert found == [("ann", cues[0][2]), ("bob", cues[1][2])]

@@ -13,6 +13,7 @@ from rich.markup import escape
 from rich.progress import Progress, TaskID
 
 import wfst_pv
+from wfst_pv.audio.timed.tiers import Tier
 from wfst_pv.cli import options
 from wfst_pv.cli.checks import check_outputs
 from wfst_pv.cli.console import err, tell
@@ -83,6 +84,7 @@ def align(
     check_outputs([output, rates], {one.tier.path for one in utterances if one.tier})
     require_transcripts(utterances, inputs[0])
     failed, differing, counts, bars = list[str](), list[str](), VariantCounts(), _Bars(len(utterances))
+    tiers = {one.id: one.tier for one in utterances}
 
     def aligned() -> Generator[Alignment, None, None]:
         """Nothing is compiled until the first is asked for, by when the output is known to be writable."""
@@ -107,7 +109,7 @@ def align(
                 tell(alignment.error, f"{alignment.id} failed", "red")
                 failed.append(alignment.id)
             if alignment.unspoken or alignment.untranscribed:
-                _warn_of_differences(alignment)
+                _warn_of_differences(alignment, tiers[alignment.id])
                 differing.append(alignment.id)
             yield alignment
 
@@ -151,9 +153,12 @@ class _Bars:
                 yield alignment
 
 
-def _warn_of_differences(alignment: Alignment) -> None:
+def _warn_of_differences(alignment: Alignment, tier: Tier | None) -> None:
     for text, offset in map(astuple, alignment.unspoken):
         shown = visible(textwrap.shorten(text, 60, placeholder=" ..."))
-        warn(f"'{shown}' at offset {offset} of the transcript was not spoken", "", alignment.id)
+        if tier:
+            warn(f"'{shown}' was not spoken", "", tier.place_of(offset))
+        else:
+            warn(f"'{shown}' at offset {offset} of the transcript was not spoken", "", alignment.id)
     for start, end in map(astuple, alignment.untranscribed):
         warn(f"the speech from {start:.2f} to {end:.2f} s is not in the transcript", "", alignment.id)

@@ -1,6 +1,7 @@
 """Timed text as a tier of cues for each speaker, whichever format it came in."""
 
 import re
+from bisect import bisect_right
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -43,6 +44,10 @@ class Tier:
     def text(self) -> str:
         """The text of all the cues, each on lines of its own."""
         return "\n".join(cue.text for cue in self.cues)
+
+    def place_of(self, offset: int) -> str:
+        """The file and the line of the cue that has this character of `text`."""
+        return f"{self.path}:{self.cues[bisect_right(self.cues, offset, key=lambda cue: cue.offset) - 1].line}"
 
 
 def is_timed_text(path: Path) -> bool:

@@ -93,7 +93,7 @@ def _dealt_out(run: Run, whole: Alignment) -> list[Alignment]:
             one, begin = run.cues[at], max(first - starts[at], 0)
             text = one.text[begin : end - starts[at]]
             if text and (one.has_speech if text == one.text else has_speech(text) or words[at]):
-                unspoken[at].append(Unspoken(text, one.cue.offset + begin))
+                unspoken[at].append(Unspoken(one.cue.text[begin : begin + len(text)], one.cue.offset + begin))
     # Speech that is not transcribed goes with the cue before it, or else with the first.
     spoken = sorted(at for at in words if words[at])
     times, untranscribed = [words[at][0].start for at in spoken], defaultdict(list)

@@ -8,6 +8,7 @@ Glickman, "A Recursive Algorithm for the Forced Alignment of Very Long Audio Seg
 sought between the anchors around them. If all times are wrong there are no anchors, so that is the whole recording.
 """
 
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import groupby, pairwise
@@ -22,11 +23,13 @@ from wfst_pv.search.result import Alignment
 
 # In seconds
 MARGIN = 1.0  # of audio before and after a run
+_NARROW_MARGIN = 0.15  # at the first try, where another speaker is known to be talking
 _OVERLAP = 0.25  # of two speakers' cues, up to which one is taken to follow the other
 _EDGE = 0.1  # A word that is nearer than this to where the audio was cut may go on beyond it.
 _REACH = 5.0  # from its expected place, within which a few words are sought
 
 _ANCHOR_WORDS = 5  # Fewer can be found by chance, or in a place where they were also said.
+_CAPTION_SIGNS = re.compile("[♩♪♫♬¶🎵🎶]|>{2,}")  # for music, and for a change of speaker
 
 
 def has_speech(text: str) -> bool:
@@ -45,6 +48,7 @@ class SoughtCue:
     found: Alignment
     run: "Run | None" = None  # in which it was found
     problem: str = ""  # why it cannot be pronounced
+    overlaps: bool = False  # another speaker's cue on its channel
 
     @classmethod
     def all_of(cls, utterance: Utterance) -> list["SoughtCue"]:
@@ -53,8 +57,8 @@ class SoughtCue:
 
     @property
     def text(self) -> str:
-        """What is to be aligned."""
-        return "" if self.problem else self.cue.text
+        """What is to be aligned. Each character of it is where it is in the cue."""
+        return "" if self.problem else _CAPTION_SIGNS.sub(lambda sign: " " * len(sign[0]), self.cue.text)
 
     @property
     def has_speech(self) -> bool:
@@ -109,11 +113,12 @@ class Lane:
         """The runs that the cues' times give, if each cue is moved by its shift. They do not overlap."""
         cues, start, end = list[SoughtCue](), 0.0, 0.0
         for one, shift in zip(self.cues, shifts or [0.0] * len(self.cues), strict=True):
-            first, last = one.cue.start + shift - MARGIN, one.cue.end + shift + MARGIN
+            margin = _NARROW_MARGIN if one.overlaps and not shifts else MARGIN
+            first, last = one.cue.start + shift - margin, one.cue.end + shift + margin
             if cues and first >= end:
                 yield self._run(cues, start, end)
                 cues = []
-            start, end = start if cues else first, max(end, last)
+            start, end = start if cues else max(first, end), max(end, last)
             cues.append(one)
         if cues:
             yield self._run(cues, start, end)
@@ -158,8 +163,9 @@ class Lane:
             [one.cue.start for one in self.cues], [one.cue.start for one in anchors], [one.shift for one in anchors]
         )
         moved = {one for one, shift in zip(self.cues, shifts, strict=True) if abs(shift) > MARGIN / 2}
-        runs = self.hinted_runs(shifts.tolist())
-        return (run._replace(is_moved=True) for run in runs if moved.intersection(run.cues))
+        for run in self.hinted_runs(shifts.tolist()):
+            if (is_moved := not moved.isdisjoint(run.cues)) or not all(one.is_whole for one in run.cues):
+                yield run._replace(is_moved=is_moved)
 
     def _run(self, cues: Sequence[SoughtCue], start: float, end: float) -> Run:
         return Run.within(cues, start, end, self.duration, self.channel)
@@ -172,6 +178,8 @@ def lanes_of(cues: Iterable[SoughtCue], channel: int | None, duration: float) ->
     """
     lanes: list[Lane] = []
     for one in sorted(cues, key=lambda one: (one.cue.start, one.cue.line or 0, one.cue.place)):
+        for last in (lane.cues[-1] for lane in lanes if not _follows(one, lane.cues[-1])):
+            one.overlaps = last.overlaps = True
         if (lane := next((lane for lane in lanes if _follows(one, lane.cues[-1])), None)) is None:
             lanes.append(lane := Lane([], channel, duration))
         lane.cues.append(one)
