@@ -5,13 +5,12 @@ has a fixed misfit, so it fits speech better than wrong words do and worse than 
 and costs the search far less than a loop of phones in context.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from wfst_pv.acoustic.scores import Scores
-from wfst_pv.errors import InputError
 from wfst_pv.fst.arcs import Arcs
 from wfst_pv.graph.cascade import Cascade
 from wfst_pv.graph.hmm import Visits
@@ -21,7 +20,7 @@ from wfst_pv.hmm.tags import FILLER_TAGS
 from wfst_pv.phonology.variant import Variant
 from wfst_pv.search.beam_kernel import Pruning
 from wfst_pv.search.beam_search import BeamSearch
-from wfst_pv.search.forced_alignment import NO_PATH, Segments, TranscriptAligner
+from wfst_pv.search.forced_alignment import Segments, TranscriptAligner
 from wfst_pv.search.grammar_tables import GrammarTables, lay_out_grammar
 from wfst_pv.search.misfit import Misfit, PathFit, landmarks
 from wfst_pv.search.unfolding import unfold
@@ -29,7 +28,18 @@ from wfst_pv.search.unfolding import unfold
 GARBAGE = "\t"  # which no word of a transcript can be
 
 _BACKGROUND_PDFS = 256  # are scored besides a transcript's own, to tell how well other words would fit
-_MAX_ACTIVE = 2000
+_BELOW_FILLERS = 0.02  # as a misfit: garbage runs on through a pause, but does a little worse there than a filler
+
+
+class Beam(NamedTuple):
+    """The width of a beam in the unit of the scores, and about how many hypotheses it may hold."""
+
+    width: float
+    max_active: int
+
+    @property
+    def pruning(self) -> Pruning:
+        return Pruning(np.float32(1), np.float32(self.width), self.max_active)
 
 
 class GarbagePath(NamedTuple):
@@ -67,11 +77,6 @@ def _appended(column: np.ndarray, value: float) -> np.ndarray:
     return np.append(column, value).astype(column.dtype)
 
 
-def garbage_loss(spread: np.ndarray, over_fillers: np.ndarray, misfit: float) -> np.ndarray:
-    """[frames] how far garbage falls short of the best score. It runs on through a pause as a filler would."""
-    return np.minimum(misfit * spread, over_fillers)
-
-
 class GarbageAligner(TranscriptAligner):
     """A forced aligner whose last word is `GARBAGE`. A G without that word is aligned as if it were not there."""
 
@@ -89,8 +94,12 @@ class GarbageAligner(TranscriptAligner):
         """The tables of a G whose back-off arcs are epsilons."""
         return lay_out_grammar(grammar, False, self.cascade.pronunciations)
 
-    def align_with_garbage(self, grammar: Arcs, plain: Arcs, scores: Scores, misfit: float, beam: float) -> GarbagePath:
+    def align_with_garbage(
+        self, grammar: Arcs, plain: Arcs, scores: Scores, misfit: float, beams: Iterable[Beam]
+    ) -> Iterator[GarbagePath]:
         """Align scores with a G that is too dense to unfold, and in which garbage has this `misfit`.
+
+        This yields a path for each of the `beams` with which one reaches the end, until the caller is content.
 
         Only the pdfs of the `plain` G, which has no skips, are scored. Any other is needed just for a phone beside a
         skip, and gets the same `misfit`.
@@ -99,29 +108,29 @@ class GarbageAligner(TranscriptAligner):
         pdfs = np.union1d(unfold(self._network, self.lay_out(plain)).pdfs, np.append(background, self._filler_pdfs))
         search = BeamSearch(self._network, self.lay_out(grammar), 1 << 16, lattice_beam=0)
         fit = Misfit(self.cascade.visits, self._fillers, pdfs)
-        for pruning in (Pruning(np.float32(1), np.float32(beam * n), _MAX_ACTIVE * n) for n in (1, 5)):
+        for beam in beams:
             fit.restart()
             search.start()
             for block in scores.columns(pdfs):
-                search.advance(self._widened(block, pdfs, fit.add(block), misfit), pruning)
+                search.advance(self._widened(block, pdfs, fit.add(block), misfit), beam.pruning)
             if (path := search.best_path()).complete:
-                return GarbagePath(Segments.of(path), path.cost, fit.by_word(path, 1.0))
-        raise InputError(NO_PATH, "")
+                yield GarbagePath(Segments.of(path), path.cost, fit.by_word(path, 1.0))
 
-    def decode(self, grammar: GrammarTables, scores: Scores, misfit: float, beam: float) -> Iterator[Segments]:
+    def decode(self, grammar: GrammarTables, scores: Scores, misfit: float, beam: Beam) -> Iterator[Segments]:
         """Search through any G, and yield the leading path after each block of scores. The caller may stop early."""
         pdfs, search = np.arange(self._num_pdfs), BeamSearch(self._network, grammar, 1 << 16)
         search.start()
         for block in scores.blocks():
             widened = self._widened(block, pdfs, landmarks(block[:, : len(pdfs)], self._filler_pdfs), misfit)
-            search.advance(widened, Pruning(np.float32(1), np.float32(beam), _MAX_ACTIVE))
+            search.advance(widened, beam.pruning)
             yield Segments.of(search.leading_path()[0])
 
     def _widened(self, block: np.ndarray, pdfs: np.ndarray, marks: np.ndarray, misfit: float) -> np.ndarray:
         """A block with a column for every pdf and for garbage, from one for `pdfs` and its `landmarks`."""
         best, average, filler = marks.T
-        widened = np.empty((len(block), self._num_pdfs + 1), np.float32)
-        widened[:] = (best - misfit * (best - average))[:, None]
-        widened[:, pdfs] = block[:, : len(pdfs)]
-        widened[:, -1] = best - garbage_loss(best - average, best - filler, misfit)
-        return widened
+        spread = best - average
+        unscored = best - misfit * spread
+        garbage = np.maximum(unscored, filler - _BELOW_FILLERS * spread)
+        columns = np.append(np.full(self._num_pdfs, len(pdfs)), len(pdfs) + 1)
+        columns[pdfs] = np.arange(len(pdfs))
+        return np.column_stack([block[:, : len(pdfs)], unscored, garbage]).take(columns, axis=1, mode="wrap")

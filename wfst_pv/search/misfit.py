@@ -33,6 +33,16 @@ class PathFit(NamedTuple):
         """The sums of these values [frames] over each word and filler."""
         return np.diff(np.append(0, np.cumsum(frames))[self.first])
 
+    @property
+    def usual_misfit(self) -> float:
+        """The median of the words' misfits, on which a few wrong words have no bearing."""
+        misfits = (self.lost / np.maximum(self.summed(self.spread), 1e-9))[self.is_word]
+        return float(np.median(misfits)) if len(misfits) else 0.0
+
+    def beyond_fillers(self, misfit: float) -> np.ndarray:
+        """[frames] by how much even the best filler fits worse than `misfit`. It is positive where there is speech."""
+        return np.asarray(np.clip(self.over_fillers - misfit * self.spread, 0, self.spread))
+
 
 class Misfit:
     """Takes in the scores that are searched, and then judges a path through them.

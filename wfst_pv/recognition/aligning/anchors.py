@@ -14,14 +14,13 @@ from wfst_pv.acoustic.scores import Scores
 from wfst_pv.recognition.aligning.acceptors import GARBAGE_COST, Acceptor
 from wfst_pv.recognition.aligning.entries import Entry
 from wfst_pv.search.forced_alignment import Segments
-from wfst_pv.search.garbage import GARBAGE, GarbageAligner
+from wfst_pv.search.garbage import GARBAGE, Beam, GarbageAligner
 
 _RUN = 4  # words
 _ENOUGH_RUNS = 3  # that overlap, and of which the text has each only once
 _MOST_PLACES = 64  # of a run, beyond which it says too little
-# In units of the LM scale
-_BACKOFF_COST = 3.0
-_BEAM = 18.0
+_BACKOFF_COST, _BEAM = 3.0, 16.0  # in units of the LM scale
+_MAX_ACTIVE = 1000
 
 Places = Sequence[int]  # the entries at which a run of words begins in the text, in order
 
@@ -30,7 +29,7 @@ class Locator:
     """Finds stretches of audio in one transcript. Threads may share it."""
 
     def __init__(self, aligner: GarbageAligner, entries: Sequence[Entry], unit: float, garbage_misfit: float) -> None:
-        self._aligner, self._beam, self._misfit = aligner, _BEAM * unit, garbage_misfit
+        self._aligner, self._beam, self._misfit = aligner, Beam(_BEAM * unit, _MAX_ACTIVE), garbage_misfit
         said = [(word, at) for at, entry in enumerate(entries) if not entry.in_note for word in entry.readings[0]]
         words = [word for word, _ in said]
         self._grammar = aligner.lay_out(_trigram(words).as_arcs(aligner.labels, unit))

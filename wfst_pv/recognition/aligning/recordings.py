@@ -25,20 +25,23 @@ from wfst_pv.recognition.aligning.stretches import Stretch, count_stretches, cut
 from wfst_pv.recognition.long_recordings import LONG
 from wfst_pv.recognition.utterance_scorer import FirstPass, UtteranceScorer
 from wfst_pv.search.forced_alignment import misfit_message
-from wfst_pv.search.garbage import garbage_loss
 from wfst_pv.search.misfit import PathFit
-from wfst_pv.search.result import Alignment, Unspoken, Untranscribed
+from wfst_pv.search.result import AlignedWord, Alignment, Unspoken, Untranscribed
 from wfst_pv.storage.mapped import Scratch
 
 Part = TypeVar("Part")
 
 # As shares of the limit on the misfit
-GARBAGE_MISFIT = 1.0
-DOUBTFUL_MISFIT = 0.7  # from which part of a plain alignment may hide a difference
-MATCHING_MISFIT = 0.75  # the most for the words that are left, if there are differences
+_GARBAGE_MARGIN = 0.6  # by which garbage fits worse than the recording's usual word, after `_USUAL_WEIGHT`
+_MOST_GARBAGE_MISFIT = 1.55
+_DOUBTFUL_MARGIN = 0.4  # the same, for a part of a plain alignment that may hide a difference
+_USUAL_WEIGHT = 1.3
+# Amid differences a few words can fit by chance, so they must fit well: within this, and a little more for each.
+_MATCHING_MISFIT, _FOR_EACH_WORD = 0.4, 0.05
 
 # A transcript with differences is accepted if this share of it is spoken, or so many entries in a row.
 _LEAST_SHARE, _LEAST_RUN = 0.6, 12
+_HARDLY_ANY = 0.33  # as a share
 _REACH = 200  # entries; more than a stretch can hold
 _SLACK = 5  # entries after an anchor that the stretch before it may still take
 
@@ -61,6 +64,7 @@ class RecordingAligner:
         if whole.duration > LONG:
             stretches = cut_scores(scores, whole.duration, model.frame_rate, model.hmm_set.silence_pdfs)
             return replace(self._align_stretches(self._located(stretches, lambda one: one, 1)), duration=whole.duration)
+        garbage = self.limit
         try:
             found, fit = self.aligner.forced(whole, self.entries)
         except InputError as error:
@@ -69,15 +73,20 @@ class RecordingAligner:
             forced = self._joined([found], whole.duration)
             if not (forced.error or self._is_doubtful(fit)):
                 return forced
+            garbage = garbage if forced.error else self._garbage_misfit(fit.usual_misfit)
         if self.strict:
             return forced
         if len(self.entries) > 2 * _REACH:
             tolerant = self._align_stretches(self._located([whole], lambda one: one, 1))
         else:
-            tolerant = forced
-            with suppress(InputError):
-                tolerant = self._joined([self._tolerant(whole, self.entries)], whole.duration)
-        return tolerant if not tolerant.error and (tolerant.unspoken or tolerant.untranscribed) else forced
+            try:
+                found = self.aligner.tolerant(whole, self.entries, garbage)
+            except InputError:
+                return forced
+            tolerant = self._joined([found], whole.duration)
+            if tolerant.error and not forced.error and _is_other_speech(found, len(forced.words)):
+                return tolerant  # Fillers took the speech, and the words were put anywhere.
+        return tolerant if tolerant.unspoken or tolerant.untranscribed else forced
 
     def align_long(self, threads: int, report: Callable[[float], None]) -> Alignment:
         """Align a recording that is read a stretch at a time. `report` is told the share of the work that is done."""
@@ -101,7 +110,7 @@ class RecordingAligner:
 
     @cached_property
     def _locator(self) -> Locator:
-        return Locator(self.aligner.search, self.entries, self.aligner.unit, GARBAGE_MISFIT * self.limit)
+        return Locator(self.aligner.search, self.entries, self.aligner.unit, self.limit)
 
     def _located(
         self, parts: Iterable[Part], scored: Callable[[Part], Stretch], threads: int
@@ -128,14 +137,14 @@ class RecordingAligner:
         audible = [at for at, stretch in enumerate(stretches) if len(self.aligner.scores(stretch))]
         if not audible:
             return self._failed(duration, NO_SOUND)
-        anchored, done, parts = anchors(runs), 0, []
+        anchored, done, parts = anchors(runs), 0, list[Found]()
         for at in range(audible[-1] + 1):
             stretch = stretches.popleft()  # which frees its files
             if len(self.aligner.scores(stretch)):
                 end = next((later[0] + _SLACK for later in islice(anchored, at + 1, None) if later), len(self.entries))
                 chosen = self._within_reach(done, min(end, len(self.entries)), anchored[at])
                 try:
-                    found = self._align_stretch(stretch, [self.entries[n] for n in chosen], at < audible[-1])
+                    found = self._align_stretch(stretch, [self.entries[n] for n in chosen], at < audible[-1], parts)
                 except InputError as error:
                     place = f"between {stretch.start:.1f} and {stretch.start + stretch.duration:.1f} s"
                     return self._failed(duration, f"{error.cause}, {place}")
@@ -153,17 +162,25 @@ class RecordingAligner:
         )
         return sorted(set().union(*near))
 
-    def _align_stretch(self, stretch: Stretch, entries: Sequence[Entry], open_end: bool) -> Found:
+    def _align_stretch(
+        self, stretch: Stretch, entries: Sequence[Entry], open_end: bool, before: Sequence[Found]
+    ) -> Found:
         if self.strict:
             return self.aligner.forced(stretch, entries, open_end)[0]
-        return self._tolerant(stretch, entries, open_end)
+        known = before and len(before[-1].words) >= _LEAST_RUN
+        garbage = self._garbage_misfit(before[-1].misfit) if known else self.limit
+        return self.aligner.tolerant(stretch, entries, garbage, open_end)
 
-    def _tolerant(self, stretch: Stretch, entries: Sequence[Entry], open_end: bool = False) -> Found:
-        return self.aligner.tolerant(stretch, entries, GARBAGE_MISFIT * self.limit, open_end)
+    def _garbage_misfit(self, usual: float) -> float:
+        """The misfit to give garbage. Where all words fit badly, as with noise or an accent, it must fit worse still."""
+        return min(_USUAL_WEIGHT * usual + _GARBAGE_MARGIN * self.limit, _MOST_GARBAGE_MISFIT * self.limit)
 
     def _is_doubtful(self, fit: PathFit) -> bool:
         """Whether some run of words and fillers fits so badly that garbage or a skip might do better."""
-        gains = fit.lost - fit.summed(garbage_loss(fit.spread, fit.over_fillers, DOUBTFUL_MISFIT * self.limit))
+        misfit = min(fit.usual_misfit, self.limit / 2) + _DOUBTFUL_MARGIN * self.limit
+        gains = np.where(
+            fit.is_word, fit.lost - misfit * fit.summed(fit.spread), fit.summed(fit.beyond_fillers(misfit))
+        )
         totals = np.append(0, np.cumsum(gains))
         return bool((totals - np.minimum.accumulate(totals)).max() > EDGE_GARBAGE_COST * self.aligner.unit)
 
@@ -181,7 +198,9 @@ class RecordingAligner:
         untranscribed = _merged([span for part in parts for span in part.untranscribed], [w.start for w in words])
 
         longest = max((len(own) for said, own in runs if said), default=0)
-        limit = self.limit * (MATCHING_MISFIT if (unspoken or untranscribed) and longest < _LEAST_RUN else 1)
+        limit = self.limit
+        if unspoken or _seconds(untranscribed) > _seconds(words):
+            limit *= min(_MATCHING_MISFIT + _FOR_EACH_WORD * len(words), 1)
         if misfit > limit:
             return self._failed(duration, misfit_message(misfit, limit), misfit)
         if unspoken and (self.strict or (len(spoken) < _LEAST_SHARE * len(due) and longest < _LEAST_RUN)):
@@ -203,6 +222,16 @@ class RecordingAligner:
 
     def _failed(self, duration: float, cause: str, misfit: float | None = None) -> Alignment:
         return Alignment(self.utterance.id, (), duration, misfit, cause)
+
+
+def _is_other_speech(found: Found, words: int) -> bool:
+    """Whether hardly any of so many words were found, or they account for hardly any of the speech."""
+    said = _seconds(found.words)
+    return len(found.words) <= _HARDLY_ANY * words or said <= _HARDLY_ANY * (said + _seconds(found.untranscribed))
+
+
+def _seconds(spans: Iterable[AlignedWord | Untranscribed]) -> float:
+    return sum(span.end - span.start for span in spans)
 
 
 def _merged(spans: Sequence[Untranscribed], word_starts: Sequence[float]) -> tuple[Untranscribed, ...]:

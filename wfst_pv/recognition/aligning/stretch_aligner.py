@@ -2,25 +2,29 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import groupby, islice
+from itertools import groupby, islice, pairwise
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from wfst_pv.acoustic.model import Model
 from wfst_pv.acoustic.scores import Scores
+from wfst_pv.errors import InputError
 from wfst_pv.graph.vocabulary import Vocabulary
 from wfst_pv.recognition.aligner import spoken_tokens, timed_words, with_syllable_paths
 from wfst_pv.recognition.aligning.acceptors import Acceptor, Spoken, plain_acceptor, tolerant_acceptor
 from wfst_pv.recognition.aligning.entries import Entry
 from wfst_pv.recognition.aligning.stretches import Stretch
-from wfst_pv.search.forced_alignment import FrameAlignment, Segments
-from wfst_pv.search.garbage import GARBAGE, GarbageAligner
+from wfst_pv.search.forced_alignment import NO_PATH, FrameAlignment, Segments
+from wfst_pv.search.garbage import GARBAGE, Beam, GarbageAligner
 from wfst_pv.search.misfit import PathFit
 from wfst_pv.search.result import AlignedWord, Phone, Token, Untranscribed
 
-_BEAM = 40.0  # in units of the LM scale; it must hold a path that has just paid for garbage and a skip
+# Widths in units of the LM scale, and numbers of hypotheses. The first beam nearly always does, at a fifth of the work.
+_BEAMS = ((22.0, 250), (45.0, 3000), (200.0, 10000))
+_LONG_GARBAGE, _LONG_SKIP = 1.0, 3  # seconds, and entries
 _SHORTEST_UNTRANSCRIBED = 0.15  # seconds
+_LEAST_SPEECH = 5.0  # in units of the LM scale; fillers fall short of garbage by less than this in a breath or a click
 
 
 class Found(NamedTuple):
@@ -61,11 +65,17 @@ class StretchAligner:
         """Give times to the entries that were spoken. Speech is untranscribed where they fit worse than `misfit`."""
         grammar = tolerant_acceptor(entries, open_end)
         arcs, plain = (g.as_arcs(self.search.labels, self.unit) for g in (grammar, plain_acceptor(entries, open_end)))
-        beam = max(_BEAM * self.unit, self.model.defaults.alignment_beam)
-        segments, cost, fit = self.search.align_with_garbage(arcs, plain, self.scores(stretch), misfit, beam)
-        found = self._found(stretch, entries, grammar, segments, fit.over_fillers > misfit * fit.spread)
-        lost, spread = fit.lost[fit.is_word].sum(), fit.summed(fit.spread)[fit.is_word].sum()
-        return found._replace(cost=cost, misfit=float(lost / max(spread, 1e-9)))
+        beams, found = (Beam(width * self.unit, most) for width, most in _BEAMS), None
+        paths = self.search.align_with_garbage(arcs, plain, self.scores(stretch), misfit, beams)
+        for segments, cost, fit in islice(paths, 2):
+            found = self._found(stretch, entries, grammar, segments, fit.beyond_fillers(misfit))
+            lost, spread = fit.lost[fit.is_word].sum(), fit.summed(fit.spread)[fit.is_word].sum()
+            found = found._replace(cost=cost, misfit=float(lost / max(spread, 1e-9)))
+            if not _may_have_lost_its_place(found, entries):
+                break
+        if found is None:
+            raise InputError(NO_PATH, "")
+        return found
 
     def _found(
         self,
@@ -75,7 +85,7 @@ class StretchAligner:
         segments: Segments,
         speech: np.ndarray | None = None,
     ) -> Found:
-        """The words of a path through `grammar`. If it may have garbage, `speech` tells which frames no filler fits."""
+        """The words of a path through `grammar`. If it may have garbage, `speech` is its fit `beyond_fillers`."""
         search, hmm_set = self.search, self.model.hmm_set
         timed = timed_words(segments, search, self._vocabulary, hmm_set, stretch.duration)
         words = [word for word in timed if word.word != GARBAGE]
@@ -122,9 +132,22 @@ class StretchAligner:
         rate = self.model.frame_rate
         first = round(garbage.start * rate)
         frames = first + np.flatnonzero(speech[first : round(garbage.end * rate)])
-        if not len(frames) or frames[-1] + 1 - frames[0] < _SHORTEST_UNTRANSCRIBED * rate:
+        if (
+            speech[frames].sum() < _LEAST_SPEECH * self.unit
+            or frames[-1] + 1 - frames[0] < _SHORTEST_UNTRANSCRIBED * rate
+        ):
             return None
         return Untranscribed(int(frames[0]) / rate, min(int(frames[-1] + 1) / rate, garbage.end))
+
+
+def _may_have_lost_its_place(found: Found, entries: Sequence[Entry]) -> bool:
+    """Whether much speech is untranscribed though there is text for it, as when the right path has left the beam."""
+    ends = [span.end for span in found.untranscribed if span.end - span.start >= _LONG_GARBAGE]
+    if not ends:
+        return False
+    stops_early = not found.words or found.words[-1].start < ends[-1] or len(found.words) < _LONG_SKIP
+    edges = [-1, *found.entries, *[len(entries)] * stops_early]
+    return any(after - before > _LONG_SKIP for before, after in pairwise(edges))
 
 
 Timed = TypeVar("Timed", AlignedWord, Phone, Untranscribed)
