@@ -45,6 +45,7 @@ nav:
   - first-steps.md
   - Guides:
       - guides/neural-models.md
+      - guides/ctc.md
       - guides/voice-commands.md
       - guides/live-grammars.md
       - guides/streaming.md

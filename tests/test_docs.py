@@ -45,6 +45,9 @@ def test_examples_run(page, cli, clips, request):
     blocks, names = BLOCK.findall(page.read_text().replace("--model en-base", "--model en-tiny")), {}
     if any("--model en-tiny" in text for *_, text in blocks):
         request.getfixturevalue("whisper")  # which skips if the encoder cannot be had
+    if any("import transformers" in text for *_, text in blocks):
+        pytest.importorskip("transformers")
+        request.getfixturevalue("whisper")  # if that can be had, so can wav2vec2
     for _, title, text in blocks:
         if title:
             Path(title).write_text(text)

@@ -1,4 +1,5 @@
 from .acoustic.acoustics import Acoustics as Acoustics
+from .acoustic.ctc.model import ctc_model as ctc_model
 from .acoustic.load import load_model as load_model
 from .acoustic.model import Model as Model
 from .acoustic.model import monophone_model as monophone_model

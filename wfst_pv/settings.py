@@ -108,7 +108,8 @@ class CompileSettings:
     other_words: float | None = None
     """With an n-gram, the probability of the lexicon's other words, all together. With 0 they are left out.
 
-    By default it is the model's, which is 0 unless the model is neural.
+    By default it is the model's, which is 0 unless the model is neural. With CTC letters or word pieces, it is the
+    least probability of `<unk>`, which stands for any word that the tokens can spell.
     """
 
     def __post_init__(self) -> None:
@@ -146,6 +147,11 @@ class SearchSettings:
     """Whether speech whose best sentence has a misfit above `max_misfit` comes back `rejected`, with no words."""
     max_misfit: float = _Unset(ModelDefaults.rejection_misfit)
     """With `reject`, the highest misfit that is accepted. By default it is the model's `rejection_misfit`."""
+    token_beam: float | None = None
+    """With CTC, a token is ruled out where its log-probability is this far below the frame's best, unless it is blank.
+
+    Frames that leave only the blank are skipped. By default it is 8 with an n-gram and a finite beam, or else infinite.
+    """
 
     def __post_init__(self) -> None:
         use_plain_numbers(self)
@@ -153,6 +159,7 @@ class SearchSettings:
         _require(scale is None or 0 < scale < math.inf, "lm_scale", scale, "a positive number")
         _require(penalty is None or math.isfinite(penalty), "word_penalty", penalty, "a finite number")
         _require(self.beam is None or self.beam > 0, "beam", self.beam, "positive")
+        _require(self.token_beam is None or self.token_beam > 0, "token_beam", self.token_beam, "positive")
         _require(self.max_active >= 1, "max_active", self.max_active, "at least 1")
         _require(self.lattice_beam > 0, "lattice_beam", self.lattice_beam, "positive")
         _require(isinstance(self.nbest, Integral) and self.nbest >= 0, "nbest", self.nbest, "a count")

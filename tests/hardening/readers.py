@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from wfst_pv import score, syllabify, variants
+from wfst_pv import ctc_model, score, syllabify, variants
 from wfst_pv.graph.slot_files import with_slot_files
 from wfst_pv.hmm.topology import load_topologies
 from wfst_pv.language.load import load_grammar, load_lm
@@ -40,7 +40,14 @@ def hypotheses(path):
     return report.alignments, file.rules(), read_details(file)
 
 
+def tokens(path):
+    model = ctc_model(path)
+    return model.hmm_set.ctc.to_json(), model.lexicon and model.lexicon.lookup("café")
+
+
 READERS = {
+    "tokens.txt": tokens,
+    "vocab.json": tokens,
     "words.dict": lambda path: read_lexicon(path).entries,
     "calls.gram": grammar,
     "phrases.txt": grammar,

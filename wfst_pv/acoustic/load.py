@@ -5,6 +5,7 @@ from pathlib import Path
 
 from wfst_pv.acoustic.acoustics import EXTERNAL, Acoustics, read_absent
 from wfst_pv.acoustic.built_in import BUILT_IN_MODELS, is_built_in, load_built_in
+from wfst_pv.acoustic.ctc.scores import GIVEN, read_given
 from wfst_pv.acoustic.gmm.acoustics import read_gaussians
 from wfst_pv.acoustic.model import FORMAT_VERSION, LEXICON_FILE, Model, read_defaults
 from wfst_pv.acoustic.neural.acoustics import WHISPER_HEAD, read_neural
@@ -25,6 +26,7 @@ _READERS: dict[str, Callable[[FolderReader, ModelDefaults], Acoustics]] = {
     "gmm": read_gaussians,
     WHISPER_HEAD: read_neural,
     EXTERNAL: read_absent,
+    GIVEN: read_given,
 }
 
 

@@ -8,8 +8,11 @@ from typing import Any
 import numpy as np
 
 from wfst_pv.acoustic.acoustics import AbsentAcoustics, Acoustics, check_acoustics
+from wfst_pv.acoustic.ctc.scores import checked_utterance
+from wfst_pv.acoustic.scores import as_score_matrix
 from wfst_pv.errors import InputError, Source
 from wfst_pv.hmm.hmm_set import HmmSet
+from wfst_pv.hmm.speller import spelling_lexicon
 from wfst_pv.hmm.topology import Topology
 from wfst_pv.hmm.tree import Tree
 from wfst_pv.parallel.pickling import state_without_caches
@@ -20,6 +23,7 @@ from wfst_pv.storage.folders import FolderReader, write_folder
 FORMAT_VERSION = 1
 LEXICON_FILE = "lexicon.txt"
 _PAUSE_COST = 2.0  # for each frame of a pause that a path spends outside silence, in the unit of the beam
+_SURELY_BLANK = 30.0  # in its place for CTC, whose scores must stay log-probabilities
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -39,6 +43,8 @@ class Model:
 
     def __repr__(self) -> str:
         hmm_set = self.hmm_set
+        if hmm_set.ctc:
+            return f"Model({self.name!r}: CTC, {self.num_pdfs:,} {hmm_set.ctc.kind}, {self.acoustics.summary})"
         context = "cross-word context" if hmm_set.cross_word else "word-internal context"
         return (
             f"Model({self.name!r}: {len(self.phones)} phones, {context if hmm_set.tree.width else 'no context'},"
@@ -78,14 +84,22 @@ class Model:
     @cached_property
     def pause_scores(self) -> np.ndarray:
         """Float32 [pdfs]: what each frame of a pause scores, in place of its likelihoods. Silence is the best."""
-        scores = np.full(self.num_pdfs, -_PAUSE_COST * self.defaults.lm_scale, np.float32)
+        cost = _SURELY_BLANK if self.hmm_set.ctc else _PAUSE_COST * self.defaults.lm_scale
+        scores = np.full(self.num_pdfs, -cost, np.float32)
         scores[self.hmm_set.silence_pdfs] = 0
         return scores
 
     @cached_property
     def lexicon(self) -> Lexicon | None:
-        """The model's own lexicon, if it has one. It is parsed on first use."""
-        return self.lexicon_file.parse() if self.lexicon_file else None
+        """The model's own lexicon, if it has one. It is parsed on first use. Letters and word pieces imply one."""
+        if self.lexicon_file:
+            return self.lexicon_file.parse()
+        return spelling_lexicon(tokens) if (tokens := self.hmm_set.ctc) and tokens.pieces else None
+
+    def score_matrix(self, scores: Any) -> np.ndarray:
+        """A user's scores for one utterance, checked, as C-contiguous float32 [frames, pdfs]."""
+        tokens = self.hmm_set.ctc
+        return checked_utterance(scores, tokens) if tokens else as_score_matrix(scores, self.num_pdfs)
 
     def with_hmm_set(self, **changes: Any) -> "Model":
         """The model with these fields of its HMM set replaced."""

@@ -61,7 +61,7 @@ class RecentSamples:
         self._samples, self._dropped = np.empty(0, np.float32), 0  # the latest, and how many came before them
 
     def add(self, samples: np.ndarray) -> None:
-        self._samples = np.concatenate([self._samples, samples])
+        self._samples = np.concatenate([self._samples.reshape(-1, *samples.shape[1:]), samples])
 
     def reaches(self, frame: int) -> bool:
         """Whether all the samples before this frame have come."""

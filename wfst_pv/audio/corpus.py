@@ -16,6 +16,7 @@ from pathlib import Path
 from wfst_pv.audio.channels import Choice, channel_number
 from wfst_pv.audio.conversion import check_layout
 from wfst_pv.audio.ids import with_usable_ids
+from wfst_pv.audio.score_files import is_score_file
 from wfst_pv.audio.suffixes import RECORDINGS, TRANSCRIPTS, choose_recordings
 from wfst_pv.audio.timit import without_sample_numbers
 from wfst_pv.audio.utterance import Command, Utterance
@@ -26,7 +27,9 @@ from wfst_pv.storage.files import as_paths, read_lines, read_text
 _INPUTS = "Give audio files, a folder of audio, a Kaldi data folder, a LibriSpeech tree or a .fileids file."
 
 
-def read_corpus(inputs: Sequence[Source], allow_pipes: bool = False, *, channel: Choice = None) -> list[Utterance]:
+def read_corpus(
+    inputs: Sequence[Source], allow_pipes: bool = False, *, channel: Choice = None, scores: bool = False
+) -> list[Utterance]:
     """List the utterances of a corpus, with their speakers and transcripts, without decoding any audio.
 
     Each of `inputs` is an audio file, a folder of audio, a Kaldi data folder, a LibriSpeech tree or a Sphinx `.fileids`
@@ -36,13 +39,15 @@ def read_corpus(inputs: Sequence[Source], allow_pipes: bool = False, *, channel:
     `channel` chooses one channel, counted from 1, and by default all are mixed. With `"each"`, audio of several
     channels gives an utterance for each: `ID-1`, `ID-2` and so on, with a speaker of its own, and with the transcript
     `NAME-1.txt` if there is one. A segment that names its channel keeps it.
+
+    With `scores`, folders are searched for the `.npy` files that a `ctc_model` takes in place of audio.
     """
     if channel is not None and channel != "each":
         channel = channel_number(channel)
     paths = _without_sidecars(as_paths(inputs))
     if not paths:
         raise InputError("no input was given", _INPUTS)
-    reader = _CorpusReader(allow_pipes)
+    reader = _CorpusReader(allow_pipes, scores)
     for path in paths:
         before = len(reader.found)
         try:
@@ -51,7 +56,8 @@ def read_corpus(inputs: Sequence[Source], allow_pipes: bool = False, *, channel:
             cause = f"cannot read: {error.strerror}"
             raise InputError(cause, "Check the path and its permissions.", error.filename or path) from None
         if len(reader.found) == before:
-            raise InputError("no audio was found here", _INPUTS, path)
+            cause, remedy = ("no scores were", "Give .npy files.") if scores else ("no audio was", _INPUTS)
+            raise InputError(f"{cause} found here", remedy, path)
     utterances = with_usable_ids(reader.found, reader.named_after_files)
     if channel == "each":
         return with_usable_ids(list(_each_channel(utterances)))
@@ -76,7 +82,7 @@ class _Chapters(dict[Path, dict[str, Entry]]):
 
 def _without_sidecars(paths: list[Path]) -> list[Path]:
     """The paths without the transcripts of the recordings among them, which a shell's `clips/*` includes."""
-    audio = [path for path in paths if path.suffix.lower() in RECORDINGS]
+    audio = [path for path in paths if path.suffix.lower() in RECORDINGS or is_score_file(path)]
     sidecars = {path.with_suffix(suffix) for path in audio for suffix in TRANSCRIPTS}
     sidecars |= {_chapter_of(path) for path in audio}
     return [path for path in paths if not sidecars & {path, _without_channel(path)}]
@@ -126,10 +132,10 @@ def _count_channels(path: Path | Command) -> int:
 class _CorpusReader:
     """Gathers the utterances of inputs of every kind."""
 
-    def __init__(self, allow_pipes: bool) -> None:
+    def __init__(self, allow_pipes: bool, scores: bool) -> None:
         self.found: list[Utterance] = []
         self.named_after_files: set[int] = set()  # places in `found`
-        self._allow_pipes, self._chapters = allow_pipes, _Chapters()
+        self._allow_pipes, self._scores, self._chapters = allow_pipes, scores, _Chapters()
 
     def add_input(self, path: Path, several: bool) -> None:
         if not path.exists():
@@ -156,7 +162,7 @@ class _CorpusReader:
             return []
         paths = sorted(path for path in folder.iterdir() if not path.name.startswith("."))
         folders = {path for path in paths if path.is_dir()}
-        recordings, passed_over = choose_recordings([path for path in paths if path not in folders])
+        recordings, passed_over = choose_recordings([path for path in paths if path not in folders], self._scores)
         for path in paths:
             if path in folders:
                 passed_over += self._add_folder(path, seen, speaker / path.name)

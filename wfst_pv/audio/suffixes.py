@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from wfst_pv.audio import formats
+from wfst_pv.audio.score_files import SCORES
 
 _PLAIN_AUDIO = (
     *(".wav", ".flac", ".opus", ".ogg", ".oga", ".mp3", ".sph", ".nist", ".wv1"),
@@ -26,11 +27,14 @@ _UNREAD_MEDIA = (".raw", ".pcm", ".ul", ".al", ".gsm", ".vox", ".shn", ".ape", "
 _NOT_MEDIA = (".txt", ".lab", ".textgrid", ".phn", ".wrd", ".json", ".heic", ".heif", ".avif")  # some look like MP4
 
 
-def choose_recordings(files: Sequence[Path]) -> tuple[set[Path], list[Path]]:
+def choose_recordings(files: Sequence[Path], scores: bool = False) -> tuple[set[Path], list[Path]]:
     """Divide one folder's files into the recordings to read and the media files that are passed over.
 
-    Where `talk.wav` lies beside `talk.m4a` or `talk.mp4`, it is taken to have been made from them.
+    Where `talk.wav` lies beside `talk.m4a` or `talk.mp4`, it is taken to have been made from them. With `scores`,
+    the files of scores stand for the recordings.
     """
+    if scores:
+        return {path for path in files if path.suffix.lower() == SCORES}, []
     best: dict[str, int] = defaultdict(lambda: len(_PREFERENCE))
     ranks = {path: _PREFERENCE[path.suffix.lower()] for path in files if path.suffix.lower() in _PREFERENCE}
     for path, rank in ranks.items():

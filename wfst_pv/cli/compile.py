@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 import wfst_pv
-from wfst_pv.cli import options
+from wfst_pv.cli import ctc, options
 from wfst_pv.cli.console import err, tell
 from wfst_pv.settings import CompileSettings
 
@@ -32,11 +32,17 @@ def compile_command(
     static: Annotated[
         bool, typer.Option("--static", help="Also write the composed HCLG.fst, for Kaldi and OpenFst.")
     ] = False,
+    tokens: ctc.Tokens = None,
+    blank: ctc.Blank = None,
+    separator: ctc.Separator = None,
+    frame_rate: ctc.FrameRate = None,
+    segmentations: ctc.Segmentations = None,
 ) -> None:
     """Compile a grammar or an n-gram into a decoding graph."""
     from wfst_pv.storage.folders import check_replaceable
 
     began = time.monotonic()
+    choice = ctc.ModelChoice(model, tokens, blank, separator, frame_rate, segmentations)
     check_replaceable(output, "graph")
     settings = CompileSettings(
         oov=oov,
@@ -52,7 +58,7 @@ def compile_command(
         graph = wfst_pv.compile_graph(
             grammar,
             lm=lm,
-            model=model or "en-us",
+            model=choice.load(),
             lexicon=lexicon,
             rule=rule,
             slots=options.slot_files(slot),

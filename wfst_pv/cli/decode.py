@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import typer
 
 import wfst_pv
-from wfst_pv.cli import options
+from wfst_pv.cli import ctc, options
 from wfst_pv.cli.checks import check_outputs
 from wfst_pv.cli.console import err, tell, track_failures
 from wfst_pv.cli.inputs import read_inputs
@@ -70,6 +70,7 @@ def decode(
     word_penalty: options.WordPenalty = None,
     beam: options.Beam = SearchSettings.beam,
     max_active: options.MaxActive = SearchSettings.max_active,
+    token_beam: options.TokenBeam = None,
     nbest: options.Nbest = 0,
     confidence: options.Confidence = None,
     reject: options.Reject = False,
@@ -82,13 +83,19 @@ def decode(
     pause: Pause = None,
     rate: Rate = None,
     channels: Channels = None,
+    tokens: ctc.Tokens = None,
+    blank: ctc.Blank = None,
+    separator: ctc.Separator = None,
+    frame_rate: ctc.FrameRate = None,
+    segmentations: ctc.Segmentations = None,
 ) -> None:
     """Recognise speech, with a compiled graph or one compiled on the spot. Prints the WER if there are transcripts."""
     if sum(source is not None for source in (graph, grammar, lm)) != 1:
         raise InputError("decode needs one thing to listen for", "Give one of --graph, --grammar and --lm.")
+    choice = ctc.ModelChoice(model, tokens, blank, separator, frame_rate, segmentations)
     compiling = CompileSettings(oov=oov, max_variants=max_variants, other_words=other_words)
-    if graph is not None and (rule or model or lexicon or rules or compiling != CompileSettings()):
-        named = "--rule, --model, --lexicon, --rules, --max-variants, --oov and --other-words"
+    if graph is not None and (rule or model or tokens or lexicon or rules or compiling != CompileSettings()):
+        named = "--rule, --model, --tokens, --lexicon, --rules, --max-variants, --oov and --other-words"
         raise InputError(f"{named} cannot change a compiled graph", "Give them to `wfst-pv compile`.", graph)
     form = result_format(format, recording_times)
     if (nbest and not form.has_details) or (confidence and not form.has_confidences):
@@ -100,6 +107,7 @@ def decode(
         word_penalty=word_penalty,
         beam=beam,
         max_active=max_active,
+        token_beam=token_beam,
         lattice=bool(lattices or rescore or (form.has_details if confidence is None else confidence)),
         lattice_beam=lattice_beam,
         nbest=nbest,
@@ -110,14 +118,17 @@ def decode(
         raise InputError("--lattice-beam has no effect, as no lattice is made", "Add --lattices DIR, or leave it out.")
     slots = options.slot_files(slot)
     archive = [lattices / name for name in ("lattices.txt", "words.txt")] if lattices else []
-    check_outputs([output, *archive], [*(rules or []), *(lexicon or []), *slots.values(), grammar, lm, rescore])
+    check_outputs([output, *archive], [*(rules or []), *(lexicon or []), *slots.values(), grammar, lm, rescore, tokens])
     piped = _is_piped(inputs, split, rate, channels)
+    scores = choice.takes_scores or ctc.takes_scores(graph)
+    if piped and scores:
+        raise InputError("scores cannot come from -", "Give .npy files, or feed a Stream in Python.")
     if piped and cluster is not None:
         raise InputError("audio from - cannot go to a cluster", "Leave out --cluster.")
     if piped and jobs not in (None, 1):
         warn("--jobs has no effect on audio from -, which one worker decodes as it comes", "Leave it out.")
     chosen = options.channel_choice(channel)
-    utterances = [] if piped else read_inputs(inputs, allow_pipes, [output], channel)
+    utterances = [] if piped else read_inputs(inputs, allow_pipes, [output], channel, scores)
     by_whisper = rescore == "whisper" and not Path(rescore).is_file()
     shared: dict[str, Any] = {
         "stream_settings": None if pause is None else wfst_pv.StreamSettings(pause=pause),
@@ -127,7 +138,7 @@ def decode(
         "lattice_format": lattice_format,
         "log": tell,
     }
-    if lm and not model and err.is_terminal and is_first_time("neural-models"):
+    if lm and not (model or tokens) and err.is_terminal and is_first_time("neural-models"):
         tell(_BETTER_MODELS, "hint")
     status = ExitStack()
 
@@ -136,7 +147,7 @@ def decode(
         source = graph or wfst_pv.compile_graph(
             grammar,
             lm=lm,
-            model=model or "en-us",
+            model=choice.load(),
             lexicon=lexicon,
             rule=rule,
             slots=slots,

@@ -14,10 +14,14 @@ if TYPE_CHECKING:
 
 
 def read_inputs(
-    inputs: Sequence[Path], allow_pipes: bool, outputs: Sequence[Path | None] = (), channel: str | None = None
+    inputs: Sequence[Path],
+    allow_pipes: bool,
+    outputs: Sequence[Path | None] = (),
+    channel: str | None = None,
+    scores: bool = False,
 ) -> list["Utterance"]:
     """Read the corpus, and refuse `outputs` that would replace a file of it. `channel` is the text of `--channel`."""
-    utterances = wfst_pv.read_corpus(inputs, allow_pipes=allow_pipes, channel=channel_choice(channel))
+    utterances = wfst_pv.read_corpus(inputs, allow_pipes=allow_pipes, channel=channel_choice(channel), scores=scores)
     for output in filter(None, outputs):
         check_beside_recordings(output, utterances)
     check_outputs(outputs, [path for path in (*inputs, *kaldi_tables(inputs)) if path.is_file()])

@@ -83,7 +83,7 @@ Model = Annotated[
     str | None,
     Option(
         metavar="M",
-        help="The neural `en-tiny`, `en-base` or `en-small`, or a model folder, ours or Sphinx's. By default `en-us`.",
+        help="`en-tiny`, `en-base`, `en-small`, a wav2vec2 model on the hub, or a model folder. By default `en-us`.",
         rich_help_panel=_GRAPH,
     ),
 ]
@@ -152,6 +152,14 @@ Beam = Annotated[
     ),
 ]
 MaxActive = Annotated[int, Option(metavar="N", help="Paths kept in a frame.", rich_help_panel=_SEARCH)]
+TokenBeam = Annotated[
+    float | None,
+    Option(
+        metavar="X",
+        help="With CTC, rule out a token that is this far below its frame's best. By default 8 for an n-gram.",
+        rich_help_panel=_SEARCH,
+    ),
+]
 
 Nbest = Annotated[int, Option(min=0, metavar="N", help="List the best sentences, in JSON.", rich_help_panel=_LATTICES)]
 Confidence = Annotated[

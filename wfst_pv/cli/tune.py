@@ -8,6 +8,7 @@ import typer
 import wfst_pv
 from wfst_pv.cli import options
 from wfst_pv.cli.console import err, tell
+from wfst_pv.cli.ctc import takes_scores
 from wfst_pv.cli.inputs import read_inputs
 from wfst_pv.settings import SearchSettings
 
@@ -28,7 +29,7 @@ def tune(
     if kind_of(graph) == "graph":  # or loading it will say what it is
         check_replaceable(graph, "graph")
     settings = SearchSettings(beam=beam, max_active=max_active)
-    utterances = read_inputs(inputs, allow_pipes, channel=channel)
+    utterances = read_inputs(inputs, allow_pipes, channel=channel, scores=takes_scores(graph))
     with options.workers(jobs, cluster) as workers, err.status("Tuning"):
         tuned = wfst_pv.tune(graph, utterances, settings, jobs=workers, log=tell)
         # A static graph has the weights built in. It was within some budget before, and stays the same size.

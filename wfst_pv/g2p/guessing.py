@@ -42,6 +42,8 @@ def guess_missing(lexicon: Lexicon, words: Iterable[str], g2p: Callable[[], G2P]
 
     Of a compound, only the unknown parts are guessed. What may be an initialism is spelt out, or said both ways.
     """
+    if lexicon.speller:  # what its tokens cannot write, no guess can
+        return Lexicon({})
     initialisms, model = Initialisms(lexicon), cache(g2p)
 
     def said(word: str) -> Sequence[Pronunciation]:

@@ -7,6 +7,7 @@ Read `compiler` first, which goes from sources to the `Graph` in `graph`.
   `other_words` gives an n-gram the lexicon's words that it lacks.
 - The stages: `lexicon` builds L, `context` C and `hmm` H, and `cascade` composes them. `syllable_stage` builds S to be
   looked at, and `static` composes G in as well, for other decoders.
+- CTC: `ctc` makes the cascade's paths exactly CTC's, and `open_vocabulary` lets L spell any word.
 - Folders: `storage` writes and reads a graph, and `validation` checks what was read.
 - Live changes: a graph keeps its `origin`, so that `changes` can give it another G, or more words by `splicing`.
 - Display: `excerpt` shows a part of a transducer, in the style that `drawing` defines.

@@ -8,7 +8,7 @@ from wfst_pv.fst.arcs import Arcs
 from wfst_pv.fst.arrays import spans
 from wfst_pv.fst.minimization import connected, determinize_and_minimize
 from wfst_pv.fst.operations import check_budget, compose
-from wfst_pv.graph.context import context_transducer
+from wfst_pv.graph.context import context_transducer, without_context
 from wfst_pv.graph.hmm import Visits, compose_with_h
 from wfst_pv.graph.lexicon import lexicon_transducer
 from wfst_pv.graph.pronunciations import Pronunciations
@@ -29,10 +29,13 @@ def build_cascade(pronunciations: Pronunciations, hmm_set: HmmSet, cross_word: b
     """Build H ∘ C ∘ L for a table of pronunciations. A stage with more than `max_states` states is an error."""
     check_budget("L", len(pronunciations.phones), max_states)
     units, tagged = units_of(pronunciations, hmm_set)
-    lexicon = lexicon_transducer(pronunciations, tagged)
-    context, hmms = context_transducer(lexicon, units, hmm_set, cross_word, max_states)
-    # HMMs lag behind units, so C ends by reading the last HMM alone. The last word's label must come before that arc.
-    in_context = Arcs.from_fst(compose(context, lexicon, right_first=True).rmepsilon())
+    lexicon = lexicon_transducer(pronunciations, tagged, hmm_set.ctc)
+    if hmm_set.ctc:  # C would have an arc for every pair of thousands of word pieces
+        in_context, hmms = without_context(Arcs.from_fst(lexicon), units, hmm_set)
+    else:
+        context, hmms = context_transducer(lexicon, units, hmm_set, cross_word, max_states)
+        # HMMs lag behind units, so C ends by reading the last HMM alone. The last word's label must come before that.
+        in_context = Arcs.from_fst(compose(context, lexicon, right_first=True).rmepsilon())
     check_budget("HCL", len(in_context.target) * hmms.pdfs.shape[1], max_states)
     whole, visits = compose_with_h(in_context, hmms, hmm_set)
     return Cascade(_attach_outputs(determinize_and_minimize(whole)), visits, pronunciations, cross_word)

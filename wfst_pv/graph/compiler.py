@@ -14,7 +14,7 @@ from wfst_pv.g2p.guessing import warn_of_guesses
 from wfst_pv.graph.cascade import build_cascade
 from wfst_pv.graph.graph import Graph
 from wfst_pv.graph.origin import Origin
-from wfst_pv.graph.other_words import with_other_words
+from wfst_pv.graph.other_words import with_other_words, with_unknown_word
 from wfst_pv.graph.pronunciations import filler_probabilities, number_pronunciations
 from wfst_pv.graph.slot_files import SlotSources, with_slot_files
 from wfst_pv.graph.vocabulary import Vocabulary, lexicon_name, plain_words, vocabulary_for
@@ -23,7 +23,7 @@ from wfst_pv.language.grammar import Grammar
 from wfst_pv.language.load import load_grammar, load_lm
 from wfst_pv.language.ngram import NGram
 from wfst_pv.phonology.builtin import BUILT_IN, built_in_dictionary
-from wfst_pv.phonology.lexicon import Lexicon, LexiconSource
+from wfst_pv.phonology.lexicon import Lexicon, LexiconSource, Pronunciation
 from wfst_pv.phonology.pronouncing import canonical_forms
 from wfst_pv.phonology.rules.alphabet import Form
 from wfst_pv.phonology.rules.applying import rule_transducer
@@ -88,6 +88,9 @@ def compile_with_origin(words: Grammar, model: Model, origin: Origin, remedy: st
         warn_of_guesses(guesses := origin.guesses(spoken))
         origin = origin.plus(guesses)
     words = with_other_words(words, origin.base.lexicon, origin.other_words(model))
+    if known.speller and words.kind == "n-gram" and words.words and origin.other_words(model):
+        words, unknown = with_unknown_word(words, origin.other_words(model))
+        origin = origin.plus(Lexicon({unknown: (Pronunciation((model.hmm_set.silence,)),)}))  # see `open_vocabulary`
     vocabulary = origin.vocabulary(words.words, model.hmm_set)
     origin = replace(origin, skipped=tuple(word for word in words.words if word not in vocabulary.variants))
     words = replace(_without_unknown_words(words, vocabulary, origin, remedy), spellings=vocabulary.spellings)

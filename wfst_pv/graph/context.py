@@ -20,7 +20,7 @@ from wfst_pv.fst.minimization import KeyNumbering, merge_equivalent_states
 from wfst_pv.fst.operations import check_budget
 from wfst_pv.graph.units import EDGE, Units, tree_inputs
 from wfst_pv.hmm.hmm_set import HmmSet
-from wfst_pv.hmm.tags import starts_word
+from wfst_pv.hmm.tags import ends_word, starts_word
 from wfst_pv.hmm.tree import PHONE, STATE
 from wfst_pv.settings import CompileSettings
 
@@ -30,7 +30,7 @@ class Hmms(NamedTuple):
 
     phone: np.ndarray  # [hmms]
     starts_word: np.ndarray  # [hmms] 0 or 1
-    pdfs: np.ndarray  # [hmms, states of the longest topology], padded with -1
+    pdfs: np.ndarray  # [hmms, states of the longest topology], with -1 for a state that the HMM lacks
     example: np.ndarray  # [hmms, window] the units of one window that has this HMM
 
 
@@ -103,9 +103,20 @@ def _tied_hmms(windows: np.ndarray, units: Units, hmm_set: HmmSet, cross_word: b
         rows = np.flatnonzero(column[phone] >= 0)
         values = {key: value[rows] for key, value in inputs.items()}
         pdfs[rows, state] = hmm_set.tree.lookup(values | {STATE: column[phone[rows]]})
-    starts = starts_word(tags[:, windows.shape[1] // 2]).astype(np.int32)
+    own = tags[:, windows.shape[1] // 2]
+    if hmm_set.ctc:  # the blanks after a word are a filler
+        pdfs[ends_word(own), 1:] = -1
+    starts = starts_word(own).astype(np.int32)
     where, number = distinct_rows(np.column_stack([phone, starts, pdfs]))
     return number + 1, Hmms(phone[where], starts[where], pdfs[where], windows[where])
+
+
+def without_context(following: Arcs, units: Units, hmm_set: HmmSet) -> tuple[Arcs, Hmms]:
+    """C ∘ `following` for a tree that asks about no neighbour: the same transducer, reading HMMs in place of units."""
+    used = np.unique(following.ilabel[following.ilabel > 0])
+    labels = np.zeros(len(units.phone), np.int32)
+    labels[used], hmms = _tied_hmms(used[:, None], units, hmm_set, False)
+    return following._replace(ilabel=labels[following.ilabel]), hmms
 
 
 def context_transducer(

@@ -13,7 +13,7 @@ from wfst_pv.errors import InputError, Source
 from wfst_pv.fst.arcs import Arcs, symbol_table
 from wfst_pv.graph import storage
 from wfst_pv.graph.cascade import Cascade
-from wfst_pv.graph.context import Hmms, context_transducer
+from wfst_pv.graph.context import Hmms, context_transducer, without_context
 from wfst_pv.graph.excerpt import Stage
 from wfst_pv.graph.hmm import add_self_loops, hmm_transducer
 from wfst_pv.graph.lexicon import lexicon_transducer
@@ -104,10 +104,15 @@ class Graph:
         table, tagged = units_of(self.cascade.pronunciations, self.hmm_set)
         names = table.names(self.hmm_set)
         units = symbol_table(names, "units")
-        lexicon = lexicon_transducer(self.cascade.pronunciations, tagged)
+        lexicon = lexicon_transducer(self.cascade.pronunciations, tagged, self.hmm_set.ctc)
         if name == "L":
             return _with_symbols(self._writing_words(Arcs.from_fst(lexicon)).to_fst(), units, words)
-        context, hmms = context_transducer(lexicon, table, self.hmm_set, self.cascade.cross_word, sys.maxsize)
+        if self.hmm_set.ctc:  # whose C only renames each unit
+            used = np.setdiff1d(Arcs.from_fst(lexicon).ilabel, [0])
+            renaming, hmms = without_context(Arcs.build(0, [0], 0 * used, used, used, 0, 0), table, self.hmm_set)
+            context = renaming.to_fst()
+        else:
+            context, hmms = context_transducer(lexicon, table, self.hmm_set, self.cascade.cross_word, sys.maxsize)
         if name == "C":
             return _with_symbols(context, _hmm_symbols(hmms, names), units)
         hmm, visits = hmm_transducer(hmms, self.hmm_set)

@@ -15,6 +15,7 @@ import pynini
 from wfst_pv.fst.arcs import Arcs
 from wfst_pv.fst.arrays import distinct_rows, offsets, spans
 from wfst_pv.graph.context import Hmms
+from wfst_pv.graph.ctc import without_repeats
 from wfst_pv.hmm.hmm_set import HmmSet
 
 
@@ -33,6 +34,8 @@ class Visits(NamedTuple):
 
     def costs(self, hmm_set: HmmSet) -> tuple[np.ndarray, np.ndarray]:
         """Two arrays [visits]: the cost of each visit's self-loop, and that of the transition which ends it."""
+        if hmm_set.ctc:
+            return np.zeros(len(self.pdf)), np.zeros(len(self.pdf))
         size = max(topology.num_states for topology in hmm_set.topologies)
         table = np.zeros((len(hmm_set.phones), size, size + 1))
         for matrix, topology in zip(table, hmm_set.topologies, strict=True):
@@ -86,11 +89,12 @@ def _h_arcs(hmms: Hmms, hmm_set: HmmSet) -> tuple[Arcs, Visits]:
     size = hmms.pdfs.shape[1]
     blocks = []
     for phone, topology in enumerate(hmm_set.topologies):
-        hmm = np.flatnonzero(hmms.phone == phone)
-        about_to_enter = 1 + size * hmm
-        for state, following in np.argwhere(topology.transitions):
+        own = np.flatnonzero(hmms.phone == phone)
+        for state, following in np.argwhere(topology.transitions) if len(own) else ():
             if state == following:
                 continue
+            hmm = own[hmms.pdfs[own, state if following == topology.num_states else following] >= 0]
+            about_to_enter = 1 + size * hmm
             target = 0 if following == topology.num_states else about_to_enter + following
             visit = (phone, state, following, hmms.pdfs[hmm, state])
             blocks.append(np.broadcast_arrays(about_to_enter + state, 0, target, *visit, 0))
@@ -113,6 +117,8 @@ def add_self_loops(arcs: Arcs, visits: Visits, hmm_set: HmmSet, scale: float = 1
 
     A self-loop goes on the state after its visit. If other labels lead there too, it gets a state of its own.
     """
+    if hmm_set.ctc:
+        arcs = without_repeats(arcs, visits.pdf)
     stay, leave = (np.append(0, scale * costs) for costs in visits.costs(hmm_set))
     pdf = np.append(0, visits.pdf + 1)
     states = len(arcs.final)

@@ -19,8 +19,12 @@ import pynini
 from wfst_pv.fst.arcs import Arcs
 from wfst_pv.fst.arrays import spans
 from wfst_pv.fst.minimization import determinize_and_minimize
+from wfst_pv.graph.open_vocabulary import spelling_label, with_spelling_loop
 from wfst_pv.graph.pronunciations import Pronunciations
+from wfst_pv.hmm.ctc import CtcTokens
 from wfst_pv.hmm.tags import TAGS
+
+_FIRST_MARK = 1 << 24  # above every unit
 
 
 def shared_with_previous(first: np.ndarray, labels: np.ndarray) -> np.ndarray:
@@ -32,16 +36,19 @@ def shared_with_previous(first: np.ndarray, labels: np.ndarray) -> np.ndarray:
     return np.minimum.reduceat(np.where(differs, depth, lengths[row]), first[:-1])
 
 
-def lexicon_transducer(pronunciations: Pronunciations, tagged: np.ndarray) -> pynini.Fst:
-    """Build L, with pronunciation labels on the output side. `tagged` has the unit of each phone in the table."""
+def lexicon_transducer(pronunciations: Pronunciations, tagged: np.ndarray, ctc: CtcTokens | None = None) -> pynini.Fst:
+    """Build L, with pronunciation labels on the output side. `tagged` has the unit of each phone in the table.
+
+    A label must come before its word's last HMM. C sees to that, but `ctc` needs no C, so its labels come sooner.
+    """
     first = pronunciations.first
     # Words part by their phones, since units with different tags often have the same HMM.
     position = TAGS["position"]
     before = shared_with_previous(first, (pronunciations.phones << position.bits) + position.of(pronunciations.tags))
     shared = np.maximum(before, np.append(before[1:], 0))
-    parting = first[:-1] + np.minimum(shared + 1, np.diff(first))
+    parting = first[:-1] + np.minimum(shared + 1, np.diff(first)) - bool(ctc)
     rows = np.arange(len(first), dtype=np.int32)
-    marks = tagged.max() + 1 + np.arange(pronunciations.junctions.shape[1])
+    marks = _FIRST_MARK + np.arange(pronunciations.junctions.shape[1])
     loop = word_loop(
         pronunciations,
         first + rows,
@@ -50,6 +57,8 @@ def lexicon_transducer(pronunciations: Pronunciations, tagged: np.ndarray) -> py
         cost=np.insert(np.zeros(len(tagged)), parting, pronunciations.cost),
         marks=marks,
     )
+    if ctc and (label := spelling_label(pronunciations, ctc)):
+        loop = with_spelling_loop(Arcs.from_fst(loop), label, ctc).to_fst()
     if pronunciations.junctions.size == 1:
         return determinize_and_minimize(Arcs.from_fst(loop)).to_fst()
     # Sharing first leaves few arcs to be copied over each junction.

@@ -32,6 +32,22 @@ def with_other_words(grammar: Grammar, lexicon: Lexicon, probability: float) -> 
     return with_unigrams(grammar, words, math.log(len(words) / probability))
 
 
+def with_unknown_word(grammar: Grammar, probability: float) -> tuple[Grammar, str]:
+    """An n-gram whose unknown word has at least this probability as a unigram, and how it writes that word."""
+    cost = -math.log(probability)
+    if not (unknown := next((word for word in grammar.words if word.lower() == "<unk>"), None)):
+        return with_unigrams(grammar, ["<unk>"], cost), "<unk>"
+    arcs, label = grammar.arcs, grammar.words.index(unknown) + 1
+    for _, span, _ in reversed(list(grammar.backing_off(arcs.start))):
+        if len(own := span.start + np.flatnonzero(arcs.ilabel[span] == label)) and arcs.cost[own[0]] > cost:
+            costs = arcs.cost.copy()
+            costs[own] = cost
+            return replace(grammar, arcs=arcs._replace(cost=costs)), unknown
+        if len(own):
+            break
+    return grammar, unknown
+
+
 def case_of(grammar: Grammar) -> Callable[[str], str]:
     """A function that puts a word in capitals or in lower case, if nearly all of G's words are so."""
     sample = [word for word in grammar.words[:: max(len(grammar.words) // 200, 1)] if word.isalpha()]

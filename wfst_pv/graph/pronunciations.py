@@ -9,10 +9,12 @@ import numpy as np
 
 from wfst_pv.errors import InputError
 from wfst_pv.fst.arrays import offsets
+from wfst_pv.graph.ctc import ctc_junctions
 from wfst_pv.graph.vocabulary import Vocabulary
+from wfst_pv.hmm.ctc import CtcTokens
 from wfst_pv.hmm.hmm_set import HmmSet
 from wfst_pv.hmm.tags import FILLER_TAGS, pack, path_tags, starts_word, word_position_tags
-from wfst_pv.phonology.coding import codes_of
+from wfst_pv.phonology.coding import Position, codes_of
 from wfst_pv.phonology.multiwords import parts_of
 from wfst_pv.phonology.paths import SyllableModels
 from wfst_pv.phonology.resyllabification import is_resyllabified
@@ -20,6 +22,8 @@ from wfst_pv.phonology.symbols import APART
 from wfst_pv.phonology.variant import Side, Variant, junction_cost
 
 FILLER = 0
+
+_Classes = tuple[np.ndarray, np.ndarray, np.ndarray]  # a table's `entry`, `exit` and `junctions`
 
 
 class _Part(NamedTuple):
@@ -45,7 +49,7 @@ class Pronunciations(NamedTuple):
 
     Rules across words restrict which rows may follow each other. So each row has an `entry` and an `exit` class, and
     `junctions` has the cost of going from one row's exit to the next row's entry. Fillers and the ends of the utterance
-    have class 0.
+    have class 0, except in the CTC topology: see `ctc_junctions`.
     """
 
     word: np.ndarray  # [pronunciations] int32, the word's label in G, or FILLER
@@ -72,7 +76,7 @@ class Pronunciations(NamedTuple):
         words, rules = [], iter(self.rules[label - 1])
         for count, (start, end) in enumerate(pairwise(starts)):
             spare = len(starts) - 1 - count > len(names)
-            pause = not names or (spare and phones[start:end] == [hmm_set.silence])
+            pause = not names or (spare and end == start + 1 and phones[start] in (hmm_set.silence, *hmm_set.noises))
             word, own = (None, ()) if pause else (names.pop(0), next(rules, ()))
             words.append(SpokenWord(word, tuple(phones[start:end]), own))
         return words
@@ -80,6 +84,8 @@ class Pronunciations(NamedTuple):
 
 def filler_probabilities(hmm_set: HmmSet, silence: float, noise: float) -> dict[str, float]:
     """The probability of silence and of each noise between words. Those with probability 0 are left out."""
+    if hmm_set.ctc:  # whose blank and separator are no matter of chance
+        silence = noise = 1.0
     fillers = {hmm_set.silence: silence} | dict.fromkeys(hmm_set.noises, noise)
     return {phone: probability for phone, probability in fillers.items() if probability > 0}
 
@@ -125,21 +131,36 @@ def number_pronunciations(
                 parts = [_Part(part.phones, tuple(map(pack, own))) for part, own in zip(parts, codes, strict=True)]
             if hmm_set.syllables and variant.paths:
                 parts = _with_path_positions(parts, variant, hmm_set.syllables)
-            for way, chance in _with_pauses(parts, marks, *pause) if marks else [((parts[0],), 1.0)]:
+            if hmm_set.ctc and marks:
+                between = [_Part((number,)) for number in hmm_set.ctc.fillers[1:]]
+                parts, marks = [own for part in parts for own in (*between, part)][len(between) :], []
+            for way, chance in _with_pauses(parts, marks, *pause) if marks else [(tuple(parts), 1.0)]:
                 # Variants that differ only in what the model does not hear, such as stress, are one.
                 key, row = (way, variant.entry, variant.exit), _Row(way, label, chance * variant.probability, variant)
                 if key in rows:
                     row = rows[key]._replace(probability=merge((rows[key].probability, row.probability)))
                 rows[key] = row
         spoken += rows.values()
-    ordered = [_Row((filler[phone],), FILLER, chance, Variant((phone,))) for phone, chance in fillers.items()]
-    ordered += sorted(spoken, key=lambda row: sum((part.phones for part in row.parts), ()))
-    return _table(ordered, syllable_tags=bool(phone_set), has_paths=bool(hmm_set.syllables)), [
-        row.variant for row in ordered
-    ]
+    pauses = [_Row((filler[phone],), FILLER, chance, Variant((phone,))) for phone, chance in fillers.items()]
+    spoken.sort(key=lambda row: sum((part.phones for part in row.parts), ()))
+    if hmm_set.ctc:
+        return _ctc_table(pauses, spoken, hmm_set.ctc)
+    variants = [row.variant for row in pauses + spoken]
+    return _table(pauses + spoken, _junctions(variants), bool(phone_set), bool(hmm_set.syllables)), variants
 
 
-def _table(rows: Sequence[_Row], syllable_tags: bool, has_paths: bool) -> Pronunciations:
+def _ctc_table(fillers: list[_Row], spoken: list[_Row], tokens: CtcTokens) -> tuple[Pronunciations, list[Variant]]:
+    """The table for the CTC topology. Only a row's last token ends a word, so blanks may follow all the others."""
+    which, entry, exit, junctions = ctc_junctions(*_junctions([row.variant for row in spoken]), tokens)
+    rows = [fillers[number] for number in which if fillers] + spoken
+    unused = len(entry) - len(rows)
+    table = _table(rows, (entry[unused:], exit[unused:], junctions), False, False)
+    table.tags[:] &= ~Position.LAST
+    table.tags[table.first[1:] - 1] |= Position.LAST
+    return table, [row.variant for row in rows]
+
+
+def _table(rows: Sequence[_Row], classes: _Classes, syllable_tags: bool, has_paths: bool) -> Pronunciations:
     parts = [part for row in rows for part in row.parts]
     tags = np.array([tags for part in parts for tags in part.tags], np.int32)
     tags = tags if syllable_tags else word_position_tags(offsets([len(part.phones) for part in parts]))
@@ -151,7 +172,7 @@ def _table(rows: Sequence[_Row], syllable_tags: bool, has_paths: bool) -> Pronun
         offsets([sum(len(part.phones) for part in row.parts) for row in rows]),
         np.array([phone for part in parts for phone in part.phones], np.int32),
         tags,
-        *_junctions([row.variant for row in rows]),
+        *classes,
         [row.variant.rules_by_word or (row.variant.rules,) for row in rows],
     )
 
@@ -177,7 +198,7 @@ def _with_pauses(
         yield way, chance ** (len(way) - len(parts))
 
 
-def _junctions(variants: Sequence[Variant]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _junctions(variants: Sequence[Variant]) -> _Classes:
     """The table's `entry`, `exit` and `junctions`. Word edges that join others at the same costs share a class."""
     entries: dict[Side, int] = {(): 0}
     exits: dict[Side, int] = {(): 0}

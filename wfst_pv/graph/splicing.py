@@ -18,6 +18,7 @@ from wfst_pv.fst.acceptors import reachable
 from wfst_pv.fst.arcs import Arcs
 from wfst_pv.fst.arrays import offsets, spans
 from wfst_pv.graph.cascade import Cascade, build_cascade
+from wfst_pv.graph.ctc import WORD_ENTRY, word_exit
 from wfst_pv.graph.hmm import Visits
 from wfst_pv.graph.pronunciations import Pronunciations
 from wfst_pv.hmm.hmm_set import HmmSet
@@ -38,21 +39,20 @@ def splice(cascade: Cascade, new: Pronunciations, hmm_set: HmmSet, max_states: i
     in_context = cascade.cross_word and hmm_set.tree.width == 1 and starts_word(old.tags).sum() == len(old.word)
     neighbours = np.setdiff1d(np.arange(len(hmm_set.phones)), hmm_set.fillers) if in_context else np.zeros(0, int)
     small = build_cascade(_with_stand_ins(new, neighbours), hmm_set, cascade.cross_word, max_states)
+    entry, exit = (WORD_ENTRY, word_exit(hmm_set.ctc)) if hmm_set.ctc else (0, 0)
     table = Pronunciations(
         np.append(old.word, new.word),
         np.append(old.cost, new.cost),
         np.append(old.first, old.first[-1] + new.first[1:]),
         np.append(old.phones, new.phones),
         np.append(old.tags, new.tags),
-        np.pad(old.entry, (0, len(new.word))),
-        np.pad(old.exit, (0, len(new.word))),
+        np.pad(old.entry, (0, len(new.word)), constant_values=entry),
+        np.pad(old.exit, (0, len(new.word)), constant_values=exit),
         old.junctions,
         [*old.rules, *new.rules],
     )
     visits = Visits(*map(np.append, cascade.visits, small.visits))
-    return Cascade(
-        _join_cascades(cascade, small, len(new.word), len(hmm_set.phones)), visits, table, cascade.cross_word
-    )
+    return Cascade(_join_cascades(cascade, small, len(new.word), hmm_set), visits, table, cascade.cross_word)
 
 
 def _with_stand_ins(words: Pronunciations, phones: np.ndarray) -> Pronunciations:
@@ -73,7 +73,7 @@ def _with_stand_ins(words: Pronunciations, phones: np.ndarray) -> Pronunciations
     )
 
 
-def _join_cascades(large: Cascade, small: Cascade, words: int, phones: int) -> Arcs:
+def _join_cascades(large: Cascade, small: Cascade, words: int, hmm_set: HmmSet) -> Arcs:
     """Join the small HCL into the large one, and return the arcs of the result.
 
     The small HCL has no cycle, and its first `words` labels are the new words. Only the states inside those words are
@@ -89,7 +89,8 @@ def _join_cascades(large: Cascade, small: Cascade, words: int, phones: int) -> A
     rest = np.flatnonzero(inner[source])
 
     # Find the source of each copied arc. One that leaves a final state of the large HCL also pays its final cost.
-    first_in, finals = ways_in[source[ways_in] == arcs.start], np.flatnonzero(np.isfinite(large.arcs.final))
+    first_in, phones = ways_in[source[ways_in] == arcs.start], len(hmm_set.phones)
+    finals, after_word = _edges(large, hmm_set)
     boundaries, left, right = _word_boundaries(large, phones)
     small_boundaries, small_left, small_right = _word_boundaries(small, phones)
     same_left = small_left.astype(np.float32) @ left.T.astype(np.float32) > 0  # [small seams, seams]
@@ -108,12 +109,25 @@ def _join_cascades(large: Cascade, small: Cascade, words: int, phones: int) -> A
     same_right = small_right.astype(np.float32) @ right.T.astype(np.float32) > 0
     way, boundary = _matches(same_left & same_right, np.searchsorted(small_boundaries, after[leaving]))
     taken = np.concatenate([staying, ending, leaving[way]])
-    target = np.concatenate([number[after[staying]], np.full(len(ending), large.arcs.start), boundaries[boundary]])
+    target = np.concatenate([number[after[staying]], np.full(len(ending), after_word), boundaries[boundary]])
     cost = (arcs.cost[arc] + paid)[taken] + np.pad(arcs.final[after[ending]], (len(staying), len(way)))
 
     arc, label = arc[taken], arcs.olabel[arc[taken]]
     ilabel, olabel = arcs.ilabel[arc] + len(large.visits.pdf), (label + len(large.pronunciations.word)) * (label > 0)
     return _with_live_arcs(large.arcs, int(inner.sum()), origin[taken], target, ilabel, olabel, cost)
+
+
+def _edges(cascade: Cascade, hmm_set: HmmSet) -> tuple[np.ndarray, int]:
+    """The states at which a word may begin as it does after a pause, and the state to which such a word leads.
+
+    Those are the final states and the start, unless a CTC model's separator must come between two words.
+    """
+    arcs, finals = cascade.arcs, np.flatnonzero(np.isfinite(cascade.arcs.final))
+    if not hmm_set.ctc or hmm_set.ctc.separator is None:
+        return finals, arcs.start
+    owner, arc = spans(arcs.first, finals)
+    separated = np.isin(finals, finals[owner[~np.isin(cascade.visits.phone[arcs.ilabel[arc] - 1], hmm_set.fillers)]])
+    return finals[separated], int(min(finals[~separated], key=lambda state: arcs.final[state]))
 
 
 def _with_live_arcs(arcs: Arcs, states: int, source: np.ndarray, target: np.ndarray, *values: np.ndarray) -> Arcs:

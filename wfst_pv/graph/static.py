@@ -8,11 +8,13 @@ Homophones and back-off arcs read disambiguation symbols, which are removed at t
 import numpy as np
 import pynini
 
+from wfst_pv.errors import warn
 from wfst_pv.fst.arcs import Arcs, symbol_table
 from wfst_pv.fst.operations import check_budget, compose, count_arcs, pass_through
 from wfst_pv.graph.context import context_transducer
 from wfst_pv.graph.hmm import add_self_loops, hmm_transducer
 from wfst_pv.graph.lexicon import word_loop
+from wfst_pv.graph.open_vocabulary import spelling_label
 from wfst_pv.graph.pronunciations import Pronunciations
 from wfst_pv.graph.storage import GraphParts, pdf_symbols
 from wfst_pv.graph.units import units_of
@@ -46,6 +48,9 @@ def static_graph(parts: GraphParts, max_states: int) -> pynini.Fst:
     disambiguated_grammar = grammar.arcs._replace(ilabel=ilabel).to_fst()
     # A G that is not deterministic may have no deterministic equivalent, and then neither has the rest.
     deterministic = disambiguated_grammar.properties(pynini.I_DETERMINISTIC, True) == pynini.I_DETERMINISTIC
+    if label := spelling_label(pronunciations, model.hmm_set.ctc):
+        warn("HCLG.fst has a closed vocabulary, since its output labels cannot spell a word")
+        lexicon.relabel_pairs(opairs=[(int(pronunciations.word[label - 1]), _WAITING)])  # which G never reads
     words = _optimize(compose(lexicon, disambiguated_grammar), deterministic)
 
     context, hmms = context_transducer(

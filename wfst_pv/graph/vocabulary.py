@@ -11,6 +11,7 @@ from functools import cached_property, partial
 from wfst_pv.acoustic.model import Model
 from wfst_pv.errors import InputError, some, warn
 from wfst_pv.hmm.hmm_set import HmmSet
+from wfst_pv.hmm.speller import in_token_names
 from wfst_pv.phonology.compounds import entries_for, with_compounds
 from wfst_pv.phonology.lexicon import Lexicon, LexiconSource, as_lexicon
 from wfst_pv.phonology.multiwords import with_multi_words
@@ -78,6 +79,8 @@ def lexicon_for(model: Model, lexicon: LexiconSource | Sequence[LexiconSource] |
     known = model.lexicon if lexicon is None else as_lexicon(lexicon)
     if known is None:
         raise InputError(f"the model {model.name} has no lexicon of its own", "Give one with --lexicon.")
+    if lexicon is not None and model.hmm_set.ctc:
+        return in_token_names(known, model.hmm_set.ctc)
     if lexicon is not None and model.hmm_set.tree.asks_syllables and model.hmm_set.phone_set and model.lexicon:
         trained, given = (model.hmm_set.phone_set.marks_stress(each.symbols()) for each in (model.lexicon, known))
         if trained != given:

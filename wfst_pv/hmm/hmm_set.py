@@ -6,6 +6,7 @@ from typing import get_args
 
 import numpy as np
 
+from wfst_pv.hmm.ctc import CtcTokens
 from wfst_pv.hmm.tags import TAGS
 from wfst_pv.hmm.topology import Topology
 from wfst_pv.hmm.tree import PATH_POSITION, PHONE, Key, Tree
@@ -16,7 +17,7 @@ from wfst_pv.settings import WordKind
 from wfst_pv.storage.folders import FolderReader, FolderWriter
 
 MAX_WIDTH = 2  # neighbours on a side; the windows that C must try grow exponentially with it
-_PHONOLOGY = "phonology.json"
+_PHONOLOGY, _SENTENCEPIECE = "phonology.json", "sentencepiece.model"
 _TREE_ARRAYS = ("node_key", "node_first", "children")
 
 
@@ -42,6 +43,7 @@ class HmmSet:
     rules: tuple[RuleText, ...] = ()
     syllables: SyllableModels | None = None
     frames: np.ndarray | None = None  # [pdfs] the number of frames that each pdf was trained on
+    ctc: CtcTokens | None = None  # if the phones are the tokens of a CTC network, each with the pdf of its own id
 
     def __post_init__(self) -> None:
         self._check_phones()
@@ -60,6 +62,8 @@ class HmmSet:
             raise ValueError("silence and the noises must be different phones of the model")
         if len(self.topologies) != len(phones):
             raise ValueError(f"there are {len(phones)} phones, but {len(self.topologies)} topologies")
+        if self.ctc and (self.ctc.names, list(self.ctc.fillers), len(phones)) != (phones, self.fillers, self.num_pdfs):
+            raise ValueError("the CTC tokens are not the phones of the model")
 
     def _check_tree(self) -> None:
         states = max(topology.num_pdf_classes for topology in self.topologies)
@@ -118,6 +122,10 @@ class HmmSet:
             folder.bytes(_PHONOLOGY, json.dumps(described, ensure_ascii=False).encode())
         if self.frames is not None:
             folder.array("frames", self.frames)
+        if self.ctc:
+            folder.settings["ctc"] = self.ctc.to_json()
+            if self.ctc.sentencepiece:
+                folder.bytes(_SENTENCEPIECE, self.ctc.sentencepiece)
 
 
 def read_hmm_set(folder: FolderReader, num_pdfs: int, frame_rate: float) -> HmmSet:
@@ -142,4 +150,13 @@ def read_hmm_set(folder: FolderReader, num_pdfs: int, frame_rate: float) -> HmmS
         rules=tuple(RuleText(str(name), str(text)) for name, text in phonology.get("rules", ())),
         syllables=SyllableModels.from_json(phonology["syllables"]) if "syllables" in phonology else None,
         frames=folder.array("frames") if folder.has("frames.npy") else None,
+        ctc=_read_ctc(folder) if "ctc" in settings else None,
+    )
+
+
+def _read_ctc(folder: FolderReader) -> CtcTokens:
+    stored = folder.settings["ctc"]
+    sentencepiece = folder.file(_SENTENCEPIECE).read_bytes() if folder.has(_SENTENCEPIECE) else b""
+    return CtcTokens(
+        tuple(stored["tokens"]), stored["blank"], stored["separator"], int(stored["segmentations"]), sentencepiece
     )

@@ -71,6 +71,11 @@ def starts_word(tags: np.ndarray) -> np.ndarray:
     return (tags & Position.FIRST) > 0  # as ONLY has that bit too
 
 
+def ends_word(tags: np.ndarray) -> np.ndarray:
+    """Whether each phone with these tags is the last of a word or a filler."""
+    return (tags & Position.LAST) > 0
+
+
 # The bits above the tags: whether context is cut off before the phone, or after it, and then its path position.
 CUT_BEFORE, CUT_AFTER, _PATH_POSITION_SHIFT = 1 << 9, 1 << 10, 11
 SYLLABLE_TAGS, PATH_POSITION_BITS = CUT_BEFORE - 1 - TAGS["position"].mask, -1 << _PATH_POSITION_SHIFT

@@ -13,11 +13,13 @@ from rich.text import Text
 from wfst_pv.acoustic.model import Model
 from wfst_pv.errors import Source
 from wfst_pv.fst.summary import summarize
+from wfst_pv.graph.ctc import MOST_TOKENS
 from wfst_pv.graph.drawing import as_text, draw
 from wfst_pv.graph.graph import Graph
 from wfst_pv.hmm.questions import question_usage
 from wfst_pv.inspection.models import syllable_diagram
 from wfst_pv.inspection.tree import tree_diagram
+from wfst_pv.recognition.inputs import given_tokens
 
 _MAPS = {
     "G": "words to words",
@@ -82,14 +84,16 @@ def stage_table(stages: Iterable[tuple[str, Fst]]) -> Table:
 
 def _describe_model(model: Model) -> Description:
     context = "cross-word" if model.hmm_set.cross_word else "word-internal"
+    lexicon = model.lexicon
+    audio = "none" if given_tokens(model) else f"{model.acoustics.sample_rate:,} Hz"
     facts = {
         "Model": model.name,
-        "Audio": f"{model.acoustics.sample_rate:,} Hz, {model.frame_rate:g} frames a second",
+        "Audio": f"{audio}, {model.frame_rate:g} frames a second",
         "Phones": " ".join(model.phones),
         "Fillers": " ".join((model.hmm_set.silence, *model.hmm_set.noises)),
         "Context": f"{model.hmm_set.tree.width} on each side, {context}" if model.hmm_set.tree.width else "none",
         "Pdfs": f"{model.num_pdfs:,}, {model.acoustics.summary}",
-        "Lexicon": f"{len(model.lexicon.entries):,} words" if model.lexicon else "none",
+        "Lexicon": "none" if not lexicon else "spelt" if lexicon.speller else f"{len(lexicon.entries):,} words",
         "Rules": " + ".join(text.name for text in model.hmm_set.rules) or "none",
     }
     table = Table("Feature", box=box.SIMPLE_HEAD)
@@ -116,5 +120,7 @@ def _describe_graph(graph: Graph) -> Description:
         "Model": f"{graph.model.name}, {'cross-word' if graph.cascade.cross_word else 'word-internal'}",
         "Weights": f"LM scale {graph.lm_scale:g}, word penalty {graph.word_penalty:g}",
     }
-    names = (name for name in _MAPS if {"P": graph.rewrites, "S": graph.hmm_set.syllables}.get(name, True))
+    has_h = not graph.hmm_set.ctc or graph.model.num_pdfs <= MOST_TOKENS
+    present = {"P": graph.rewrites, "S": graph.hmm_set.syllables, "H": has_h, "HCL": has_h}
+    names = (name for name in _MAPS if present.get(name, True))
     return Description(facts, [stage_table((name, graph.stage(name)) for name in names)])

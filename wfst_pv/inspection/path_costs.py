@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wfst_pv.graph.open_vocabulary import TOKEN_COST
 from wfst_pv.graph.pronunciations import FILLER
 from wfst_pv.inspection.sentence_paths import SentencePaths
 from wfst_pv.language.grammar import SENTENCE_END
@@ -64,18 +65,22 @@ def costed_words(decoder: BlockDecoder, path: Path, scores: np.ndarray) -> tuple
     labels = table.word[segments.labels - 1]
     steps = iter(SentencePaths.of_labels(graph.grammar, labels[labels != FILLER].tolist()).cheapest(path.complete))
     words, at, exit, rate = [], 0, 0, model.frame_rate
-    for row, label in zip((segments.labels - 1).tolist(), labels.tolist(), strict=True):
+    places = np.flatnonzero(path.records["label"]).tolist()
+    for place, row, label in zip(places, (segments.labels - 1).tolist(), labels.tolist(), strict=True):
         name = "" if label == FILLER else graph.grammar.spelling(label)
         parts = table.words_of(row + 1, name, model.hmm_set)
         if at + len(parts) >= len(starts):  # an unfinished path may have written a label ahead of its word
             break
         first, end = starts[at], starts[at := at + len(parts)]
+        phones, own_cost = sum((part.phones for part in parts), ()), table.cost[row]
+        if row + 1 == decoder.spelt_words.label:
+            name, phones = decoder.spelt_words.on_path(path.visits[: place + 1])
+            own_cost += TOKEN_COST * len(phones)
         costs = Costs(
             next(steps).cost + decoder.word_penalty if name else 0.0,
-            float(table.cost[row] + table.junctions[exit, table.entry[row]]),
+            float(own_cost + table.junctions[exit, table.entry[row]]),
             float(until[end] - until[first]),
         )
-        phones = sum((part.phones for part in parts), ())
         words.append(CostedWord(name, first / rate, end / rate, phones, sum(table.rules[row], ()), costs))
         exit = table.exit[row]
 

@@ -189,7 +189,7 @@ def trace(graph: Graph | Source, sentence: str) -> Trace:
 
 def _possible(table: Pronunciations, choices: Sequence[np.ndarray]) -> Iterator[list[int]]:
     """Yield each word's rows of the table, without those that a rule makes only beside other neighbours."""
-    joins = np.isfinite(table.junctions)
+    joins = np.isfinite(np.minimum(table.junctions, _across_fillers(table)[0]))
     for at, rows in enumerate(choices):
         before = joins[[0, *(table.exit[choices[at - 1]] if at else ())]].any(axis=0)
         after = joins[:, [0, *(table.entry[choices[at + 1]] if at + 1 < len(choices) else ())]].any(axis=1)
@@ -198,11 +198,19 @@ def _possible(table: Pronunciations, choices: Sequence[np.ndarray]) -> Iterator[
         ]
 
 
+def _across_fillers(table: Pronunciations) -> tuple[np.ndarray, np.ndarray]:
+    """Two tables like `junctions`: what the two junctions with a filler in between cost, and that filler's row."""
+    rows = range(table.fillers)
+    ways = [table.junctions[:, [table.entry[row]]] + table.junctions[[table.exit[row]]] for row in rows]
+    costs = np.stack([*ways, np.full_like(table.junctions, np.inf)])
+    return costs.min(axis=0), costs.argmin(axis=0)
+
+
 def _cheapest_chain(table: Pronunciations, choices: Sequence[np.ndarray]) -> list[list[int]]:
     """Choose the cheapest sequence of rows, one for each word, with a pause only where two rows cannot meet."""
     changes = [1e-6 * np.array([sum(map(len, table.rules[row])) for row in rows]) for rows in choices]  # to break ties
-    paused = table.junctions[:, :1] + table.junctions[:1] + (1e3 if table.fillers else np.inf)
-    junctions = np.minimum(table.junctions, paused).astype(float)
+    paused, filler = _across_fillers(table)
+    junctions = np.minimum(table.junctions, paused + 1e3).astype(float)
     cost, exits, pointers = np.zeros(1), np.zeros(1, int), []
     for rows, tie in zip(choices, changes, strict=True):
         ways = cost[:, None] + junctions[np.ix_(exits, table.entry[rows])]
@@ -211,7 +219,7 @@ def _cheapest_chain(table: Pronunciations, choices: Sequence[np.ndarray]) -> lis
     at, entry, chain = (cost + junctions[exits, 0]).argmin(), 0, []
     for rows, back in zip(choices[::-1], pointers[::-1], strict=True):
         pause = table.fillers and np.isinf(table.junctions[table.exit[rows[at]], entry])
-        chain.append([int(rows[at]), *[0] * bool(pause)])
+        chain.append([int(rows[at]), *[int(filler[table.exit[rows[at]], entry])] * bool(pause)])
         at, entry = back[at], table.entry[rows[at]]
     return chain[::-1]
 

@@ -51,7 +51,7 @@ def lattice_writer(folder: Path, format: str) -> Iterator[Callable[[Result], Non
         nonlocal words
         if result.lattice:
             archive.write(result.lattice.to_kaldi(result.id))
-            words = result.lattice.words
+            words = result.lattice.word_table.words
 
     if format == "slf":
         yield write_slf

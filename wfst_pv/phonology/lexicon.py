@@ -4,7 +4,7 @@ import gc
 import os
 import re
 import unicodedata
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import cached_property
 from itertools import islice
@@ -91,6 +91,7 @@ class Lexicon:
 
     `source` names the lexicon in messages. `files` holds the paths and texts that it came from, so that a message can
     give a line number. In a merged lexicon, `core` is the merge without the small lexicons that only supplement it.
+    A `speller` derives pronunciations from how a word is written, which `lookup` gives after the entries' own.
     """
 
     def __init__(
@@ -100,11 +101,13 @@ class Lexicon:
         *,
         files: tuple[tuple[str, str], ...] = (),
         core: "Lexicon | None" = None,
+        speller: Callable[[str], tuple[Pronunciation, ...]] | None = None,
     ) -> None:
         self.entries = dict(entries)
         self.source = source
         self.files = files
         self.core = core
+        self.speller = speller
 
     def __repr__(self) -> str:
         count = sum(map(len, self.entries.values()))
@@ -119,6 +122,12 @@ class Lexicon:
 
         The exact spelling is tried first, then all that differ from it in case, then all that differ in typography too.
         """
+        if not self.speller:
+            return self._listed(word)
+        listed = self._listed(word) if self.entries else ()
+        return _distinct((*listed, *self.speller(word))) if listed else self.speller(word)
+
+    def _listed(self, word: str) -> tuple[Pronunciation, ...]:
         if found := self.entries.get(word):
             return found
         word = unicodedata.normalize("NFC", word)
@@ -134,7 +143,9 @@ class Lexicon:
 
     def with_entries(self, entries: Mapping[str, tuple[Pronunciation, ...]]) -> "Lexicon":
         """This lexicon with entries for further words, under the same name."""
-        return Lexicon(self.entries | dict(entries), self.source, files=self.files) if entries else self
+        if not entries:
+            return self
+        return Lexicon(self.entries | dict(entries), self.source, files=self.files, speller=self.speller)
 
     def plus(self, few: "Lexicon") -> "Lexicon":
         """Merge in a few words, as `merge_lexicons` would but faster, and keep this lexicon's name."""
@@ -142,7 +153,7 @@ class Lexicon:
             return self
         alike = {own: self.entries[own] for word in few.entries for own in self._spellings(word)}
         merged = _merged([Lexicon(alike), few])
-        whole = Lexicon(self.entries, self.source, files=self.files + few.files)
+        whole = Lexicon(self.entries, self.source, files=self.files + few.files, speller=self.speller)
         whole.entries.update(merged.entries)
         whole._by_key = self._by_key | {
             key: list(dict.fromkeys([*self._by_key.get(key, ()), *own])) for key, own in merged._by_key.items()

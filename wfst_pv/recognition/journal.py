@@ -25,6 +25,7 @@ from wfst_pv.recognition.utterance_scorer import speaker_of, works_by_speaker
 from wfst_pv.search.decoder import BlockDecoder
 from wfst_pv.search.lattices.lattice import LINK, Lattice
 from wfst_pv.search.result import Result
+from wfst_pv.search.spelt_words import SpeltWord
 from wfst_pv.search.words import Hypothesis, Word
 from wfst_pv.storage.digests import deep_digest, digest, program_version
 from wfst_pv.storage.files import writing
@@ -174,6 +175,7 @@ class Journal:
         record = vars(result) | {
             "words": [list(vars(word).values()) for word in result.words],
             "lattice": lattice and base64.b64encode(lattice.links.astype(LINK).tobytes()).decode(),
+            "spelt": list(lattice.spelt.items()) if lattice else [],
             "meaning": result.meaning is not None,
         }
         rest = b"%s %s %s\n" % (kind, self._keys[result.id], json.dumps(record, default=float).encode())
@@ -183,13 +185,14 @@ class Journal:
 
     def _result(self, record: dict[str, Any], meanings: bool) -> Result:
         decoder, lattice = self._decoder, None
+        spelt = {label: SpeltWord(word, tuple(phones)) for label, (word, phones) in record.pop("spelt")}
         words = tuple(
             Word(word, start, end, tuple(phones), tuple(rules), confidence)
             for word, start, end, phones, rules, confidence in record["words"]
         )
         if record["lattice"] and decoder.word_table:
             links = np.frombuffer(bytearray(base64.b64decode(record["lattice"])), LINK)
-            lattice = Lattice(links, decoder.lm_scale, decoder.word_penalty, decoder.word_table)
+            lattice = Lattice(links, decoder.lm_scale, decoder.word_penalty, decoder.word_table, spelt=spelt)
         said = [word.word for word in words]
         meaning = decoder.graph.grammar.meaning(said) if meanings and record["meaning"] else None
         nbest = tuple(Hypothesis(*one) for one in record["nbest"])

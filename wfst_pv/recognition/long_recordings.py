@@ -7,8 +7,10 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
 
+from wfst_pv.audio.score_files import is_score_file
 from wfst_pv.audio.utterance import Utterance
 from wfst_pv.errors import InputError, InputWarning, Source
+from wfst_pv.recognition.inputs import open_input
 from wfst_pv.recognition.recognizer import Recognizer
 from wfst_pv.recognition.streaming import Stream, StreamSettings
 from wfst_pv.search.result import Result, Status
@@ -61,7 +63,7 @@ class Parts:
     def _found(self) -> Iterator[Result]:
         stream, samples = None, 0
         try:
-            with self._recording.open() as audio:
+            with open_input(self._recognizer.graph.model, self._recording) as audio:
                 stream = _RecordedStream(
                     self._recognizer, audio.rate, self._settings, channels=audio.channels, source=audio.source
                 )
@@ -78,8 +80,11 @@ class Parts:
 def is_long(recording: Utterance) -> bool:
     """Whether the recording lasts more than `LONG` seconds, going by its `start` and `end` or else by its header.
 
-    A pipe or a command can be read only once, so without an `end` it counts as short.
+    A pipe or a command can be read only once, so without an `end` it counts as short. So do scores, which take no more
+    memory when they are searched whole.
     """
+    if is_score_file(recording.path):
+        return False
     if recording.end is not None:
         return recording.end - recording.start > LONG
     if not isinstance(recording.path, Path) or not os.path.isfile(recording.path):

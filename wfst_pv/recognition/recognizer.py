@@ -1,7 +1,6 @@
 """Recognising whole utterances: a model's acoustics and a decoder, joined."""
 
 import dataclasses
-import os
 import threading
 from collections.abc import Container, Iterable, Iterator
 from functools import partial
@@ -10,7 +9,6 @@ from typing import TYPE_CHECKING, Literal, NamedTuple
 import numpy as np
 
 from wfst_pv.acoustic.scores import Scores
-from wfst_pv.audio.reading import read_audio, to_mono
 from wfst_pv.audio.utterance import Utterance
 from wfst_pv.errors import InputError, Source
 from wfst_pv.graph.changes import NewWords, with_slots
@@ -19,6 +17,7 @@ from wfst_pv.graph.graph import Graph, load_graph
 from wfst_pv.graph.slot_files import SlotSource, SlotSources
 from wfst_pv.parallel.workers import Jobs
 from wfst_pv.recognition import live_changes
+from wfst_pv.recognition.inputs import read_input
 from wfst_pv.recognition.utterance_scorer import FirstPass, ScoredUtterance, UtteranceScorer, needs_first_pass
 from wfst_pv.search.decoder import BlockDecoder
 from wfst_pv.search.forced_alignment import Segments
@@ -53,15 +52,8 @@ class _Pipeline(NamedTuple):
     rescorer: "WhisperRescorer | None" = None
 
     def score(self, audio: Source | Utterance | np.ndarray, sample_rate: int | None) -> ScoredUtterance:
-        acoustics = self.decoder.graph.model.acoustics
-        rate, bandwidth = acoustics.sample_rate, acoustics.highest_frequency
-        if isinstance(audio, str | os.PathLike):
-            return self.scorer.score_samples(read_audio(audio, rate, bandwidth=bandwidth))
-        if isinstance(audio, Utterance):
-            return self.scorer.score_samples(audio.read(rate, bandwidth))._replace(id=audio.id)
-        if sample_rate is None:
-            raise InputError("the samples come without their rate", "Pass sample_rate.")
-        return self.scorer.score_samples(to_mono(audio, sample_rate, rate, bandwidth))
+        scored = self.scorer.score_samples(read_input(self.decoder.graph.model, audio, sample_rate))
+        return scored._replace(id=audio.id) if isinstance(audio, Utterance) else scored
 
     def finish(self, scored: ScoredUtterance) -> Result:
         result = self.scorer.result(scored, self.decoder.decode, self.decoder.pdfs)
@@ -113,7 +105,8 @@ class Recognizer:
     def recognize(self, audio: Source | Utterance | np.ndarray, sample_rate: int | None = None) -> Result:
         """Recognise `audio` as one utterance.
 
-        It is a file, an `Utterance`, or samples [n] or [n, channels] with their `sample_rate`.
+        It is a file, an `Utterance`, or samples [n] or [n, channels] with their `sample_rate`. With a `ctc_model`, it
+        is the network's scores: an array, or a `.npy` file.
         """
         pipeline = self._pipeline
         return pipeline.finish(pipeline.score(audio, sample_rate))

@@ -15,8 +15,9 @@ import numpy as np
 
 from wfst_pv.acoustic.score_stream import RecentSamples
 from wfst_pv.acoustic.scores import Scores
-from wfst_pv.audio.chunks import Chunk, ChunkReader
+from wfst_pv.audio.chunks import Chunk
 from wfst_pv.errors import InputError, Source
+from wfst_pv.recognition.inputs import chunk_reader
 from wfst_pv.recognition.recognizer import Recognizer, rescorer_of
 from wfst_pv.search.decoder import Decoding, PartialResult
 from wfst_pv.search.result import Result
@@ -51,7 +52,8 @@ class StreamSettings:
 class Stream:
     """One source of audio, for one thread at a time. Many streams may share a recogniser.
 
-    `channels` is needed for interleaved samples. `source` names the audio in messages.
+    `channels` is needed for interleaved samples. `source` names the audio in messages. With a `ctc_model`, the stream
+    is fed the network's scores [frames, tokens] in place of audio, and needs no `sample_rate`.
     Results have times from the start of the stream, and their `duration` is the time at which they ended.
     Each utterance is searched with the graph that the recogniser has when its first word begins.
     """
@@ -61,7 +63,7 @@ class Stream:
     def __init__(
         self,
         recognizer: Recognizer,
-        sample_rate: int,
+        sample_rate: int | None = None,
         settings: StreamSettings = StreamSettings(),
         *,
         channels: int | None = None,
@@ -71,7 +73,7 @@ class Stream:
         self._decoding = Decoding(recognizer.decoder)
         self._model = model = self._decoding.graph.model
         self._frame_rate, acoustics = model.frame_rate, model.acoustics
-        self._reader = ChunkReader(sample_rate, channels, acoustics.sample_rate, acoustics.highest_frequency, source)
+        self._reader = chunk_reader(model, sample_rate, channels, source)
         self._scores = acoustics.score_stream(source, self._live)
         self._rescorer = rescorer_of(recognizer)
         self._samples = RecentSamples(acoustics.sample_rate, self._frame_rate)  # kept only for the rescorer

@@ -17,6 +17,7 @@ from wfst_pv.audio.utterance import Utterance
 from wfst_pv.errors import InputError, warn
 from wfst_pv.graph.hmm import Visits
 from wfst_pv.parallel.workers import Jobs, map_in_order, workers
+from wfst_pv.recognition.inputs import read_input
 from wfst_pv.search.forced_alignment import Occupancy, Segments
 from wfst_pv.search.result import Result
 
@@ -98,9 +99,9 @@ class UtteranceScorer:
                         yield ready.pop(turns.popleft())
 
     def _read(self, utterance: Utterance) -> ScoredUtterance:
-        acoustics, speaker = self._model.acoustics, speaker_of(utterance)
+        speaker = speaker_of(utterance)
         try:
-            samples = utterance.read(acoustics.sample_rate, acoustics.highest_frequency)
+            samples = read_input(self._model, utterance)
         except InputError as error:
             return ScoredUtterance(utterance.id, speaker, 0.0, None, str(error))
         return self._scored(utterance.id, speaker, samples)

@@ -7,6 +7,7 @@ per-frame loops in `beam_kernel`. A *hypothesis* is a partial path in the beam, 
   reaches.
 - `label_lookahead` bounds the cost of the next word, and `acoustic_lookahead` estimates that of the next frames.
 - `backpointers` holds the traceback, from which `lattices` are built. `misfit` measures how well a path fits.
+  `spelt_words` reads from it the words of an open vocabulary.
 - `forced_alignment` searches with a transcript as G. It composes the whole of that by `unfolding`, over which
   `forward_backward` can run.
 - `jit` and `simd` say how the kernels are compiled.

@@ -43,6 +43,7 @@ PROGRESS = np.dtype(
         ("offset", "f8"),  # what has been taken off the hypotheses' costs
         ("best", "f4"),
         ("cutoff", "f4"),
+        ("in_blank", "?"),  # whether the last frame allowed only the blank
     ],
     align=True,
 )
@@ -55,11 +56,16 @@ DONE, CACHE_FULL, HYPOTHESES_FULL, RECORDS_FULL = range(4)
 
 
 class Pruning(NamedTuple):
-    """The settings that the kernel reads. `acoustic_scale` is 1 / LM scale, and `beam` is in scaled costs."""
+    """The settings that the kernel reads. `acoustic_scale` is 1 / LM scale, and `beam` is in scaled costs.
+
+    If `blank` is a pdf, then any other that scores `token_beam` less than its frame's best is ruled out there.
+    """
 
     acoustic_scale: np.float32
     beam: np.float32
     max_active: int
+    blank: int = -1
+    token_beam: np.float32 = INFINITY
 
 
 class Frontier(NamedTuple):
@@ -96,6 +102,20 @@ def _cutoff(frontier: Frontier, beam: np.float32, max_active: int) -> np.float32
         if inside > max_active:
             return now.best + np.float32(place) * step
     return cutoff
+
+
+@inlined
+def _prune_tokens(row: np.ndarray, pruning: Pruning) -> bool:
+    """Rule out the unlikely pdfs of a frame, but never the blank. Returns whether only the blank is left."""
+    blank, least, left = row[pruning.blank], -INFINITY, 0
+    for pdf in range(len(row)):
+        least = max(least, row[pdf])
+    least -= pruning.token_beam
+    for pdf in range(len(row)):
+        left += row[pdf] >= least
+        row[pdf] = row[pdf] if row[pdf] >= least else -INFINITY
+    row[pruning.blank] = blank
+    return left == 1 and blank >= least
 
 
 @inlined
@@ -272,6 +292,11 @@ def advance(
         own, before, after = scores[frame], ahead[looks_ahead * frame], ahead[looks_ahead * (frame + 1)]
         for pdf in range(len(own)):  # read in order, which beats missing them at random
             row[pdf] = own[pdf] - unit * np.float32(after[pdf])
+        only_blank = pruning.blank >= 0 and _prune_tokens(row, pruning)
+        if only_blank and now.in_blank:  # every hypothesis is in a blank already, and can only stay there
+            now.offset -= pruning.acoustic_scale * row[pruning.blank]
+            now.frame += 1
+            continue
         if not _prune_and_expand(network, grammar, cache, frontier):
             return CACHE_FULL
         shortage = _shortage(cache, frontier)
@@ -284,7 +309,7 @@ def advance(
         moves = _loop_and_propose(cache, frontier, row, before, pruning.acoustic_scale, beam)
         _link(network, grammar, cache, frontier, moves, beam)
         _recombine(network, cache, frontier, moves, after, beam, lattice_beam)
-        now.frame += 1
+        now.frame, now.in_blank = now.frame + 1, only_blank
         widening = (
             _WINDOW_END_WIDENING[min(len(scores) - 1 - frame, len(_WINDOW_END_WIDENING) - 1)] if looks_ahead else 1.0
         )

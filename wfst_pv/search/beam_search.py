@@ -79,7 +79,7 @@ class BeamSearch:
         potential = self.grammar.states["cheapest"][self.grammar.start]
         origin["node"], origin["history"] = len(self.network.nodes) - 1, self.grammar.start
         origin["potential"] = potential
-        self.frontier.progress[0] = (0, 1, 1, 0, potential, 0, np.inf)
+        self.frontier.progress[0] = (0, 1, 1, 0, potential, 0, np.inf, False)
         self.frontier.hypotheses[0] = (0, 0, 0, potential)
         self._emptied_at = -1
         beam_kernel.relocate_hypotheses(self.network, self.cache, self._hypotheses, origin)

@@ -114,8 +114,11 @@ def expand(network: Network, grammar: GrammarTables, cache: Cache, number: int) 
     state = cache.states[number]
     node = network.nodes[state.node]
     end = cache.used[0].arcs
+    barred = node.pdf if network.distinct_pdfs and state.node != len(network.nodes) - 1 else np.uint32(NONE)
     for index in range(node.first, node.end):
         step = network.arcs[index]
+        if step.pdf == barred:
+            continue
         if step.label <= network.fillers:
             end = _add_arc(cache, end, step, np.float32(0), state.history, state.potential)
             continue

@@ -2,15 +2,18 @@
 
 import threading
 import weakref
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from wfst_pv.acoustic.scores import as_score_matrix, blocks_of
+from wfst_pv.acoustic.ctc.scores import as_array
+from wfst_pv.acoustic.scores import blocks_of
+from wfst_pv.errors import InputError, some
 from wfst_pv.graph.graph import Graph
+from wfst_pv.graph.pronunciations import SpokenWord
 from wfst_pv.search.acoustic_lookahead import successors_of
 from wfst_pv.search.beam_kernel import Pruning
 from wfst_pv.search.beam_search import BeamSearch, Path
@@ -21,6 +24,7 @@ from wfst_pv.search.lattices.word_table import WordTable
 from wfst_pv.search.misfit import Misfit
 from wfst_pv.search.network import Network, lay_out_network
 from wfst_pv.search.result import Result, Status
+from wfst_pv.search.spelt_words import SpeltWords
 from wfst_pv.search.words import Word
 from wfst_pv.settings import SearchSettings
 
@@ -29,6 +33,8 @@ from wfst_pv.settings import SearchSettings
 _END_MARGIN = 5.0
 # In a grammar of a few hundred words, acoustic look-ahead costs more than it saves.
 _FEW_NODES = 15_000
+_TOKEN_BEAM = 8.0
+_PAUSE = SpokenWord(None, (), ())
 
 
 class PartialResult(NamedTuple):
@@ -63,13 +69,22 @@ class BlockDecoder:
         self.pruning = Pruning(
             np.float32(1 / scale), np.float32(min(beam, 1e30)), int(min(settings.max_active, 1 << 30))
         )
+        ctc = graph.hmm_set.ctc
+        if settings.token_beam and not ctc:
+            raise InputError(f"the model {graph.model.name} has no CTC tokens to prune", "Leave out --token-beam.")
+        # A grammar may need a token that is ever so unlikely.
+        token_beam = settings.token_beam or (_TOKEN_BEAM if grammar.kind == "n-gram" and beam < np.inf else np.inf)
+        if ctc and token_beam < np.inf:
+            self.pruning = self.pruning._replace(blank=ctc.blank, token_beam=np.float32(token_beam))
         self.margin = _END_MARGIN if grammar.kind == "grammar" and beam < np.inf else np.inf
         self.network = network or lay_out_network(graph.cascade, graph.hmm_set, scale, penalty, detailed)
         self.tables = tables or lay_out_grammar(grammar.arcs, grammar.exact_backoff, graph.cascade.pronunciations)
-        looks_ahead = grammar.kind == "n-gram" or len(self.network.nodes) > _FEW_NODES
+        looks_ahead = not ctc and (grammar.kind == "n-gram" or len(self.network.nodes) > _FEW_NODES)
         self.successors = successors_of(self.network) if looks_ahead else None
         # The pdfs that need scores; None for all.
-        self.pdfs = None if looks_ahead or settings.reject else np.unique(self.network.arcs["pdf"]).astype(np.int64)
+        needs_all = looks_ahead or ctc or settings.reject
+        self.pdfs = None if needs_all else np.unique(self.network.arcs["pdf"]).astype(np.int64)
+        self.spelt_words = SpeltWords(graph)
         self.word_table = WordTable(graph) if settings.needs_lattice else None  # only lattices need it
         self._thread = threading.local()
 
@@ -169,21 +184,27 @@ class Decoding:
         A label may come anywhere in its word. But the first visit of each word or pause is marked, and each label
         stands for a known number of words and pauses, so the two pair up in order.
         """
-        hmm_set, (_, visits, pronunciations, _) = self.graph.hmm_set, self.graph.cascade
+        hmm_set, visits = self.graph.hmm_set, self.graph.cascade.visits
         frames = np.append(path.records["frame"][visits.starts_word[path.visits] > 0], path.frames)
         times = (frames / hmm_set.frame_rate).tolist()
-        spoken = (
-            said
-            for label in path.records["label"][path.records["label"] > 0].tolist()
-            for said in pronunciations.words_of(
-                label, self.graph.grammar.spelling(pronunciations.word[label - 1]), hmm_set
-            )
-        )
+        spoken = self._spoken(path)
         return tuple(
             Word(word, start, end, phones, rules)
             for (word, phones, rules), start, end in zip(spoken, times, times[1:], strict=False)  # if partial, fewer
             if word is not None
         )
+
+    def _spoken(self, path: Path) -> Iterator[SpokenWord]:
+        """The words and pauses that the labels of a path stand for."""
+        graph, spelt, labels = self.graph, self.decoder.spelt_words, path.records["label"]
+        table, fillers = graph.cascade.pronunciations, self.decoder.network.fillers
+        for at, label in zip((places := np.flatnonzero(labels)).tolist(), labels[places].tolist(), strict=True):
+            if label <= fillers:
+                yield _PAUSE
+            elif label == spelt.label:
+                yield SpokenWord(*spelt.on_path(path.visits[: at + 1]), ())
+            else:
+                yield from table.words_of(label, graph.grammar.spelling(table.word[label - 1]), graph.hmm_set)
 
 
 class Decoder:
@@ -196,9 +217,19 @@ class Decoder:
         """Find the best words for one utterance.
 
         `scores` [frames, pdfs] are natural-log likelihoods for the model's pdfs, at its frame rate. A score of `-inf`
-        rules a pdf out.
+        rules a pdf out. For a CTC model they are logits or log-probabilities, in an array of NumPy, JAX or PyTorch.
         """
         model = self._decoder.graph.model
-        matrix = as_score_matrix(scores, model.num_pdfs)
+        matrix = model.score_matrix(scores)
         result = self._decoder.decode(blocks_of(matrix, model.pause_scores))
         return replace(result, duration=len(matrix) / model.frame_rate)
+
+    def decode_batch(self, scores: ArrayLike, lengths: Iterable[int] | None = None) -> list[Result]:
+        """Decode each utterance of a batch [utterances, frames, pdfs]. Frames beyond its `lengths` are padding."""
+        if (batch := as_array(scores)).ndim != 3:
+            raise InputError(f"the batch has shape {batch.shape}", "Give [utterances, frames, pdfs].")
+        counts = [batch.shape[1]] * len(batch) if lengths is None else [float(length) for length in lengths]
+        if len(counts) != len(batch) or not all(count in range(batch.shape[1] + 1) for count in counts):
+            cause = f"the lengths {some(f'{count:g}' for count in counts)} do not fit a batch of shape {batch.shape}"
+            raise InputError(cause, "Give each utterance's number of frames. The utterances come first in the shape.")
+        return [self.decode(matrix[: int(count)]) for matrix, count in zip(batch, counts, strict=True)]

@@ -6,6 +6,7 @@ import numpy as np
 
 from wfst_pv.fst.arrays import distinct_rows
 from wfst_pv.graph.cascade import Cascade
+from wfst_pv.graph.open_vocabulary import spelling_label
 from wfst_pv.hmm.hmm_set import HmmSet
 from wfst_pv.search.grammar_tables import end_label_of
 from wfst_pv.search.jit import kernel
@@ -38,6 +39,7 @@ class Network(NamedTuple):
     arcs: np.ndarray  # NODE_ARC
     transitions: np.ndarray  # float32, the distinct costs of leaving an HMM state; they are few, as phones share them
     fillers: int  # labels up to this one bypass G
+    distinct_pdfs: bool  # whether an arc may not have the pdf of the node that it leaves, as in CTC
 
 
 def _reachable_labels(cascade: Cascade) -> tuple[np.ndarray, np.ndarray]:
@@ -94,6 +96,8 @@ def lay_out_network(
     of_word = word_penalty - np.append(0, cascade.pronunciations.cost)[arcs.olabel]
     table["cost"] = arcs.cost + leave[visit] + np.where(arcs.olabel > fillers, of_word, 0)
     table["marked"] = (arcs.olabel > 0) | (visits.starts_word[visit] > 0) | detailed
+    if label := spelling_label(cascade.pronunciations, hmm_set.ctc):  # what is spelt is read from the visits
+        table["marked"] |= ((low == label) & (high == label + 1))[arcs.target]
     transitions, transition = np.unique(leave.astype(np.float32), return_inverse=True)
     table["transition"] = transition[visit]
-    return Network(nodes, table, transitions, fillers)
+    return Network(nodes, table, transitions, fillers, bool(hmm_set.ctc))

@@ -9,6 +9,7 @@ from wfst_pv.search.lattices.determinize import determinize
 from wfst_pv.search.lattices.lattice import LINK, Lattice, split_links
 from wfst_pv.search.lattices.word_boundaries import AT_THE_END, find_marks, graph_before
 from wfst_pv.search.lattices.word_table import WordTable
+from wfst_pv.search.spelt_words import SpeltWord
 
 # Noise can make every word as likely as any other. A lattice of real speech stays far below this.
 _MOST_LINKS_A_FRAME = 200
@@ -21,6 +22,8 @@ def build_lattice(
     records, graph = traceback.records, word_table.graph
     label = np.where(records["label"] == MERGE, 0, records["label"])
     word = word_table.word[label]
+    spelt, printed_as = _spelt_words(traceback, word_table)
+    word = np.where(printed_as > 0, len(graph.grammar.words) + printed_as, word)
     most = _MOST_LINKS_A_FRAME * (traceback.frames + 100)
     steps, ranks, whole = determinize(records, word, traceback.ends, float(beam), most)
     if not whole:
@@ -31,6 +34,7 @@ def build_lattice(
     source, target, record = number[steps["source"]], number[steps["target"]], steps["record"].astype(np.int64)
 
     step, which, printed = word_table.parts(label[record])
+    printed = np.where(printed_as[record[step]] > 0, printed_as[record[step]], printed)
     starts = (graph.cascade.visits.starts_word[traceback.visits] > 0) & (records["label"] != MERGE)
     marks = find_marks(records, starts, word_table.marks[label], traceback.ends, record[step], which.astype(np.int64))
     marks[printed == 0, 0] = 0
@@ -55,4 +59,15 @@ def build_lattice(
         graph_cost[links["target"]] - graph_cost[links["source"]] + graph_gap - word_penalty * (first & (printed > 0))
     )
     links["acoustic"] = lm_scale * (acoustic[links["target"]] - acoustic[links["source"]] + gap - graph_gap)
-    return Lattice(links[np.argsort(links["source"], kind="stable")], lm_scale, word_penalty, word_table)
+    return Lattice(links[np.argsort(links["source"], kind="stable")], lm_scale, word_penalty, word_table, spelt=spelt)
+
+
+def _spelt_words(traceback: PrunedTraceback, word_table: WordTable) -> tuple[dict[int, SpeltWord], np.ndarray]:
+    """The words that were spelt, by their labels in the lattice, and [records] the label of the one that each ends."""
+    reader, records = word_table.spelt_words, traceback.records
+    spelt, new, labels = dict[int, SpeltWord](), dict[str, int](), np.zeros(len(records), word_table.word.dtype)
+    for at in np.flatnonzero(records["label"] == reader.label).tolist() if reader.label else ():
+        own = reader.in_traceback(records, traceback.visits, at)
+        labels[at] = word_table.labels.get(own.word) or new.setdefault(own.word, len(word_table.words) + len(new) + 1)
+        spelt[int(labels[at])] = own
+    return spelt, labels

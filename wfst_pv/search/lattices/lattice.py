@@ -1,7 +1,8 @@
 """A word lattice, and what is read from it: the best sentences, posteriors, confidences, the oracle's choice."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 import pynini
@@ -13,6 +14,7 @@ from wfst_pv.language.grammar import Grammar
 from wfst_pv.scoring.transcripts import normalise
 from wfst_pv.search.lattices import passes, text_formats
 from wfst_pv.search.lattices.word_table import WordTable
+from wfst_pv.search.spelt_words import SpeltWord
 from wfst_pv.search.words import Hypothesis, Word
 
 LINK = np.dtype(
@@ -53,14 +55,16 @@ class Lattice:
     """What is added for each word in `costs`."""
     word_table: WordTable
     lm: Grammar | None = None  # whose costs the links hold, if they have been rescored
+    spelt: Mapping[int, SpeltWord] = field(default_factory=dict)  # by label, what an open vocabulary has spelt
 
     def __repr__(self) -> str:
         return f"<Lattice: {self.links['target'].max() + 1:,} states, {len(self.links):,} links>"
 
-    @property
+    @cached_property
     def words(self) -> Sequence[str]:
-        """All the words of the graph, the same for each of its lattices. Label `n` is `words[n - 1]`, and 0 is none."""
-        return self.word_table.words
+        """All the words of the graph, and then any that were spelt. Label `n` is `words[n - 1]`, and 0 is none."""
+        known = self.word_table.words
+        return known + tuple(self.spelt[label].word for label in sorted(self.spelt) if label > len(known))
 
     @property
     def costs(self) -> np.ndarray:
@@ -98,8 +102,13 @@ class Lattice:
         return fst.set_input_symbols(symbols).set_output_symbols(symbols)
 
     def to_kaldi(self, name: str) -> str:
-        """The lattice as the entry `name` of a Kaldi text archive. Word `n` is `words[n - 1]`."""
-        return text_formats.kaldi_text(name, self.links)
+        """The lattice as the entry `name` of a Kaldi text archive. Word `n` is `words[n - 1]`.
+
+        An archive has one table of words, so a word that only this lattice spells is written as `<unk>`.
+        """
+        links = self.links.copy()
+        links["word"][links["word"] > len(self.word_table.words)] = self.word_table.unknown
+        return text_formats.kaldi_text(name, links)
 
     def to_slf(self, name: str) -> str:
         """The lattice as the text of a file in HTK's Standard Lattice Format, for the utterance `name`."""
@@ -150,8 +159,15 @@ class Lattice:
     def _best_links(self) -> np.ndarray:
         return np.asarray(passes.best_links(*self._ends(), self.costs))
 
+    def _word(self, label: int) -> str:
+        return self.spelt[label].word if label in self.spelt else self.word_table.words[label - 1]
+
+    def _said(self, link: np.void) -> tuple[tuple[str, ...], tuple[str, ...]]:
+        is_spelt = link["pronunciation"] == self.word_table.spelt_words.label
+        return (self.spelt[link["word"]].phones, ()) if is_spelt else self.word_table.said(link)
+
     def _text(self, labels: Sequence[int]) -> str:
-        return " ".join(self.words[label - 1] for label in labels if label)
+        return " ".join(self._word(label) for label in labels if label)
 
     def _acceptor(self, costs: np.ndarray) -> pynini.Fst:
         source, target = self._ends()
@@ -175,7 +191,7 @@ def best_words(lattice: Lattice) -> tuple[Word, ...]:
     """The words of the lattice's cheapest path, with their times and pronunciations."""
     links = lattice.links[lattice._best_links()]
     return tuple(
-        Word(lattice.words[link["word"] - 1], float(link["start"]), float(link["end"]), *lattice.word_table.said(link))
+        Word(lattice._word(link["word"]), float(link["start"]), float(link["end"]), *lattice._said(link))
         for link in links[links["word"] > 0]
     )
 
@@ -188,6 +204,8 @@ def with_confidences(words: Sequence[Word], lattice: Lattice) -> tuple[Word, ...
     links, middles = lattice.links, np.array([(word.start + word.end) / 2 for word in words])
     first, end = np.searchsorted(middles, links["start"]), np.searchsorted(middles, links["end"])
     link, place = spans(np.column_stack([first, np.maximum(first, end)]).ravel(), 2 * np.arange(len(links)))
-    same = links["word"][link] == np.array([lattice.word_table.labels[word.word] for word in words], int)[place]
+    known, spelt = lattice.word_table.labels, {own.word: label for label, own in lattice.spelt.items()}
+    labels = np.array([known.get(word.word) or spelt.get(word.word, -1) for word in words], int)
+    same = links["word"][link] == labels[place]
     sums = np.bincount(place, lattice.posteriors(CONFIDENCE_SCALE)[link] * same, len(words))
     return tuple(replace(word, confidence=min(share, 1.0)) for word, share in zip(words, sums.tolist(), strict=True))

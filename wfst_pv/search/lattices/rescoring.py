@@ -44,13 +44,13 @@ class Rescorer:
         old = lattice.lm or word_table.graph.grammar
         check_rescorable(old)
         if lattice.lm:
-            before = _labels_in(old, word_table)[links["word"]]
+            before = _of_links(_labels_in(old, word_table), links, word_table)
         else:
             before = np.where(links["part"] == 0, word_table.word[links["pronunciation"]], 0)
         if (bare := _composed(links, before, old, -1)) is None:
             raise InputError("the lattice has sentences that its own n-gram lacks", "Decode again.", old.source)
         lm, labels = self._fitted(word_table)
-        if (new := _composed(bare, labels[bare["word"]], lm, 1)) is None:
+        if (new := _composed(bare, _of_links(labels, bare, word_table), lm, 1)) is None:
             cause = f"every sentence of {result.id or 'the lattice'} has a word that this lacks, so it is not rescored"
             warn(cause, "Give an n-gram that has all the graph's words, or <unk>.", self._lm.source)
             return result
@@ -64,7 +64,7 @@ class Rescorer:
         """The n-gram with the graph's added words, and its label for each label of a lattice."""
         known, lm, labels = self._known
         if known is not word_table:
-            lm = _with_added_words(self._lm, word_table.graph.grammar)
+            lm = _with_added_words(self._lm, word_table)
             self._known = word_table, lm, (labels := _labels_in(lm, word_table))
             if missing := [word for word in word_table.words if not lm.has(word)]:
                 fate = "count as <unk>" if self._lm.has("<unk>") else "are dropped"
@@ -81,9 +81,13 @@ def check_rescorable(grammar: Grammar) -> None:
         raise InputError("only lattices from an n-gram can be rescored", "Compile the graph with --lm.", grammar.source)
 
 
-def _with_added_words(lm: Grammar, grammar: Grammar) -> Grammar:
+def _with_added_words(lm: Grammar, word_table: WordTable) -> Grammar:
+    grammar = word_table.graph.grammar
     arcs = grammar.arcs
     added = {grammar.words[arcs.ilabel[arc] - 1]: arcs.cost[arc] for arc in added_unigrams(arcs)}
+    if unknown := word_table.unknown:  # which an open vocabulary cannot do without
+        word, (_, unigrams, _) = word_table.words[unknown - 1], list(grammar.backing_off(arcs.start))[-1]
+        added.setdefault(word, arcs.cost[unigrams].max())
     words = [word for word in added if not lm.has(word)]
     return with_unigrams(lm, words, np.array([added[word] for word in words])) if words else lm
 
@@ -94,6 +98,11 @@ def _labels_in(lm: Grammar, word_table: WordTable) -> np.ndarray:
     folded = {match_key(word): label for word, label in exact.items()}
     unknown = folded.get("<unk>", _UNKNOWN)
     return np.array([0, *(exact.get(word) or folded.get(match_key(word), unknown) for word in word_table.words)])
+
+
+def _of_links(labels: np.ndarray, links: np.ndarray, word_table: WordTable) -> np.ndarray:
+    """The entry of `labels` for each link's word. One that was spelt, and that the graph lacks, counts as `<unk>`."""
+    return np.asarray(labels[np.where(links["word"] < len(labels), links["word"], word_table.unknown)])
 
 
 def _composed(links: np.ndarray, labels: np.ndarray, lm: Grammar, sign: int) -> np.ndarray | None:

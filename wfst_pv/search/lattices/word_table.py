@@ -8,6 +8,7 @@ from wfst_pv.fst.arrays import offsets, spans
 from wfst_pv.graph.graph import Graph
 from wfst_pv.graph.pronunciations import SpokenWord
 from wfst_pv.hmm.tags import starts_word
+from wfst_pv.search.spelt_words import SpeltWords
 
 
 class WordTable:
@@ -15,7 +16,7 @@ class WordTable:
 
     def __init__(self, graph: Graph) -> None:
         self.graph, grammar, table = graph, graph.grammar, graph.cascade.pronunciations
-        self.words = grammar.words
+        self.words, self.spelt_words = grammar.words, SpeltWords(graph)
         # Indexed by the label of a pronunciation.
         self.word = np.append(0, table.word)
         self.marks = np.append(0, np.add.reduceat(starts_word(table.tags), table.first[:-1], dtype=np.int64))
@@ -27,6 +28,11 @@ class WordTable:
     def labels(self) -> dict[str, int]:
         """The label of each word."""
         return {word: label for label, word in enumerate(self.words, 1)}
+
+    @property
+    def unknown(self) -> int:
+        """The label of `<unk>`, if it stands for words that are spelt, or else 0."""
+        return int(self._printed[self._first[self.spelt_words.label]])
 
     def parts(self, pronunciations: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Expand pronunciation labels into their words.
