@@ -39,10 +39,10 @@ def with_neighbours(x: Array, distance: int = 1) -> Array:
     return jnp.concatenate([wide[..., : -2 * distance, :], x, wide[..., 2 * distance :, :]], axis=-1)
 
 
-def normalised(x: Array) -> Array:
+def normalised(x: Array, epsilon: float = 1e-5) -> Array:
     """Layer normalisation, without a gain or an offset."""
     centred = x - x.mean(axis=-1, keepdims=True)
-    return centred * jax.lax.rsqrt((centred * centred).mean(axis=-1, keepdims=True) + 1e-5)
+    return centred * jax.lax.rsqrt((centred * centred).mean(axis=-1, keepdims=True) + epsilon)
 
 
 def gelu(x: Array) -> Array:

@@ -113,12 +113,18 @@ def _own_place(source: str) -> Path:
 
 def read_tensors(file: Path, prefix: str) -> dict[str, np.ndarray]:
     """The float32 tensors under a prefix, by the rest of their names. A whole model has `model.` before the prefix."""
+    found = read_all_tensors(file, (f"{prefix}.", f"model.{prefix}."))
+    return {name.partition(f"{prefix}.")[2]: tensor for name, tensor in found.items()}
+
+
+def read_all_tensors(file: Path, beginnings: tuple[str, ...] = ("",)) -> dict[str, np.ndarray]:
+    """The tensors whose names have one of the `beginnings`, as float32."""
     try:
         with safe_open(file, "numpy") as stored:
             return {
-                name.partition(f"{prefix}.")[2]: np.ascontiguousarray(stored.get_tensor(name), np.float32)
+                name: np.ascontiguousarray(stored.get_tensor(name), np.float32)
                 for name in stored.keys()  # noqa: SIM118 - it is no mapping
-                if name.removeprefix("model.").startswith(f"{prefix}.")
+                if name.startswith(beginnings)
             }
     except (SafetensorError, OSError, TypeError) as error:
         raise InputError(f"cannot read the weights: {error}", "Delete the file, and fetch it again.", file) from None

@@ -1,4 +1,4 @@
-"""The attention and feed-forward layers that Whisper's encoder and decoder share.
+"""The attention and feed-forward layers that Whisper's encoder and decoder share. wav2vec2 uses the attention.
 
 The gain and offset of each normalisation, and the scale of the queries, are folded into the matrices after them.
 """
@@ -19,13 +19,13 @@ Tensors = Mapping[str, np.ndarray]
 Linear = tuple[np.ndarray, np.ndarray]  # a matrix [inputs, outputs] and its bias
 
 
-def in_heads(x: Array, parts: int) -> Array:
-    """[parts, heads, rows, HEAD_WIDTH] from [rows, parts * width]."""
-    return x.reshape(len(x), parts, -1, HEAD_WIDTH).transpose(1, 2, 0, 3)
+def in_heads(x: Array, parts: int, head_width: int = HEAD_WIDTH) -> Array:
+    """[parts, heads, rows, head_width] from [rows, parts * width]."""
+    return x.reshape(len(x), parts, -1, head_width).transpose(1, 2, 0, 3)
 
 
 def attention(query: Array, key: Array, value: Array, visible: Array) -> Array:
-    """[queries, width] from arrays [heads, rows, HEAD_WIDTH]. `visible` is bool [keys] or [queries, keys]."""
+    """[queries, width] from arrays [heads, rows, head width]. `visible` is bool [keys] or [queries, keys]."""
     ruled_out = jnp.where(visible, 0, -1e30)
     few = query.shape[1] < 32
     times = jnp.matmul if few else product
@@ -45,9 +45,9 @@ def feed_forward(x: Array, weights: Weights) -> Array:
     return dense(gelu(dense(normalised(x), weights, "fc1")), weights, "fc2")
 
 
-def linear(tensors: Tensors, name: str, norm: str = "") -> Linear:
+def linear(tensors: Tensors, name: str, norm: str = "", head_width: int = HEAD_WIDTH) -> Linear:
     """The published layer `name`, with the gain and offset of the normalisation `norm` that comes before it."""
-    matrix, scale = tensors[f"{name}.weight"].T, HEAD_WIDTH**-0.5 if name.endswith("q_proj") else 1
+    matrix, scale = tensors[f"{name}.weight"].T, head_width**-0.5 if name.endswith("q_proj") else 1
     bias = tensors.get(f"{name}.bias", np.zeros(matrix.shape[1], np.float32))
     if norm:
         matrix, bias = tensors[f"{norm}.weight"][:, None] * matrix, tensors[f"{norm}.bias"] @ matrix + bias
