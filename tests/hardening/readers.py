@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from wfst_pv import score, syllabify, variants
+from wfst_pv.acoustic.wav2vec2.checkpoint import Checkpoint
 from wfst_pv.graph.slot_files import with_slot_files
 from wfst_pv.hmm.topology import load_topologies
 from wfst_pv.language.load import load_grammar, load_lm
@@ -51,6 +52,7 @@ READERS = {
     "multi-words.rules": multi_words_in,
     "phones.toml": lambda path: (load_phone_set(path).to_json() | {"name": ""}, syllabify(LEXICON, path)),
     "topology.toml": lambda path: [(t.transitions.tolist(), t.pdf_classes) for t in load_topologies(path)],
+    "config.json": lambda path: (layout := Checkpoint(str(path.parent)).layout, layout.shapes()),
     "said.txt": hypotheses,
     "said.trn": hypotheses,
     "said.ctm": hypotheses,

@@ -16,7 +16,7 @@ import numpy as np
 from wfst_pv.acoustic.neural.pretrained import WEIGHTS_FILE, read_all_tensors
 from wfst_pv.acoustic.wav2vec2.layout import AS_PUBLISHED, POSITIONS, THROUGH_TOKENS, Layout, layout_of
 from wfst_pv.errors import InputError, some
-from wfst_pv.storage.files import unreadable
+from wfst_pv.storage.files import read_text, unreadable
 
 CONFIG_FILE = "config.json"
 _MOST_JSON_BYTES = 16 << 20
@@ -116,26 +116,27 @@ class Checkpoint:
         return by_id
 
     def _ids(self, name: str, optional: bool = False) -> dict[int, str]:
-        ids = self._json(name, optional)
+        ids = self._json(name, optional, exact=True)
         if any(isinstance(own, dict) for own in ids.values()):
             raise InputError("a vocabulary for each language is not supported", THROUGH_TOKENS, self._file(name))
         if not all(type(own) is int for own in ids.values()) or len(set(ids.values())) < len(ids):
             raise InputError("the tokens do not each have a number of their own", AS_PUBLISHED, self._file(name))
         return {number: token for token, number in ids.items()}
 
-    def _json(self, name: str, optional: bool = False) -> dict[str, Any]:
+    def _json(self, name: str, optional: bool = False, exact: bool = False) -> dict[str, Any]:
+        """Tokens are read `exact`, since composing their accents could make two of them one."""
         if (file := self._find(name) if optional else self._file(name)) is None:
             return {}
         try:
             if file.stat().st_size > _MOST_JSON_BYTES:
                 raise InputError(f"the file has more than {_MOST_JSON_BYTES:,} bytes", AS_PUBLISHED, file)
-            content = json.loads(file.read_bytes())
+            content = json.loads(file.read_bytes() if exact else read_text(file))
         except OSError as error:
             raise unreadable(file, error) from None
         except json.JSONDecodeError as error:
             raise InputError(f"this is not JSON: {error.msg}", AS_PUBLISHED, file, error.lineno, error.colno) from None
         except (ValueError, RecursionError):
-            raise InputError("this is not JSON in UTF-8", AS_PUBLISHED, file) from None
+            raise InputError("this is not JSON in UTF-8, or it is nested too deeply", AS_PUBLISHED, file) from None
         if not isinstance(content, dict):
             raise InputError("this is not a JSON object", AS_PUBLISHED, file)
         return content

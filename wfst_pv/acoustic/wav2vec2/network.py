@@ -86,11 +86,17 @@ def _convolved(layout: Layout, weights: Weights, filters: Linear, samples: Array
 
 def _with_positions(layout: Layout, weights: Weights, x: Array, frames: Array) -> Array:
     """The transformer's input. The rows of `x` after the first `frames` count as zeros."""
-    kernel, rows = layout.position_kernel, len(x)
+    kernel, width, rows = layout.position_kernel, layout.width // layout.position_groups, len(x)
     wide = jnp.pad(x * (jnp.arange(rows) < frames)[:, None], ((kernel // 2, kernel // 2), (0, 0)))
-    groups = wide.reshape(len(wide), layout.position_groups, -1).transpose(1, 0, 2)
-    around = jnp.arange(rows)[:, None] + jnp.arange(kernel)
-    convolved = jax.lax.map(lambda own: product(own[0][around].reshape(rows, -1), own[1]), (groups, weights["groups"]))
+    groups = wide.reshape(len(wide), -1, width).transpose(1, 0, 2).reshape(layout.position_groups, -1)
+
+    def convolve(group: tuple[Array, Array]) -> Array:
+        """With the group's frames end to end, the input of each output is one slice."""
+        values, matrix = group
+        inputs = jax.vmap(lambda row: jax.lax.dynamic_slice(values, (row * width,), (kernel * width,)))
+        return product(inputs(jnp.arange(rows)), matrix)
+
+    convolved = jax.lax.map(convolve, (groups, weights["groups"]))
     x = x + gelu(convolved.transpose(1, 0, 2).reshape(x.shape) + weights["bias"])
     return x if layout.pre_norm else _layer_norm(layout, weights, "norm", x)
 
