@@ -11,7 +11,8 @@ from wfst_pv.acoustic.acoustics import Acoustics
 from wfst_pv.acoustic.ctc.scores import GivenScores
 from wfst_pv.acoustic.ctc.tokens import Segmentations, TokenSource, ctc_tokens
 from wfst_pv.acoustic.model import Model
-from wfst_pv.errors import InputError
+from wfst_pv.acoustic.wav2vec2.acoustics import load_wav2vec2
+from wfst_pv.errors import InputError, Source
 from wfst_pv.hmm.ctc import BLANK_TOPOLOGY, TOKEN_TOPOLOGY, CtcTokens
 from wfst_pv.hmm.hmm_set import HmmSet
 from wfst_pv.hmm.speller import in_token_names
@@ -54,13 +55,20 @@ def ctc_model(
         raise InputError(f"frame_rate is {frame_rate!r}", "Give the number of frames in a second, such as 25 or 50.")
     listed = ctc_tokens(tokens, blank, separator, segmentations)
     name = os.fspath(tokens) if isinstance(tokens, str | os.PathLike) else "CTC"
-    model = model_of(listed, GivenScores(float(frame_rate), len(listed.tokens), CTC_DEFAULTS), name)
+    model = _model_of(listed, GivenScores(float(frame_rate), len(listed.tokens), CTC_DEFAULTS), name)
     if lexicon is None:
         return model
     return Model(model.hmm_set, model.acoustics, LexiconFile.of(in_token_names(as_lexicon(lexicon), listed)))
 
 
-def model_of(tokens: CtcTokens, acoustics: Acoustics, name: str) -> Model:
+def wav2vec2_model(source: Source) -> Model:
+    """The model of a wav2vec2 network, by its name on Hugging Face or its folder."""
+    network = load_wav2vec2(source, CTC_DEFAULTS)
+    separator = False if network.separator is None else network.separator
+    return _model_of(ctc_tokens(network.tokens, network.blank, separator, None), network, network.name)
+
+
+def _model_of(tokens: CtcTokens, acoustics: Acoustics, name: str) -> Model:
     """The model whose acoustics score these tokens."""
     count, names = len(tokens.tokens), tokens.names
     topologies = tuple(BLANK_TOPOLOGY if number == tokens.blank else TOKEN_TOPOLOGY for number in range(count))
