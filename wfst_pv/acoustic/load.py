@@ -5,10 +5,13 @@ from pathlib import Path
 
 from wfst_pv.acoustic.acoustics import EXTERNAL, Acoustics, read_absent
 from wfst_pv.acoustic.built_in import BUILT_IN_MODELS, is_built_in, load_built_in
+from wfst_pv.acoustic.ctc.model import wav2vec2_model
+from wfst_pv.acoustic.ctc.scores import GIVEN, read_given
 from wfst_pv.acoustic.gmm.acoustics import read_gaussians
 from wfst_pv.acoustic.model import FORMAT_VERSION, LEXICON_FILE, Model, read_defaults
 from wfst_pv.acoustic.neural.acoustics import WHISPER_HEAD, read_neural
 from wfst_pv.acoustic.sphinx.importing import import_sphinx
+from wfst_pv.acoustic.wav2vec2.acoustics import WAV2VEC2, is_wav2vec2_source, read_wav2vec2
 from wfst_pv.errors import InputError, Source, some
 from wfst_pv.hmm.hmm_set import read_hmm_set
 from wfst_pv.phonology.builtin import BUILT_IN
@@ -25,13 +28,16 @@ _READERS: dict[str, Callable[[FolderReader, ModelDefaults], Acoustics]] = {
     "gmm": read_gaussians,
     WHISPER_HEAD: read_neural,
     EXTERNAL: read_absent,
+    GIVEN: read_given,
+    WAV2VEC2: read_wav2vec2,
 }
 
 
 def load_model(source: Source | Model = BUILT_IN, *, acoustics: Acoustics | None = None) -> Model:
     """Load a built-in model, such as `en-us` or `en-base`, a folder that `Model.save` wrote, or a Sphinx model folder.
 
-    `acoustics` of your own take the place of the model's, and must score the same pdfs.
+    A wav2vec2 CTC model is loaded by its name on Hugging Face, or from its folder. `acoustics` of your own take the
+    place of the model's, and must score the same pdfs.
     """
     model = _find_model(source)
     return model if acoustics is None else model.with_acoustics(acoustics)
@@ -64,6 +70,8 @@ def _find_model(source: Source | Model) -> Model:
             return read_model(folder)
         if any((folder / name).exists() for name in _SPHINX_FILES):
             return import_sphinx(folder)
+        if is_wav2vec2_source(source):
+            return wav2vec2_model(source)
         if not folder.is_dir():
             raise InputError("this is not a folder" if folder.exists() else "no such model", remedy, source)
         if inner := sorted(file.parent for file in folder.glob("*/mdef")):
