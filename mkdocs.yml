@@ -51,6 +51,7 @@ nav:
       - guides/streaming.md
       - guides/lattices.md
       - guides/alignment.md
+      - guides/written-text.md
       - guides/scoring.md
       - guides/inspecting.md
       - guides/training.md

@@ -58,6 +58,8 @@ from .settings import SyllableSettings as SyllableSettings
 from .settings import TrainSettings as TrainSettings
 from .storage.files import text_encoding as text_encoding
 from .storage.ownership import overwriting as overwriting
+from .text.verbalization.verbalizer import Verbalizer as Verbalizer
+from .text.verbalization.verbalizer import load_verbalizer as load_verbalizer
 from .training.trainer import train as train
 from .training.tuning import tune as tune
 from .variation.counts import count_variants as count_variants

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from wfst_pv import ctc_model, score, syllabify, variants
+from wfst_pv import ctc_model, load_verbalizer, score, syllabify, variants
 from wfst_pv.acoustic.wav2vec2.checkpoint import Checkpoint
 from wfst_pv.graph.slot_files import with_slot_files
 from wfst_pv.hmm.topology import load_topologies
@@ -60,6 +60,7 @@ READERS = {
     "phones.toml": lambda path: (load_phone_set(path).to_json() | {"name": ""}, syllabify(LEXICON, path)),
     "topology.toml": lambda path: [(t.transitions.tolist(), t.pdf_classes) for t in load_topologies(path)],
     "config.json": lambda path: (layout := Checkpoint(str(path.parent)).layout, layout.shapes()),
+    "spoken.tsv": lambda path: load_verbalizer(path).spans("Go to Café 51 ASAP, for C# and #1."),
     "said.txt": hypotheses,
     "said.trn": hypotheses,
     "said.ctm": hypotheses,

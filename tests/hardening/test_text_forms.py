@@ -26,7 +26,7 @@ FORMS = {
 def test_as_the_clean_file(name, tmp_path):
     read, text, path = READERS[name], (SAMPLES / name).read_text(), tmp_path / name
     clean = read(SAMPLES / name)
-    tabs = {} if name.endswith((".toml", ".jsonl")) else {"tabs": lambda text: text.replace(" ", "\t").encode()}
+    tabs = {} if name.endswith((".toml", ".jsonl", ".tsv")) else {"tabs": lambda text: text.replace(" ", "\t").encode()}
     for form, saved in (FORMS | tabs).items():
         path.write_bytes(saved(text))
         assert read(path) == clean, form

@@ -21,6 +21,7 @@ def compile_command(
     model: options.Model = None,
     lexicon: options.Lexicons = None,
     rules: options.Rules = None,
+    verbalize: options.Verbalize = None,
     max_variants: options.MaxVariants = CompileSettings.max_variants,
     resyllabify: options.Resyllabify = False,
     oov: options.UnknownWords = None,
@@ -63,6 +64,7 @@ def compile_command(
             rule=rule,
             slots=options.slot_files(slot),
             rules=rules,
+            verbalize=verbalize,
             settings=settings,
         )
         graph.save(output, static=static, max_states=max_states)

@@ -63,6 +63,7 @@ def decode(
     model: options.Model = None,
     lexicon: options.Lexicons = None,
     rules: options.Rules = None,
+    verbalize: options.Verbalize = None,
     max_variants: options.MaxVariants = CompileSettings.max_variants,
     oov: options.UnknownWords = None,
     other_words: options.OtherWords = None,
@@ -94,8 +95,10 @@ def decode(
         raise InputError("decode needs one thing to listen for", "Give one of --graph, --grammar and --lm.")
     choice = ctc.ModelChoice(model, tokens, blank, separator, frame_rate, segmentations)
     compiling = CompileSettings(oov=oov, max_variants=max_variants, other_words=other_words)
-    if graph is not None and (rule or model or tokens or lexicon or rules or compiling != CompileSettings()):
-        named = "--rule, --model, --tokens, --lexicon, --rules, --max-variants, --oov and --other-words"
+    if graph is not None and (
+        rule or model or tokens or lexicon or rules or verbalize or compiling != CompileSettings()
+    ):
+        named = "--rule, --model, --tokens, --lexicon, --rules, --verbalize, --max-variants, --oov and --other-words"
         raise InputError(f"{named} cannot change a compiled graph", "Give them to `wfst-pv compile`.", graph)
     form = result_format(format, recording_times)
     if (nbest and not form.has_details) or (confidence and not form.has_confidences):
@@ -118,7 +121,10 @@ def decode(
         raise InputError("--lattice-beam has no effect, as no lattice is made", "Add --lattices DIR, or leave it out.")
     slots = options.slot_files(slot)
     archive = [lattices / name for name in ("lattices.txt", "words.txt")] if lattices else []
-    check_outputs([output, *archive], [*(rules or []), *(lexicon or []), *slots.values(), grammar, lm, rescore, tokens])
+    check_outputs(
+        [output, *archive],
+        [*(rules or []), *(lexicon or []), *(verbalize or []), *slots.values(), grammar, lm, rescore, tokens],
+    )
     piped = _is_piped(inputs, split, rate, channels)
     scores = choice.takes_scores or ctc.takes_scores(graph)
     if piped and scores:
@@ -152,6 +158,7 @@ def decode(
             rule=rule,
             slots=slots,
             rules=rules,
+            verbalize=verbalize,
             settings=compiling,
         )
         recognizer = wfst_pv.Recognizer(source, settings, rescore="whisper" if by_whisper else None)

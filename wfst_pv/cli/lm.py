@@ -10,6 +10,7 @@ import typer
 from typer import Option
 
 import wfst_pv
+from wfst_pv.cli import options
 from wfst_pv.cli.checks import check_outputs
 from wfst_pv.cli.console import err, tell, write_ngram
 from wfst_pv.cli.inputs import check_transcripts_kept
@@ -43,6 +44,7 @@ def lm(
     rules: Annotated[
         list[str] | None, Option(metavar="R", help="A rule file, whose multi-words become words of the model.")
     ] = None,
+    verbalize: options.Verbalize = None,
     test: Annotated[Path | None, Option(metavar="TEXT", help=f"Print the perplexity of this: {_TEXT}.")] = None,
     existing: Annotated[
         str | None, Option("--lm", metavar="F", help="In place of TEXT: an ARPA or Sphinx n-gram, or `en-us`.")
@@ -65,14 +67,19 @@ def lm(
             "--order, --smoothing, --vocabulary, --max-words, --min-count and --rules cannot change an existing model"
         )
         raise InputError(cause, "Leave them out, or give TEXT in place of --lm.")
-    _check_results(output, test, as_json, [*texts, existing, test, vocabulary, *(rules or [])])
+    if existing is not None and verbalize and not test:
+        raise InputError("--verbalize cannot change an existing model", "Leave it out, or give TEXT or --test.")
+    _check_results(output, test, as_json, [*texts, existing, test, vocabulary, *(rules or []), *(verbalize or [])])
     check_transcripts_kept([*texts, *([Path(test)] if test else [])], output)
 
+    verbalizer = wfst_pv.load_verbalizer(verbalize)
     held_out = list(wfst_pv.read_sentences(test, ids)) if test else []  # a wrong name shows before the long work
     with err.status("Estimating" if existing is None else "Reading"):
         if existing is None:
             sentences = wfst_pv.read_sentences(texts, ids)
-            model = wfst_pv.build_lm(sentences, settings, vocabulary=vocabulary, rules=rules, source=some(texts, 3))
+            model = wfst_pv.build_lm(
+                sentences, settings, vocabulary=vocabulary, rules=rules, verbalize=verbalizer, source=some(texts, 3)
+            )
         else:
             model = wfst_pv.prune_lm(existing, prune)
     if output and str(output) == "-":
@@ -82,7 +89,7 @@ def lm(
             write_ngram(model, output)
         tell(f"Wrote {output} in {time.monotonic() - began:.1f} s: {model.sizes}.")
     if test:
-        result = wfst_pv.perplexity(model, held_out, str(test))
+        result = wfst_pv.perplexity(model, held_out, str(test), verbalize=verbalizer)
         print(json.dumps(result.to_json()) if as_json else result)
 
 

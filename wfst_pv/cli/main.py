@@ -29,6 +29,7 @@ from wfst_pv.cli.syllabify import syllabify
 from wfst_pv.cli.train import train
 from wfst_pv.cli.tune import tune
 from wfst_pv.cli.variants import variants
+from wfst_pv.cli.verbalize import verbalize
 from wfst_pv.cli.wrapping import Command, reporting_truncation, with_encoding, with_overwrite
 from wfst_pv.errors import InputError
 
@@ -63,6 +64,7 @@ _add(g2p.train, with_encoding, with_overwrite, to=_g2p)
 _add(g2p.apply, with_encoding, to=_g2p)
 _add(variants, with_encoding)
 _add(syllabify, with_encoding)
+_add(verbalize, with_encoding, with_overwrite)
 _add(learn, with_encoding)
 _add(multi_words, with_encoding)
 _add(pseudo_syllables, with_encoding, with_overwrite)

@@ -103,6 +103,10 @@ Rules = Annotated[
         rich_help_panel=_GRAPH,
     ),
 ]
+Verbalize = Annotated[
+    list[str] | None,
+    Option(metavar="en|nl|FILE", help="Spell out figures, signs and abbreviations. Repeat it to add your own."),
+]
 MaxVariants = Annotated[int, Option(min=1, metavar="N", help="The most that rules may make of one word.")]
 Resyllabify = Annotated[
     bool, Option("--resyllabify", help="Let last consonants open the next word's syllable.", rich_help_panel=_GRAPH)

@@ -43,6 +43,7 @@ def train(
     ] = None,
     max_variants: options.MaxVariants = TrainSettings.max_variants,
     oov: options.TranscriptOov = TrainSettings.oov,
+    verbalize: options.Verbalize = None,
     start: Annotated[str | None, Option("--from", metavar="MODEL", help="Go on from this model.")] = None,
     rounds: Annotated[int, Option(metavar="N", help="With --from, if the stage stays.")] = TrainSettings.rounds,
     prior: Annotated[
@@ -197,6 +198,7 @@ def train(
             start=start,
             rules=rules,
             phonetic=phonetic,
+            verbalize=verbalize,
             settings=settings,
             work=folder,
             jobs=workers,
@@ -209,5 +211,8 @@ def train(
         tell(reason, f"{name} left out", "yellow")
     if oov == "skip" and any(reason.startswith("the lexicon lacks") for reason in trained.left_out.values()):
         tell("To train on the utterances with unknown words too, add --oov guess.")
+    lacking = "".join(reason for reason in trained.left_out.values() if reason.startswith("the lexicon lacks"))
+    if not verbalize and any(map(str.isdecimal, lacking)):
+        tell("To spell out their figures, add --verbalize en or --verbalize nl.")
     used = f"{len(utterances) - len(trained.left_out):,} of {len(utterances):,} utterances"
     tell(f"Wrote {output} in {time.monotonic() - began:.0f} s, from {used}.")

@@ -17,11 +17,20 @@ from wfst_pv.graph.origin import Origin
 from wfst_pv.graph.other_words import with_other_words, with_unknown_word
 from wfst_pv.graph.pronunciations import filler_probabilities, number_pronunciations
 from wfst_pv.graph.slot_files import SlotSources, with_slot_files
-from wfst_pv.graph.vocabulary import Vocabulary, lexicon_name, plain_words, vocabulary_for
+from wfst_pv.graph.vocabulary import (
+    Vocabulary,
+    figures_hint,
+    is_pronounceable,
+    lexicon_name,
+    plain_words,
+    vocabulary_for,
+)
 from wfst_pv.hmm.hmm_set import HmmSet
 from wfst_pv.language.grammar import Grammar
 from wfst_pv.language.load import load_grammar, load_lm
 from wfst_pv.language.ngram import NGram
+from wfst_pv.language.spelling_out import spelt_out
+from wfst_pv.language.spoken import Reader
 from wfst_pv.phonology.builtin import BUILT_IN, built_in_dictionary
 from wfst_pv.phonology.lexicon import Lexicon, LexiconSource, Pronunciation
 from wfst_pv.phonology.pronouncing import canonical_forms
@@ -31,6 +40,7 @@ from wfst_pv.phonology.rules.reading import Rules
 from wfst_pv.phonology.rules.rule import RuleSet
 from wfst_pv.settings import CompileSettings
 from wfst_pv.text.orthography import compound_parts, match_key, visible
+from wfst_pv.text.verbalization.verbalizer import VerbalizerSources, load_verbalizer
 
 GrammarSource: TypeAlias = Source | pynini.Fst | Sequence[str] | Grammar
 LmSource = Source | NGram | Grammar
@@ -50,6 +60,7 @@ def compile_graph(
     rule: str | None = None,
     slots: SlotSources | None = None,
     rules: Rules | None = None,
+    verbalize: VerbalizerSources = None,
     settings: CompileSettings = CompileSettings(),
 ) -> Graph:
     """Compile a decoding graph from either a `grammar` or an n-gram `lm`.
@@ -57,12 +68,15 @@ def compile_graph(
     `grammar` is a JSGF, phrase-list or OpenFst file, JSGF text, a shipped grammar's name, a list of phrases or a
     `pynini.Fst`. `rule` picks one public JSGF rule, and `slots` fills rules by name, as `Recognizer.fill` does. `lm` is
     an ARPA or Sphinx file, `en-us`, or what `build_lm` returns. `lexicon`, one or several, takes the place of the
-    model's own, and so do the pronunciation `rules`.
+    model's own, and so do the pronunciation `rules`. `verbalize`, as for `load_verbalizer`, gives a grammar's figures
+    and signs all their readings.
     """
     words, model = load_grammar_or_lm(grammar, lm, rule, slots, settings.max_states), load_model(model)
     if settings.other_words and words.kind != "n-gram":
         raise InputError("a grammar accepts only its own words", "Use --other-words with --lm only.")
-    return compile_with_origin(words, model, Origin.of(model, lexicon, rules, settings))
+    if (verbalizer := load_verbalizer(verbalize)) and words.kind == "n-gram":
+        raise InputError("an n-gram is spelt out when it is estimated", "Give --verbalize to `wfst-pv lm`.")
+    return compile_with_origin(words, model, replace(Origin.of(model, lexicon, rules, settings), verbalizer=verbalizer))
 
 
 def load_grammar_or_lm(
@@ -83,6 +97,7 @@ def load_grammar_or_lm(
 def compile_with_origin(words: Grammar, model: Model, origin: Origin, remedy: str = _UNKNOWN_WORDS_REMEDY) -> Graph:
     """Compile a graph for a loaded G. `remedy` is the advice in the error about words that are not in the lexicon."""
     settings, rules, known = origin.settings, origin.rules, origin.lexicon
+    words = spelt_out(words, Reader(origin.verbalizer, partial(is_pronounceable, known)), settings.max_states)
     if settings.oov == "guess":
         spoken = plain_words((word for word in words.words if not _is_unspoken(word, words)), known)
         warn_of_guesses(guesses := origin.guesses(spoken))
@@ -135,6 +150,8 @@ def _without_unknown_words(grammar: Grammar, vocabulary: Vocabulary, origin: Ori
     count = f"{len(missing):,} word{'s are' if len(missing) != 1 else ' is'} not in {lexicon_name(vocabulary.lexicon)}"
     skip = oov == "skip" or (oov != "error" and grammar.kind == "n-gram")
     if missing and not skip:
+        remedy = remedy.replace("guess them with --oov guess, ", "") if oov == "guess" else remedy
+        remedy = figures_hint(missing, origin.verbalizer) + remedy
         raise InputError(f"{count}: {listing}", _no_break_space_hint(missing, origin.lexicon) + remedy, grammar.source)
     remaining = grammar.without(unknown) if unknown else grammar
     if remaining.is_empty or not remaining.words:

@@ -20,6 +20,8 @@ from wfst_pv.phonology.rules.reading import Rules, load_rules
 from wfst_pv.phonology.rules.rule import RuleSet, RuleText
 from wfst_pv.settings import CompileSettings
 from wfst_pv.storage.folders import FolderReader, FolderWriter
+from wfst_pv.text.verbalization.storage import read_verbalizer, save_verbalizer
+from wfst_pv.text.verbalization.verbalizer import Verbalizer
 
 _ORIGIN, _GIVEN = "origin.json", "lexicon.json"
 
@@ -56,6 +58,7 @@ class Origin:
     settings: CompileSettings
     added: Lexicon = field(default_factory=partial(Lexicon, {}))  # words that were guessed, or came later
     skipped: tuple[str, ...] = ()  # words whose paths were taken out of G
+    verbalizer: Verbalizer = field(default_factory=Verbalizer)
 
     __getstate__ = state_without_caches
 
@@ -103,6 +106,7 @@ class Origin:
             "rules": rules,
             "added": _as_json(self.added),
             "skipped": self.skipped,
+            "verbalizer": save_verbalizer(self.verbalizer, folder),
         }
         folder.bytes(_ORIGIN, json.dumps(about).encode())
         if not self.base.own:
@@ -122,7 +126,8 @@ def read_origin(folder: FolderReader, model: Model) -> Origin | None:
         PhoneSet.from_json(about["rules"]["phone_set"]),
     )
     skipped = tuple(map(str, about.get("skipped", ())))
-    return Origin(base, rules or None, CompileSettings(**about["settings"]), _from_json(about["added"]), skipped)
+    added, verbalizer = _from_json(about["added"]), read_verbalizer(about.get("verbalizer", ()), folder)
+    return Origin(base, rules or None, CompileSettings(**about["settings"]), added, skipped, verbalizer)
 
 
 def _as_json(lexicon: Lexicon) -> dict[str, Any]:

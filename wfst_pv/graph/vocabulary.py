@@ -24,6 +24,7 @@ from wfst_pv.phonology.symbols import APART, WORD_MARKS, match_phones, renamed
 from wfst_pv.phonology.variant import Variant
 from wfst_pv.settings import MAX_VARIANTS
 from wfst_pv.text.orthography import plain_text
+from wfst_pv.text.verbalization.verbalizer import Verbalizer
 
 _COMMA = "%2C"  # in the name of a phone
 _ONE_VARIANT = re.compile(r"(.+)\((.+)\)")
@@ -94,6 +95,13 @@ def lexicon_name(lexicon: Lexicon) -> str:
     return lexicon.source if lexicon.source.startswith("the lexicon") else f"the lexicon {lexicon.source}"
 
 
+def figures_hint(unknown: Iterable[str], verbalizer: Verbalizer | None) -> str:
+    """The start of the remedy for unknown words, if any has a figure and nothing was asked to spell those out."""
+    if verbalizer or not any(character.isdecimal() for word in unknown for character in word):
+        return ""
+    return "Spell numbers out, or let --verbalize en (or nl) do so. "
+
+
 def rules_for(hmm_set: HmmSet, rules: Rules | None, phones: PhoneSet | None = None) -> RuleSet | None:
     """Load the pronunciation rules that are given, or else those that the model was trained with.
 
@@ -129,6 +137,11 @@ def plain_words(names: Iterable[str], lexicon: Lexicon) -> Iterable[str]:
         parts = word.split(APART)
         for part in parts if all(parts) and not lexicon.lookup(word) else [word]:
             yield from entries_for(part, lexicon) or [part]
+
+
+def is_pronounceable(lexicon: Lexicon, word: str) -> bool:
+    """Whether the lexicon has a word of G, or all the parts that it is made of."""
+    return all(map(lexicon.lookup, plain_words([word], lexicon)))
 
 
 def printed_form(word: str, lexicon: Lexicon) -> str:

@@ -15,6 +15,7 @@ from wfst_pv.language.texts import Vocabulary, joined, read_vocabulary, spelt_as
 from wfst_pv.phonology.rules.reading import Rules, multi_words_in
 from wfst_pv.phonology.symbols import APART
 from wfst_pv.settings import LmSettings
+from wfst_pv.text.verbalization.verbalizer import VerbalizerSources, load_verbalizer
 
 
 def build_lm(
@@ -24,6 +25,7 @@ def build_lm(
     vocabulary: Vocabulary | None = None,
     multi_words: Iterable[str] = (),
     rules: Rules | None = None,
+    verbalize: VerbalizerSources = None,
     source: str = "the text",
 ) -> NGram:
     """Estimate a back-off n-gram model from sentences as people write them, such as those from `read_sentences`.
@@ -31,7 +33,8 @@ def build_lm(
     Case and punctuation are normalised first. `vocabulary` limits the model's words, and any other word becomes
     `<unk>`. It is a file (a word list or a lexicon), `"en-us"`, or the words themselves. `multi_words`, such as
     `want_to`, are added to the vocabulary and take the place of their words, as do those that `rules` list.
-    `source` names the text in messages.
+    `verbalize`, as for `load_verbalizer`, spells out figures and signs by their usual reading, or by the first that the
+    vocabulary has. `source` names the text in messages.
 
     The result can be given to `compile_graph` as `lm`, and to `write_arpa` and `perplexity`.
     """
@@ -39,7 +42,7 @@ def build_lm(
     multi_words = [multi_words] if isinstance(multi_words, str) else list(multi_words)
     multi_words += multi_words_in(rules) if rules else ()
     words = None if vocabulary is None else read_vocabulary(vocabulary)
-    tokens = to_tokens(sentences, source)
+    tokens = to_tokens(sentences, source, load_verbalizer(verbalize), words)
     if words is not None:
         tokens = spelt_as(tokens, words)
         _check_coverage(tokens.frequencies(), words, source)
@@ -63,16 +66,19 @@ def prune_lm(model: NGram | Source, threshold: float) -> NGram:
     return pruning.prune(model, threshold) if threshold else model
 
 
-def perplexity(model: NGram | Source, sentences: Iterable[str], source: str = "the text") -> Perplexity:
+def perplexity(
+    model: NGram | Source, sentences: Iterable[str], source: str = "the text", *, verbalize: VerbalizerSources = None
+) -> Perplexity:
     """Measure the perplexity of an n-gram model on sentences, which are normalised as for `build_lm`.
 
     `model` is a model, an ARPA or Sphinx file, or `"en-us"`. `source` names the text in messages. The result has the
     `perplexity`, and the numbers of `sentences`, `words` and `oov` words. Words that the model lacks are not predicted,
-    the ends of sentences are, and a multi-word counts as one word.
+    the ends of sentences are, and a multi-word counts as one word. `verbalize` spells out the text by the first
+    readings that the model has words for.
     """
-    tokens = to_tokens(sentences, source)
     if isinstance(model, str | os.PathLike):
         model = read_ngram(model)
+    tokens = to_tokens(sentences, source, load_verbalizer(verbalize), model.words)
     if any(re.fullmatch(r".+\(.+,.+\)", word) for word in model.words):
         cause = "the model is over variants, such as and(AH,N), and text does not say which were spoken"
         raise InputError(cause, "Measure the model over words that it was made from.", model.source)

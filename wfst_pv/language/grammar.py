@@ -66,6 +66,7 @@ class Grammar:
     # What is printed for a word, where that differs, as for a multi-word or a variant: words with blanks between them.
     spellings: Mapping[str, str] = field(default_factory=dict)
     rulebook: GrammarRules | None = None  # if it was made from JSGF
+    phrases: tuple[str, ...] = ()  # as they were written, if it was made from a list; they are not stored
 
     def __repr__(self) -> str:
         size = f"{len(self.words):,} words, {len(self.arcs.final):,} states, {len(self.arcs.target):,} arcs"

@@ -19,6 +19,7 @@ from wfst_pv.phonology.multiwords import joiner
 from wfst_pv.scoring.transcripts import normalise, read_transcripts, seem_to_have_ids
 from wfst_pv.storage.files import as_paths, read_text
 from wfst_pv.text.orthography import split_fields
+from wfst_pv.text.verbalization.verbalizer import Verbalizer
 
 Vocabulary = Source | Lexicon | Iterable[str]
 
@@ -92,10 +93,18 @@ class _NormalisationCache(dict[str, list[str]]):
         return list(chain.from_iterable(map(self.__getitem__, text.split())))
 
 
-def to_tokens(sentences: Iterable[str], source: str) -> Tokens:
-    """Normalise the sentences as scoring does, and encode those that still have words."""
+def to_tokens(
+    sentences: Iterable[str], source: str, verbalizer: Verbalizer | None = None, vocabulary: Iterable[str] | None = None
+) -> Tokens:
+    """Normalise the sentences as scoring does, and encode those that still have words.
+
+    A `verbalizer` spells them out first, with the words of the `vocabulary` where it can.
+    """
     if isinstance(sentences, str | os.PathLike):
         raise InputError("the sentences are one string or path", "Give a list of strings, or read_sentences(path).")
+    if verbalizer:
+        knows = None if vocabulary is None else {word.lower() for word in vocabulary}.__contains__
+        sentences = (verbalizer.spell_out(text, knows) if isinstance(text, str) else text for text in sentences)
     return encode(filter(None, map(_NormalisationCache().line, sentences)), source)
 
 

@@ -19,6 +19,7 @@ from wfst_pv.phonology.rules.reading import Rules
 from wfst_pv.scoring.transcripts import read_transcripts
 from wfst_pv.settings import ModelDefaults, TrainSettings
 from wfst_pv.storage.files import writing
+from wfst_pv.text.verbalization.verbalizer import Verbalizer
 from wfst_pv.training import estimation
 from wfst_pv.training.checkpoints import checkpoints_for, resume, save_checkpoint
 from wfst_pv.training.corpus import Example, read_examples
@@ -45,6 +46,7 @@ def train_gaussians(
     work: Path,
     jobs: Jobs,
     log: Callable[[str], None],
+    verbalizer: Verbalizer | None = None,
 ) -> Trained:
     """Train Gaussian mixtures, from a flat start or from the model `start`. The arguments are those of `train`."""
     model = None if start is None else checked_start(start, settings)
@@ -57,7 +59,9 @@ def train_gaussians(
     listed, phone_set, rule_set = phonology_for(symbols, phones, rules, model, settings)
     if settings.tags == "syllable" and phone_set and not phone_set.marks_stress(symbols):
         warn(f"{lexicon.source} marks no stress, so longer words have none, and nothing is ambisyllabic")
-    texts = prepare_transcripts(lexicon, rule_set, utterances, settings.oov, settings.max_variants)
+    texts = prepare_transcripts(
+        lexicon, rule_set, utterances, settings.oov, settings.max_variants, verbalizer=verbalizer
+    )
     inventory = model.phones if model else phone_inventory(symbols, listed, rule_set, texts.vocabulary)
     names = texts.vocabulary.phone_names(inventory)
     front_end = gaussians_of(model).front_end if model else front_end_for(utterances, settings)

@@ -16,6 +16,7 @@ from wfst_pv.parallel.workers import Jobs
 from wfst_pv.phonology.lexicon import LexiconSource, as_lexicon
 from wfst_pv.phonology.rules.reading import Rules
 from wfst_pv.settings import TrainSettings
+from wfst_pv.text.verbalization.verbalizer import VerbalizerSources, load_verbalizer
 from wfst_pv.training.gaussian_trainer import train_gaussians
 from wfst_pv.training.outcome import Trained
 
@@ -32,6 +33,7 @@ def train(
     start: Source | Model | None = None,
     rules: Rules | None = None,
     phonetic: Source | Mapping[str, str] | None = None,
+    verbalize: VerbalizerSources = None,
     settings: TrainSettings = TrainSettings(),
     work: Source | None = None,
     jobs: Jobs = None,
@@ -47,12 +49,14 @@ def train(
     `phones` is a phone set, by name or file. With `rules`, each round picks the variant that was spoken. `phonetic`
     gives the phones that were spoken, by id or as a file of transcripts, for syllable models. `work` is a folder for
     features and checkpoints, from which a later call resumes; without it they are temporary. A `Cluster`, as `jobs`,
-    must see that folder. `log` is called with a line for each step.
+    must see that folder. `log` is called with a line for each step. `verbalize`, as for `load_verbalizer`, spells out
+    the transcripts' figures and signs, and each round picks the reading that was spoken.
     """
     model = None if start is None else load_model(start)
     known = as_lexicon(lexicon) if lexicon is not None else model.lexicon if model else None
     if known is None:
         raise InputError("training needs a lexicon", "Give one with --lexicon.")
+    verbalizer = load_verbalizer(verbalize)
     encoder = _encoder_for(settings, model)  # now, so that a failed download costs no training
     given = [each.name for each in fields(settings) if getattr(settings, each.name) != each.default]
     given += [name for name, value in (("phones", phones), ("phonetic", phonetic)) if value is not None]
@@ -67,7 +71,7 @@ def train(
     with nullcontext(work) if work else tempfile.TemporaryDirectory(prefix="wfst-pv-") as folder:
         if not (encoder and model):
             first = train_gaussians(
-                utterances, known, phones, model, rules, phonetic, settings, Path(folder), jobs, log
+                utterances, known, phones, model, rules, phonetic, settings, Path(folder), jobs, log, verbalizer
             )
             if not encoder:
                 return first
@@ -77,7 +81,7 @@ def train(
         settings = replace(settings, language=settings.language or _language_of(model, start, lexicon, phones))
         if not settings.language:
             log("The language is not known, so --rescore whisper would guess it for each utterance; see --language")
-        return train_head(utterances, model, encoder, known, rules, settings, Path(folder), jobs, log)
+        return train_head(utterances, model, encoder, known, rules, settings, Path(folder), jobs, log, verbalizer)
 
 
 def _language_of(model: Model, *given: object) -> str | None:

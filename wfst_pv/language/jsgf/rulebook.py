@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import zip_longest
@@ -14,9 +14,12 @@ from wfst_pv.language.jsgf.expand import expand
 from wfst_pv.language.jsgf.flattening import ROOT, Alternative, FlatRules, Nonterminal, RuleHeader, public_rule
 from wfst_pv.language.jsgf.parsing import Parser, WordMatch
 from wfst_pv.language.jsgf.productions import RightRecursive, right_recursive
-from wfst_pv.language.jsgf.slots import Values, fill, is_value, read_slots
+from wfst_pv.language.jsgf.readings import Spoken, runs, with_readings
+from wfst_pv.language.jsgf.slots import Values, fill, is_value, punctuated, read_slots
 from wfst_pv.language.jsgf.tags import meaning_of
 from wfst_pv.language.meaning import Meaning
+from wfst_pv.language.phrases import phrase_words
+from wfst_pv.language.spoken import Reader, Stretch
 
 _OTHER_CASE = 1e4  # outweighs any probability, so that words that differ only in case stay apart
 
@@ -30,6 +33,8 @@ class Rulebook:
     max_states: int
     values: Values = field(default_factory=dict)
     public: tuple[str, ...] = ()  # the main file's public rules, whether G starts at them or not
+    phrases: Mapping[tuple[str, ...], str] = field(default_factory=dict)  # how slots' phrases were punctuated
+    spoken: Spoken = field(default_factory=dict)
 
     def starting_at(self, rule: str) -> "Rulebook":
         """The same rules and filled slots, accepting just this public rule."""
@@ -43,7 +48,20 @@ class Rulebook:
 
     def filled(self, slots: Slots) -> "Rulebook":
         """The same rules, with these slots filled as well."""
-        return replace(self, values=self.values | read_slots(slots, self.rules.headers, self.source))
+        if isinstance(slots, Mapping):  # each is read twice
+            slots = {name: list(own) if isinstance(own, Iterator) else own for name, own in slots.items()}
+        values = self.values | read_slots(slots, self.rules.headers, self.source)
+        written = {**self.phrases, **punctuated(slots)}
+        phrases = {words: written[words] for own in values.values() for words in own if words in written}
+        return replace(self, values=values, phrases=phrases)
+
+    def spelt_out(self, reader: Reader) -> "Rulebook":
+        """The same rules and slots, said as the reader says them. Meanings keep the written words."""
+        spoken = {
+            run: reader.phrase(self.phrases[run]) if run in self.phrases else reader.words(run)
+            for run in dict.fromkeys(runs(fill(self.rules, self.values)))
+        }
+        return replace(self, spoken={run: own for run, own in spoken.items() if any(s.readings for s in own)})
 
     def compile(self) -> Grammar:
         """Expand the rules into G, which keeps a reference to them."""
@@ -60,7 +78,7 @@ class Rulebook:
                 )
                 here.append(WordMatch(grammar.words[label - 1], length, _OTHER_CASE * others))
         tree = self._parser.parse(matches)
-        return meaning_of(tree, self.rules, self.values, grammar.spellings) if tree else None
+        return meaning_of(tree, self.rules, self.values, grammar.spellings, self._said[1]) if tree else None
 
     def to_bytes(self) -> bytes:
         """Serialise the rules and slots as JSON, for `read_rulebook`."""
@@ -71,12 +89,18 @@ class Rulebook:
             "places": self.rules.places,
             "slots": [[head, list(phrases.items())] for head, phrases in self.values.items()],
             "public": self.public,
+            "phrases": list(self.phrases.values()),
+            "spoken": list(self.spoken.values()),
         }
         return json.dumps(stored, separators=(",", ":")).encode()
 
     @cached_property
+    def _said(self) -> tuple[FlatRules, dict[int, tuple[str, ...]]]:
+        return with_readings(fill(self.rules, self.values), self.spoken)
+
+    @cached_property
     def _productions(self) -> RightRecursive:
-        return right_recursive(fill(self.rules, self.values), self.source, self.max_states)
+        return right_recursive(self._said[0], self.source, self.max_states)
 
     @cached_property
     def _parser(self) -> Parser:
@@ -103,7 +127,14 @@ def _from_json(stored: Mapping[str, Any], source: str) -> Rulebook:
     places = {word: (str(file), int(line)) for word, (file, line) in stored["places"].items()}
     values = {head: {tuple(words): value for words, value in phrases} for head, phrases in stored["slots"]}
     public = tuple(map(str, stored.get("public", ())))
-    return Rulebook(FlatRules(nonterminals, headers, places), source, int(stored["max_states"]), values, public)
+    phrases = {phrase_words(phrase): phrase for phrase in stored.get("phrases", ())}
+    stretches = [
+        [Stretch(tuple(written), tuple(map(tuple, readings))) for written, readings in own]
+        for own in stored.get("spoken", ())
+    ]
+    spoken = {tuple(word for stretch in own for word in stretch.written): own for own in stretches}
+    rules = FlatRules(nonterminals, headers, places)
+    return Rulebook(rules, source, int(stored["max_states"]), values, public, phrases, spoken)
 
 
 def _is_sound(book: Rulebook) -> bool:
@@ -117,6 +148,7 @@ def _is_sound(book: Rulebook) -> bool:
 
     alternatives = [alternative for each in nonterminals for alternative in each.alternatives]
     phrases = [phrase for own in book.values.values() for phrase in own.items()]
+    said = [way for own in book.spoken.values() for stretch in own for way in (stretch.written, *stretch.readings)]
     return (
         all(map(is_nonterminal, [*headers, *book.values]))
         and book.values.keys() <= headers.keys()
@@ -127,4 +159,5 @@ def _is_sound(book: Rulebook) -> bool:
         and all(0 <= cost < math.inf for cost, _ in alternatives)
         and all(is_word(symbol) or is_nonterminal(symbol) for _, symbols in alternatives for symbol in symbols)
         and all(words and all(map(is_word, words)) and is_value(value) for words, value in phrases)
+        and all(words and all(map(is_word, words)) for words in said)
     )

@@ -23,6 +23,12 @@ def read_slots(slots: Slots, headers: Mapping[int, RuleHeader], source: str) -> 
     return {_rule(name, headers, source): _values(name, phrases) for name, phrases in slots.items()}
 
 
+def punctuated(slots: Slots) -> dict[tuple[str, ...], str]:
+    """The phrases that are written with more than their words, such as `No. 5`, by those words."""
+    written = (phrase for phrases in slots.values() for phrase in phrases)
+    return {words: phrase for phrase in written if " ".join(words := phrase_words(phrase)) != phrase}
+
+
 def fill(rules: FlatRules, values: Values) -> FlatRules:
     """The rules with the alternatives of each filled one replaced by its phrases, which are equally likely."""
     nonterminals = list(rules.nonterminals)

@@ -28,10 +28,13 @@ class _End(NamedTuple):
     first: int  # the index of its first piece
 
 
-def meaning_of(tree: Tree, rules: FlatRules, values: Values, spellings: Mapping[str, str]) -> Meaning:
+def meaning_of(
+    tree: Tree, rules: FlatRules, values: Values, spellings: Mapping[str, str], written: Mapping[int, Sequence[str]]
+) -> Meaning:
     """Read the intent, slots, tags and rules from a parse tree.
 
-    `spellings` gives what is printed for multi-words. Of two values for one slot, the one that ends last counts.
+    `spellings` gives what is printed for multi-words, and `written` the words that a nonterminal of readings stands
+    for, which are what slots get. Of two values for one slot, the one that ends last counts.
     """
     slots: dict[str, Value | list[Value]] = {}
     tags, names, intent = [], [], None
@@ -42,6 +45,7 @@ def meaning_of(tree: Tree, rules: FlatRules, values: Values, spellings: Mapping[
         if isinstance(node, str):
             pieces.append(_Piece(spellings.get(node, node)))
         elif isinstance(node, Tree):
+            node = Tree(node.head, [own for child in node.children for own in _as_written(child, written)])
             if node.head in rules.headers:
                 names.append(rules.headers[node.head].name)
             pending += [_End(node, len(pieces)), *reversed(node.children)]
@@ -71,6 +75,10 @@ def meaning_of(tree: Tree, rules: FlatRules, values: Values, spellings: Mapping[
             else:
                 slots[name] = value
     return Meaning(names[0] if intent is None else intent, slots, tuple(tags), tuple(names))
+
+
+def _as_written(node: Tree | str, written: Mapping[int, Sequence[str]]) -> Sequence[Tree | str]:
+    return written.get(node.head, [node]) if isinstance(node, Tree) else [node]
 
 
 def _joined(pieces: Sequence[_Piece]) -> Value:

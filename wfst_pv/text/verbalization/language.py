@@ -75,7 +75,14 @@ class Language(ABC):
         }
         spelling = partial(getattr, self, "spelling") if hasattr(type(self), "spelling") else None
         return tuple(
-            Rule(f"{self.name}/{name}", partial(getattr, self, name), re.compile(cue, re.I), name == "mixed", spelling)
+            Rule(
+                f"{self.name}/{name}",
+                partial(getattr, self, name),
+                re.compile(cue, re.I),
+                name == "mixed",
+                spelling,
+                name not in ("roman", "abbreviation", "sign", "mixed"),
+            )
             for name, cue in cues.items()
         )
 
@@ -266,7 +273,7 @@ class Language(ABC):
         word = (word | cost((pynini.closure(letter, 5) - sayable) @ copied, 0.1)).optimize()
         short = figures(1, 6) @ (self.integer | cost(self.in_pairs, 0.5) | self.year_number)
         number = (short | cost(self.digit_by_digit, 2)).optimize()
-        joint = table(self.joints)
+        joint = table(self.joints) | cost(drop("'"), 3)
         # A run of letters or of digits is never cut in two, so the two kinds alternate between joints.
         runs = (maybe(number) + (word + number).star + maybe(word)).optimize()
         runs = (pynini.closure(letter | any_of(_LETTERS.upper()) | figures(1), 1).optimize() @ runs).optimize()

@@ -17,9 +17,15 @@ MAX_SPAN = 100  # characters
 
 _PLAIN = str.maketrans("‐‑‒–−’‘ʼ´′″º", "-----'''''\"°")
 _CHARACTER = re.compile(r"\s+|.[\u0300-\u036f]*", re.DOTALL)  # a run of blanks, or a character with its accents
-# The first character of a word, or a sign, unless it is in the middle of a word as in "don't", "<unk>" or "so--".
-_START = re.compile(r"(?<![^\W_])(?<![^\W_]['’.])(?<![\u0300-\u036f])(?!(?<=-)-|(?<=\.)\.|(?<=[+<_])[^\d\s])\S")
-_WORD_GOES_ON = re.compile(r"[^\W_]|(?<=[^\W_])['’][^\W_]|(?<=([+=&$@%]))\1(?<!\w\+\+)")
+_START = re.compile(
+    r"""(?<![^\W_]) (?<![\u0300-\u036f])  # not after a letter or a digit
+    (?! (?<=[^\W_]['’.]) \D  # nor inside "don't" or "a.m."
+      | (?<=([-.=&%@])) \1  # nor inside "--" or "=="
+      | (?<=[+<_]) \D  # nor inside a mark such as "<unk>" or "++noise++"
+    ) \S""",
+    re.VERBOSE,
+)
+_WORD_GOES_ON = re.compile(r"[^\W_]|(?<=[^\W_])['’][^\W\d_]|(?<=([+=&%@]))\1")
 
 States = frozenset[int]
 

@@ -19,6 +19,11 @@ class Rule:
     cue: re.Pattern[str] | None = None  # found in every text that the rule applies to
     fallback: bool = False  # whether it yields to any other rule that reads as much
     spelling: Callable[[], pynini.Fst] | None = None  # a second transducer, which the first one's output goes through
+    needs_figure: bool = False  # whether all that it reads has a digit or a fraction, which is quicker to find
+
+    def may_apply(self, text: str, has_figure: bool) -> bool:
+        """Whether the text may have something that the rule reads. It is told without building the rule."""
+        return (has_figure or not self.needs_figure) and (not self.cue or bool(self.cue.search(text)))
 
     @cached_property
     def _transducer(self) -> pynini.Fst:

@@ -1,6 +1,7 @@
 """Rules that users add: a table of written and spoken forms, or a transducer of their own."""
 
 import re
+from collections.abc import Mapping
 from copy import copy
 from functools import partial
 
@@ -20,6 +21,7 @@ MAX_ARCS = 2_000_000
 MAX_SPOKEN = 1000  # characters in a table's reading
 
 USE_BYTES = "Build it with pynini's default token type, in which a label is a byte of UTF-8."
+_PLAIN_TEXT = "no rule is meant to spell out these very words"
 _LAYOUT = "Write a written form, a tab and its reading on each line, as in: ASAP<tab>as soon as possible."
 
 
@@ -27,16 +29,22 @@ def read_rule(path: Source) -> Rule:
     """Read a table or a binary OpenFst file, whichever the content is."""
     data = read_bytes(path)
     if data.startswith(MAGIC):
-        return _checked(parse_binary(data, str(path))[0], str(path))
+        return parse_transducer(data, path, str(path))
     return _rule(_table(decode_text(data, path), path), str(path))
 
 
-def transducer_rule(fst: pynini.Fst, name: str = "the transducer") -> Rule:
+def parse_transducer(data: bytes, path: Source, name: str) -> Rule:
+    """The rule for the content of a binary OpenFst file."""
+    arcs, symbols = parse_binary(data, str(path))
+    return _checked(arcs, symbols or {}, name)
+
+
+def transducer_rule(fst: pynini.Fst, name: str = "<FST>") -> Rule:
     """The rule for a copy of a transducer over bytes."""
     if fst.arc_type() != "standard":
         remedy = 'Convert it with pynini.arcmap(fst, map_type="to_std").'
         raise InputError(f"the transducer has {fst.arc_type()} arcs, not standard ones", remedy, name)
-    return _checked(Arcs.from_fst(fst), name)
+    return _checked(Arcs.from_fst(fst), dict(fst.output_symbols() or ()), name)
 
 
 def _rule(fst: pynini.Fst, name: str) -> Rule:
@@ -50,10 +58,9 @@ def _table(text: str, path: Source) -> pynini.Fst:
     if len(lines) > MAX_ROWS:
         raise InputError(f"the table has more than {MAX_ROWS:,} lines", "Keep the forms that your texts have.", path)
     for number, line in lines:
-        if re.match(r"#(?![^\t]*\t)", line):
+        if re.match(r"#+(\s|$)", line):
             continue
         fields = re.split(r" *\t\s*", line) if "\t" in line else re.split(r"\s{2,}", line)
-        fields = fields if len(fields) > 1 else line.split(None, 1)
         fields = [" ".join(plain_text(field).split()) for field in fields]
         if len(fields) != 2 or not all(field and field.isprintable() for field in fields):
             raise InputError(f"expected two columns, not {visible(line[:60])!r}", _LAYOUT, path, number)
@@ -70,12 +77,13 @@ def _table(text: str, path: Source) -> pynini.Fst:
     )
 
 
-def _checked(arcs: Arcs, name: str) -> Rule:
-    """Refuse a transducer that is not over bytes, or that gives a written form readings without end."""
+def _checked(arcs: Arcs, symbols: Mapping[int, str], name: str) -> Rule:
+    """Refuse a transducer that is not over bytes, reads any text, or gives a written form readings without end."""
     if len(arcs.target) > MAX_ARCS:
         raise InputError(f"the transducer has more than {MAX_ARCS:,} arcs", "Optimize it, or split it.", name)
     labels = np.concatenate([arcs.ilabel, arcs.olabel])
-    if ((labels < 0) | (labels > 255)).any():
+    named = [(label, symbols.get(label, "")) for label in np.unique(arcs.olabel).tolist() if label]
+    if ((labels < 0) | (labels > 255)).any() or any(own.isalnum() and own != chr(label) for label, own in named):
         raise InputError("the transducer's labels are not bytes", USE_BYTES, name)
     fst = arcs.to_fst().connect()
     if not fst.num_states():
@@ -85,4 +93,7 @@ def _checked(arcs: Arcs, name: str) -> Rule:
     if Arcs.build(arcs.start, arcs.final, *kept).to_fst().properties(pynini.CYCLIC, True) == pynini.CYCLIC:
         cause = "the transducer has a cycle that reads nothing, so a written form could have readings without end"
         raise InputError(cause, "Remove the closure over an insertion, or call optimize().", name)
+    if pynini.compose(_PLAIN_TEXT, fst).num_states():
+        cause = "the transducer reads any text, as one from cdrewrite does, so it marks no written forms"
+        raise InputError(cause, 'Give only what is rewritten, such as pynini.cross("ASAP", "a sap").', name)
     return _rule(fst, name)

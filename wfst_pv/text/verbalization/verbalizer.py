@@ -1,15 +1,17 @@
 """The verbalizer: which stretches of a text need spelling out, and how each may be read."""
 
 import os
-from collections.abc import Sequence
+import re
+from collections.abc import Callable, Sequence
 from functools import cache, lru_cache
 from typing import NamedTuple, TypeAlias
 
 import pynini
 
-from wfst_pv.errors import InputError, Source
+from wfst_pv.errors import InputError, Source, some
 from wfst_pv.text.verbalization.dutch import Dutch
 from wfst_pv.text.verbalization.english import English
+from wfst_pv.text.verbalization.labelling import over_bytes, over_words
 from wfst_pv.text.verbalization.matching import starts, written_acceptor
 from wfst_pv.text.verbalization.rule import Rule
 from wfst_pv.text.verbalization.user_rules import USE_BYTES, read_rule, transducer_rule
@@ -20,7 +22,10 @@ NONE = "none"
 Reading = tuple[str, ...]
 VerbalizerSource: TypeAlias = Source | pynini.Fst
 
-_LANGUAGES = {"en": English, "nl": Dutch}
+LANGUAGES = {"en": English, "nl": Dutch}
+
+_FIGURE = re.compile(r"[\d¼-¾⅓⅔]")
+_SOURCES = f"Give {', '.join(LANGUAGES)}, {NONE}, or a file of written and spoken forms."
 
 
 class Span(NamedTuple):
@@ -29,6 +34,11 @@ class Span(NamedTuple):
     offset: int  # in characters
     written: str
     readings: tuple[Reading, ...]  # in lower case, the most usual first
+
+    def pronounceable(self, knows: Callable[[str], bool]) -> tuple[Reading, ...]:
+        """The readings whose words a lexicon `knows`. If there are none, the one with the fewest unknown letters."""
+        known = tuple(reading for reading in self.readings if all(map(knows, reading)))
+        return known or (min(self.readings, key=lambda reading: sum(len(w) for w in reading if not knows(w))),)
 
 
 class Verbalizer:
@@ -51,8 +61,12 @@ class Verbalizer:
         return Verbalizer, (self.sources,)
 
     def spans(self, text: str) -> list[Span]:
-        """The stretches of a text that need spelling out, from left to right, each as long as any rule can make it."""
-        rules = [rule for group in self._groups for rule in group if not rule.cue or rule.cue.search(text)]
+        """The stretches of a text that need spelling out, from left to right, each as long as any rule can make it.
+
+        Each has its `offset` in characters, its `written` form, and its `readings`: tuples of words, the usual first.
+        """
+        has_figure = bool(_FIGURE.search(text))
+        rules = [rule for group in self._groups for rule in group if rule.may_apply(text, has_figure)]
         spans: list[Span] = []
         done = 0
         for start in starts(text) if rules else ():
@@ -67,6 +81,42 @@ class Verbalizer:
                     done = end
         return spans
 
+    def spell_out(self, text: str, knows: Callable[[str], bool] | None = None) -> str:
+        """The text with each span's usual reading in its place, or the first whose words a vocabulary `knows`."""
+        pieces, done = [], 0
+        for span in self.spans(text):
+            pieces += [text[done : span.offset], " ".join((span.pronounceable(knows) if knows else span.readings)[0])]
+            done = span.offset + len(span.written)
+        return "".join([*pieces, text[done:]])
+
+    @property
+    def rules(self) -> tuple[str, ...]:
+        """The names of its transducers, such as `en/money`. One of your own is named by its file."""
+        return tuple(rule.name for group in self._groups for rule in group)
+
+    def transducer(self, text: str | None = None, *, rule: str | None = None) -> pynini.Fst:
+        """A new transducer with symbol tables, to draw with `show`, to save, or to build on.
+
+        For a `text`, it is the acceptor of the words of all its readings. For one of the `rules`, it is that rule,
+        from written bytes to spoken ones. For both, it is the rule's paths that read the text.
+        """
+        if rule is None:
+            if text is None:
+                raise InputError("there is no transducer to show", "Give a text, a rule, or both.")
+            choices: list[Sequence[Sequence[str]]] = []
+            done = 0
+            for span in self.spans(text):
+                choices += [[_plain_words(text[done : span.offset])], span.readings]
+                done = span.offset + len(span.written)
+            return over_words([*choices, [_plain_words(text[done:])]])
+        found = next((own for group in self._groups for own in group if rule in _names(own)), None)
+        if found is None:
+            raise InputError(f"there is no rule {rule}", f"The rules are: {some(self.rules, 40) or NONE}.")
+        fst = found.whole() if text is None else found.applied_to(written_acceptor(text))
+        if not fst.num_states():
+            raise InputError(f"the rule {found.name} does not read {text!r}", "Give one written form of its kind.")
+        return over_bytes(fst)
+
     def _read(self, written: str, rules: frozenset[Rule]) -> tuple[Reading, ...]:
         """The readings by the user's own rules, and then those by each language."""
         acceptor = written_acceptor(written)
@@ -77,7 +127,10 @@ class Verbalizer:
         return tuple(dict.fromkeys(readings))[:MAX_READINGS]
 
 
-def load_verbalizer(sources: VerbalizerSource | Verbalizer | Sequence[VerbalizerSource | Verbalizer]) -> Verbalizer:
+VerbalizerSources: TypeAlias = VerbalizerSource | Verbalizer | Sequence[VerbalizerSource | Verbalizer] | None
+
+
+def load_verbalizer(sources: VerbalizerSources) -> Verbalizer:
     """Make a verbalizer, which spells out figures, signs and abbreviations, from one source or several.
 
     A source is `en`, `nl`, `none`, a file with a table of written and spoken forms, or a transducer over bytes, as a
@@ -86,24 +139,35 @@ def load_verbalizer(sources: VerbalizerSource | Verbalizer | Sequence[Verbalizer
     if isinstance(sources, Verbalizer):
         return sources
     loaded: list[str | Rule] = []
-    for source in [sources] if isinstance(sources, str | os.PathLike | pynini.Fst) else sources:
+    if isinstance(sources, str) or not isinstance(sources, Sequence):
+        sources = [NONE if sources is None else sources]
+    for source in sources:
         if isinstance(source, Verbalizer):
             loaded += source.sources
         elif isinstance(source, pynini.Fst):
             loaded.append(transducer_rule(source))
-        elif source in _LANGUAGES:
+        elif not isinstance(source, str | os.PathLike):
+            raise InputError(f"cannot verbalize with {source!r:.60}", _SOURCES)
+        elif source in LANGUAGES:
             loaded.append(str(source))
         elif source != NONE:
             if not os.path.exists(source):
-                remedy = f"Give {', '.join(_LANGUAGES)}, {NONE}, or a file of written and spoken forms."
-                raise InputError("there is no such file or language to verbalize with", remedy, source)
+                raise InputError("there is no such file or language to verbalize with", _SOURCES, source)
             loaded.append(read_rule(source))
     return Verbalizer(list(dict.fromkeys(loaded)))
 
 
+def _names(rule: Rule) -> tuple[str, str]:
+    return rule.name, rule.name.rpartition("/")[2]
+
+
+def _plain_words(text: str) -> list[str]:
+    return re.findall(r"\w+(?:['’-]\w+)*", text.lower())
+
+
 @cache
 def _built_in(language: str) -> tuple[Rule, ...]:
-    return _LANGUAGES[language]().rules
+    return LANGUAGES[language]().rules
 
 
 def _best(paths: pynini.Fst, name: str, written: str) -> list[Reading]:

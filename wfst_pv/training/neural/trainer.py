@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -14,12 +15,13 @@ from wfst_pv.audio.utterance import Utterance
 from wfst_pv.errors import InputError, collecting_warnings
 from wfst_pv.graph.compiler import compile_graph
 from wfst_pv.graph.transcripts import Transcripts, prepare_transcripts
-from wfst_pv.graph.vocabulary import rules_for
+from wfst_pv.graph.vocabulary import is_pronounceable, rules_for
 from wfst_pv.language.building import build_lm
 from wfst_pv.parallel.workers import Jobs
 from wfst_pv.phonology.lexicon import Lexicon, LexiconFile
 from wfst_pv.phonology.rules.reading import Rules
 from wfst_pv.settings import CompileSettings, ModelDefaults, TrainSettings
+from wfst_pv.text.verbalization.verbalizer import Verbalizer
 from wfst_pv.training.neural.epochs import HeadTrainer
 from wfst_pv.training.outcome import Trained, nothing_left
 from wfst_pv.training.tuning import tune
@@ -38,13 +40,16 @@ def train_head(
     work: Path,
     jobs: Jobs,
     log: Callable[[str], None],
+    verbalizer: Verbalizer | None = None,
 ) -> Trained:
     """The HMM set of `start` with a head on `encoder`. The other arguments are those of `train`."""
     if start.frame_rate != FRAME_RATE:
         cause = f"the model {start.name} has {start.frame_rate:g} frames a second, but a head gives {FRAME_RATE}"
         raise InputError(cause, "Leave out --from, to build a tree from the speech.")
     rule_set = rules_for(start.hmm_set, rules)
-    texts = prepare_transcripts(lexicon, rule_set, utterances, settings.oov, settings.max_variants)
+    texts = prepare_transcripts(
+        lexicon, rule_set, utterances, settings.oov, settings.max_variants, verbalizer=verbalizer
+    )
     usable = [utterance for utterance in utterances if utterance.id in texts.words]
     if not any(texts.words.values()):
         raise nothing_left(texts.problems | dict.fromkeys(texts.words, "its transcript has no words"))
@@ -64,7 +69,9 @@ def train_head(
     )
     model = replace(model, lexicon_file=LexiconFile.of(texts.lexicon))
     if held_out:
-        defaults = _tuned(model, texts, [utterance for utterance in usable if utterance.id in held_out], jobs)
+        defaults = _tuned(
+            model, texts, [utterance for utterance in usable if utterance.id in held_out], jobs, verbalizer
+        )
         model = replace(model, acoustics=replace(acoustics, defaults=defaults))
         chosen = f"LM scale {defaults.lm_scale:g}, word penalty {defaults.word_penalty:g}"
         log(f"{chosen}, chosen on {len(held_out):,} held-out utterances")
@@ -89,11 +96,17 @@ def _held_out(utterances: Sequence[Utterance], words: Mapping[str, Sequence[str]
     return set()
 
 
-def _tuned(model: Model, texts: Transcripts, held_out: Sequence[Utterance], jobs: Jobs) -> ModelDefaults:
+def _tuned(
+    model: Model, texts: Transcripts, held_out: Sequence[Utterance], jobs: Jobs, verbalizer: Verbalizer | None
+) -> ModelDefaults:
     """Weights for a bigram of the training transcripts, which knows the held-out words but not their sentences."""
     names = {utterance.id for utterance in held_out}
-    sentences = [" ".join(words) for name, words in texts.words.items() if name not in names]
-    unseen = sorted({word for name in names for word in texts.words[name]})
+    said = {name: texts.usually_said(name) for name in texts.words}
+    sentences = [" ".join(words) for name, words in said.items() if name not in names]
+    unseen = sorted({word for name in names for word in said[name]})
+    if verbalizer:
+        knows = partial(is_pronounceable, texts.lexicon)
+        held_out = [replace(one, text=verbalizer.spell_out(one.text or "", knows)) for one in held_out]
     with collecting_warnings():  # about a bigram that the user never sees
         graph = compile_graph(lm=build_lm([*sentences, *unseen]), model=model, settings=CompileSettings(other_words=0))
     best = tune(graph, held_out, jobs=jobs)
