@@ -45,12 +45,14 @@ nav:
   - first-steps.md
   - Guides:
       - guides/neural-models.md
+      - guides/ctc.md
       - guides/voice-commands.md
       - guides/live-grammars.md
       - guides/streaming.md
       - guides/lattices.md
       - guides/alignment.md
       - guides/timed-text.md
+      - guides/written-text.md
       - guides/scoring.md
       - guides/inspecting.md
       - guides/training.md

@@ -1,4 +1,5 @@
 from .acoustic.acoustics import Acoustics as Acoustics
+from .acoustic.ctc.model import ctc_model as ctc_model
 from .acoustic.load import load_model as load_model
 from .acoustic.model import Model as Model
 from .acoustic.model import monophone_model as monophone_model
@@ -59,6 +60,8 @@ from .settings import SyllableSettings as SyllableSettings
 from .settings import TrainSettings as TrainSettings
 from .storage.files import text_encoding as text_encoding
 from .storage.ownership import overwriting as overwriting
+from .text.verbalization.verbalizer import Verbalizer as Verbalizer
+from .text.verbalization.verbalizer import load_verbalizer as load_verbalizer
 from .training.trainer import train as train
 from .training.tuning import tune as tune
 from .variation.counts import count_variants as count_variants

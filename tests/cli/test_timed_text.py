@@ -200,3 +200,14 @@ def test_rules_are_counted_for_the_speaker_of_each_word(cli, record, cues):
     utterances = wfst_pv.read_timed_text(wfst_pv.read_corpus(["talk.wav"]))
     found = [(one.speaker, " ".join(token.word for token in one.tokens)) for one in wfst_pv.align_timed(utterances)]
     assert found == [("ann", cues[0][2]), ("bob", cues[1][2])]
+
+
+def test_a_ctc_model_takes_scores_in_place_of_audio(cli):
+    tokens, frames = ["<pad>", "|", *"abcdefgh"], "." * 100 + "bad|cafe" + "." * 300 + "faded|hedge" + "." * 50
+    Path("tokens.txt").write_text("\n".join(tokens))
+    best = [".|abcdefgh".index(frame) for frame in frames for _ in range(2)]
+    np.save("talk.npy", np.log(np.eye(len(tokens), dtype=np.float32)[best] * 0.999 + 1e-4))
+    write_srt("talk.srt", [(9, 10, "Bad cafe."), (21, 22, "Faded hedge!")])
+    utterances = wfst_pv.read_timed_text(wfst_pv.read_corpus(["."], scores=True))
+    (found,) = wfst_pv.align_timed(utterances, wfst_pv.ctc_model("tokens.txt", frame_rate=50), jobs=1)
+    assert [word.start for word in found.words] == pytest.approx([4, 4.16, 16.32, 16.56], abs=0.03)

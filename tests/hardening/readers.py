@@ -2,7 +2,8 @@
 
 from pathlib import Path
 
-from wfst_pv import score, syllabify, variants
+from wfst_pv import ctc_model, load_verbalizer, score, syllabify, variants
+from wfst_pv.acoustic.wav2vec2.checkpoint import Checkpoint
 from wfst_pv.audio.timed.tiers import read_tiers
 from wfst_pv.graph.slot_files import with_slot_files
 from wfst_pv.hmm.topology import load_topologies
@@ -45,7 +46,14 @@ def timed_text(path):
     return [(tier.name, [(cue.text, cue.start, cue.end) for cue in tier.cues]) for tier in read_tiers(path)]
 
 
+def tokens(path):
+    model = ctc_model(path)
+    return model.hmm_set.ctc.to_json(), model.lexicon and model.lexicon.lookup("café")
+
+
 READERS = {
+    "tokens.txt": tokens,
+    "vocab.json": tokens,
     "words.dict": lambda path: read_lexicon(path).entries,
     "calls.gram": grammar,
     "phrases.txt": grammar,
@@ -56,6 +64,8 @@ READERS = {
     "multi-words.rules": multi_words_in,
     "phones.toml": lambda path: (load_phone_set(path).to_json() | {"name": ""}, syllabify(LEXICON, path)),
     "topology.toml": lambda path: [(t.transitions.tolist(), t.pdf_classes) for t in load_topologies(path)],
+    "config.json": lambda path: (layout := Checkpoint(str(path.parent)).layout, layout.shapes()),
+    "spoken.tsv": lambda path: load_verbalizer(path).spans("Go to Café 51 ASAP, for C# and #1."),
     "said.txt": hypotheses,
     "said.trn": hypotheses,
     "said.ctm": hypotheses,

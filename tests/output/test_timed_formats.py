@@ -76,6 +76,11 @@ def test_cues_without_words_never_start_before_the_recording():
     assert times == sorted(times) and times[0] == 0 and times[3:5] == [6, 6]
 
 
+def test_a_stray_word_does_not_stretch_its_cue():
+    assert "01,000 --> 00:00:02,500" in retimed("a.srt", "00:00:00,000 --> 00:00:02,000\nFish chips? Thanks", "srt")
+    assert "01,000 --> 00:00:06,250" in retimed("a.srt", "00:00:00,000 --> 00:00:05,000\nFish chips? Thanks", "srt")
+
+
 def test_plain_text_gets_a_cue_for_each_sentence_as_it_is_written():
     utterance = Utterance("a", "a.wav", text="Fish  chips? [door] Yes.", start=60)
     write_alignments([aligned(utterance, TIMES)], "out", "srt", utterances=[utterance])

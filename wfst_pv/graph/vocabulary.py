@@ -11,6 +11,7 @@ from functools import cached_property, partial
 from wfst_pv.acoustic.model import Model
 from wfst_pv.errors import InputError, some, warn
 from wfst_pv.hmm.hmm_set import HmmSet
+from wfst_pv.hmm.speller import in_token_names
 from wfst_pv.phonology.compounds import entries_for, with_compounds
 from wfst_pv.phonology.lexicon import Lexicon, LexiconSource, as_lexicon
 from wfst_pv.phonology.multiwords import with_multi_words
@@ -23,6 +24,7 @@ from wfst_pv.phonology.symbols import APART, WORD_MARKS, match_phones, renamed
 from wfst_pv.phonology.variant import Variant
 from wfst_pv.settings import MAX_VARIANTS
 from wfst_pv.text.orthography import plain_text
+from wfst_pv.text.verbalization.verbalizer import Verbalizer
 
 _COMMA = "%2C"  # in the name of a phone
 _ONE_VARIANT = re.compile(r"(.+)\((.+)\)")
@@ -78,6 +80,8 @@ def lexicon_for(model: Model, lexicon: LexiconSource | Sequence[LexiconSource] |
     known = model.lexicon if lexicon is None else as_lexicon(lexicon)
     if known is None:
         raise InputError(f"the model {model.name} has no lexicon of its own", "Give one with --lexicon.")
+    if lexicon is not None and model.hmm_set.ctc:
+        return in_token_names(known, model.hmm_set.ctc)
     if lexicon is not None and model.hmm_set.tree.asks_syllables and model.hmm_set.phone_set and model.lexicon:
         trained, given = (model.hmm_set.phone_set.marks_stress(each.symbols()) for each in (model.lexicon, known))
         if trained != given:
@@ -89,6 +93,13 @@ def lexicon_for(model: Model, lexicon: LexiconSource | Sequence[LexiconSource] |
 def lexicon_name(lexicon: Lexicon) -> str:
     """What a message calls a lexicon: `the lexicon`, and then its file if it has one."""
     return lexicon.source if lexicon.source.startswith("the lexicon") else f"the lexicon {lexicon.source}"
+
+
+def figures_hint(unknown: Iterable[str], verbalizer: Verbalizer | None) -> str:
+    """The start of the remedy for unknown words, if any has a figure and nothing was asked to spell those out."""
+    if verbalizer or not any(character.isdecimal() for word in unknown for character in word):
+        return ""
+    return "Spell numbers out, or let --verbalize en (or nl) do so. "
 
 
 def rules_for(hmm_set: HmmSet, rules: Rules | None, phones: PhoneSet | None = None) -> RuleSet | None:
@@ -126,6 +137,11 @@ def plain_words(names: Iterable[str], lexicon: Lexicon) -> Iterable[str]:
         parts = word.split(APART)
         for part in parts if all(parts) and not lexicon.lookup(word) else [word]:
             yield from entries_for(part, lexicon) or [part]
+
+
+def is_pronounceable(lexicon: Lexicon, word: str) -> bool:
+    """Whether the lexicon has a word of G, or all the parts that it is made of."""
+    return all(map(lexicon.lookup, plain_words([word], lexicon)))
 
 
 def printed_form(word: str, lexicon: Lexicon) -> str:

@@ -1,11 +1,12 @@
 """Alignments as subtitles in the transcript's own wording: subtitles timed anew, or cues made from any other text."""
 
 import html
+import math
 import re
 from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import groupby
+from itertools import groupby, pairwise
 from pathlib import Path
 from typing import NamedTuple
 
@@ -24,7 +25,10 @@ from wfst_pv.search.result import AlignedWord, Alignment
 from wfst_pv.search.words import Word
 from wfst_pv.storage.ownership import OutputFolder
 
-_BRIEFEST = 0.5  # seconds, to which a cue without words may be cut
+# In seconds
+_BRIEFEST = 0.5  # for a cue to be read
+_STRAY = 2.0  # the least pause that can part a word from its cue
+
 _SHARED_TAG = re.compile(r"<(/?[ibu])(?:[.\s][^<>]*)?>", re.IGNORECASE)  # which SRT and WebVTT both have
 _SENTENCE_END = re.compile(r"(?<!\b[A-Z])(?<!\b(?:Mr|Ms|Dr|St))(?<!\bMrs)[.?!…][\"'”’)]*$")
 
@@ -80,12 +84,12 @@ def _retimed(file: SubtitleFile, aligned: Aligned, kind: str) -> Iterator[Subtit
     """The blocks of a file in the format `kind`. A cue lasts from its first word to its last."""
     said = _words_by_block(aligned, file)
     cues = {at: block for at, block in enumerate(file.blocks) if isinstance(block, Subtitle)}
-    times = {at: (min(w.start for w in words), max(w.end for w in words)) for at, words in said.items()}
+    times = {at: _span(words, cues[at].end - cues[at].start) for at, words in said.items()}
     times |= _carried_along(cues, times)
     for at, block in enumerate(file.blocks):
         if isinstance(block, Subtitle):
             start, end = times[at]
-            payload = "".join(_payload(block.payload, file.kind, kind, said.get(at, []), end))
+            payload = "".join(_payload(block.payload, file.kind, kind, said.get(at, []), start, end))
             own = block if file.kind == kind else Subtitle(0, 0, "")  # identifiers and settings do not carry over
             yield own._replace(start=start, end=end, payload=payload)
         elif kind == "vtt":
@@ -106,6 +110,18 @@ def _words_by_block(aligned: Aligned, file: SubtitleFile) -> dict[int, list[_Sai
                 word = alignment.words[at]
                 said[block].append(_Said(before + _length(cue.text[: offsets[at] - cue.offset]), word.start, word.end))
     return {block: sorted(words) for block, words in said.items()}
+
+
+def _span(words: Sequence[_Said], length: float) -> tuple[float, float]:
+    """From a cue's first word to its last, without any that lie further from the others than the cue was long.
+
+    Those were mistaken for a word of other speech.
+    """
+    gap = max(length, _STRAY) if length >= _BRIEFEST else math.inf
+    ordered = sorted(words, key=lambda word: word.start)
+    cuts = [at for at, (before, after) in enumerate(pairwise(ordered), 1) if after.start - before.end > gap]
+    most = max((ordered[first:end] for first, end in pairwise([0, *cuts, len(ordered)])), key=len)
+    return most[0].start, max(word.end for word in most)
 
 
 def _length(text: str) -> int:
@@ -146,9 +162,9 @@ def _carried_along(cues: dict[int, Subtitle], times: dict[int, tuple[float, floa
     return carried
 
 
-def _payload(payload: str, source: str, kind: str, said: Sequence[_Said], end: float) -> Iterator[str]:
+def _payload(payload: str, source: str, kind: str, said: Sequence[_Said], start: float, end: float) -> Iterator[str]:
     """The parts of a payload in the format `kind`. A timestamp within it becomes the start of the next word."""
-    position, last = 0, said[0].start if said else end
+    position, last = 0, start
     for piece in pieces(payload, source):
         position += _length(piece.value) if piece.kind == "text" else 0
         if piece.kind == "timestamp":

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from wfst_pv.audio.channels import ChannelComparison
 from wfst_pv.audio.conversion import check_layout
+from wfst_pv.audio.score_files import is_score_file, read_score_file
 from wfst_pv.audio.utterance import Utterance
 from wfst_pv.errors import collecting_warnings
 from wfst_pv.recognition.timed.run_aligner import RunAligner
@@ -24,8 +25,10 @@ class Layout(NamedTuple):
     channels: range
 
 
-def layout_of(speakers: Sequence[Utterance]) -> Layout:
+def layout_of(speakers: Sequence[Utterance], frame_rate: float) -> Layout:
     """Open the recording that these speakers share. With several speakers and channels, all of it is read."""
+    if is_score_file(path := speakers[0].path):
+        return Layout(len(read_score_file(str(path))) / frame_rate, range(0))
     with collecting_warnings(), speakers[0].open() as audio:  # aligning reports its faults
         check_layout(audio.rate, audio.channels, audio.source)
         if len(speakers) == 1 or audio.channels == 1:

@@ -43,14 +43,14 @@ def align_timed(
     if len(ids := [one.id for one in utterances]) > len(set(ids)):
         repeated = [name for at, name in enumerate(ids) if name in ids[:at]]
         raise InputError(f"utterances share the id {some(repeated)}", "Give each its own.")
-    aligning = partial(align, model=load_model(model), lexicon=lexicon, **options)
-    progress = options.get("progress")
+    model, progress, strict = load_model(model), options.get("progress"), bool(options.get("strict"))
+    aligning = partial(align, model=model, lexicon=lexicon, **options)
     aligner = RunAligner(aligning, lambda name: progress(name, 1.0) if progress else None)
 
     def in_order() -> Iterator[Alignment]:
         """Untimed utterances come last, so that only one call of `align` has workers at a time."""
         ready, turn = dict[str, Alignment](), 0
-        batches = (partial(_align_batch, aligner, own, bool(options.get("strict"))) for own in _batches(utterances))
+        batches = (partial(_align_batch, aligner, own, model.frame_rate, strict) for own in _batches(utterances))
         plain = [one for one in utterances if not one.tier]
         for work in (*batches, *([partial(aligning, plain)] if plain else [])):
             for alignment in work():
@@ -76,11 +76,13 @@ def _batches(utterances: Sequence[Utterance]) -> Iterator[list[list[Utterance]]]
     yield from filter(None, [batch])
 
 
-def _align_batch(aligner: RunAligner, batch: Sequence[list[Utterance]], strict: bool) -> Iterator[Alignment]:
+def _align_batch(
+    aligner: RunAligner, batch: Sequence[list[Utterance]], frame_rate: float, strict: bool
+) -> Iterator[Alignment]:
     readable: list[tuple[list[Utterance], Layout]] = []
     for speakers in batch:
         try:
-            readable.append((speakers, layout_of(speakers)))
+            readable.append((speakers, layout_of(speakers, frame_rate)))
         except InputError as error:
             yield from (Alignment(one.id, (), 0.0, error=str(error)) for one in speakers)
     cues = {one.id: SoughtCue.all_of(one) for speakers, _ in readable for one in speakers}
