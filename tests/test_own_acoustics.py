@@ -161,6 +161,7 @@ def test_a_stored_graph_asks_for_its_acoustics(graph, tmp_path):
     [
         ({"frame_rate": 100}, "45 frames came for 0.90 s of audio, but frame_rate is 100"),
         ({"frame_rate": None}, "frame_rate is None"),
+        ({"boundary_lag": 8}, "boundary_lag is 8"),
         ({"num_pdfs": 6}, "6 pdfs, which 4 phones cannot share"),
         ({"num_pdfs": 8}, r"Tones.scores: the scores have shape \(45, 4\)"),
         ({"scores": lambda samples: np.full((45, 4), np.nan)}, "Tones.scores: the scores contain NaN"),

@@ -64,6 +64,12 @@ class Acoustics(ABC):
     """The seconds of new audio for which a stream calls `scores` each time."""
     stream_context: float = 0.0
     """The seconds of audio that a stream adds on each side of a step. It drops their scores, and waits that long."""
+    boundary_lag: float | None = None
+    """The seconds by which a change of sound comes after the start of the first frame that shows it.
+
+    If it is set, even to 0, alignment refines its boundaries by the signal. None leaves them at the edges of frames, as
+    suits a CTC network, whose frames do not tell how long a sound lasts.
+    """
 
     @abstractmethod
     def scores(self, samples: np.ndarray) -> ArrayLike:
@@ -148,6 +154,8 @@ def check_acoustics(acoustics: object) -> None:
             raise InputError(f"{owner}.{name} is {value!r}", f"Set it to {wanted}.")
     if not (isinstance(acoustics.stream_context, Real) and 0 <= acoustics.stream_context < math.inf):
         raise InputError(f"{owner}.stream_context is {acoustics.stream_context!r}", "Set it to 0 or more seconds.")
+    if (lag := acoustics.boundary_lag) is not None and not (isinstance(lag, Real) and -1 < float(lag) < 1):
+        raise InputError(f"{owner}.boundary_lag is {lag!r}", "Set it to None, or to seconds between -1 and 1.")
     if not isinstance(acoustics.defaults, ModelDefaults):
         raise InputError(f"{owner}.defaults is {acoustics.defaults!r}", "Set it to a wfst_pv.ModelDefaults.")
 

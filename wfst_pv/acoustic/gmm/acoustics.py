@@ -66,6 +66,11 @@ class GaussianAcoustics(Acoustics):
     def num_pdfs(self) -> int:  # type: ignore[override]
         return self.mixtures.num_pdfs
 
+    @cached_property
+    def boundary_lag(self) -> float:  # type: ignore[override]
+        """A window starts with its frame and is longer, so its centre is this much later than the frame's."""
+        return (self.front_end.window_length - 1 / self.frame_rate) / 2
+
     @property
     def highest_frequency(self) -> float:
         return self.front_end.highest_frequency

@@ -58,6 +58,9 @@ class NeuralAcoustics(Acoustics):
     language: str = ""  # Whisper's code for it, if it is known
 
     sample_rate, frame_rate = log_mel.SAMPLE_RATE, log_mel.FRAME_RATE
+    # A head keeps the timing of the alignments that it learned, whatever its own windows. Those go back to Gaussian
+    # mixtures, whose windows of about 25 ms start with their frames of 10 ms.
+    boundary_lag = (0.025 - 0.01) / 2
     __getstate__ = state_without_caches
 
     def __post_init__(self) -> None:

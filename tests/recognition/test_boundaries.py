@@ -1,0 +1,138 @@
+"""Refined boundaries, against signals whose boundaries are known, and against TIMIT's transcribers."""
+
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+import pytest
+import soundfile
+
+import wfst_pv
+from wfst_pv.acoustic.gmm.front_end import FrontEnd
+from wfst_pv.recognition.boundaries import refine_boundaries
+from wfst_pv.search.result import AlignedWord, Phone
+
+RATE = 16000
+EN_US_FEATURES = {"num_cepstra": 13, "derivatives": "differences"}
+
+
+class Unheard(wfst_pv.Acoustics):
+    frame_rate, num_pdfs = 100, 1
+
+    def __init__(self, lag, rate):
+        self.boundary_lag, self.sample_rate = lag, rate
+
+    def scores(self, samples):
+        raise AssertionError("refinement needs no scores")
+
+
+def model_with(lag=0.0, rate=RATE):
+    return wfst_pv.monophone_model(Unheard(lag, rate), ["SIL"])
+
+
+def word(*times):
+    return AlignedWord("word", times[0], times[-1], tuple(Phone("A", *span) for span in pairwise(times)))
+
+
+def times_of(words):
+    return np.array([(phone.start, phone.end) for one in words for phone in one.phones]).ravel()
+
+
+def tones(times, pitches, levels=None, rate=RATE):
+    """A second of faint hiss, with a tone between each two times."""
+    clock = np.arange(rate) / rate
+    samples = np.random.default_rng(0).normal(0, 1e-4, rate)
+    for (start, end), pitch, level in zip(pairwise(times), pitches, levels or [0.3] * len(pitches), strict=True):
+        samples += level * np.sin(2 * np.pi * pitch * clock) * ((start <= clock) & (clock < end))
+    return samples.astype(np.float32)
+
+
+@pytest.mark.parametrize("rate", [8000, 16000, 22050, 44100])
+def test_boundaries_move_to_where_the_sound_changes(rate):
+    rng, errors = np.random.default_rng(rate), []
+    for _ in range(10):
+        true = 0.2 + np.cumsum(rng.uniform(0.09, 0.15, 5))
+        given = word(*(true + rng.choice([-0.015, 0.015], 5)).round(2))
+        found = refine_boundaries([given], tones(true, (400, 2500, 900, 3200), rate=rate), model_with(rate=rate))
+        errors.append(times_of(found) - times_of([word(*true)]))
+    assert np.abs(errors).mean() < 0.003 and np.abs(errors).max() < 0.008
+
+
+def test_breath_is_cut_from_a_word_but_a_faint_phone_is_not():
+    samples = tones((0.1, 0.2, 0.35, 0.5, 0.62, 0.8), (1500, 400, 900, 5000, 1500), (0.003, 0.3, 0.3, 0.005, 0.0003))
+    [found] = refine_boundaries([word(0.1, 0.35, 0.5, 0.75)], samples, model_with())
+    assert (found.start, found.end) == pytest.approx((0.2, 0.62), abs=0.006)
+
+
+@pytest.mark.parametrize("lag", [0.008, -0.005])
+def test_in_a_steady_sound_only_the_lag_moves_a_boundary(lag):
+    [found] = refine_boundaries([word(0, 0.3, 0.6, 1)], np.zeros(RATE, np.float32), model_with(lag))
+    assert times_of([found]) == pytest.approx(times_of([word(0, 0.3 + lag, 0.6 + lag, 1)]))
+
+
+@pytest.mark.parametrize("front_end", [FrontEnd(), FrontEnd.telephone(), FrontEnd(frame_rate=50, window_length=0.05)])
+def test_the_lag_of_a_front_end_is_how_early_its_frames_hear_a_click(front_end):
+    acoustics = replace(wfst_pv.load_model().acoustics, front_end=replace(front_end, **EN_US_FEATURES))
+    rate, early = front_end.sample_rate, []
+    for click in range(rate // 2, rate // 2 + rate // 50, 7):
+        loudest = front_end.energies(np.eye(1, rate, click, np.float32)[0]).sum(axis=1).argmax()
+        early.append(click / rate - (loudest + 0.5) / front_end.frame_rate)
+    assert acoustics.boundary_lag == pytest.approx(np.mean(early), abs=0.0005)
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_any_words_keep_their_order_their_pauses_and_the_bounds(seed):
+    rng = np.random.default_rng(seed)
+    rate, start = int(rng.choice([100, 8000, 11025])), rng.choice([0, 3600.37])
+    grid = start + np.cumsum([rng.integers(3), *rng.geometric(0.3, 40)]) * rng.choice([0.0005, 0.01, 0.02])
+    length = int(np.ceil((grid[-1] - start + rng.choice([0, 0.004, 0.5])) * rate))
+    samples = (rng.normal(size=length) * np.repeat(rng.choice([0, 1e-3, 1], length), 50)[:length]).astype(np.float32)
+    cuts = [0, *sorted(rng.choice(range(1, 40), 12, replace=False)), 40]
+    words = [word(*grid[first : last + 1]) for first, last in pairwise(cuts) if rng.random() < 0.7]
+    found = refine_boundaries(words, samples, model_with(rng.choice([-0.005, 0, 0.008, 0.1]), rate), start)
+    assert np.array_equal(np.sign(np.diff(times_of(found))), np.sign(np.diff(times_of(words))))
+    assert start <= found[0].start and found[-1].end <= start + length / rate + 1e-6
+    assert all((one.start, one.end) == (one.phones[0].start, one.phones[-1].end) for one in found)
+
+
+def test_silence_gain_and_the_start_of_the_stretch_only_shift_the_times():
+    samples, given = tones((0.213, 0.337, 0.481), (400, 2500)), np.array([0.15, 0.33, 0.55])
+    expected = times_of(refine_boundaries([word(*given)], samples, model_with()))
+    hiss = np.random.default_rng(0).normal(0, 0.05, 2 * RATE).astype(np.float32)
+    for other, start in ((np.pad(samples, 2 * RATE), 0), (np.hstack([hiss, samples, hiss]), 0), (samples / 100, 2)):
+        found = refine_boundaries([word(*given + 2)], other, model_with(), start)
+        assert times_of(found) == pytest.approx(expected + 2, abs=0.0011)
+
+
+def test_a_token_that_was_spelt_out_moves_with_its_words():
+    samples, parts = tones((0.2, 0.3, 0.4, 0.6, 0.8), (400, 2500, 0, 900)), (word(0.15, 0.29, 0.45), word(0.55, 0.85))
+    token = AlignedWord("21", 0.15, 0.85, parts[0].phones + parts[1].phones, written="21,", offset=4, spoken=parts)
+    [found], alone = (refine_boundaries(words, samples, model_with()) for words in ([token], parts))
+    assert times_of(alone) == pytest.approx([0.2, 0.3, 0.3, 0.4, 0.6, 0.8], abs=0.006)
+    phones = alone[0].phones + alone[1].phones
+    assert found == replace(token, start=alone[0].start, end=alone[1].end, phones=phones, spoken=alone)
+
+
+def test_nothing_changes_without_a_lag_or_without_samples():
+    spikes = (AlignedWord("at", 0.2, 0.42, (Phone("A", 0.2, 0.22), Phone("T", 0.4, 0.42))),)
+    samples = tones((0.213, 0.5), (400,))
+    assert refine_boundaries(spikes, samples, model_with()) != spikes
+    for lag, audio in ((None, samples), (0.008, None), (0.008, samples[:0])):
+        assert refine_boundaries(spikes, audio, model_with(lag)) == spikes
+    assert refine_boundaries([], samples, model_with()) == ()
+
+
+@pytest.mark.parametrize("noise", [0, 0.1])
+def test_alignments_come_nearer_to_the_times_of_timit(noise, corpora, tmp_path):
+    utterances, true, rng = [], [], np.random.default_rng(0)
+    for number, path in enumerate(sorted(corpora.glob("timit/dr[1-4]*/sx*.flac"))):
+        rows, samples = np.loadtxt(path.with_suffix(".wrd"), str), soundfile.read(path)[0]
+        soundfile.write(copy := tmp_path / f"{number}.wav", rng.normal(samples, noise * samples.std()), RATE, "FLOAT")
+        utterances.append(wfst_pv.Utterance(f"{number}", copy, text=" ".join(rows[:, 2])))
+        true += list(rows[:, :2].astype(int) / RATE)
+
+    def error(refine):
+        alignments = wfst_pv.align(utterances, refine=refine, jobs=1)
+        return np.abs(np.array([(w.start, w.end) for one in alignments for w in one.words]) - true).mean()
+
+    assert error(True) < min(0.9 * error(False), 0.02)
