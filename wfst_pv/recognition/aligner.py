@@ -22,6 +22,7 @@ from wfst_pv.phonology.multiwords import without
 from wfst_pv.phonology.rules.reading import Rules
 from wfst_pv.phonology.symbols import SYLLABLE_MARKS, WORD_MARKS, renamed
 from wfst_pv.phonology.variant import Variant, shared_rules
+from wfst_pv.recognition.boundaries import refine_boundaries
 from wfst_pv.recognition.utterance_scorer import FirstPass, ScoredUtterance, UtteranceScorer
 from wfst_pv.search.forced_alignment import FrameAlignment, Segments, TranscriptAligner, misfit_message
 from wfst_pv.search.result import AlignedWord, Alignment, Phone, Token
@@ -38,6 +39,7 @@ def align(
     oov: Oov = "skip",
     max_variants: int = MAX_VARIANTS,
     max_misfit: float | None = None,
+    refine: bool = True,
     jobs: Jobs = None,
 ) -> Iterator[Alignment]:
     """An alignment for each utterance, in order. One that fails has no words, and says why in `error`.
@@ -61,6 +63,7 @@ def align(
         plain.phone_names(model.phones),
     )
     fillers = aligner.cascade.pronunciations.fillers
+    by_id = {utterance.id: utterance for utterance in utterances}
     speakers = {utterance.id: utterance.speaker for utterance in utterances}
 
     def aligned(scored: ScoredUtterance, scores: Scores) -> FrameAlignment:
@@ -89,6 +92,9 @@ def align(
             tokens = _with_paths(
                 tokens, words, [aligner.variants[n - 1] for n in segments.labels if n > fillers], hmm_set
             )
+        if refine:
+            acoustics = model.acoustics
+            words = refine_boundaries(words, by_id[scored.id].read(acoustics.sample_rate, 0), model)
         return Alignment(
             scored.id, words, scored.duration, misfit, tokens=tokens, cost=cost, speaker=speakers[scored.id]
         )
