@@ -64,6 +64,21 @@ def test_breath_is_cut_from_a_word_but_a_faint_phone_is_not():
     assert (found.start, found.end) == pytest.approx((0.2, 0.62), abs=0.006)
 
 
+def test_the_start_of_a_stop_is_its_closure_and_not_its_release():
+    samples = tones((0.2, 0.4, 0.44, 0.6), (400, 0, 3000))
+    given = AlignedWord("at", 0.2, 0.6, (Phone("AE", 0.2, 0.42), Phone("T", 0.42, 0.6)))
+    [found] = refine_boundaries([given], samples, wfst_pv.load_model())
+    assert found.phones[1].start == pytest.approx(0.4, abs=0.012)
+    [unknown] = refine_boundaries([given], samples, model_with(0.008))
+    assert unknown.phones[1].start > 0.42
+
+
+def test_a_word_that_reaches_the_edges_of_the_recording_loses_only_what_is_silent():
+    [padded] = refine_boundaries([word(0, 0.5, 1)], tones((0.2, 0.5, 0.8), (400, 2500)), model_with(0.008))
+    [cut] = refine_boundaries([word(0, 0.5, 1)], tones((0, 0.5, 1), (400, 2500)), model_with(0.008))
+    assert (padded.start, padded.end) == pytest.approx((0.2, 0.8), abs=0.006) and (cut.start, cut.end) == (0, 1)
+
+
 @pytest.mark.parametrize("lag", [0.008, -0.005])
 def test_in_a_steady_sound_only_the_lag_moves_a_boundary(lag):
     [found] = refine_boundaries([word(0, 0.3, 0.6, 1)], np.zeros(RATE, np.float32), model_with(lag))
