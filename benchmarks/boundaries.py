@@ -13,7 +13,7 @@ import numpy as np
 from measuring import machine, pin_to_one_core
 
 import wfst_pv
-from wfst_pv.recognition.boundaries import refine_boundaries
+from wfst_pv.recognition.boundaries import refine_boundaries, spectrogram_of
 from wfst_pv.scoring.alignment import align
 from wfst_pv.scoring.error_rate import bootstrap
 from wfst_pv.search.result import AlignedWord
@@ -107,7 +107,7 @@ def main() -> None:
         plain = [one.words for one in wfst_pv.align(utterances, model, oov="guess", refine=False, jobs=1)]
         aligned = time.process_time()
         for words, samples in zip(plain, audio, strict=True):
-            refine_boundaries(words, samples, model)
+            refine_boundaries(words, spectrogram_of(samples, model.acoustics), model)
         notes.append(f"{name}: refining adds {(time.process_time() - aligned) / (aligned - began):.1%} to the time")
         before, after = ([errors(u.path, w) for u, w in zip(utterances, own, strict=True)] for own in (plain, refined))
         for level, table in rows.items():

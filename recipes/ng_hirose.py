@@ -80,7 +80,9 @@ class Study:
         """Each word takes the one of CMUdict's pronunciations that fits best."""
         lexicon = self.experiment.corpora / "lexicons/cmudict.dict.gz"
         return self.timed(
-            f"references/{part}", speech, lambda: wfst_pv.align(speech, self.model, lexicon, oov="guess", strict=True)
+            f"references/{part}",
+            speech,
+            lambda: wfst_pv.align(speech, self.model, lexicon, oov="guess", strict=True, refine=False),
         )
 
     def timed(self, name: str, speech: Sequence[Utterance], find: Callable) -> list[tuple[str, list[Phone]]]:

@@ -91,7 +91,8 @@ def reference_alignments(
     if not transcribed:
         return []
     with err.status("Compiling"):
-        aligning = wfst_pv.align(transcribed, model, lexicon, oov=oov, jobs=jobs, strict=True)
+        # The recognised phones end with frames, so those that they are compared with must too.
+        aligning = wfst_pv.align(transcribed, model, lexicon, oov=oov, jobs=jobs, strict=True, refine=False)
     alignments = list(track(aligning, len(transcribed), "Aligning"))
     failed = {utterance.id: "no transcript" for utterance in utterances if utterance.text is None}
     failed |= {one.id: one.error or "no words" for one in alignments if not one.words}

@@ -16,8 +16,10 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 from numpy.lib.stride_tricks import sliding_window_view
 
+from wfst_pv.acoustic.acoustics import Acoustics
 from wfst_pv.acoustic.model import Model
 from wfst_pv.phonology.phoneset import PhoneSet, phone_set_for
 from wfst_pv.search.result import AlignedWord
@@ -44,40 +46,63 @@ _CONTRARY = 0.4  # the share of a change that counts if the level falls where so
 _REACH = 0.09  # seconds: a boundary looks this far for a change, but not past the middle of a phone or pause
 
 
-class _Spectrogram(NamedTuple):
-    energies: np.ndarray  # [steps, bands], all positive
-    times: np.ndarray  # [steps] the centre of each window
-    step: float  # seconds
+class Spectrogram(NamedTuple):
+    """All that refinement needs of a stretch of audio, in a tenth of the memory. Times are in seconds."""
+
+    energies: np.ndarray  # float32 [steps, bands], all positive
+    first: float  # the centre of the first window
+    step: float
+    duration: float  # of the stretch
+
+    def part(self, start: float, duration: float) -> "Spectrogram":
+        """That of a part of the stretch, with times from the part's start."""
+        skipped = min(max(int((start - self.first) / self.step), 0), len(self.energies) - 1)
+        energies = self.energies[skipped : skipped + round(duration / self.step) + 2]
+        return Spectrogram(energies, self.first + skipped * self.step - start, self.step, duration)
+
+
+def spectrogram_of(samples: np.ndarray, acoustics: Acoustics) -> Spectrogram | None:
+    """That of mono samples at the rate of the acoustics, or None if these have no `boundary_lag` and so need none."""
+    if acoustics.boundary_lag is None:
+        return None
+    rate = acoustics.sample_rate
+    shift, duration = max(round(rate / _STEPS_PER_SECOND), 1), len(samples) / rate
+    samples = np.pad(samples, (0, 2 * shift - len(samples))) if len(samples) < 2 * shift else samples
+    frames, (window, filters) = sliding_window_view(samples, 2 * shift)[::shift], _window_and_filters(2 * shift, rate)
+    energies = np.empty((len(frames), _BANDS), np.float32)
+    for first in range(0, len(frames), _BLOCK):
+        block = frames[first : first + _BLOCK]
+        spectra = scipy.fft.rfft((block - block.mean(axis=1, keepdims=True)) * window)
+        energies[first : first + _BLOCK] = (spectra.real**2 + spectra.imag**2) @ filters + _SILENCE
+    return Spectrogram(energies, shift / rate, shift / rate, duration)
 
 
 def refine_boundaries(
-    words: Sequence[AlignedWord], samples: np.ndarray | None, model: Model, start: float = 0.0
+    words: Sequence[AlignedWord], spectrogram: Spectrogram | None, model: Model
 ) -> tuple[AlignedWord, ...]:
-    """The same words and phones, with finer times. `samples` are mono at the model's rate, and begin at `start`.
+    """The words of a stretch of audio, and their phones, with finer times.
 
-    Order, shared boundaries, pauses and positive durations are kept. No time leaves the samples, and one outside
-    them stays. Nothing changes without samples, or if the acoustics have no `boundary_lag`.
+    Order, shared boundaries, pauses and positive durations are kept. No time leaves the stretch, and one outside it
+    stays. Nothing changes without a spectrogram, or if the acoustics have no `boundary_lag`.
     """
-    lag, rate = model.acoustics.boundary_lag, model.acoustics.sample_rate
-    if lag is None or samples is None or not len(samples):
+    if spectrogram is None or (lag := model.acoustics.boundary_lag) is None:
         return tuple(words)
-    end = start + len(samples) / rate
+    end = spectrogram.duration
     given = np.unique([_key(time) for word in words for time in _times_of(word)])
-    given = given[(_key(start) <= given) & (given <= _key(end))]
+    given = given[(given >= 0) & (given <= _key(end))]
     if not len(given):
         return tuple(words)
-    # The edges of the samples count as pauses, even if these have no length.
-    times, sonority = np.array([start, *given.clip(start, end), end]), np.full(len(given) + 1, _PAUSE)
+    # The edges of the stretch count as pauses, even if these have no length.
+    times, sonority = np.array([0, *given.clip(max=end), end]), np.full(len(given) + 1, _PAUSE)
     phones, known = [phone for word in words for phone in word.phones], _sonority(model.phones, model.hmm_set.phone_set)
     firsts = given.searchsorted([_key(phone.start) for phone in phones], "right")
     for phone, first, last in zip(phones, firsts, given.searchsorted([_key(p.end) for p in phones]), strict=True):
         sonority[first : last + 1] = known.get(phone.phone, np.nan)
 
     def inside(times: np.ndarray) -> np.ndarray:
-        return np.asarray(np.minimum(times - start, end - times) > 10**-_DIGITS)
+        return np.asarray(np.minimum(times, end - times) > 10**-_DIGITS)
 
-    spectrogram = _spectrogram(samples, rate, start)
-    times += np.clip(lag, (start - times) / 2, (end - times) / 2) * inside(times)
+    times += np.clip(lag, -times / 2, (end - times) / 2) * inside(times)
     times = _trimmed(times, sonority != _PAUSE, spectrogram)
     times = np.where(inside(times), _drawn_to_changes(times, sonority, spectrogram), times)
     milliseconds = np.where(inside(times), times.round(3), times)
@@ -87,29 +112,30 @@ def refine_boundaries(
     return tuple(_retimed(word, moved) for word in words)
 
 
-def _trimmed(times: np.ndarray, spoken: np.ndarray, spectrogram: _Spectrogram) -> np.ndarray:
+def _trimmed(times: np.ndarray, spoken: np.ndarray, spectrogram: Spectrogram) -> np.ndarray:
     """The boundaries, once each phone beside a pause has lost its faint end. `spoken[i]` is for the time after `i`."""
     times, energy = times.copy(), spectrogram.energies.sum(axis=1)
     energy = np.convolve(np.pad(energy, 1, "edge"), np.ones(3), "valid")  # over the periods of the voice
+    centres = spectrogram.first + spectrogram.step * np.arange(len(energy))
     for at in np.flatnonzero(spoken[:-1] != spoken[1:]) + 1:
         inwards, decibels = (1, _ONSET_RANGE) if spoken[at] else (-1, _DECAY_RANGE)
         outer, inner = times[at], times[at + inwards]
         if (spare := abs(inner - outer) - _SHORTEST) > 0:
-            own = slice(*np.searchsorted(spectrogram.times, sorted((outer, inner - inwards * _SPILL))))
+            own = slice(*centres.searchsorted(sorted((outer, inner - inwards * _SPILL))))
             levels = energy[own][::inwards]
             faint = np.argmax(levels >= levels.max() / 10 ** (decibels / 10)) if len(levels) else 0
             times[at] += inwards * min(faint * spectrogram.step, spare)
     return times
 
 
-def _drawn_to_changes(times: np.ndarray, sonority: np.ndarray, spectrogram: _Spectrogram) -> np.ndarray:
+def _drawn_to_changes(times: np.ndarray, sonority: np.ndarray, spectrogram: Spectrogram) -> np.ndarray:
     """Each boundary but the first and last at the mean of the times around it, weighted by nearness and by change.
 
     `sonority[i]` is that of the time after boundary `i`, or NaN if it is not known.
     """
-    energies, centres, step = spectrogram
+    energies, first, step, _ = spectrogram
     inner, reach = times[1:-1, None], round(_REACH / step)
-    nearest = np.rint((inner - centres[0]) / step).astype(int)
+    nearest = np.rint((inner - first) / step).astype(int)
     steps = nearest + np.arange(-reach - _CHANGE_STEPS, reach + _CHANGE_STEPS + 1)
     around = energies.take(steps, axis=0, mode="clip")  # [boundaries, steps, bands]
     levels = np.log(around + around.max(axis=(1, 2), keepdims=True) / 10 ** (_DYNAMIC_RANGE / 10))
@@ -119,7 +145,7 @@ def _drawn_to_changes(times: np.ndarray, sonority: np.ndarray, spectrogram: _Spe
     rises = np.subtract(sonority[1:] > sonority[:-1], sonority[1:] < sonority[:-1], dtype=int)
     change[rises[:, None] * differences.sum(axis=2) < 0] *= _CONTRARY
 
-    moves = centres[0] + step * steps[:, _CHANGE_STEPS:-_CHANGE_STEPS] - inner
+    moves = first + step * steps[:, _CHANGE_STEPS:-_CHANGE_STEPS] - inner
     room = np.diff(times)[:, None]
     deviation = np.minimum(np.where(moves < 0, room[:-1], room[1:]) / 2, _REACH) / 3
     weights = change**_SHARPNESS * np.exp(-0.5 * (moves / np.maximum(deviation, step / 2)) ** 2)
@@ -156,18 +182,6 @@ def _retimed(word: AlignedWord, moved: Mapping[float, float]) -> AlignedWord:
     phones = tuple(replace(phone, start=new(phone.start), end=new(phone.end)) for phone in word.phones)
     spoken = tuple(_retimed(own, moved) for own in word.spoken)
     return replace(word, start=new(word.start), end=new(word.end), phones=phones, spoken=spoken)
-
-
-def _spectrogram(samples: np.ndarray, rate: int, start: float) -> _Spectrogram:
-    shift = max(round(rate / _STEPS_PER_SECOND), 1)
-    samples = np.pad(samples, (0, 2 * shift - len(samples))) if len(samples) < 2 * shift else samples
-    frames, (window, filters) = sliding_window_view(samples, 2 * shift)[::shift], _window_and_filters(2 * shift, rate)
-    energies = np.empty((len(frames), _BANDS), np.float32)
-    for first in range(0, len(frames), _BLOCK):
-        block = frames[first : first + _BLOCK]
-        spectra = np.fft.rfft((block - block.mean(axis=1, keepdims=True)) * window)
-        energies[first : first + _BLOCK] = (spectra.real**2 + spectra.imag**2) @ filters + _SILENCE
-    return _Spectrogram(energies, start + shift / rate * np.arange(1, len(frames) + 1), shift / rate)
 
 
 @lru_cache(maxsize=8)

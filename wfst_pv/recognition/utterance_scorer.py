@@ -17,6 +17,7 @@ from wfst_pv.audio.utterance import Utterance
 from wfst_pv.errors import InputError, warn
 from wfst_pv.graph.hmm import Visits
 from wfst_pv.parallel.workers import Jobs, map_in_order, workers
+from wfst_pv.recognition.boundaries import Spectrogram, spectrogram_of
 from wfst_pv.search.forced_alignment import Occupancy, Segments
 from wfst_pv.search.result import Result
 
@@ -33,6 +34,7 @@ class ScoredUtterance(NamedTuple):
     duration: float
     source: ScoreSource | None
     error: str = ""
+    spectrogram: Spectrogram | None = None
 
 
 class FirstPass(NamedTuple):
@@ -46,10 +48,13 @@ class FirstPass(NamedTuple):
 
 
 class UtteranceScorer:
-    """Runs a model's acoustics over utterances, once each. If the model `needs_first_pass`, give it one."""
+    """Runs a model's acoustics over utterances, once each. If the model `needs_first_pass`, give it one.
 
-    def __init__(self, model: Model, first_pass: FirstPass | None = None) -> None:
-        self._model, self._first_pass = model, first_pass
+    With `spectrograms`, it also keeps what an aligner needs to refine boundaries.
+    """
+
+    def __init__(self, model: Model, first_pass: FirstPass | None = None, spectrograms: bool = False) -> None:
+        self._model, self._first_pass, self._spectrograms = model, first_pass, spectrograms
 
     def scores(self, scored: ScoredUtterance) -> Scores:
         """The utterance's scores with its pauses. If it has no source, they have no frames."""
@@ -107,7 +112,9 @@ class UtteranceScorer:
 
     def _scored(self, name: str, speaker: str, samples: np.ndarray) -> ScoredUtterance:
         acoustics = self._model.acoustics
-        return ScoredUtterance(name, speaker, len(samples) / acoustics.sample_rate, acoustics.score_source(samples))
+        duration, source = len(samples) / acoustics.sample_rate, acoustics.score_source(samples)
+        spectrogram = spectrogram_of(samples, acoustics) if self._spectrograms else None
+        return ScoredUtterance(name, speaker, duration, source, spectrogram=spectrogram)
 
     def _adapted(self, scored: list[ScoredUtterance], each: Callable[..., Iterable]) -> list[ScoredUtterance]:
         """The utterances, each adapted to its speaker. `each` maps a function over items, as the workers do."""

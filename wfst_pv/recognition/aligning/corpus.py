@@ -40,6 +40,7 @@ def align(
     max_misfit: float | None = None,
     jobs: Jobs = None,
     strict: bool = False,
+    refine: bool = True,
     verbalize: VerbalizerSource | Verbalizer | Sequence[VerbalizerSource | Verbalizer] | None = None,
     progress: Callable[[str, float], None] | None = None,
 ) -> Iterator[Alignment]:
@@ -47,6 +48,7 @@ def align(
 
     Where a transcript differs from its audio, the rest is aligned, and the differences are in `unspoken` and
     `untranscribed`. If `strict`, every word but those of labels and notes gets a time, or the alignment fails.
+    Unless `refine` is off, boundaries move from the edges of frames to where the signal has them.
 
     With `rules`, by default the model's own, this is forced recognition: each word takes the variant that fits best.
     Figures and signs are spelt out by `verbalize`, which is given as to `load_verbalizer`, and is by default the
@@ -84,18 +86,18 @@ def align(
         if scored.source is None or scored.id in problems:
             return Alignment(scored.id, (), scored.duration, error=scored.error or problems[scored.id])
         recording = RecordingAligner(aligner, by_id[scored.id], entries[scored.id], limit, strict)
-        return recording.align_scored(Stretch(0.0, scored.duration, scored.source))
+        return recording.align_scored(Stretch(0.0, scored.duration, scored.source, scored.spectrogram))
 
     def align_long(utterance: Utterance) -> Alignment:
         if utterance.id in problems:
             return Alignment(utterance.id, (), _duration(utterance), error=problems[utterance.id])
         recording = RecordingAligner(aligner, utterance, entries[utterance.id], limit, strict)
-        return recording.align_long(threads, lambda share: report(utterance.id, share) if report else None)
+        return recording.align_long(threads, refine, lambda share: report(utterance.id, share) if report else None)
 
     lengthy = list(map(is_long, utterances))
     threads = 1 if isinstance(jobs, Cluster) else max((jobs or cores()) // max(sum(lengthy), 1), 1)
     report = None if isinstance(jobs, Cluster) else progress
-    scorer = UtteranceScorer(model, FirstPass(aligner.search.cascade.visits, first_pass))
+    scorer = UtteranceScorer(model, FirstPass(aligner.search.cascade.visits, first_pass), spectrograms=refine)
     short = scorer.map(align_short, [one for one, own in zip(utterances, lengthy, strict=True) if not own], jobs)
     long = map_in_order(align_long, compress(utterances, lengthy), jobs)
     return _interleaved(short, long, lengthy) if any(lengthy) else short

@@ -60,7 +60,8 @@ class RecordingAligner:
             return self._failed(whole.duration, NO_SOUND)
         if whole.duration > LONG:
             stretches = cut_scores(scores, whole.duration, model.frame_rate, model.hmm_set.silence_pdfs)
-            return replace(self._align_stretches(self._located(stretches, lambda one: one, 1)), duration=whole.duration)
+            located = self._located(stretches, lambda one: one.with_spectrogram_from(whole), 1)
+            return replace(self._align_stretches(located), duration=whole.duration)
         try:
             found, fit = self.aligner.forced(whole, self.entries)
         except InputError as error:
@@ -79,17 +80,18 @@ class RecordingAligner:
                 tolerant = self._joined([self._tolerant(whole, self.entries)], whole.duration)
         return tolerant if not tolerant.error and (tolerant.unspoken or tolerant.untranscribed) else forced
 
-    def align_long(self, threads: int, report: Callable[[float], None]) -> Alignment:
+    def align_long(self, threads: int, refine: bool, report: Callable[[float], None]) -> Alignment:
         """Align a recording that is read a stretch at a time. `report` is told the share of the work that is done."""
         acoustics = self.aligner.model.acoustics
         visits = self.aligner.search.cascade.visits
-        scorer = UtteranceScorer(self.aligner.model, FirstPass(visits, lambda _, scores: self._locator.path(scores)))
+        first_pass = FirstPass(visits, lambda _, scores: self._locator.path(scores))
+        scorer = UtteranceScorer(self.aligner.model, first_pass, spectrograms=refine)
 
         def scored(part: tuple[float, np.ndarray]) -> Stretch:
             start, samples = part
             own = scorer.score_samples(samples)
             assert own.source
-            return Stretch(start, own.duration, own.source, samples)
+            return Stretch(start, own.duration, own.source, own.spectrogram)
 
         try:
             with self.utterance.open() as audio:

@@ -14,6 +14,7 @@ from wfst_pv.recognition.aligner import spoken_tokens, timed_words, with_syllabl
 from wfst_pv.recognition.aligning.acceptors import Acceptor, Spoken, plain_acceptor, tolerant_acceptor
 from wfst_pv.recognition.aligning.entries import Entry
 from wfst_pv.recognition.aligning.stretches import Stretch
+from wfst_pv.recognition.boundaries import refine_boundaries
 from wfst_pv.search.forced_alignment import FrameAlignment, Segments
 from wfst_pv.search.garbage import GARBAGE, GarbageAligner
 from wfst_pv.search.misfit import PathFit
@@ -86,11 +87,12 @@ class StretchAligner:
         if hmm_set.syllables:
             tokens = with_syllable_paths(tokens, words, [search.variants[label - 1] for label, _ in said], hmm_set)
         heard = (self._speech_in(word, speech) for word in timed if word.word == GARBAGE and speech is not None)
+        words = list(refine_boundaries(words, stretch.spectrogram, self.model))
         return Found(
             tuple(dict.fromkeys(spoken.entry for _, spoken in said)),
             self._as_written([_later(word, stretch.start) for word in words], said, entries),
             tokens,
-            tuple(_later(span, stretch.start) for span in heard if span),
+            tuple(_later(_between(words, span), stretch.start) for span in heard if span),
         )
 
     def _as_written(
@@ -125,6 +127,13 @@ class StretchAligner:
         if not len(frames) or frames[-1] + 1 - frames[0] < _SHORTEST_UNTRANSCRIBED * rate:
             return None
         return Untranscribed(int(frames[0]) / rate, min(int(frames[-1] + 1) / rate, garbage.end))
+
+
+def _between(words: Sequence[AlignedWord], span: Untranscribed) -> Untranscribed:
+    """The span without what the words on each side took of it when their boundaries were refined."""
+    middle = (span.start + span.end) / 2
+    start = max([span.start, *(word.end for word in words if word.end <= middle)])
+    return Untranscribed(start, min([span.end, *(word.start for word in words if word.start >= middle)]))
 
 
 Timed = TypeVar("Timed", AlignedWord, Phone, Untranscribed)

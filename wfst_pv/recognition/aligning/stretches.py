@@ -9,6 +9,7 @@ from wfst_pv.acoustic.acoustics import Acoustics
 from wfst_pv.acoustic.scores import MatrixScores, Scores, ScoreSource
 from wfst_pv.audio.conversion import StreamingConverter
 from wfst_pv.audio.reading import Recording
+from wfst_pv.recognition.boundaries import Spectrogram
 from wfst_pv.storage.mapped import Scratch
 
 # In seconds
@@ -24,12 +25,18 @@ class Stretch(NamedTuple):
     start: float
     duration: float
     source: ScoreSource
-    samples: np.ndarray | None = None  # mono, at the model's rate
+    spectrogram: Spectrogram | None = None  # if boundaries are to be refined
 
     def spilled(self, scratch: Scratch) -> "Stretch":
         """The same, with its large arrays on disk."""
-        samples = None if self.samples is None else scratch.spilled(self.samples)
-        return self._replace(source=self.source.spilled(scratch), samples=samples)
+        spectrogram = self.spectrogram and self.spectrogram._replace(
+            energies=scratch.spilled(self.spectrogram.energies)
+        )
+        return self._replace(source=self.source.spilled(scratch), spectrogram=spectrogram)
+
+    def with_spectrogram_from(self, whole: "Stretch") -> "Stretch":
+        """The same, with its part of the spectrogram of the `whole` utterance."""
+        return self._replace(spectrogram=whole.spectrogram and whole.spectrogram.part(self.start, self.duration))
 
 
 def count_stretches(duration: float) -> int:
