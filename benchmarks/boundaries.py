@@ -102,9 +102,9 @@ def main() -> None:
     audio = [one.read(RATE) for one in utterances]
     for name in options.models:
         model = wfst_pv.load_model(name)
-        refined = [one.words for one in wfst_pv.align(utterances, model, oov="guess", jobs=1)]
+        refined = [one.words for one in wfst_pv.align(utterances, model, oov="guess", strict=True, jobs=1)]
         began = time.process_time()
-        plain = [one.words for one in wfst_pv.align(utterances, model, oov="guess", refine=False, jobs=1)]
+        plain = [one.words for one in wfst_pv.align(utterances, model, oov="guess", strict=True, refine=False, jobs=1)]
         aligned = time.process_time()
         for words, samples in zip(plain, audio, strict=True):
             refine_boundaries(words, spectrogram_of(samples, model.acoustics), model)
