@@ -65,7 +65,7 @@ def _with_tiers(channels: Sequence[Utterance], tiers: Sequence[Tier], file: Path
     """An utterance for each tier. `channels` are the one or more utterances of the recording."""
     if not tiers:
         warn("there is no text to align in this file", "Check that it is the one you meant, and --tier.", file)
-        yield from channels
+        yield from (replace(one, text=None) for one in channels)
         return
     if len(tiers) % len(channels):
         cause = f"{len(channels)} channels cannot have equal shares of the tiers, of which there are {len(tiers)}"

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from wfst_pv.audio.utterance import Utterance
 from wfst_pv.errors import InputError, some
 from wfst_pv.graph.transcripts import _words, prepare_transcripts
-from wfst_pv.graph.vocabulary import Vocabulary, plain_words, vocabulary_for
+from wfst_pv.graph.vocabulary import Vocabulary, is_pronounceable, vocabulary_for
 from wfst_pv.hmm.hmm_set import HmmSet
 from wfst_pv.phonology.lexicon import Lexicon
 from wfst_pv.phonology.multiwords import joiner
@@ -81,12 +81,12 @@ def prepare_entries(
 ) -> CorpusEntries:
     """Split the transcripts into entries, and find up to `most` variants of each word.
 
-    A reading or a note that the lexicon cannot pronounce is left out. Any other unknown word is treated as `oov` says.
+    An unknown word is treated as `oov` says, unless it is in a note or in one reading of several: those are left out.
     """
     texts = {utterance.id: utterance.text for utterance in utterances}
     if repeated := dict.fromkeys(utterance.id for utterance in utterances if utterance.text != texts[utterance.id]):
         raise InputError(f"utterances with different transcripts share the id {some(repeated)}", "Give each its own.")
-    splitter = _Splitter(lexicon, verbalizer, guessing=oov == "guess")
+    splitter = _Splitter(lexicon, verbalizer)
     found = {name: splitter.entries(text) for name, text in texts.items() if text is not None}
     needed = [
         replace(one, text=" ".join(word for entry in found[one.id] for word in entry.readings[0]))
@@ -104,12 +104,12 @@ def prepare_entries(
 
 
 class _Splitter:
-    """Splits texts into entries. If it is `guessing`, words that the lexicon lacks will get a pronunciation."""
+    """Splits texts into entries."""
 
-    def __init__(self, lexicon: Lexicon, verbalizer: Verbalizer, guessing: bool) -> None:
-        self._lexicon, self._verbalizer, self._guessing = lexicon, verbalizer, guessing
+    def __init__(self, lexicon: Lexicon, verbalizer: Verbalizer) -> None:
+        self._lexicon, self._verbalizer = lexicon, verbalizer
         self._words = cache(partial(_words, lexicon=lexicon))
-        self._knows = cache(lambda word: all(map(lexicon.lookup, plain_words([word], lexicon))))
+        self._knows = cache(partial(is_pronounceable, lexicon))
 
     def entries(self, text: str) -> list[Entry]:
         entries: list[Entry] = []
@@ -138,15 +138,14 @@ class _Splitter:
 
     def _spelt_out(self, text: str, span: Span) -> Entry | None:
         """The entry of a span, which may also be said as it is written if the lexicon has that."""
-        readings = [self._words(" ".join(reading)) for reading in span.readings]
-        spelt = tuple(dict.fromkeys(reading for reading in readings if reading and all(map(self._knows, reading))))
+        readings = tuple(dict.fromkeys(filter(None, (self._words(" ".join(reading)) for reading in span.readings))))
+        spelt = span._replace(readings=readings).pronounceable(self._knows) if readings else ()
         words = list(self._literal(text, span.offset, span.offset + len(span.written)))
         literal, name = tuple(word.literal[0] for word in words), " ".join(span.written.split())
         if literal and all(map(self._knows, literal)):
             parts = tuple(word.parts[0] for word in words)
+            spelt = tuple(reading for reading in spelt if all(map(self._knows, reading)))
             return Entry(literal, parts, spelt, literal[0] if len(literal) == 1 else name) if spelt else None
-        if not spelt and self._guessing:
-            spelt = tuple(filter(None, readings))[:1]
         return Entry((), (Written(span.written, span.offset),), spelt, name) if spelt else None
 
     def _literal(self, text: str, start: int, end: int) -> Iterator[Entry]:
