@@ -1,7 +1,7 @@
 """`align_timed`: the passes over the cues of a corpus, and the alignment that each speaker's cues add up to."""
 
 from bisect import bisect_right
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
@@ -40,12 +40,12 @@ def align_timed(
     utterances = as_utterances(utterances)
     if not any(one.tier for one in utterances):
         return align(utterances, model, lexicon, **options)
-    if len(ids := [one.id for one in utterances]) > len(set(ids)):
-        repeated = [name for at, name in enumerate(ids) if name in ids[:at]]
+    ids = [one.id for one in utterances]
+    if repeated := [name for name, count in Counter(ids).items() if count > 1]:
         raise InputError(f"utterances share the id {some(repeated)}", "Give each its own.")
-    model, progress, strict = load_model(model), options.get("progress"), bool(options.get("strict"))
+    model, strict = load_model(model), bool(options.get("strict"))
     aligning = partial(align, model=model, lexicon=lexicon, **options)
-    aligner = RunAligner(aligning, lambda name: progress(name, 1.0) if progress else None)
+    aligner = RunAligner(aligning, options.get("progress"))
 
     def in_order() -> Iterator[Alignment]:
         """Untimed utterances come last, so that only one call of `align` has workers at a time."""

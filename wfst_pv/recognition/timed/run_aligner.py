@@ -11,6 +11,7 @@ from wfst_pv.audio.utterance import Utterance
 from wfst_pv.errors import collecting_warnings, warn
 from wfst_pv.output.placement import shifted
 from wfst_pv.phonology.symbols import APART
+from wfst_pv.recognition.long_recordings import LONG
 from wfst_pv.recognition.timed.runs import Run, SoughtCue, has_speech
 from wfst_pv.search.result import AlignedWord, Alignment, Token, Unspoken
 from wfst_pv.text.orthography import match_key
@@ -19,10 +20,12 @@ _LACKS_WORDS = "the lexicon lacks"  # how the error of an utterance with an unkn
 
 
 class RunAligner:
-    """Aligns runs with `align`, which has all its options. `done` is told the id of each utterance that it finishes."""
+    """Aligns runs with `align`, which has all its options. `progress` is told the share of each pass that is done."""
 
-    def __init__(self, align: Callable[[list[Utterance]], Iterator[Alignment]], done: Callable[[str], None]) -> None:
-        self._align, self._done = align, done
+    def __init__(
+        self, align: Callable[[list[Utterance]], Iterator[Alignment]], progress: Callable[[str, float], None] | None
+    ) -> None:
+        self._align, self._progress = align, progress
 
     def improve(self, runs: Iterable[Run], first: bool = False) -> None:
         """Align the runs, and keep what is found if it is more than their cues had. The `first` try is always kept."""
@@ -71,8 +74,11 @@ class RunAligner:
             alignments = self._align(list(utterances.values()))
         found = []
         for alignment in alignments:
-            self._done(alignment.id)
             found.append(alignment)
+            if self._progress:
+                self._progress("Cues", len(found) / len(runs))
+                if alignment.duration > LONG:  # `align` has reported on this one, perhaps not to the end
+                    self._progress(alignment.id, 1.0)
         return found
 
 
