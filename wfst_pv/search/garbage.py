@@ -108,11 +108,11 @@ class GarbageAligner(TranscriptAligner):
         pdfs = np.union1d(unfold(self._network, self.lay_out(plain)).pdfs, np.append(background, self._filler_pdfs))
         search = BeamSearch(self._network, self.lay_out(grammar), 1 << 16, lattice_beam=0)
         fit = Misfit(self.cascade.visits, self._fillers, pdfs)
+        blocks = [(block, fit.add(block)) for block in scores.columns(pdfs)]
         for beam in beams:
-            fit.restart()
             search.start()
-            for block in scores.columns(pdfs):
-                search.advance(self._widened(block, pdfs, fit.add(block), misfit), beam.pruning)
+            for block, marks in blocks:
+                search.advance(self._widened(block, pdfs, marks, misfit), beam.pruning)
             if (path := search.best_path()).complete:
                 yield GarbagePath(Segments.of(path), path.cost, fit.by_word(path, 1.0))
 

@@ -21,7 +21,10 @@ def landmarks(scores: np.ndarray, filler_columns: np.ndarray) -> np.ndarray:
 
 
 class PathFit(NamedTuple):
-    """How well each word and filler of a path fits. Number `i` lasts from frame `first[i]` up to `first[i + 1]`."""
+    """How well each word and filler of a path fits. Number `i` counts the frames from `first[i]` up to `first[i + 1]`.
+
+    Those are one later than its own, since the traceback records a path's cost after the first frame of a word.
+    """
 
     first: np.ndarray
     is_word: np.ndarray
@@ -38,6 +41,11 @@ class PathFit(NamedTuple):
         """The median of the words' misfits, on which a few wrong words have no bearing."""
         misfits = (self.lost / np.maximum(self.summed(self.spread), 1e-9))[self.is_word]
         return float(np.median(misfits)) if len(misfits) else 0.0
+
+    def gains(self, misfit: float) -> np.ndarray:
+        """By how much each word, and the speech in each filler, fits worse than `misfit`."""
+        in_fillers = self.summed(np.append(0, self.beyond_fillers(misfit)[:-1]))
+        return np.where(self.is_word, self.lost - misfit * self.summed(self.spread), in_fillers)
 
     def beyond_fillers(self, misfit: float) -> np.ndarray:
         """[frames] by how much even the best filler fits worse than `misfit`. It is positive where there is speech."""

@@ -40,6 +40,7 @@ _MATCHING_MISFIT, _FOR_EACH_WORD = 0.4, 0.05
 
 # A transcript with differences is accepted if this share of it is spoken, or so many entries in a row.
 _LEAST_SHARE, _LEAST_RUN = 0.6, 12
+_LEAST_PIECE = 3  # words, on average, between the differences of one that is outweighed by other speech
 _HARDLY_ANY = 0.33  # as a share
 _REACH = 200  # entries; more than a stretch can hold
 _SLACK = 5  # entries after an anchor that the stretch before it may still take
@@ -173,16 +174,13 @@ class RecordingAligner:
         return self.aligner.tolerant(stretch, entries, garbage, open_end)
 
     def _garbage_misfit(self, usual: float) -> float:
-        """The misfit to give garbage. Where all words fit badly, as with noise or an accent, it must fit worse still."""
+        """The misfit to give garbage. Where all words fit badly, as in noise, it must fit worse still."""
         return min(_USUAL_WEIGHT * usual + _GARBAGE_MARGIN * self.limit, _MOST_GARBAGE_MISFIT * self.limit)
 
     def _is_doubtful(self, fit: PathFit) -> bool:
         """Whether some run of words and fillers fits so badly that garbage or a skip might do better."""
         misfit = min(fit.usual_misfit, self.limit / 2) + _DOUBTFUL_MARGIN * self.limit
-        gains = np.where(
-            fit.is_word, fit.lost - misfit * fit.summed(fit.spread), fit.summed(fit.beyond_fillers(misfit))
-        )
-        totals = np.append(0, np.cumsum(gains))
+        totals = np.append(0, np.cumsum(fit.gains(misfit)))
         return bool((totals - np.minimum.accumulate(totals)).max() > EDGE_GARBAGE_COST * self.aligner.unit)
 
     def _joined(self, parts: Sequence[Found], duration: float) -> Alignment:
@@ -199,12 +197,16 @@ class RecordingAligner:
         untranscribed = _merged([span for part in parts for span in part.untranscribed], [w.start for w in words])
 
         longest = max((len(own) for said, own in runs if said), default=0)
-        limit = self.limit
-        if unspoken or _seconds(untranscribed) > _seconds(words):
+        limit, amid_others = self.limit, _is_outweighed(words, untranscribed)
+        breaks = len(unspoken) + sum(words[0].end <= s.start < words[-1].start for s in untranscribed if words)
+        scattered = amid_others and breaks > 0 and len(words) < _LEAST_PIECE * (breaks + 1)
+        if unspoken or amid_others:
             limit *= min(_MATCHING_MISFIT + _FOR_EACH_WORD * len(words), 1)
         if misfit > limit:
             return self._failed(duration, misfit_message(misfit, limit), misfit)
-        if unspoken and (self.strict or (len(spoken) < _LEAST_SHARE * len(due) and longest < _LEAST_RUN)):
+        if (self.strict and unspoken) or (
+            longest < _LEAST_RUN and (scattered or len(spoken) < _LEAST_SHARE * len(due))
+        ):
             cause = (
                 f"the transcript does not fit the audio, in which {len(spoken):,} of its {len(due):,} words were found"
             )
@@ -226,13 +228,14 @@ class RecordingAligner:
 
 
 def _is_other_speech(found: Found, words: int) -> bool:
-    """Whether hardly any of so many words were found, or they account for hardly any of the speech."""
-    said = _seconds(found.words)
-    return len(found.words) <= _HARDLY_ANY * words or said <= _HARDLY_ANY * (said + _seconds(found.untranscribed))
+    """Whether hardly any of so many words were found, or a few that account for hardly any of the speech."""
+    few = words < _LEAST_RUN / 2
+    return len(found.words) <= _HARDLY_ANY * words or (few and _is_outweighed(found.words, found.untranscribed))
 
 
-def _seconds(spans: Iterable[AlignedWord | Untranscribed]) -> float:
-    return sum(span.end - span.start for span in spans)
+def _is_outweighed(words: Iterable[AlignedWord], untranscribed: Iterable[Untranscribed]) -> bool:
+    said, other = (sum(span.end - span.start for span in spans) for spans in (words, untranscribed))
+    return said < _HARDLY_ANY * (said + other)
 
 
 def _merged(spans: Sequence[Untranscribed], word_starts: Sequence[float]) -> tuple[Untranscribed, ...]:

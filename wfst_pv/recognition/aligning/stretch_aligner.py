@@ -22,7 +22,8 @@ from wfst_pv.search.misfit import PathFit
 from wfst_pv.search.result import AlignedWord, Phone, Token, Untranscribed
 
 # Widths in units of the LM scale, and numbers of hypotheses. The first beam nearly always does, at a fifth of the work.
-_BEAMS = ((22.0, 250), (45.0, 3000), (200.0, 10000))
+_BEAMS = ((22.0, 250), (40.0, 1500), (200.0, 10000))
+_UNITS_IN_BEAM = 40
 _LONG_GARBAGE, _LONG_SKIP = 1.0, 3  # seconds, and entries
 _SHORTEST_UNTRANSCRIBED = 0.15  # seconds
 _LEAST_SPEECH = 5.0  # in units of the LM scale; fillers fall short of garbage by less than this in a breath or a click
@@ -46,7 +47,8 @@ class StretchAligner:
         self.model, self._vocabulary, self._names = model, vocabulary, vocabulary.phone_names(model.phones)
         searched = vocabulary.resyllabified(model.hmm_set) if resyllabify else vocabulary
         self.search = GarbageAligner(searched, model.hmm_set, model.defaults.alignment_beam)
-        self.unit = model.defaults.lm_scale
+        # The unit of G's costs. A CTC network is far surer of a wrong letter than its LM scale suggests, as its beam shows.
+        self.unit = max(model.defaults.lm_scale, model.defaults.alignment_beam / _UNITS_IN_BEAM)
 
     def scores(self, stretch: Stretch) -> Scores:
         return Scores(stretch.source, self.model.pause_scores)
@@ -71,7 +73,7 @@ class StretchAligner:
         for segments, cost, fit in islice(paths, 2):
             found = self._found(stretch, entries, grammar, segments, fit.beyond_fillers(misfit))
             lost, spread = fit.lost[fit.is_word].sum(), fit.summed(fit.spread)[fit.is_word].sum()
-            found = found._replace(cost=cost, misfit=float(lost / max(spread, 1e-9)))
+            found = found._replace(cost=cost, misfit=float(max(lost, 0) / max(spread, 1e-9)))
             if not _may_have_lost_its_place(found, entries):
                 break
         if found is None:
