@@ -47,8 +47,8 @@ GRIDS: dict[str, dict[str, tuple[Any, Sequence[Any]]]] = {
         "unk_score_offset": (-10, (-15, -10, -6, -4, -2, 0)),
     },
     OURS: {
-        "lm_scale": (2, (1, 1.25, 1.5, 2, 2.5, 3, 4)),
-        "word_penalty": (0, (-3, -2, -1, 0, 1, 2, 3)),
+        "lm_scale": (0.6, (0.4, 0.5, 0.6, 0.8, 1, 1.25)),
+        "word_penalty": (-2, (-4, -3, -2, -1, 0, 1)),
     },
 }
 

@@ -150,7 +150,7 @@ class SearchSettings:
     token_beam: float | None = None
     """With CTC, a token is ruled out where its log-probability is this far below the frame's best, unless it is blank.
 
-    Frames that leave only the blank are skipped. By default it is 8 with an n-gram and a finite beam, or else infinite.
+    Frames that leave only the blank are skipped. By default it is 5 with an n-gram and a finite beam, or else infinite.
     """
 
     def __post_init__(self) -> None:

@@ -156,7 +156,7 @@ TokenBeam = Annotated[
     float | None,
     Option(
         metavar="X",
-        help="With CTC, rule out a token that is this far below its frame's best. By default 8 for an n-gram.",
+        help="With CTC, rule out a token that is this far below its frame's best. By default 5 for an n-gram.",
         rich_help_panel=_SEARCH,
     ),
 ]

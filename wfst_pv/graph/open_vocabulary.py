@@ -12,7 +12,7 @@ from wfst_pv.graph.pronunciations import FILLER, Pronunciations
 from wfst_pv.hmm.ctc import CtcTokens
 from wfst_pv.phonology.coding import Position
 
-TOKEN_COST = 0.5  # of each token of a word that is spelt, on top of G's cost of <unk>
+TOKEN_COST = 2.0  # of each token of a word that is spelt, on top of G's cost of <unk>
 
 
 def spelling_label(table: Pronunciations, tokens: CtcTokens | None) -> int:

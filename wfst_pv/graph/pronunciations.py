@@ -70,8 +70,8 @@ class Pronunciations(NamedTuple):
     def words_of(self, label: int, spelling: str, hmm_set: HmmSet) -> list[SpokenWord]:
         """Split a pronunciation into its words and pauses. `spelling` is how its word of G is printed."""
         span = slice(self.first[label - 1], self.first[label])
-        phones = [hmm_set.phones[phone] for phone in self.phones[span]]
-        starts = [*np.flatnonzero(starts_word(self.tags[span])), len(phones)]
+        phones = [hmm_set.phones[phone] for phone in self.phones[span].tolist()]
+        starts = [*starts_word(self.tags[span]).nonzero()[0].tolist(), len(phones)]
         names = [] if self.word[label - 1] == FILLER else spelling.split(" ") if len(starts) > 2 else [spelling]
         words, rules = [], iter(self.rules[label - 1])
         for count, (start, end) in enumerate(pairwise(starts)):

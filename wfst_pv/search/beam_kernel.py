@@ -119,22 +119,29 @@ def _prune_tokens(row: np.ndarray, pruning: Pruning) -> bool:
 
 
 @inlined
-def _prune_and_expand(network: Network, grammar: GrammarTables, cache: Cache, frontier: Frontier) -> bool:
+def _prune_and_expand(
+    network: Network, grammar: GrammarTables, cache: Cache, frontier: Frontier, row: np.ndarray
+) -> bool:
     """Drop the hypotheses beyond the cutoff, and give arcs to the states of the others.
 
-    Returns False if the cache ran out of room, after which it is safe to call again.
+    Unless `row` is empty, it has scores whose tokens are pruned. So few arcs are then left that it is faster to make
+    just those, anew in each frame. Returns False if the cache ran out of room, after which it is safe to call
+    again.
     """
     now, hypotheses = frontier.progress[0], frontier.hypotheses
     cutoff, kept, fresh = now.cutoff, np.uint64(0), np.uint64(0)
+    anew = len(row) > 0
+    if anew:
+        cache.used[0].arcs = 0
     for at in range(now.hypotheses):
         state, cost = hypotheses[at].state, hypotheses[at].cost
         hypotheses[kept] = hypotheses[at]
         frontier.waiting[fresh] = state
-        fresh += np.uint64((cost < cutoff) & (cache.states[state].first == NONE))
+        fresh += np.uint64((cost < cutoff) & (anew | (cache.states[state].first == NONE)))
         kept += np.uint64(cost < cutoff)
     now.hypotheses = kept
     for index in range(fresh):  # noqa: SIM110 (Numba has no generator expressions)
-        if not expand(network, grammar, cache, frontier.waiting[index]):
+        if not expand(network, grammar, cache, frontier.waiting[index], row):
             return False
     return True
 
@@ -297,7 +304,7 @@ def advance(
             now.offset -= pruning.acoustic_scale * row[pruning.blank]
             now.frame += 1
             continue
-        if not _prune_and_expand(network, grammar, cache, frontier):
+        if not _prune_and_expand(network, grammar, cache, frontier, row[: len(row) * (pruning.blank >= 0)]):
             return CACHE_FULL
         shortage = _shortage(cache, frontier)
         if shortage != DONE:

@@ -10,6 +10,8 @@ from wfst_pv.search.composition import STATE, Cache, empty_cache
 from wfst_pv.search.grammar_tables import NONE, GrammarTables
 from wfst_pv.search.network import Network
 
+CACHE_STATES = 1 << 17
+
 
 class Path(NamedTuple):
     """The path of one hypothesis, as its records from the earliest on."""
@@ -48,7 +50,7 @@ class BeamSearch:
         self,
         network: Network,
         grammar: GrammarTables,
-        size: int = 1 << 17,
+        size: int = CACHE_STATES,
         cache: Cache | None = None,
         lattice_beam: float | None = None,
         successors: Successors | None = None,

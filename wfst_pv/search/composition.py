@@ -109,15 +109,18 @@ def _add_arc(cache: Cache, at: int, step: np.record, extra_cost: float, history:
 
 
 @inlined
-def expand(network: Network, grammar: GrammarTables, cache: Cache, number: int) -> bool:
-    """Give a state its arcs. Returns False, with nothing changed, if they do not fit in the cache."""
+def expand(network: Network, grammar: GrammarTables, cache: Cache, number: int, row: np.ndarray) -> bool:
+    """Give a state its arcs. Returns False, with nothing changed, if they do not fit in the cache.
+
+    Unless `row` is empty, it has a frame's scores, and the state gets only the arcs that those do not rule out.
+    """
     state = cache.states[number]
     node = network.nodes[state.node]
     end = cache.used[0].arcs
     barred = node.pdf if network.distinct_pdfs and state.node != len(network.nodes) - 1 else np.uint32(NONE)
     for index in range(node.first, node.end):
         step = network.arcs[index]
-        if step.pdf == barred:
+        if step.pdf == barred or (len(row) > 0 and row[step.pdf] == -INFINITY):
             continue
         if step.label <= network.fillers:
             end = _add_arc(cache, end, step, np.float32(0), state.history, state.potential)

@@ -16,7 +16,7 @@ from wfst_pv.graph.graph import Graph
 from wfst_pv.graph.pronunciations import SpokenWord
 from wfst_pv.search.acoustic_lookahead import successors_of
 from wfst_pv.search.beam_kernel import Pruning
-from wfst_pv.search.beam_search import BeamSearch, Path
+from wfst_pv.search.beam_search import CACHE_STATES, BeamSearch, Path
 from wfst_pv.search.grammar_tables import GrammarTables, lay_out_grammar
 from wfst_pv.search.lattices.building import build_lattice
 from wfst_pv.search.lattices.lattice import with_confidences
@@ -33,7 +33,8 @@ from wfst_pv.settings import SearchSettings
 _END_MARGIN = 5.0
 # In a grammar of a few hundred words, acoustic look-ahead costs more than it saves.
 _FEW_NODES = 15_000
-_TOKEN_BEAM = 8.0
+_TOKEN_BEAM = 5.0
+_FEW_STATES = 1 << 14  # With tokens pruned, states are seldom used twice, so their cache had better be small.
 _PAUSE = SpokenWord(None, (), ())
 
 
@@ -84,12 +85,13 @@ class BlockDecoder:
         # The pdfs that need scores; None for all.
         needs_all = looks_ahead or ctc or settings.reject
         self.pdfs = None if needs_all else np.unique(self.network.arcs["pdf"]).astype(np.int64)
+        self.spoken: dict[int, list[SpokenWord]] = {}  # the words of each pronunciation that has been recognised
         self.spelt_words = SpeltWords(graph)
         self.word_table = WordTable(graph) if settings.needs_lattice else None  # only lattices need it
         self._thread = threading.local()
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "_thread": None}
+        return {**vars(self), "_thread": None, "spoken": {}}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, _thread=threading.local())
@@ -123,8 +125,9 @@ class Decoding:
     def __init__(self, decoder: BlockDecoder) -> None:
         self.decoder, self.graph = decoder, decoder.graph
         lattice_beam = decoder.settings.lattice_beam if decoder.word_table else None
+        size = _FEW_STATES if decoder.pruning.blank >= 0 else CACHE_STATES
         self._search = BeamSearch(
-            decoder.network, decoder.tables, lattice_beam=lattice_beam, successors=decoder.successors
+            decoder.network, decoder.tables, size, lattice_beam=lattice_beam, successors=decoder.successors
         )
         hmm_set, visits = self.graph.hmm_set, self.graph.cascade.visits
         self._misfit = Misfit(visits, hmm_set.fillers, np.arange(hmm_set.num_pdfs)) if decoder.settings.reject else None
@@ -197,14 +200,16 @@ class Decoding:
     def _spoken(self, path: Path) -> Iterator[SpokenWord]:
         """The words and pauses that the labels of a path stand for."""
         graph, spelt, labels = self.graph, self.decoder.spelt_words, path.records["label"]
-        table, fillers = graph.cascade.pronunciations, self.decoder.network.fillers
+        table, fillers, known = graph.cascade.pronunciations, self.decoder.network.fillers, self.decoder.spoken
         for at, label in zip((places := np.flatnonzero(labels)).tolist(), labels[places].tolist(), strict=True):
             if label <= fillers:
                 yield _PAUSE
             elif label == spelt.label:
                 yield SpokenWord(*spelt.on_path(path.visits[: at + 1]), ())
             else:
-                yield from table.words_of(label, graph.grammar.spelling(table.word[label - 1]), graph.hmm_set)
+                if label not in known:
+                    known[label] = table.words_of(label, graph.grammar.spelling(table.word[label - 1]), graph.hmm_set)
+                yield from known[label]
 
 
 class Decoder:

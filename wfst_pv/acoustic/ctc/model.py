@@ -22,14 +22,14 @@ from wfst_pv.settings import ModelDefaults
 
 # Chosen on LibriSpeech's development sets, with the scores of wav2vec2-base-960h.
 CTC_DEFAULTS = ModelDefaults(
-    lm_scale=1.0,
-    word_penalty=0.0,
+    lm_scale=0.6,
+    word_penalty=-2.0,
     ngram_beam=16.0,
     grammar_beam=60.0,
     alignment_beam=100.0,
     max_misfit=0.2,
     rejection_misfit=0.1,
-    other_words=1e-3,
+    other_words=1e-4,
 )
 
 
