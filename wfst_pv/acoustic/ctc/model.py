@@ -27,8 +27,8 @@ CTC_DEFAULTS = ModelDefaults(
     ngram_beam=16.0,
     grammar_beam=60.0,
     alignment_beam=100.0,
-    max_misfit=0.2,
-    rejection_misfit=0.1,
+    max_misfit=0.1,
+    rejection_misfit=0.07,
     other_words=1e-4,
 )
 
