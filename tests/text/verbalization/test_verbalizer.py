@@ -114,7 +114,7 @@ def test_a_span_crosses_a_line_end_but_no_empty_line():
 
 
 def test_own_rules_come_first_and_survive_pickling(tmp_path):
-    (tmp_path / "own.tsv").write_text("US\tu s\nnew  york\tThe Big Apple\n7\tlucky\n[x]\tcross\n")
+    (tmp_path / "own.tsv").write_text('US\tu s\nnew  york\tThe Big Apple\n"7"\t"lucky"\n[x]\tcross\n')
     pynini.cross("π", "pi").write(tmp_path / "own.fst")
     verbalizer = load_verbalizer(["en", tmp_path / "own.tsv", tmp_path / "own.fst", pynini.cross("7", "septem")])
     expected = {"US": ["u s"], "New\nYork": ["the big apple"], "7": ["lucky", "septem", "seven"], "[x]": ["cross"]}

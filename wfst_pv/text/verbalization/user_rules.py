@@ -58,10 +58,10 @@ def _table(text: str, path: Source) -> pynini.Fst:
     if len(lines) > MAX_ROWS:
         raise InputError(f"the table has more than {MAX_ROWS:,} lines", "Keep the forms that your texts have.", path)
     for number, line in lines:
-        if re.match(r"#+(\s|$)", line):
+        if re.match(r'"?#+(\s|$)', line):
             continue
         fields = re.split(r" *\t\s*", line) if "\t" in line else re.split(r"\s{2,}", line)
-        fields = [" ".join(plain_text(field).split()) for field in fields]
+        fields = [" ".join(plain_text(_unquoted(field)).split()) for field in fields]
         if len(fields) != 2 or not all(field and field.isprintable() for field in fields):
             raise InputError(f"expected two columns, not {visible(line[:60])!r}", _LAYOUT, path, number)
         if len(fields[0]) > MAX_SPAN or len(fields[1]) > MAX_SPOKEN:
@@ -75,6 +75,11 @@ def _table(text: str, path: Source) -> pynini.Fst:
         for written, own in readings.items()
         for rank, spoken in enumerate(own)
     )
+
+
+def _unquoted(cell: str) -> str:
+    """A cell without the quotation marks that a spreadsheet may put around it."""
+    return cell[1:-1].replace('""', '"') if re.fullmatch(r'"([^"]|"")*"', cell) else cell
 
 
 def _checked(arcs: Arcs, symbols: Mapping[int, str], name: str) -> Rule:
