@@ -2,7 +2,7 @@
 
 State `i` stands before entry `i`, and each reading is a chain of arcs to state `i + 1`. A back-off arc passes over a
 note. To allow differences, each such state also has a loop for the garbage word, and backs off to a *skip state*, from
-which any later entry can begin. Costs are in units of the model's LM scale, and were chosen on development sets.
+which any later entry can begin. Costs are about in units of the LM scale, and were chosen on development sets.
 """
 
 import math
@@ -18,7 +18,7 @@ GARBAGE_COST = 10.0
 EDGE_GARBAGE_COST = 5.0  # at either end of the text, where a clip often has a little of the speech around it
 SKIP_COST = 8.0
 _INSIDE_SENTENCE = 2.0  # for each end of a skip that is not also an end of a sentence
-_SKIPPED_ENTRY = 0.1
+_SKIPPED_ENTRY = 0.1  # which is paid for a few dozen at most, so that any skip stays in the beam
 _NOTE = 4.0  # for a note that is spoken
 _LATER_READING = 0.5  # so that of readings which sound alike the first is taken
 # Every so many skip states, one has the arcs of all later entries itself, so that no chain of back-off arcs is long.
@@ -119,10 +119,10 @@ def tolerant_acceptor(entries: Sequence[Entry], open_end: bool) -> Acceptor:
     for at in range(1, count + 1):
         last = count if at % _CHAIN == 0 else at
         for later in range(at, min(last + 1, count)):
-            more = inside[later] + _SKIPPED_ENTRY * (later - at)
+            more = inside[later] + _SKIPPED_ENTRY * min(later - at, _CHAIN)
             grammar.arcs[skips[at]] += [arc._replace(cost=arc.cost + more) for arc in grammar.arcs[later]]
         if last == count:
-            grammar.final[skips[at]] = _SKIPPED_ENTRY * (count - at)
+            grammar.final[skips[at]] = _SKIPPED_ENTRY * min(count - at, _CHAIN)
         else:
             grammar.backoff[skips[at]] = skips[at + 1], _SKIPPED_ENTRY
         grammar.backoff.setdefault(at - 1, (skips[at], SKIP_COST + inside[at - 1]))

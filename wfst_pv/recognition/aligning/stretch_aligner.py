@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import groupby, islice, pairwise
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -12,32 +12,22 @@ from wfst_pv.acoustic.scores import Scores
 from wfst_pv.errors import InputError
 from wfst_pv.graph.vocabulary import Vocabulary
 from wfst_pv.recognition.aligner import spoken_tokens, timed_words, with_syllable_paths
-from wfst_pv.recognition.aligning.acceptors import Acceptor, Spoken, plain_acceptor, tolerant_acceptor
+from wfst_pv.recognition.aligning.acceptors import Acceptor, plain_acceptor, tolerant_acceptor
 from wfst_pv.recognition.aligning.entries import Entry
+from wfst_pv.recognition.aligning.findings import Found, Said
 from wfst_pv.recognition.aligning.stretches import Stretch
 from wfst_pv.recognition.boundaries import refine_boundaries
 from wfst_pv.search.forced_alignment import NO_PATH, FrameAlignment, Segments
 from wfst_pv.search.garbage import GARBAGE, Beam, GarbageAligner
 from wfst_pv.search.misfit import PathFit
-from wfst_pv.search.result import AlignedWord, Phone, Token, Untranscribed
+from wfst_pv.search.result import AlignedWord, Phone, Untranscribed
 
-# Widths in units of the LM scale, and numbers of hypotheses. The first beam nearly always does, at a fifth of the work.
+# Widths in the unit of G's costs, and numbers of hypotheses. The first beam nearly always does, at a fifth of the work.
 _BEAMS = ((22.0, 250), (40.0, 1500), (200.0, 10000))
 _UNITS_IN_BEAM = 40
 _LONG_GARBAGE, _LONG_SKIP = 1.0, 3  # seconds, and entries
 _SHORTEST_UNTRANSCRIBED = 0.15  # seconds
-_LEAST_SPEECH = 5.0  # in units of the LM scale; fillers fall short of garbage by less than this in a breath or a click
-
-
-class Found(NamedTuple):
-    """What was found in a stretch. Times are from the utterance's start."""
-
-    entries: tuple[int, ...] = ()  # those that were spoken
-    words: tuple[AlignedWord, ...] = ()
-    tokens: tuple[Token, ...] = ()
-    untranscribed: tuple[Untranscribed, ...] = ()
-    cost: float = 0.0
-    misfit: float = 0.0
+_LEAST_SPEECH = 5.0  # in the unit of G's costs; fillers fall short of garbage by less than this in a breath or a click
 
 
 class StretchAligner:
@@ -47,7 +37,7 @@ class StretchAligner:
         self.model, self._vocabulary, self._names = model, vocabulary, vocabulary.phone_names(model.phones)
         searched = vocabulary.resyllabified(model.hmm_set) if resyllabify else vocabulary
         self.search = GarbageAligner(searched, model.hmm_set, model.defaults.alignment_beam)
-        # The unit of G's costs. A CTC network is far surer of a wrong letter than its LM scale suggests, as its beam shows.
+        # The unit of G's costs. The beam shows where scores are surer of their errors than the LM scale suggests.
         self.unit = max(model.defaults.lm_scale, model.defaults.alignment_beam / _UNITS_IN_BEAM)
 
     def scores(self, stretch: Stretch) -> Scores:
@@ -100,28 +90,13 @@ class StretchAligner:
             tokens = with_syllable_paths(tokens, words, [search.variants[label - 1] for label, _ in said], hmm_set)
         heard = (self._speech_in(word, speech) for word in timed if word.word == GARBAGE and speech is not None)
         words = list(refine_boundaries(words, stretch.spectrogram, self.model))
-        return Found(
-            tuple(dict.fromkeys(spoken.entry for _, spoken in said)),
-            self._as_written([_later(word, stretch.start) for word in words], said, entries),
-            tokens,
-            tuple(_later(_between(words, span), stretch.start) for span in heard if span),
-        )
 
-    def _as_written(
-        self, words: Sequence[AlignedWord], said: Sequence[tuple[int, Spoken]], entries: Sequence[Entry]
-    ) -> tuple[AlignedWord, ...]:
-        """The words with their places in the text. Those of a reading that is spelt out become one."""
-        rest, placed = iter(words), list[AlignedWord]()
+        found, next_words, next_tokens = [], (_later(word, stretch.start) for word in words), iter(tokens)
         for spoken, group in groupby(said, lambda pair: pair[1]):
-            entry, own = entries[spoken.entry], tuple(islice(rest, sum(self._count_words(label) for label, _ in group)))
-            if entry.literal and not spoken.reading:
-                parts = entry.parts if len(entry.parts) == len(own) else [entry.whole] * len(own)
-                placed += [replace(w, written=p.text, offset=p.offset) for w, p in zip(own, parts, strict=True)]
-            else:
-                phones, rules = sum((w.phones for w in own), ()), sum((w.rules for w in own), ())
-                written, offset = entry.whole
-                placed.append(AlignedWord(entry.name, own[0].start, own[-1].end, phones, rules, written, offset, own))
-        return tuple(placed)
+            counts = [self._count_words(label) for label, _ in group]
+            own = _as_written(tuple(islice(next_words, sum(counts))), entries[spoken.entry], spoken.reading)
+            found.append(Said(spoken.entry, own, tuple(islice(next_tokens, len(counts)))))
+        return Found(tuple(found), tuple(_later(_between(words, span), stretch.start) for span in heard if span))
 
     def _count_words(self, label: int) -> int:
         """How many words a pronunciation has. Only a multi-word's has several."""
@@ -144,13 +119,23 @@ class StretchAligner:
         return Untranscribed(int(frames[0]) / rate, min(int(frames[-1] + 1) / rate, garbage.end))
 
 
+def _as_written(words: tuple[AlignedWord, ...], entry: Entry, reading: int) -> tuple[AlignedWord, ...]:
+    """The words of one of an entry's readings, with their places in the text. If it is spelt out, they become one."""
+    if entry.literal and not reading:
+        parts = entry.parts if len(entry.parts) == len(words) else [entry.whole] * len(words)
+        return tuple(replace(w, written=part.text, offset=part.offset) for w, part in zip(words, parts, strict=True))
+    phones, rules = sum((word.phones for word in words), ()), sum((word.rules for word in words), ())
+    written, offset = entry.whole
+    return (AlignedWord(entry.name, words[0].start, words[-1].end, phones, rules, written, offset, words),)
+
+
 def _may_have_lost_its_place(found: Found, entries: Sequence[Entry]) -> bool:
     """Whether much speech is untranscribed though there is text for it, as when the right path has left the beam."""
     ends = [span.end for span in found.untranscribed if span.end - span.start >= _LONG_GARBAGE]
     if not ends:
         return False
-    stops_early = not found.words or found.words[-1].start < ends[-1] or len(found.words) < _LONG_SKIP
-    edges = [-1, *found.entries, *[len(entries)] * stops_early]
+    stops_early = len(found.said) < _LONG_SKIP or found.said[-1].words[0].start < ends[-1]
+    edges = [-1, *(one.entry for one in found.said), *[len(entries)] * stops_early]
     return any(after - before > _LONG_SKIP for before, after in pairwise(edges))
 
 
