@@ -164,3 +164,10 @@ def test_tiers_are_dealt_out_to_channels():
     assert [(one.speaker, one.channel) for one in read_timed_text(channels)] == [("a", 1), ("b", 1), ("c", 2), ("d", 2)]
     with pytest.raises(InputError, match="equal shares"):
         read_timed_text(channels, tiers=["a"])
+
+
+def test_a_plain_transcript_is_laid_out_as_in_its_file():
+    Path("a.wav").touch()
+    Path("a.txt").write_text(text := " ANN: Hello,\n\nBOB:  hello.\n")
+    assert [one.text for one in read_timed_text(read_corpus(["a.wav"]))] == [text]
+    assert [one.text for one in read_timed_text([Utterance("a", "a.wav", text="other")])] == ["other"]

@@ -192,11 +192,15 @@ def _chapter_of(audio: Path) -> Path:
     return audio.with_name(f"{audio.stem.rpartition('-')[0]}.trans.txt")
 
 
+def transcript_beside(audio: Path, stem: str) -> Path | None:
+    """The file of plain text that has this stem, in a recording's folder."""
+    sidecars = (audio.with_name(stem + suffix) for suffix in TRANSCRIPTS)
+    return next((sidecar for sidecar in sidecars if sidecar != audio and os.path.isfile(sidecar)), None)
+
+
 def _text_beside(audio: Path, stem: str) -> str | None:
-    for sidecar in (audio.with_name(stem + suffix) for suffix in TRANSCRIPTS):
-        if sidecar != audio and os.path.isfile(sidecar):
-            return " ".join(read_text(sidecar).split())
-    return None
+    sidecar = transcript_beside(audio, stem)
+    return " ".join(read_text(sidecar).split()) if sidecar else None
 
 
 def _warn_of_unmatched(names: Sequence[str], texts: Mapping[str, object], path: Path) -> None:

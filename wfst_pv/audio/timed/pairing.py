@@ -3,14 +3,16 @@
 import os
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from itertools import groupby
 from pathlib import Path
 
+from wfst_pv.audio.corpus import transcript_beside
 from wfst_pv.audio.ids import with_usable_ids
 from wfst_pv.audio.timed.tiers import SUFFIXES, Tier, is_timed_text, read_tiers, speaker_of_tier
 from wfst_pv.audio.utterance import Utterance, as_utterances
-from wfst_pv.errors import InputError, Source, some, warn
+from wfst_pv.errors import InputError, Source, collecting_warnings, some, warn
 from wfst_pv.storage.files import read_text
 
 
@@ -20,7 +22,8 @@ def read_timed_text(
     """Give each recording that has no transcript the TextGrid, WebVTT or SRT file of the same name beside it.
 
     Such a recording becomes an utterance for each speaker's tier or voice, with all of that speaker's text, for
-    `align_timed`. If there are several, their ids are `ID-SPEAKER`. Other utterances are returned as they are.
+    `align_timed`. If there are several, their ids are `ID-SPEAKER`. A plain transcript beside a recording gets back
+    the blanks and line breaks of its file, so that an alignment's offsets count in that file.
 
     `transcript` names the file instead, for a single recording, and may also be plain text. `tiers` are the names of
     the tiers or voices to take. If each channel of a recording is an utterance, the tiers are dealt out to them in
@@ -36,7 +39,7 @@ def read_timed_text(
     found: list[Utterance] = []
     for (_, file), group in groupby(utterances, lambda one: (one.path, named or _file_beside(one))):
         own = list(group)
-        found += _with_tiers(own, read_tiers(file, tiers), file) if file else own
+        found += _with_tiers(own, read_tiers(file, tiers), file) if file else map(_as_in_its_file, own)
     taken = {one.tier.name for one in found if one.tier}
     if missing := [name for name in tiers or () if not taken & {name, speaker_of_tier(name)}]:
         remedy = "Give the name of an interval tier or a voice. NAME.txt is read in preference to timed text."
@@ -48,12 +51,26 @@ def _is_whole(utterance: Utterance) -> bool:
     return not utterance.start and utterance.end is None
 
 
+def _stems(audio: Path, channel: int | None) -> list[str]:
+    """The names that a transcript may have. A channel's own, `NAME-N`, comes first."""
+    return [f"{audio.stem}-{channel}", audio.stem] if channel else [audio.stem]
+
+
+def _as_in_its_file(utterance: Utterance) -> Utterance:
+    if utterance.text and isinstance(audio := utterance.path, Path) and audio.name and _is_whole(utterance):
+        for file in filter(None, (transcript_beside(audio, stem) for stem in _stems(audio, utterance.channel))):
+            # `read_corpus` has reported the file's faults, if that is where the text is from.
+            with collecting_warnings(), suppress(InputError):
+                if " ".join((text := read_text(file)).split()) == utterance.text:
+                    return replace(utterance, text=text)
+    return utterance
+
+
 def _file_beside(utterance: Utterance) -> Path | None:
-    """The timed text of a recording that has no other transcript. A channel's own, `NAME-N`, comes first."""
+    """The timed text of a recording that has no other transcript."""
     if utterance.text is not None or not isinstance(audio := utterance.path, Path) or not _is_whole(utterance):
         return None
-    stems = [f"{audio.stem}-{utterance.channel}", audio.stem] if utterance.channel else [audio.stem]
-    for stem in stems:
+    for stem in _stems(audio, utterance.channel) if audio.name else ():
         if files := [file for suffix in SUFFIXES if os.path.isfile(file := audio.with_name(stem + suffix))]:
             if others := [file.name for file in files if not file.samefile(files[0])]:
                 warn(f"this is the transcript, and not {some(others)}", "Name another with --transcript.", files[0])
