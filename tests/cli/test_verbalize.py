@@ -83,8 +83,10 @@ def test_only_readings_that_the_lexicon_has_are_kept(model):
 def test_the_commands_that_compile(cli, clips):
     Path("phrases").write_text("set a timer for 2 min\nset a timer for 10 min\n")
     Path("words").write_text("set S EH T\na AH\ntimer T AY M ER\nfor F AO R\nmin M IH N\n")
-    status, _, err = cli("compile", "--grammar", "phrases", "--lexicon", "words", "--oov", "guess", "-o", "graph")
+    guessing = ["--grammar", "phrases", "--oov", "guess"]
+    status, _, err = cli("compile", *guessing, "--lexicon", "words", "--verbalize", "none", "-o", "graph")
     assert status == 2 and "--verbalize en" in err and "--oov guess" not in err
+    assert "for ten minutes" in cli("decode", *guessing, clip(clips, "minutes")).out
     assert "for ten minutes" in cli("decode", "--grammar", "phrases", "--verbalize", "en", clip(clips, "minutes")).out
     assert "cannot change a compiled graph" in cli("decode", "--graph", "graph", "--verbalize", "en", "clip.wav").err
 

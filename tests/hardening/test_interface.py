@@ -14,6 +14,7 @@ PINNED = Path(__file__).with_name("interface.txt")
 # The docs leave these out: the package's modules share them, and they are free to change.
 INTERNAL = {
     *("Alignment()", "Graph()", "Lattice()", "Meaning()", "Model()", "Model.with_hmm_set()", "Model.with_acoustics()"),
+    "Model.score_matrix()",
     *(
         "PhoneRecognizer.decode()",
         "Lattice.until()",
@@ -30,7 +31,7 @@ INTERNAL = {
     *(f"Acoustics {name}" for name in ("save_to", "score_source", "score_stream", "speaker_adaptation")),
     *(f"Acoustics {name}" for name in ("fingerprint", "highest_frequency", "summary")),
     *(f"Graph {name}" for name in ("cascade", "hmm_set", "origin", "rewrites")),
-    *(f"Lattice {name}" for name in ("lm", "word_table", "until")),
+    *(f"Lattice {name}" for name in ("lm", "spelt", "word_table", "until")),
 }
 PUBLIC_OF_MODEL = ("frame_rate", "name", "num_pdfs", "phones", "save")
 

@@ -7,6 +7,7 @@ from typing import TypeAlias
 
 import pynini
 
+from wfst_pv.acoustic.language import default_language
 from wfst_pv.acoustic.load import load_model
 from wfst_pv.acoustic.model import Model
 from wfst_pv.errors import InputError, Source, some, warn
@@ -69,14 +70,23 @@ def compile_graph(
     `pynini.Fst`. `rule` picks one public JSGF rule, and `slots` fills rules by name, as `Recognizer.fill` does. `lm` is
     an ARPA or Sphinx file, `en-us`, or what `build_lm` returns. `lexicon`, one or several, takes the place of the
     model's own, and so do the pronunciation `rules`. `verbalize`, as for `load_verbalizer`, gives a grammar's figures
-    and signs all their readings.
+    and signs all their readings. With `oov="guess"`, unknown figures turn that on for the model's language.
     """
     words, model = load_grammar_or_lm(grammar, lm, rule, slots, settings.max_states), load_model(model)
     if settings.other_words and words.kind != "n-gram":
         raise InputError("a grammar accepts only its own words", "Use --other-words with --lm only.")
     if (verbalizer := load_verbalizer(verbalize)) and words.kind == "n-gram":
         raise InputError("an n-gram is spelt out when it is estimated", "Give --verbalize to `wfst-pv lm`.")
-    return compile_with_origin(words, model, replace(Origin.of(model, lexicon, rules, settings), verbalizer=verbalizer))
+    origin = Origin.of(model, lexicon, rules, settings)
+    if verbalize is None and settings.oov == "guess" and _has_unknown_figures(words, origin.lexicon):
+        verbalizer = load_verbalizer(default_language(model))
+    return compile_with_origin(words, model, replace(origin, verbalizer=verbalizer))
+
+
+def _has_unknown_figures(grammar: Grammar, lexicon: Lexicon) -> bool:
+    """Whether a grammar has a word of digits and signs that the lexicon lacks, and that G2P could never guess."""
+    figures = (word for word in grammar.words if any(map(str.isdigit, word)) and not any(map(str.isalpha, word)))
+    return grammar.kind == "grammar" and not all(map(lexicon.lookup, figures))
 
 
 def load_grammar_or_lm(
