@@ -22,6 +22,7 @@ from peers.ctc_serving import BLANK, SEPARATOR, Search, read_tokens, timed
 
 import wfst_pv
 from wfst_pv.acoustic.wav2vec2.acoustics import load_wav2vec2
+from wfst_pv.audio.utterance import Utterance
 from wfst_pv.scoring.error_rate import Report
 from wfst_pv.settings import ModelDefaults
 from wfst_pv.storage.files import replacing, write_atomically
@@ -31,20 +32,20 @@ TUNING, REPORTED = ("dev", "dev-other"), ("eval", "eval-other")
 TRIGRAM = ("--order", 3, "--min-count", 2, "--prune", 3e-8)  # the words that occur once give `<unk>` its n-grams
 TURN = 50  # utterances that one system searches before the next has its turn
 
-# For each weight, the value to start from and those to try.
+# For each weight, the value to start from and the steps that it may take.
 GRIDS: dict[str, dict[str, tuple[Any, Sequence[Any]]]] = {
     "greedy": {},
     "flashlight": {
         "lm_weight": (1.25, (0.5, 0.75, 1, 1.25, 1.5, 2, 2.5)),
-        "word_score": (0, (-3, -2, -1, 0, 1, 2)),
-        "unk_score": (None, (None, -20, -12, -8, -4, 0)),
-        "sil_score": (0, (-3, -2, -1, 0, 1)),
+        "word_score": (-1, (-3, -2, -1, 0, 1, 2)),
+        "unk_score": (-12, (None, -20, -15, -12, -10, -8, -4)),
+        "sil_score": (0, (-2, -1, -0.5, 0, 0.5, 1)),
         "log_add": (False, (False, True)),
     },
     "pyctcdecode": {
         "alpha": (0.5, (0.2, 0.3, 0.4, 0.5, 0.65, 0.8)),
-        "beta": (1, (-1, 0, 0.5, 1, 2, 3)),
-        "unk_score_offset": (-10, (-15, -10, -6, -4, -2, 0)),
+        "beta": (1, (-2, -1, 0, 1, 2, 3)),
+        "unk_score_offset": (-10, (-20, -15, -10, -6, -4, -2, 0)),
     },
     OURS: {
         "lm_scale": (2, (1, 1.25, 1.5, 2, 2.5, 3, 4)),
@@ -56,11 +57,11 @@ Weights = dict[str, Any]
 System = Callable[[Weights, Sequence[Path]], tuple[list[str], float]]  # gives the texts, and the search's CPU seconds
 
 
-def prepare(corpora: Path, work: Path) -> None:
+def prepare(parts: Mapping[str, Sequence[Utterance]], corpora: Path, work: Path) -> None:
     """Write whatever the work folder lacks of the trigram, the tokens and the scores."""
     if not (arpa := work / "lm.arpa").exists():
         run("-m", "wfst_pv", "lm", corpora / "text/english-novels.txt.xz", *TRIGRAM, "-o", arpa)
-    wanted = {work / part / f"{one.id}.npy": one for part in TUNING + REPORTED for one in speech(corpora, part, 1)}
+    wanted = {work / part / f"{one.id}.npy": one for part, utterances in parts.items() for one in utterances}
     missing = [file for file in wanted if not file.exists()]
     if missing or not (work / "vocab.json").exists():
         acoustics = load_wav2vec2(NETWORK, ModelDefaults())
@@ -106,7 +107,7 @@ def peer(name: str, python: str, work: Path) -> Iterator[System]:
 
 
 def tuned(name: str, system: System, corpora: Path, work: Path) -> Weights:
-    """Set one weight at a time to its best value, until none changes."""
+    """Move one weight at a time by a step, until no step lowers the WER."""
     pairs = [(one, work / part / f"{one.id}.npy") for part in TUNING for one in speech(corpora, part, 1)]
     utterances, files = zip(*pairs, strict=True)
     kept = work / f"tuning-{name}.json"
@@ -124,7 +125,8 @@ def tuned(name: str, system: System, corpora: Path, work: Path) -> Weights:
     while best != before:
         before = best
         for weight, (_, values) in GRIDS[name].items():
-            best = min([best, *(best | {weight: value} for value in values)], key=wer)
+            at = values.index(best[weight])
+            best = min([best, *(best | {weight: value} for value in values[max(at - 1, 0) : at + 2])], key=wer)
     print(f"| {name} | {described(best)} | {wer(best):.2f} |", flush=True)
     return best
 
@@ -133,8 +135,13 @@ def described(weights: Weights) -> str:
     return ", ".join(f"{name} {value}" for name, value in weights.items())
 
 
-def report(systems: Mapping[str, System], weights: Mapping[str, Weights], part: str, corpora: Path, work: Path) -> None:
-    utterances = speech(corpora, part, 1)
+def report(
+    systems: Mapping[str, System],
+    weights: Mapping[str, Weights],
+    part: str,
+    utterances: Sequence[Utterance],
+    work: Path,
+) -> None:
     files = [work / part / f"{one.id}.npy" for one in utterances]
     cpu, texts = dict.fromkeys(systems, 0.0), {name: dict[str, str]() for name in systems}
     for name, system in systems.items():
@@ -166,12 +173,14 @@ def main() -> None:
     parser.add_argument("--work", type=Path, required=True, help="for scores, the trigram, trials and hypotheses")
     parser.add_argument("--systems", nargs="+", choices=GRIDS, default=list(GRIDS), help="which to run")
     parser.add_argument("--pyctcdecode", metavar="PYTHON", help="the interpreter of pyctcdecode's environment")
+    parser.add_argument("--every", type=int, default=1, help="report on every n-th utterance")
     options = parser.parse_args()
     if "pyctcdecode" in options.systems and not options.pyctcdecode:
         parser.error("give --pyctcdecode PYTHON, or leave that system out with --systems")
     corpora, work = options.corpora, options.work
     work.mkdir(parents=True, exist_ok=True)
-    prepare(corpora, work)
+    parts = {part: speech(corpora, part, options.every if part in REPORTED else 1) for part in TUNING + REPORTED}
+    prepare(parts, corpora, work)
     pin_to_one_core()
     print(machine())
     own, pythons = {"greedy": greedy, OURS: ours}, {"flashlight": sys.executable, "pyctcdecode": options.pyctcdecode}
@@ -183,7 +192,7 @@ def main() -> None:
         print("\n| System | Weights | WER % in tuning |\n|---|---|---|")
         weights = {name: tuned(name, system, corpora, work) for name, system in systems.items()}
         for part in REPORTED:
-            report(systems, weights, part, corpora, work)
+            report(systems, weights, part, parts[part], work)
 
 
 if __name__ == "__main__":
