@@ -53,6 +53,7 @@ nav:
       - guides/alignment.md
       - guides/timed-text.md
       - guides/written-text.md
+      - guides/assessment.md
       - guides/scoring.md
       - guides/inspecting.md
       - guides/training.md
@@ -90,6 +91,7 @@ nav:
       - results/scaling.md
       - results/recipes.md
       - results/components.md
+      - results/assessment.md
       - results/kessens.md
       - results/shafran.md
       - results/hamalainen.md

@@ -19,6 +19,7 @@ from .inspection.description import describe as describe
 from .inspection.description import draw_model as draw_model
 from .inspection.error_analysis import explain as explain
 from .inspection.models import model_sequences as model_sequences
+from .inspection.report.assessment import write_assessment_page as write_assessment_page
 from .inspection.report.writing import write_html_report as write_html_report
 from .inspection.showing import show as show
 from .inspection.tracing import trace as trace

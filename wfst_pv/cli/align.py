@@ -19,11 +19,11 @@ from wfst_pv.cli.checks import check_outputs
 from wfst_pv.cli.console import err, tell
 from wfst_pv.cli.inputs import read_inputs
 from wfst_pv.cli.tables import print_rates
-from wfst_pv.errors import warn
+from wfst_pv.errors import InputError, warn
 from wfst_pv.output.formats import ALIGNMENT_FORMATS
 from wfst_pv.output.targets import results_to
 from wfst_pv.search.result import Alignment
-from wfst_pv.settings import MAX_VARIANTS
+from wfst_pv.settings import AUDIO_BUDGET, MAX_VARIANTS
 from wfst_pv.text.orthography import visible
 from wfst_pv.variation.counts import VariantCounts
 
@@ -69,6 +69,12 @@ def align(
             help="How to spell out figures and signs; repeatable. By default the model's language.",
         ),
     ] = None,
+    assess: Annotated[
+        bool, typer.Option("--assess", help="Score each phone from 0 to 1, and tell what was heard in its place.")
+    ] = False,
+    audio_budget: Annotated[
+        float, typer.Option(metavar="MB", help="The most audio that --format html puts in the page.")
+    ] = AUDIO_BUDGET,
     jobs: options.Jobs = None,
     cluster: options.Cluster = None,
     allow_pipes: options.AllowPipes = False,
@@ -79,6 +85,7 @@ def align(
     from wfst_pv.audio.utterance import require_transcripts
     from wfst_pv.output.writing import writing_order
 
+    _check_assessment(assess, format, rates)
     check_outputs([output, rates], [*(rules or []), *(lexicon or []), transcript])
     utterances = wfst_pv.read_timed_text(read_inputs(inputs, allow_pipes, [output, rates], channel), transcript, tier)
     check_outputs([output, rates], {one.tier.path for one in utterances if one.tier})
@@ -90,7 +97,7 @@ def align(
         """Nothing is compiled until the first is asked for, by when the output is known to be writable."""
         with err.status("Compiling"):
             alignments = wfst_pv.align_timed(
-                writing_order(utterances, ALIGNMENT_FORMATS[format], recording_times),
+                writing_order(utterances, ALIGNMENT_FORMATS.get(format), recording_times),
                 model or "en-us",
                 lexicon,
                 rules=rules,
@@ -100,6 +107,7 @@ def align(
                 max_misfit=max_misfit,
                 jobs=workers,
                 strict=strict,
+                assess=assess,
                 verbalize=verbalize or None,
                 progress=bars.show_share,
             )
@@ -118,15 +126,30 @@ def align(
         results_to(rates) if rates else nullcontext() as table,
         closing(aligned()) as alignments,
     ):
-        wfst_pv.write_alignments(alignments, output, format, utterances=utterances, recording_times=recording_times)
+        if format == "html":
+            wfst_pv.write_assessment_page(
+                alignments, output, utterances, audio_budget=audio_budget, allow_pipes=allow_pipes, jobs=jobs
+            )
+        else:
+            wfst_pv.write_alignments(alignments, output, format, utterances=utterances, recording_times=recording_times)
         if rates:
             counts.write_csv(table or sys.stdout)
-    print_rates(counts, err)
+    if not assess:
+        print_rates(counts, err)
     tell(f"Aligned {len(utterances) - len(failed):,} of {len(utterances):,} utterances.")
     if differing:
         tell(f"The transcript differs from the audio in {len(differing):,} of them. --format json lists each place.")
     if failed:
         raise typer.Exit(1)
+
+
+def _check_assessment(assess: bool, format: str, rates: Path | None) -> None:
+    if format == "html" and not assess:
+        raise InputError("the format html shows an assessment of pronunciation", "Add --assess.")
+    if assess and format not in ("textgrid", "json", "html"):
+        raise InputError(f"the format {format} has no place for --assess", "Give --format textgrid, json or html.")
+    if assess and rates:
+        raise InputError("--assess applies no optional rule, so there are no --rates", "Run the command once for each.")
 
 
 class _Bars:

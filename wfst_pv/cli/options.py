@@ -23,7 +23,7 @@ if TYPE_CHECKING:  # which cannot follow choices that are computed
     _AlignmentFormat = str
     _LatticeFormat = str
 else:
-    _ResultFormat, _AlignmentFormat = Literal[*RESULT_FORMATS], Literal[*ALIGNMENT_FORMATS]
+    _ResultFormat, _AlignmentFormat = Literal[*RESULT_FORMATS], Literal[*ALIGNMENT_FORMATS, "html"]
     _PhoneFormat = Literal[*(name for name, form in RESULT_FORMATS.items() if not form.is_subtitles)]
     _LatticeFormat = Literal[*LATTICE_FORMATS]
 

@@ -15,7 +15,7 @@ from wfst_pv.errors import InputError, collecting_warnings
 from wfst_pv.output.placement import by_recording, shifted, spoken_words
 from wfst_pv.output.recording_files import Aligned, gathered
 from wfst_pv.output.textgrid import Intervals, file_for, grid_tiers, write_grid
-from wfst_pv.search.result import Alignment
+from wfst_pv.search.result import Alignment, AssessedPhone
 from wfst_pv.storage.ownership import OutputFolder
 
 
@@ -50,6 +50,9 @@ def _tiers(alignments: Sequence[Alignment], name: str = "") -> list[GridTier]:
         f"{prefix}words": [(word.start, word.end, word.word) for word in words],
         f"{prefix}phones": [(phone.start, phone.end, phone.phone) for word in words for phone in word.phones],
     }
+    if assessed := [phone for word in words for phone in word.phones if isinstance(phone, AssessedPhone)]:
+        intervals[f"{prefix}scores"] = [(phone.start, phone.end, f"{phone.score:.2f}") for phone in assessed]
+        intervals[f"{prefix}heard"] = [(phone.start, phone.end, " ".join(phone.heard) or "-") for phone in assessed]
     if any(word.spoken for word in words):
         intervals[f"{prefix}spoken"] = [(word.start, word.end, word.word) for word in spoken_words(words)]
     if spans := [(span.start, span.end) for one in alignments for span in one.untranscribed]:

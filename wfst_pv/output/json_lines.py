@@ -5,7 +5,7 @@ import json
 import math
 
 from wfst_pv.output.placement import Place, shifted
-from wfst_pv.search.result import AlignedWord, Alignment, Phone, Result, Untranscribed
+from wfst_pv.search.result import AlignedWord, Alignment, AssessedPhone, Phone, Result, Untranscribed
 
 
 def result_line(result: Result, place: Place) -> str:
@@ -53,13 +53,19 @@ def alignment_line(alignment: Alignment, place: Place) -> str:
 
 def _word_record(word: AlignedWord, shift: float, in_text: bool = True) -> dict[str, object]:
     """A word's keys. One that is part of a spelt-out entry is not itself `in_text`."""
-    phones = [{"phone": phone.phone, **_times(phone, shift)} for phone in word.phones]
+    phones = [{"phone": phone.phone, **_times(phone, shift), **_verdict(phone)} for phone in word.phones]
     record: dict[str, object] = {"word": word.word, **_times(word, shift), "phones": phones, "rules": word.rules}
+    if word.score is not None:
+        record["score"] = round(word.score, 3)
     if in_text:
         record |= {"written": word.written, "offset": word.offset}
     if word.spoken:
         record["spoken"] = [_word_record(part, shift, in_text=False) for part in word.spoken]
     return record
+
+
+def _verdict(phone: Phone) -> dict[str, object]:
+    return {"score": round(phone.score, 3), "heard": phone.heard} if isinstance(phone, AssessedPhone) else {}
 
 
 def _times(span: AlignedWord | Phone | Untranscribed, shift: float) -> dict[str, float]:

@@ -61,6 +61,18 @@ class Phone:
 
 
 @dataclass(frozen=True)
+class AssessedPhone(Phone):
+    """A phone of the lexicon's pronunciation, with how well it was spoken."""
+
+    score: float
+    """From 0, wrong or missing, to 1, right."""
+    heard: tuple[str, ...]
+    """The phones that were found in its place: itself, another, none, or itself and one that was inserted."""
+    evidence: tuple[float, ...] = field(default=(), repr=False)
+    """The measures that the score was made from, for fitting it anew."""
+
+
+@dataclass(frozen=True)
 class AlignedWord:
     """A word of a transcript, with the phones of the pronunciation that fits best. Times are in seconds."""
 
@@ -75,6 +87,12 @@ class AlignedWord:
     """Where `written` begins in the utterance's text, in characters."""
     spoken: tuple["AlignedWord", ...] = ()
     """The words that were said, if it had to be spelt out, as `$43,000` has. `phones` then has all of theirs."""
+
+    @property
+    def score(self) -> float | None:
+        """The mean score of its phones, if they were assessed."""
+        scores = [phone.score for phone in self.phones if isinstance(phone, AssessedPhone)]
+        return sum(scores) / len(scores) if scores else None
 
 
 @dataclass(frozen=True)

@@ -31,14 +31,12 @@ def browser():
 
 
 @pytest.fixture
-def report(browser, cli):
-    """Runs `score --html` and opens the page, which must neither log nor request anything."""
+def open_page(browser, cli):
+    """Opens a page, which must neither log nor request anything."""
     faults, pages = [], []
 
-    def open_page(*arguments, **screen):
-        status, _, err = cli("score", *arguments, "--html", "report.html")
-        assert status == 0, err
-        address = Path("report.html").resolve().as_uri()
+    def opened(path, **screen):
+        address = Path(path).resolve().as_uri()
         pages.append(page := browser.new_page(**screen))
         for event in ("console", "pageerror", "dialog"):
             page.on(event, lambda fault: faults.append(fault))
@@ -47,10 +45,22 @@ def report(browser, cli):
         page.goto(address)
         return page
 
-    yield open_page
+    yield opened
     for page in pages:
         page.close()
     assert not faults
+
+
+@pytest.fixture
+def report(open_page, cli):
+    """Runs `score --html` and opens the page."""
+
+    def opened(*arguments, **screen):
+        status, _, err = cli("score", *arguments, "--html", "report.html")
+        assert status == 0, err
+        return open_page("report.html", **screen)
+
+    return opened
 
 
 @pytest.fixture

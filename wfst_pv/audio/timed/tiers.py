@@ -16,7 +16,8 @@ from wfst_pv.storage.files import decode_text, read_bytes
 MAX_TIERS = 1000
 SUFFIXES = (".TextGrid", ".textgrid", ".Textgrid", ".TEXTGRID", ".vtt", ".VTT", ".srt", ".SRT")  # best first
 
-ADDED_TIERS = ("words", "phones", "spoken", "untranscribed", "unspoken")  # by alignment, alone or as `NAME - words`
+# By alignment, alone or as `NAME - words`
+ADDED_TIERS = ("words", "phones", "scores", "heard", "spoken", "untranscribed", "unspoken")
 _ADDED = re.compile(f"(?:(.*) - )?({'|'.join(ADDED_TIERS)})")
 
 

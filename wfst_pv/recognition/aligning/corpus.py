@@ -9,8 +9,8 @@ from wfst_pv.acoustic.load import load_model
 from wfst_pv.acoustic.model import Model
 from wfst_pv.acoustic.scores import Scores
 from wfst_pv.audio.utterance import Utterance, as_utterances
-from wfst_pv.errors import InputError, Source
-from wfst_pv.graph.vocabulary import lexicon_for, rules_for
+from wfst_pv.errors import InputError, Source, warn
+from wfst_pv.graph.vocabulary import lexicon_for, rules_for, turns_off
 from wfst_pv.parallel.cluster import Cluster
 from wfst_pv.parallel.workers import Jobs, cores, map_in_order
 from wfst_pv.phonology.lexicon import LexiconSource
@@ -20,6 +20,7 @@ from wfst_pv.recognition.aligning.entries import prepare_entries
 from wfst_pv.recognition.aligning.recordings import RecordingAligner
 from wfst_pv.recognition.aligning.stretch_aligner import StretchAligner
 from wfst_pv.recognition.aligning.stretches import Stretch
+from wfst_pv.recognition.assessing.assessor import LENIENCY, assessing_model, without_optional_rules
 from wfst_pv.recognition.inputs import given_tokens
 from wfst_pv.recognition.long_recordings import is_long
 from wfst_pv.recognition.utterance_scorer import FirstPass, ScoredUtterance, UtteranceScorer
@@ -42,6 +43,7 @@ def align(
     jobs: Jobs = None,
     strict: bool = False,
     refine: bool = True,
+    assess: bool = False,
     verbalize: VerbalizerSource | Verbalizer | Sequence[VerbalizerSource | Verbalizer] | None = None,
     progress: Callable[[str, float], None] | None = None,
 ) -> Iterator[Alignment]:
@@ -50,6 +52,9 @@ def align(
     Where a transcript differs from its audio, the rest is aligned, and the differences are in `unspoken` and
     `untranscribed`. If `strict`, every word but those of labels and notes gets a time, or the alignment fails.
     Unless `refine` is off, boundaries move from the edges of frames to where the signal has them.
+
+    With `assess`, each phone of the lexicon's pronunciation gains a `score` from 0 to 1 and what was `heard` in its
+    place, and each word a `score`. Optional rules are then not applied.
 
     With `rules`, by default the model's own, this is forced recognition: each word takes the variant that fits best.
     Figures and signs are spelt out by `verbalize`, which is given as to `load_verbalizer`, and is by default the
@@ -60,6 +65,7 @@ def align(
     if max_misfit is not None and not max_misfit >= 0:
         raise InputError(f"max_misfit is {max_misfit!r}", "It must be 0 or more.")
     utterances, model = as_utterances(utterances), load_model(model)
+    model = assessing_model(model) if assess else model
     if syllables := model.hmm_set.syllables:  # with the words known, no path can be taken for another word
         model = model.with_hmm_set(syllables=replace(syllables, confusion=1.0))
     limit = model.defaults.max_misfit if max_misfit is None else max_misfit
@@ -73,7 +79,11 @@ def align(
         max_variants,
         model.hmm_set,
     )
-    aligner, by_id = StretchAligner(model, vocabulary, resyllabify), {one.id: one for one in utterances}
+    if assess:
+        if rules and not turns_off(rules):
+            warn("an assessment applies no optional rule", "To accept a variant as right, put it in the lexicon.")
+        vocabulary, limit = without_optional_rules(vocabulary), limit * (LENIENCY if max_misfit is None else 1)
+    aligner, by_id = StretchAligner(model, vocabulary, resyllabify, assess), {one.id: one for one in utterances}
 
     def first_pass(scored: ScoredUtterance, scores: Scores) -> Segments | None:
         if scored.id not in entries:

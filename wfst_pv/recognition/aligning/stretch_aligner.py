@@ -16,6 +16,7 @@ from wfst_pv.recognition.aligning.acceptors import Acceptor, plain_acceptor, tol
 from wfst_pv.recognition.aligning.entries import Entry
 from wfst_pv.recognition.aligning.findings import Found, Said
 from wfst_pv.recognition.aligning.stretches import Stretch
+from wfst_pv.recognition.assessing.assessor import Assessor
 from wfst_pv.recognition.boundaries import refine_boundaries
 from wfst_pv.search.forced_alignment import NO_PATH, FrameAlignment, Segments
 from wfst_pv.search.garbage import GARBAGE, Beam, GarbageAligner
@@ -33,12 +34,13 @@ _LEAST_SPEECH = 5.0  # in the unit of G's costs; fillers fall short of garbage b
 class StretchAligner:
     """Aligns stretches with the entries of transcripts over one vocabulary. Threads may share it."""
 
-    def __init__(self, model: Model, vocabulary: Vocabulary, resyllabify: bool) -> None:
+    def __init__(self, model: Model, vocabulary: Vocabulary, resyllabify: bool, assess: bool = False) -> None:
         self.model, self._vocabulary, self._names = model, vocabulary, vocabulary.phone_names(model.phones)
         searched = vocabulary.resyllabified(model.hmm_set) if resyllabify else vocabulary
         self.search = GarbageAligner(searched, model.hmm_set, model.defaults.alignment_beam)
         # The unit of G's costs. The beam shows where scores are surer of their errors than the LM scale suggests.
         self.unit = max(model.defaults.lm_scale, model.defaults.alignment_beam / _UNITS_IN_BEAM)
+        self._assessor = Assessor(model, self.search.cascade) if assess else None
 
     def scores(self, stretch: Stretch) -> Scores:
         return Scores(stretch.source, self.model.pause_scores)
@@ -89,6 +91,8 @@ class StretchAligner:
         if hmm_set.syllables:
             tokens = with_syllable_paths(tokens, words, [search.variants[label - 1] for label, _ in said], hmm_set)
         heard = (self._speech_in(word, speech) for word in timed if word.word == GARBAGE and speech is not None)
+        if self._assessor:
+            words = self._assessor.assess(words, segments, self.scores(stretch))
         words = list(refine_boundaries(words, stretch.spectrogram, self.model))
 
         found, next_words, next_tokens = [], (_later(word, stretch.start) for word in words), iter(tokens)
