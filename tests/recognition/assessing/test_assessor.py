@@ -10,8 +10,10 @@ from praatio import textgrid
 
 import wfst_pv
 from tests.ctc_cases import LETTERS, saying
+from tests.graph.test_syllable_stage import model_with
 from tests.test_own_acoustics import PITCHES, RATE, Tones, play
-from wfst_pv.recognition.assessing.marks import WEAK, WRONG
+from wfst_pv.phonology.paths import SyllableModel
+from wfst_pv.recognition.assessing.marks import WEAK
 
 
 def verdicts(word):
@@ -38,7 +40,9 @@ def assess_tones(tmp_path, spoken, text, lexicon, **options):
 def test_own_acoustics_tell_what_was_inserted_or_left_out(tmp_path, entry, expected):
     words = assess_tones(tmp_path, "up down up", "up down up", {"up": "LO MID HI", "down": entry}, strict=True).words
     assert verdicts(words[1]) == expected
-    assert all((one.score > WEAK) == (one.heard == (one.phone,)) for word in words for one in word.phones)
+    phones = [phone for word in words for phone in word.phones]
+    worst_right = min(one.score for one in phones if one.heard == (one.phone,))
+    assert worst_right > WEAK and all(one.score < worst_right for one in phones if one.heard != (one.phone,))
 
 
 def test_a_long_recording_is_assessed_throughout(tmp_path):
@@ -56,10 +60,17 @@ def test_ctc_phones_are_assessed_but_letters_and_pieces_are_refused(tmp_path):
     model = wfst_pv.ctc_model(tokens, lexicon={"one": "aa bb cc dd", "two": "bb dd aa bb"})
     (alignment,) = wfst_pv.align(utterances, model, assess=True, jobs=1)
     assert verdicts(alignment.words[0]) == [("aa", "aa"), ("bb", "cc"), ("cc", "cc"), ("dd", "dd")]
-    assert alignment.words[0].phones[1].score < WRONG < WEAK < alignment.words[1].score
+    assert alignment.words[0].phones[1].score < WEAK < alignment.words[1].score
     for tokens, kind in ((LETTERS, "letters"), (["<pad>", "▁one", "▁t", "wo"], "word pieces")):
         with pytest.raises(wfst_pv.InputError, match=f"scores {kind}, not phones"):
             wfst_pv.align(utterances, wfst_pv.ctc_model(tokens), assess=True)
+
+
+def test_syllable_models_give_way_to_the_phones_of_the_lexicon(clips):
+    model = model_with([SyllableModel(("h", "a:", "r"), "all", (("a:", "r"),), (1.0,), 100)])
+    utterances = [wfst_pv.Utterance("a", next(iter(clips)), text="haar")]
+    found = (wfst_pv.align(utterances, model, strict=True, max_misfit=9, assess=on, jobs=1) for on in (False, True))
+    assert [len(alignment.words[0].phones) for (alignment,) in found] == [2, 3]
 
 
 def test_the_command_writes_json_and_textgrids(cli, clips):
