@@ -8,7 +8,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from wfst_pv.acoustic.ctc.scores import GivenScores, check_blank, checked_utterance, log_probabilities, wins_in
+from wfst_pv.acoustic.ctc.scores import GivenScores, check_blank, checked_utterance, log_probabilities
 from wfst_pv.acoustic.model import Model
 from wfst_pv.audio.chunks import ChunkReader
 from wfst_pv.audio.reading import read_audio, to_mono
@@ -89,8 +89,8 @@ class ScoreChunks:
         self._wins = np.zeros(len(tokens.tokens), np.int64)
 
     def feed(self, chunk: Any) -> Iterator[np.ndarray]:
-        matrix = log_probabilities(chunk, self._tokens, self._source)
-        check_blank(wins := self._wins + wins_in(matrix), self._tokens, self._source)
+        matrix, wins = log_probabilities(chunk, self._tokens, self._source)
+        check_blank(wins := self._wins + wins, self._tokens, self._source)
         self._wins = wins
         yield matrix.copy()  # the caller may fill its array again
 

@@ -75,7 +75,7 @@ def _collect(
 def backtrace(records: np.ndarray, last: int) -> np.ndarray:
     """The records of the best path to `last`, from the earliest on."""
     path = np.empty(last, np.uint32)
-    return records[path[: _backtrace(records, last, path)][::-1]]
+    return records.take(path[: _backtrace(records, last, path)][::-1])  # indexing would copy field by field
 
 
 @kernel

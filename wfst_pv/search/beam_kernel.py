@@ -105,32 +105,31 @@ def _cutoff(frontier: Frontier, beam: np.float32, max_active: int) -> np.float32
 
 
 @inlined
-def _prune_tokens(row: np.ndarray, pruning: Pruning) -> bool:
-    """Rule out the unlikely pdfs of a frame, but never the blank. Returns whether only the blank is left."""
-    blank, least, left = row[pruning.blank], -INFINITY, 0
+def _prune_tokens(row: np.ndarray, pruning: Pruning, tokens: np.ndarray) -> int:
+    """Rule out the unlikely pdfs of a frame, but never the blank, and list the others in `tokens`. Returns how many."""
+    least, count = -INFINITY, np.uint64(0)
     for pdf in range(len(row)):
         least = max(least, row[pdf])
     least -= pruning.token_beam
     for pdf in range(len(row)):
-        left += row[pdf] >= least
-        row[pdf] = row[pdf] if row[pdf] >= least else -INFINITY
-    row[pruning.blank] = blank
-    return left == 1 and blank >= least
+        stays = (row[pdf] >= least) | (pdf == pruning.blank)
+        row[pdf], tokens[count] = row[pdf] if stays else -INFINITY, pdf
+        count += np.uint64(stays)
+    return int(count)
 
 
 @inlined
 def _prune_and_expand(
-    network: Network, grammar: GrammarTables, cache: Cache, frontier: Frontier, row: np.ndarray
+    network: Network, grammar: GrammarTables, cache: Cache, frontier: Frontier, tokens: np.ndarray
 ) -> bool:
     """Drop the hypotheses beyond the cutoff, and give arcs to the states of the others.
 
-    Unless `row` is empty, it has scores whose tokens are pruned. So few arcs are then left that it is faster to make
-    just those, anew in each frame. Returns False if the cache ran out of room, after which it is safe to call
-    again.
+    If `tokens` are pruned, so few arcs are left that it is faster to make just those, anew in each frame. Returns
+    False if the cache ran out of room, after which it is safe to call again.
     """
     now, hypotheses = frontier.progress[0], frontier.hypotheses
     cutoff, kept, fresh = now.cutoff, np.uint64(0), np.uint64(0)
-    anew = len(row) > 0
+    anew = len(tokens) > 0
     if anew:
         cache.used[0].arcs = 0
     for at in range(now.hypotheses):
@@ -141,7 +140,7 @@ def _prune_and_expand(
         kept += np.uint64(cost < cutoff)
     now.hypotheses = kept
     for index in range(fresh):  # noqa: SIM110 (Numba has no generator expressions)
-        if not expand(network, grammar, cache, frontier.waiting[index], row):
+        if not expand(network, grammar, cache, frontier.waiting[index], tokens):
             return False
     return True
 
@@ -287,11 +286,13 @@ def advance(
     scores: np.ndarray,
     ahead: np.ndarray,
     row: np.ndarray,
+    tokens: np.ndarray,
 ) -> int:
     """Search through `scores` [frames, pdfs] and return DONE, or stop between frames and return which array is full.
 
-    `ahead` is from `fill_costs_ahead`, or a single row of zeros. `row` [pdfs] is scratch space. The kernel is compiled
-    once with a `lattice_beam` and once without, so a search for the best path alone pays nothing for merges.
+    `ahead` is from `fill_costs_ahead`, or a single row of zeros. `row` and `tokens` [pdfs] are scratch space. The
+    kernel is compiled once with a `lattice_beam` and once without, so a search for the best path alone pays nothing
+    for merges.
     """
     now = frontier.progress[0]
     looks_ahead, unit = np.int64(len(ahead) > 1), STEP / pruning.acoustic_scale
@@ -299,12 +300,13 @@ def advance(
         own, before, after = scores[frame], ahead[looks_ahead * frame], ahead[looks_ahead * (frame + 1)]
         for pdf in range(len(own)):  # read in order, which beats missing them at random
             row[pdf] = own[pdf] - unit * np.float32(after[pdf])
-        only_blank = pruning.blank >= 0 and _prune_tokens(row, pruning)
+        left = tokens[: np.int64(_prune_tokens(row, pruning, tokens)) if pruning.blank >= 0 else 0]
+        only_blank = len(left) == 1
         if only_blank and now.in_blank:  # every hypothesis is in a blank already, and can only stay there
             now.offset -= pruning.acoustic_scale * row[pruning.blank]
             now.frame += 1
             continue
-        if not _prune_and_expand(network, grammar, cache, frontier, row[: len(row) * (pruning.blank >= 0)]):
+        if not _prune_and_expand(network, grammar, cache, frontier, left):
             return CACHE_FULL
         shortage = _shortage(cache, frontier)
         if shortage != DONE:

@@ -11,6 +11,7 @@ from wfst_pv.search.grammar_tables import NONE, GrammarTables
 from wfst_pv.search.network import Network
 
 CACHE_STATES = 1 << 17
+_NO_PATH = np.array([(0, np.inf, 0, 0)], beam_kernel.HYPOTHESIS)[0]
 
 
 class Path(NamedTuple):
@@ -101,6 +102,7 @@ class BeamSearch:
 
     def _advance(self, scores: np.ndarray, ahead: np.ndarray, pruning: beam_kernel.Pruning) -> None:
         began, row = int(self._now["frame"]), np.empty(scores.shape[1], np.float32)
+        tokens = np.empty(len(row), np.uint32)
         remedies = {
             beam_kernel.CACHE_FULL: self._empty_cache,
             beam_kernel.HYPOTHESES_FULL: self._grow_hypotheses,
@@ -116,13 +118,13 @@ class BeamSearch:
             scores[self._now["frame"] - began :],
             ahead[min(self._now["frame"] - began, len(ahead) - 1) :],
             row,
+            tokens,
         ):
             remedies[shortage]()
 
     def best_path(self, margin: float = np.inf) -> Path:
         """The cheapest complete path within `margin` of the best hypothesis or, if there is none, that one's path."""
-        hypotheses, complete = self._endings(margin)
-        return self._cheapest(hypotheses, complete)
+        return self._cheapest(*self._endings(margin))
 
     def leading_path(self) -> tuple[Path, float]:
         """The best path, complete or not, and how much more the best complete one costs."""
@@ -144,7 +146,8 @@ class BeamSearch:
         return PrunedTraceback(kept, visits, ends, int(self._now["frame"]), cost, float(best["graph"]))
 
     def _within(self, margin: float) -> np.ndarray:
-        return self._hypotheses[self._hypotheses["cost"] < min(self._now["cutoff"], float(self._now["best"]) + margin)]
+        hypotheses = self._hypotheses
+        return hypotheses.compress(hypotheses["cost"] < min(self._now["cutoff"], float(self._now["best"]) + margin))
 
     def _endings(self, margin: float) -> tuple[np.ndarray, bool]:
         """Copies of the hypotheses in final states, with final costs added, and True; or else of all, and False."""
@@ -155,11 +158,10 @@ class BeamSearch:
             return hypotheses, False
         hypotheses["cost"] += costs
         hypotheses["graph"] += costs
-        return hypotheses[can], True
+        return hypotheses.compress(can), True
 
     def _cheapest(self, hypotheses: np.ndarray, complete: bool) -> Path:
-        no_path = np.array([(0, np.inf, 0, 0)], beam_kernel.HYPOTHESIS)
-        hypothesis = hypotheses[hypotheses["cost"].argmin()] if len(hypotheses) else no_path[0]
+        hypothesis = hypotheses[hypotheses["cost"].argmin()] if len(hypotheses) else _NO_PATH
         records = backpointers.backtrace(self.frontier.records, int(hypothesis["backpointer"]))
         visits = self.network.nodes["visit"][records["node"]].astype(np.int32)
         cost = float(hypothesis["cost"]) + float(self._now["offset"])

@@ -109,33 +109,56 @@ def _add_arc(cache: Cache, at: int, step: np.record, extra_cost: float, history:
 
 
 @inlined
-def expand(network: Network, grammar: GrammarTables, cache: Cache, number: int, row: np.ndarray) -> bool:
+def _follow(network: Network, grammar: GrammarTables, cache: Cache, state: np.record, step: np.record, at: int) -> int:
+    """Add from `at` on the arcs that one arc of HCL gives a state, and return their end."""
+    if step.label <= network.fillers:
+        return _add_arc(cache, at, step, np.float32(0), state.history, state.potential)
+    history, extra_cost = state.history, -state.potential
+    while history != NONE:
+        here = grammar.states[history]
+        match = first = first_arc_from(grammar, here, step.label)
+        while match < here.end and grammar.labels[match] == step.label:
+            after, bound = grammar.targets[match].state, grammar.targets[match].cheapest
+            at = _add_arc(cache, at, step, extra_cost + grammar.costs[match] + bound, after, bound)
+            match += 1
+        if match > first and grammar.exact_backoff:
+            break
+        history, extra_cost = here.backoff, extra_cost + here.backoff_cost
+    return at
+
+
+@inlined
+def _first_with_pdf(network: Network, first: int, end: int, pdf: int) -> int:
+    """The first of these arcs, which are sorted by pdf, whose pdf is at least this one, or else their end."""
+    while first < end:
+        middle = (first + end) >> 1
+        below = network.arcs[np.uint64(middle)].pdf < pdf
+        first, end = middle + 1 if below else first, end if below else middle
+    return first
+
+
+@inlined
+def expand(network: Network, grammar: GrammarTables, cache: Cache, number: int, tokens: np.ndarray) -> bool:
     """Give a state its arcs. Returns False, with nothing changed, if they do not fit in the cache.
 
-    Unless `row` is empty, it has a frame's scores, and the state gets only the arcs that those do not rule out.
+    Unless `tokens` is empty, it lists in order the only pdfs whose arcs are wanted, of a network for CTC.
     """
     state = cache.states[number]
     node = network.nodes[state.node]
-    end = cache.used[0].arcs
-    barred = node.pdf if network.distinct_pdfs and state.node != len(network.nodes) - 1 else np.uint32(NONE)
-    for index in range(node.first, node.end):
-        step = network.arcs[index]
-        if step.pdf == barred or (len(row) > 0 and row[step.pdf] == -INFINITY):
-            continue
-        if step.label <= network.fillers:
-            end = _add_arc(cache, end, step, np.float32(0), state.history, state.potential)
-            continue
-        history, extra_cost = state.history, -state.potential
-        while history != NONE:
-            here = grammar.states[history]
-            match = first = first_arc_from(grammar, here, step.label)
-            while match < here.end and grammar.labels[match] == step.label:
-                after, bound = grammar.targets[match].state, grammar.targets[match].cheapest
-                end = _add_arc(cache, end, step, extra_cost + grammar.costs[match] + bound, after, bound)
-                match += 1
-            if match > first and grammar.exact_backoff:
+    index, last, end = np.int64(node.first), np.int64(node.end), cache.used[0].arcs
+    barred = node.pdf if network.is_ctc and state.node != len(network.nodes) - 1 else np.uint32(NONE)
+    for token in range(max(len(tokens), 1)):
+        highest = np.uint32(NONE)
+        if len(tokens):
+            highest = tokens[token]
+            index = _first_with_pdf(network, index, last, highest)
+        while index < last:
+            step = network.arcs[np.uint64(index)]
+            if step.pdf > highest:
                 break
-            history, extra_cost = here.backoff, extra_cost + here.backoff_cost
+            if step.pdf != barred:
+                end = _follow(network, grammar, cache, state, step, end)
+            index += 1
     if end > len(cache.arcs):
         return False
     state.first, state.end = cache.used[0].arcs, end

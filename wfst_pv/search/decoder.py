@@ -2,7 +2,7 @@
 
 import threading
 import weakref
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -35,7 +35,6 @@ _END_MARGIN = 5.0
 _FEW_NODES = 15_000
 _TOKEN_BEAM = 5.0
 _FEW_STATES = 1 << 14  # With tokens pruned, states are seldom used twice, so their cache had better be small.
-_PAUSE = SpokenWord(None, (), ())
 
 
 class PartialResult(NamedTuple):
@@ -85,16 +84,23 @@ class BlockDecoder:
         # The pdfs that need scores; None for all.
         needs_all = looks_ahead or ctc or settings.reject
         self.pdfs = None if needs_all else np.unique(self.network.arcs["pdf"]).astype(np.int64)
-        self.spoken: dict[int, list[SpokenWord]] = {}  # the words of each pronunciation that has been recognised
+        self._spoken: dict[int, list[SpokenWord]] = {}
         self.spelt_words = SpeltWords(graph)
         self.word_table = WordTable(graph) if settings.needs_lattice else None  # only lattices need it
         self._thread = threading.local()
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "_thread": None, "spoken": {}}
+        return {**vars(self), "_thread": None, "_spoken": {}}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, _thread=threading.local())
+
+    def spoken(self, label: int) -> list[SpokenWord]:
+        """The words and pauses that a pronunciation stands for. They are kept for the next time."""
+        if label not in self._spoken:
+            graph, table = self.graph, self.graph.cascade.pronunciations
+            self._spoken[label] = table.words_of(label, graph.grammar.spelling(table.word[label - 1]), graph.hmm_set)
+        return self._spoken[label]
 
     def best_path(self, blocks: Iterable[np.ndarray]) -> Path:
         """The best path for an utterance's scores, which are C-contiguous float32 blocks [frames, pdfs]."""
@@ -187,29 +193,21 @@ class Decoding:
         A label may come anywhere in its word. But the first visit of each word or pause is marked, and each label
         stands for a known number of words and pauses, so the two pair up in order.
         """
-        hmm_set, visits = self.graph.hmm_set, self.graph.cascade.visits
-        frames = np.append(path.records["frame"][visits.starts_word[path.visits] > 0], path.frames)
-        times = (frames / hmm_set.frame_rate).tolist()
-        spoken = self._spoken(path)
-        return tuple(
-            Word(word, start, end, phones, rules)
-            for (word, phones, rules), start, end in zip(spoken, times, times[1:], strict=False)  # if partial, fewer
-            if word is not None
-        )
-
-    def _spoken(self, path: Path) -> Iterator[SpokenWord]:
-        """The words and pauses that the labels of a path stand for."""
         graph, spelt, labels = self.graph, self.decoder.spelt_words, path.records["label"]
-        table, fillers, known = graph.cascade.pronunciations, self.decoder.network.fillers, self.decoder.spoken
-        for at, label in zip((places := np.flatnonzero(labels)).tolist(), labels[places].tolist(), strict=True):
+        frames = path.records["frame"][graph.cascade.visits.starts_word[path.visits] > 0]
+        times = [*(frames / graph.hmm_set.frame_rate).tolist(), path.frames / graph.hmm_set.frame_rate]
+        words, mark, fillers, places = [], 0, self.decoder.network.fillers, labels.nonzero()[0]
+        for at, label in zip(places.tolist(), labels[places].tolist(), strict=True):
             if label <= fillers:
-                yield _PAUSE
-            elif label == spelt.label:
-                yield SpokenWord(*spelt.on_path(path.visits[: at + 1]), ())
-            else:
-                if label not in known:
-                    known[label] = table.words_of(label, graph.grammar.spelling(table.word[label - 1]), graph.hmm_set)
-                yield from known[label]
+                mark += 1
+                continue
+            is_spelt = label == spelt.label
+            own = [SpokenWord(*spelt.on_path(path.visits[: at + 1]), ())] if is_spelt else self.decoder.spoken(label)
+            for word, phones, rules in own:
+                mark += 1
+                if word is not None and mark < len(times):  # a partial path may have a label before its word
+                    words.append(Word(word, times[mark - 1], times[mark], phones, rules))
+        return tuple(words)
 
 
 class Decoder:
@@ -226,6 +224,8 @@ class Decoder:
         """
         model = self._decoder.graph.model
         matrix = model.score_matrix(scores)
+        if model.hmm_set.ctc:  # whose pauses are frames like any other
+            return self._decoder.decode([matrix])
         result = self._decoder.decode(blocks_of(matrix, model.pause_scores))
         return replace(result, duration=len(matrix) / model.frame_rate)
 

@@ -39,7 +39,7 @@ class Network(NamedTuple):
     arcs: np.ndarray  # NODE_ARC
     transitions: np.ndarray  # float32, the distinct costs of leaving an HMM state; they are few, as phones share them
     fillers: int  # labels up to this one bypass G
-    distinct_pdfs: bool  # whether an arc may not have the pdf of the node that it leaves, as in CTC
+    is_ctc: bool  # Then a node's arcs are sorted by pdf, and one with the node's own pdf may not be taken.
 
 
 def _reachable_labels(cascade: Cascade) -> tuple[np.ndarray, np.ndarray]:
@@ -100,4 +100,6 @@ def lay_out_network(
         table["marked"] |= ((low == label) & (high == label + 1))[arcs.target]
     transitions, transition = np.unique(leave.astype(np.float32), return_inverse=True)
     table["transition"] = transition[visit]
+    if hmm_set.ctc:
+        table = table[np.lexsort([table["pdf"], arcs.source])]
     return Network(nodes, table, transitions, fillers, bool(hmm_set.ctc))

@@ -43,9 +43,9 @@ def unfold(network: Network, grammar: GrammarTables) -> Unfolded:
 def _make_all_states(network: Network, grammar: GrammarTables, cache: Cache) -> bool:
     """Fill the cache. Returns False unless all states fit, with the spare room that the beam search asks for."""
     find_state(network, cache, len(network.nodes) - 1, grammar.start, grammar.states[grammar.start].cheapest)
-    number, used, no_scores = 0, cache.used[0], grammar.costs[:0]
+    number, used, every_pdf = 0, cache.used[0], cache.buckets[:0]
     while number < used.states:
-        if not expand(network, grammar, cache, number, no_scores) or 2 * used.arcs + 2 >= len(cache.states):
+        if not expand(network, grammar, cache, number, every_pdf) or 2 * used.arcs + 2 >= len(cache.states):
             return False
         for at in range(cache.states[number].first, cache.states[number].end):
             price(network, grammar, cache, number, at)

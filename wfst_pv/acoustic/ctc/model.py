@@ -24,7 +24,7 @@ from wfst_pv.settings import ModelDefaults
 CTC_DEFAULTS = ModelDefaults(
     lm_scale=0.6,
     word_penalty=-2.0,
-    ngram_beam=16.0,
+    ngram_beam=17.0,
     grammar_beam=60.0,
     alignment_beam=100.0,
     max_misfit=0.1,

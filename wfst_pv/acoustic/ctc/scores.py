@@ -13,11 +13,14 @@ from wfst_pv.errors import InputError, Source
 from wfst_pv.hmm.ctc import CtcTokens
 from wfst_pv.settings import ModelDefaults
 from wfst_pv.storage.folders import MANIFEST, FolderReader, FolderWriter
+from wfst_pv.storage.kernel_cache import cached_jit
 from wfst_pv.text.orthography import visible
 
 GIVEN = "given-scores"  # their kind in a model folder
 
 _ENOUGH_FRAMES = 25  # to tell which token is the blank
+_NORMALISED = 1e-3  # log-probabilities whose rows' totals are within this of 0 are searched as they are
+_NEGLIGIBLE = -16.0  # below a row's highest, a score adds nothing to its total in float32
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,22 +83,44 @@ def as_array(scores: Any, source: Source | None = None) -> np.ndarray:
     raise InputError(f"the scores are {kind}, not an array of floats", "Give the network's logits.", source)
 
 
-def log_probabilities(scores: Any, tokens: CtcTokens, source: Source | None = None) -> np.ndarray:
-    """Logits or log-probabilities [frames, tokens], or a batch of one, as log-probabilities in float32."""
+def log_probabilities(scores: Any, tokens: CtcTokens, source: Source | None = None) -> tuple[np.ndarray, np.ndarray]:
+    """Logits or log-probabilities [frames, tokens], or a batch of one, as log-probabilities in float32.
+
+    The second array has for each token the number of frames in which it is the best.
+    """
     matrix = as_array(scores, source)
     matrix = matrix[0] if matrix.ndim == 3 and len(matrix) == 1 else matrix
     _check_shape(matrix.shape, len(tokens.tokens), source)
-    best = matrix.argmax(axis=1)  # or the first NaN
-    highest = matrix[np.arange(len(matrix)), best]
-    if len(bad := np.flatnonzero(~np.isfinite(highest))):
-        fault = "rules out every token" if highest[bad[0]] < 0 else f"has {'+inf' if highest[bad[0]] > 0 else 'NaN'}"
+    matrix = matrix.view()
+    matrix.flags.writeable = False  # or Numba would compile the kernel once for each kind
+    totals, wins = _log_totals(matrix)
+    if (furthest := np.abs(totals).max(initial=0)) < _NORMALISED:
+        return matrix, wins
+    if not furthest < np.inf:
+        frame = int(np.isfinite(totals).argmin())
+        fault = {np.inf: "has +inf", -np.inf: "rules out every token"}.get(float(matrix[frame].max()), "has NaN")
         remedy = "Cut off any padding. A network that overflows in float16 may need float32."
-        raise InputError(f"frame {bad[0]:,} of the scores {fault}", remedy, source)
-    if highest.size and 0 < highest.min() <= highest.max() <= 1 and _are_probabilities(matrix):
+        raise InputError(f"frame {frame:,} of the scores {fault}", remedy, source)
+    if matrix.min() >= 0 and np.allclose(matrix.sum(axis=1), 1, atol=0.02):
         raise InputError("the scores are probabilities", "Give their logarithms, or the network's logits.", source)
-    shifted = matrix - highest[:, None]
-    total = np.log(np.exp(shifted).sum(axis=1))
-    return matrix if np.abs(highest + total).max(initial=0) < 1e-4 else shifted - total[:, None]
+    return matrix - totals[:, None], wins
+
+
+@cached_jit()
+def _log_totals(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The log of each row's sum of exponentials, and how often each column is a row's highest."""
+    totals, wins = np.empty(len(matrix), np.float32), np.zeros(matrix.shape[1], np.int64)
+    for frame, row in enumerate(matrix):
+        best, highest, total = 0, row[0], np.float32(0)
+        for token in range(len(row)):
+            if row[token] > highest:
+                best, highest = token, row[token]
+        for token in range(len(row)):
+            if not row[token] - highest < _NEGLIGIBLE:
+                total += np.exp(row[token] - highest)
+        totals[frame] = highest + np.log(total)
+        wins[best] += 1
+    return totals, wins
 
 
 def check_blank(wins: np.ndarray, tokens: CtcTokens, source: Source | None = None) -> None:
@@ -112,18 +137,9 @@ def check_blank(wins: np.ndarray, tokens: CtcTokens, source: Source | None = Non
 
 def checked_utterance(scores: Any, tokens: CtcTokens, source: Source | None = None) -> np.ndarray:
     """The `log_probabilities` of a whole utterance, whose blank is checked too."""
-    matrix = log_probabilities(scores, tokens, source)
-    check_blank(wins_in(matrix), tokens, source)
+    matrix, wins = log_probabilities(scores, tokens, source)
+    check_blank(wins, tokens, source)
     return matrix
-
-
-def wins_in(matrix: np.ndarray) -> np.ndarray:
-    """[tokens] the number of frames in which each is the best."""
-    return np.bincount(matrix.argmax(axis=1), minlength=matrix.shape[1])
-
-
-def _are_probabilities(matrix: np.ndarray) -> bool:
-    return bool(matrix.min() >= 0 and np.allclose(matrix.sum(axis=1), 1, atol=0.02))
 
 
 def _check_shape(shape: tuple[int, ...], count: int, source: Source | None) -> None:
