@@ -24,6 +24,11 @@ WORDS = "the cat sat on mat that then there these other another rather matter sc
         ("<blk>\t0\n<unk>\t0\n▁the\t-3.25\ns\t-4\n", ["<blk>", "<unk>", "▁the", "s"], 0, None),
         ('{"|": 1, "[PAD]": 2, "a": 0}', ["a", "|", "[PAD]"], 2, 1),
         ('[" ", "a", ""]', [" ", "a", ""], 2, 0),
+        ("-\n|\ne\n", ["-", "|", "e"], 0, 1),
+        ("-\n<pad>\ne\n", ["-", "<pad>", "e"], 1, None),
+        ("| 94802\nE 51860\nZ 213\n", ["<blank>", "<pad>", "</s>", "<unk>", "|", "E", "Z"], 0, 4),
+        ("<blk> 0\n\u3000 1\n\xa0 2\n  3\na 4\n", ["<blk>", "\u3000", "\xa0", " ", "a"], 0, 3),
+        ("<blk>\n\u3000\n \na\n", ["<blk>", "\u3000", " ", "a"], 0, 2),
     ],
 )
 def test_lists_are_read_as_they_come(tmp_path, text, tokens, blank, separator):
@@ -36,10 +41,14 @@ def test_lists_are_read_as_they_come(tmp_path, text, tokens, blank, separator):
     ("text", "options", "message"),
     [
         ("<blk> 0\na 1\nb 1\n", {}, "tokens:2: the token a has the id 1, as another has"),
-        ("| 94802\nE 51860\n", {}, "tokens:1: .*only 2 tokens"),
+        ("<blk> 0\nE 5\n", {}, "tokens:2: .*only 2 tokens"),
         ("<blk> 0\na 1\nb\nc 3\n", {}, "tokens:3: 'b' is not a token and its id"),
         ('{"a": 0,\n"b"}', {}, "tokens:2: this is not JSON"),
-        ('{"eng": {"a": 0}}', {}, "neither a list"),
+        ('{"eng": {"a": 0}}', {}, "several vocabularies: eng"),
+        ('{"a": "b"}', {}, "neither a list"),
+        ("a\nb\n", {"blank": 0, "separator": True}, "the separator True is not"),
+        ("a\nb\n", {"blank": 0, "segmentations": 0}, "segmentations is 0"),
+        ("a\nb\n", {"blank": 0, "frame_rate": 0.02}, "frame_rate is 0.02"),
         ("a\nb\n", {}, "as in NeMo: 2"),
         ("", {}, "there are 0 tokens"),
         ("a\nb\n", {"blank": "c"}, "the blank 'c' is not among"),
@@ -98,3 +107,8 @@ def test_words_are_cut_as_sentencepiece_cuts_them(tmp_path, kind):
 def test_a_mapping_and_a_blank_after_the_list_are_taken():
     model = wfst_pv.ctc_model(json.loads('{"b": 1, "a": 0}'), blank=2)
     assert (model.phones, model.hmm_set.silence) == (("a", "b", "<blank>"), "<blank>")
+
+
+def test_a_set_of_tokens_is_refused():
+    with pytest.raises(wfst_pv.InputError, match="no order"):
+        wfst_pv.ctc_model({"<pad>", "a", "b"})

@@ -51,7 +51,7 @@ def ctc_model(
     Letters and word pieces need no `lexicon`, but phones do. `segmentations` is `"best"`, `"all"` or a number: the
     ways to cut a word into pieces. By default it is the best with a SentencePiece model, and otherwise four.
     """
-    if not (isinstance(frame_rate, Real) and 0 < frame_rate < math.inf):
+    if not (isinstance(frame_rate, Real) and 1 <= float(frame_rate) < math.inf):
         raise InputError(f"frame_rate is {frame_rate!r}", "Give the number of frames in a second, such as 25 or 50.")
     listed = ctc_tokens(tokens, blank, separator, segmentations)
     name = os.fspath(tokens) if isinstance(tokens, str | os.PathLike) else "CTC"
