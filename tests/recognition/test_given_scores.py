@@ -28,6 +28,7 @@ def test_logits_and_log_probabilities_of_any_library_give_one_result(graph):
         logits + 40,
         logits[None].astype(np.float64),
         np.asfortranarray(logits.astype(np.float16)),
+        logits[:, None],
         logits.tolist(),
         jnp.asarray(logits, jnp.bfloat16),
         tensor,
@@ -63,6 +64,10 @@ def with_value(value, columns):
         (with_value(np.nan, 3), "frame 7 of the scores has NaN"),
         (with_value(np.inf, 3), r"frame 7 of the scores has \+inf"),
         (with_value(-np.inf, slice(None)), "frame 7 of the scores rules out"),
+        (with_value(0, slice(None)), "frame 7 of the scores is all zeros"),
+        (-log_softmax(said("stop"), axis=1), "negated"),
+        (np.pad(said("stop"), ((0, 0), (0, 2))), "get_vocab"),
+        ([said("stop"), said("start")], "differ in length"),
         (softmax(said("stop"), axis=1), "are probabilities"),
         (said("stop").argmax(axis=1), "not an array of floats"),
         (np.roll(said("stop the fan"), -1, axis=1), r"blank seems to be wrong(.|\n)*--blank 28"),
@@ -139,3 +144,11 @@ def test_alignment_takes_scores(tmp_path):
     assert [(word.start, word.end) for word in right.words] == [(0.1, 0.2), (0.46, 0.6)]
     assert [phone.phone for phone in right.words[0].phones] == ["A", "L", "L"]
     assert wrong.error
+
+
+def test_a_file_of_several_arrays_is_not_taken_for_its_first(graph, tmp_path):
+    with open(path := tmp_path / "blocks.npy", "wb") as file:
+        for block in np.array_split(said("stop the fan"), 2):
+            np.save(file, block)
+    with pytest.raises(wfst_pv.InputError, match="several were saved"):
+        wfst_pv.Recognizer(graph).recognize(path)

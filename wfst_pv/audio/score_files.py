@@ -25,12 +25,20 @@ def read_score_file(path: Source) -> np.ndarray:
             if file.read(6) != b"\x93NUMPY":
                 raise InputError("this is not a .npy file, and the model takes scores rather than audio", _SAVE, path)
         with warnings.catch_warnings(action="ignore"):  # about headers that Python 2 wrote, or that are damaged
-            array = np.asarray(np.load(path, mmap_mode="r", allow_pickle=False))
+            mapped = np.load(path, mmap_mode="r", allow_pickle=False)
+        extra = os.path.getsize(path) - mapped.offset - mapped.nbytes
     except OSError as error:
         raise unreadable(path, error) from None
     except (ValueError, EOFError, OverflowError, SyntaxError, TypeError, TokenError):
         raise InputError("the file is cut off or damaged, or holds objects rather than numbers", _SAVE, path) from None
-    array = array[0] if array.ndim == 3 and len(array) == 1 else array
-    if array.ndim != 2:
+    if extra:
+        cause = f"the file goes on for {extra:,} bytes after its array, as if several were saved into it"
+        raise InputError(cause, "Join an utterance's blocks with numpy.concatenate, and save them once.", path)
+    if (array := out_of_batch(np.asarray(mapped))).ndim != 2:
         raise InputError(f"the scores have shape {array.shape}", _SAVE, path)
     return array
+
+
+def out_of_batch(scores: np.ndarray) -> np.ndarray:
+    """The only member of a batch of one, whether that is [1, frames, tokens] or [frames, 1, tokens]. Else the array."""
+    return scores.squeeze(scores.shape.index(1)) if scores.ndim == 3 and 1 in scores.shape[:2] else scores

@@ -9,6 +9,7 @@ import numpy as np
 
 from wfst_pv.acoustic.acoustics import Acoustics
 from wfst_pv.acoustic.scores import MatrixScores, ScoreSource
+from wfst_pv.audio.score_files import out_of_batch
 from wfst_pv.errors import InputError, Source
 from wfst_pv.hmm.ctc import CtcTokens
 from wfst_pv.settings import ModelDefaults
@@ -71,10 +72,13 @@ def as_array(scores: Any, source: Source | None = None) -> np.ndarray:
         scores = scores.detach().cpu().float()
     try:
         array = np.asarray(scores)
-        if array.dtype.kind in "fV":  # bfloat16 is not a float to NumPy
+        if "float" in array.dtype.name:  # bfloat16 is not of NumPy's kind of floats
             with np.errstate(over="ignore"):
                 return array.astype(np.float32, order="C", copy=False)
-    except (TypeError, ValueError):
+    except ValueError:
+        remedy = "Pad a batch to one length and give its lengths, or decode each utterance by itself."
+        raise InputError("the scores are not an array, as their parts differ in length", remedy, source) from None
+    except (TypeError, RuntimeError):  # such as a list of tensors that have gradients
         pass
     kind = getattr(scores, "dtype", type(scores).__name__)
     raise InputError(f"the scores are {kind}, not an array of floats", "Give the network's logits.", source)
@@ -82,8 +86,7 @@ def as_array(scores: Any, source: Source | None = None) -> np.ndarray:
 
 def log_probabilities(scores: Any, tokens: CtcTokens, source: Source | None = None) -> np.ndarray:
     """Logits or log-probabilities [frames, tokens], or a batch of one, as log-probabilities in float32."""
-    matrix = as_array(scores, source)
-    matrix = matrix[0] if matrix.ndim == 3 and len(matrix) == 1 else matrix
+    matrix = out_of_batch(as_array(scores, source))
     _check_shape(matrix.shape, len(tokens.tokens), source)
     best = matrix.argmax(axis=1)  # or the first NaN
     highest = matrix[np.arange(len(matrix)), best]
@@ -93,6 +96,11 @@ def log_probabilities(scores: Any, tokens: CtcTokens, source: Source | None = No
         raise InputError(f"frame {bad[0]:,} of the scores {fault}", remedy, source)
     if highest.size and 0 < highest.min() <= highest.max() <= 1 and _are_probabilities(matrix):
         raise InputError("the scores are probabilities", "Give their logarithms, or the network's logits.", source)
+    if len(zero := np.flatnonzero(highest == 0)) and len(padding := zero[~matrix[zero].any(axis=1)]):
+        remedy = "Cut off the padding, or give decode_batch the lengths."
+        raise InputError(f"frame {padding[0]:,} of the scores is all zeros, as padding is", remedy, source)
+    if highest.size and matrix[0].min() >= 0 and matrix.min() >= 0 and _are_probabilities(np.exp(-matrix)):
+        raise InputError("the scores are negated log-probabilities", "Change their sign.", source)
     shifted = matrix - highest[:, None]
     total = np.log(np.exp(shifted).sum(axis=1))
     return matrix if np.abs(highest + total).max(initial=0) < 1e-4 else shifted - total[:, None]
@@ -136,4 +144,6 @@ def _check_shape(shape: tuple[int, ...], count: int, source: Source | None) -> N
         remedy = f"Transpose them to [frames, {count}]."
     elif len(shape) == 2 and shape[1] == count + 1:
         remedy = f"If the last column is a blank that the list lacks, as in NeMo, give --blank {count}."
+    elif len(shape) == 2 and shape[1] > count:
+        remedy += " List the added and special tokens too, as `tokenizer.get_vocab()` or a SentencePiece model does."
     raise InputError(f"the scores have shape {shape}, but there are {count:,} tokens", remedy, source)
