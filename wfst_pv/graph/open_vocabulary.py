@@ -3,6 +3,7 @@
 In the table of pronunciations, that word is a row whose only token is the blank. What was spelt is read from the path.
 """
 
+import unicodedata
 from collections.abc import Sequence
 
 import numpy as np
@@ -49,4 +50,4 @@ def with_spelling_loop(lexicon: Arcs, label: int, tokens: CtcTokens) -> Arcs:
 
 def spelt_text(numbers: Sequence[int], tokens: CtcTokens) -> str:
     """The word that these tokens write."""
-    return "".join(tokens.pieces[number].text for number in numbers)
+    return unicodedata.normalize("NFC", "".join(tokens.pieces[number].text for number in numbers))

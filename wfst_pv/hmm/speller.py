@@ -54,6 +54,10 @@ class Speller:
         return frozenset("".join(self._by_text))
 
     @cached_property
+    def _apostrophe(self) -> str:
+        return min(self._characters.intersection("'\u2019\u02bc"), default="'")
+
+    @cached_property
     def _has_both_cases(self) -> bool:
         return any(map(str.islower, self._characters)) and any(map(str.isupper, self._characters))
 
@@ -70,7 +74,9 @@ class Speller:
     def _spelt(self, word: str) -> list[Tokens]:
         if found := self._in_any_case(word):
             return found
-        word = bare_text(word)
+        word = bare_text(word).replace("'", self._apostrophe)
+        if found := self._in_any_case(unicodedata.normalize("NFD", word)):  # accents and jamo may be tokens themselves
+            return found
         word = "".join(c if self._has(c) else _ACCENT.sub("", unicodedata.normalize("NFD", c)) for c in word)
         parts = _INNER_MARK.sub(lambda mark: mark[0] if self._has(mark[0]) else " ", word).split(" ")
         if not (joined := self._in_any_case("".join(parts))) or len(parts) == 1:

@@ -112,3 +112,10 @@ def test_a_mapping_and_a_blank_after_the_list_are_taken():
 def test_a_set_of_tokens_is_refused():
     with pytest.raises(wfst_pv.InputError, match="no order"):
         wfst_pv.ctc_model({"<pad>", "a", "b"})
+
+
+@pytest.mark.parametrize(
+    ("word", "letters"), [("café", "cafe\u0301"), ("\uac00", "\u1100\u1161"), ("don't", "don\u2019t")]
+)
+def test_a_word_is_written_in_the_tokens_own_typography(word, letters):
+    assert [each.phones for each in wfst_pv.ctc_model(["<pad>", *letters]).lexicon.lookup(word)] == [tuple(letters)]
