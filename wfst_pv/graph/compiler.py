@@ -151,6 +151,8 @@ def _without_unknown_words(grammar: Grammar, vocabulary: Vocabulary, origin: Ori
     skip = oov == "skip" or (oov != "error" and grammar.kind == "n-gram")
     if missing and not skip:
         remedy = remedy.replace("guess them with --oov guess, ", "") if oov == "guess" else remedy
+        if origin.lexicon.speller:
+            remedy = "Write each word with the model's tokens, or drop those paths with --oov skip."
         remedy = figures_hint(missing, origin.verbalizer) + remedy
         raise InputError(f"{count}: {listing}", _no_break_space_hint(missing, origin.lexicon) + remedy, grammar.source)
     remaining = grammar.without(unknown) if unknown else grammar

@@ -79,7 +79,10 @@ def lexicon_for(model: Model, lexicon: LexiconSource | Sequence[LexiconSource] |
     """Load the lexicon that is given, or else the model's own. Warns if it marks stress unlike the model's."""
     known = model.lexicon if lexicon is None else as_lexicon(lexicon)
     if known is None:
-        raise InputError(f"the model {model.name} has no lexicon of its own", "Give one with --lexicon.")
+        cause = f"the model {model.name} has no lexicon of its own"
+        if tokens := model.hmm_set.ctc:
+            cause += f": its tokens count as phones, since {some(tokens.long_ones)} cannot be letters"
+        raise InputError(cause, "Give one with --lexicon.")
     if lexicon is not None and model.hmm_set.ctc:
         return in_token_names(known, model.hmm_set.ctc)
     if lexicon is not None and model.hmm_set.tree.asks_syllables and model.hmm_set.phone_set and model.lexicon:

@@ -82,7 +82,12 @@ class CtcTokens:
         """What the tokens are, going by their spelling. Phones of one character each pass for letters."""
         if self._mark:
             return "pieces"
-        return "letters" if all(len(token) == 1 for token in self._ordinary.values()) else "phones"
+        return "phones" if self.long_ones else "letters"
+
+    @property
+    def long_ones(self) -> list[str]:
+        """The tokens of several characters, apart from special ones such as `<unk>`."""
+        return [token for token in self._ordinary.values() if len(token) > 1]
 
     @cached_property
     def pieces(self) -> dict[int, Piece]:

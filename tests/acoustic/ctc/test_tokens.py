@@ -119,3 +119,11 @@ def test_a_set_of_tokens_is_refused():
 )
 def test_a_word_is_written_in_the_tokens_own_typography(word, letters):
     assert [each.phones for each in wfst_pv.ctc_model(["<pad>", *letters]).lexicon.lookup(word)] == [tuple(letters)]
+
+
+@pytest.mark.parametrize(
+    ("tokens", "message"), [(["ch", "a", "t"], "since ch cannot be letters"), (["a", "t"], "with the model's tokens")]
+)
+def test_a_word_that_cannot_be_written_gets_advice_that_fits(tokens, message):
+    with pytest.raises(wfst_pv.InputError, match=message):
+        wfst_pv.compile_graph(["at chat"], model=wfst_pv.ctc_model(["<pad>", *tokens]))
