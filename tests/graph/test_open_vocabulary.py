@@ -8,8 +8,8 @@ from scipy.special import log_softmax
 
 import wfst_pv
 from tests.ctc_cases import LETTERS, collapsed, letter_frames, said, saying
-from wfst_pv.graph.open_vocabulary import TOKEN_COST
 
+TOKEN_COST = 1.0  # with a small n-gram
 TEXT = ["the cat sat on the mat", "the dog sat", "a cat saw the dog", "the cat saw a rat"]
 pytestmark = pytest.mark.filterwarnings("ignore:.*Kneser-Ney")
 
@@ -101,3 +101,9 @@ def test_an_added_word_needs_its_separators(graph):
         language = recognizer.graph.grammar.cost(words.split()) + TOKEN_COST * len(spoken) * (words == "<unk>")
         assert result.text == spoken
         assert result.cost == pytest.approx(language - log_softmax(scores, axis=1).max(axis=1).sum(), abs=1e-3)
+
+
+def test_a_word_that_begins_as_a_known_one_does_is_not_lost_to_it(graph):
+    lm = wfst_pv.build_lm([*TEXT, "the different cat"])
+    decoder = wfst_pv.Decoder(wfst_pv.compile_graph(lm=lm, model=graph.model))
+    assert decoder.decode(said("the differences sat on the mat")).text == "the differences sat on the mat"

@@ -13,6 +13,7 @@ from wfst_pv.errors import InputError, Source, some, warn
 from wfst_pv.g2p.guessing import warn_of_guesses
 from wfst_pv.graph.cascade import build_cascade
 from wfst_pv.graph.graph import Graph
+from wfst_pv.graph.open_vocabulary import FEW_WORDS, UNKNOWN_AMONG_FEW
 from wfst_pv.graph.origin import Origin
 from wfst_pv.graph.other_words import with_other_words, with_unknown_word
 from wfst_pv.graph.pronunciations import filler_probabilities, number_pronunciations
@@ -103,8 +104,10 @@ def compile_with_origin(words: Grammar, model: Model, origin: Origin, remedy: st
         warn_of_guesses(guesses := origin.guesses(spoken))
         origin = origin.plus(guesses)
     words = with_other_words(words, origin.base.lexicon, origin.other_words(model))
-    if known.speller and words.kind == "n-gram" and words.words and origin.other_words(model):
-        words, unknown = with_unknown_word(words, origin.other_words(model))
+    if known.speller and words.kind == "n-gram" and words.words and (least := origin.other_words(model)):
+        if settings.other_words is None and len(words.words) < FEW_WORDS:
+            least = max(least, UNKNOWN_AMONG_FEW)
+        words, unknown = with_unknown_word(words, least)
         origin = origin.plus(Lexicon({unknown: (Pronunciation((model.hmm_set.silence,)),)}))  # see `open_vocabulary`
     vocabulary = origin.vocabulary(words.words, model.hmm_set)
     origin = replace(origin, skipped=tuple(word for word in words.words if word not in vocabulary.variants))

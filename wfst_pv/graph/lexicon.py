@@ -19,7 +19,7 @@ import pynini
 from wfst_pv.fst.arcs import Arcs
 from wfst_pv.fst.arrays import spans
 from wfst_pv.fst.minimization import determinize_and_minimize
-from wfst_pv.graph.open_vocabulary import spelling_label, with_spelling_loop
+from wfst_pv.graph.open_vocabulary import spelling_label, token_cost, with_spelling_loop
 from wfst_pv.graph.pronunciations import Pronunciations
 from wfst_pv.hmm.ctc import CtcTokens
 from wfst_pv.hmm.tags import TAGS
@@ -58,7 +58,7 @@ def lexicon_transducer(pronunciations: Pronunciations, tagged: np.ndarray, ctc: 
         marks=marks,
     )
     if ctc and (label := spelling_label(pronunciations, ctc)):
-        loop = with_spelling_loop(Arcs.from_fst(loop), label, ctc).to_fst()
+        loop = with_spelling_loop(Arcs.from_fst(loop), label, ctc, token_cost(pronunciations)).to_fst()
     if pronunciations.junctions.size == 1:
         return determinize_and_minimize(Arcs.from_fst(loop)).to_fst()
     # Sharing first leaves few arcs to be copied over each junction.

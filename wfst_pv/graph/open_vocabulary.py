@@ -13,7 +13,15 @@ from wfst_pv.graph.pronunciations import FILLER, Pronunciations
 from wfst_pv.hmm.ctc import CtcTokens
 from wfst_pv.phonology.coding import Position
 
-TOKEN_COST = 2.0  # of each token of a word that is spelt, on top of G's cost of <unk>
+# An n-gram of fewer words lacks much of what is said. There spelling must be cheap, or the beam loses it to a known
+# word that begins alike, and with it the rest of the utterance. Chosen on LibriSpeech's development set.
+FEW_WORDS = 50_000
+UNKNOWN_AMONG_FEW = 0.01  # by default, the least probability of <unk> in such an n-gram
+
+
+def token_cost(table: Pronunciations) -> float:
+    """The cost of each token of a word that is spelt, on top of G's cost of `<unk>`."""
+    return 1.0 if table.word.max() < FEW_WORDS else 2.0
 
 
 def spelling_label(table: Pronunciations, tokens: CtcTokens | None) -> int:
@@ -24,8 +32,11 @@ def spelling_label(table: Pronunciations, tokens: CtcTokens | None) -> int:
     return int(np.flatnonzero(is_blank & (table.word != FILLER)).max(initial=-1)) + 1
 
 
-def with_spelling_loop(lexicon: Arcs, label: int, tokens: CtcTokens) -> Arcs:
-    """Replace the chain of L that writes `label` by any word's tokens. The label comes before the last of them."""
+def with_spelling_loop(lexicon: Arcs, label: int, tokens: CtcTokens, cost: float) -> Arcs:
+    """Replace the chain of L that writes `label` by any word's tokens, each at a `cost`.
+
+    The label comes before the last of them.
+    """
     chain = int(np.flatnonzero(lexicon.olabel == label)[0])
     begin, end = lexicon.source[chain], lexicon.target[lexicon.first[lexicon.target[chain]]]
     inside, last, only = len(lexicon.final) + np.arange(3)
@@ -39,7 +50,7 @@ def with_spelling_loop(lexicon: Arcs, label: int, tokens: CtcTokens) -> Arcs:
     for position, (source, target) in steps.items():
         starts, ends = bool(position & Position.FIRST), bool(position & Position.LAST)
         added += [
-            (source, len(Position) * number + position + 1, 0, TOKEN_COST, target)  # see `units_of`
+            (source, len(Position) * number + position + 1, 0, cost, target)  # see `units_of`
             for number, piece in tokens.pieces.items()
             if piece.fits(starts, ends) and (piece.text or position == Position.FIRST)
         ]

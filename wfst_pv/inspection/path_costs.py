@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wfst_pv.graph.open_vocabulary import TOKEN_COST
+from wfst_pv.graph.open_vocabulary import token_cost
 from wfst_pv.graph.pronunciations import FILLER
 from wfst_pv.inspection.sentence_paths import SentencePaths
 from wfst_pv.language.grammar import SENTENCE_END
@@ -75,7 +75,7 @@ def costed_words(decoder: BlockDecoder, path: Path, scores: np.ndarray) -> tuple
         phones, own_cost = sum((part.phones for part in parts), ()), table.cost[row]
         if row + 1 == decoder.spelt_words.label:
             name, phones = decoder.spelt_words.on_path(path.visits[: place + 1])
-            own_cost += TOKEN_COST * len(phones)
+            own_cost += token_cost(table) * len(phones)
         costs = Costs(
             next(steps).cost + decoder.word_penalty if name else 0.0,
             float(own_cost + table.junctions[exit, table.entry[row]]),
