@@ -152,3 +152,36 @@ def test_a_file_of_several_arrays_is_not_taken_for_its_first(graph, tmp_path):
             np.save(file, block)
     with pytest.raises(wfst_pv.InputError, match="several were saved"):
         wfst_pv.Recognizer(graph).recognize(path)
+
+
+@pytest.fixture
+def transcribed(tmp_path):
+    """A folder of scores with their transcripts, and the folder `model` beside it."""
+    wfst_pv.ctc_model(LETTERS).save(tmp_path / "model")
+    (folder := tmp_path / "scores").mkdir()
+    for name, text in (("a", "stop the fan"), ("b", "all good")):
+        np.save(folder / name, said(text))
+        (folder / f"{name}.txt").write_text(text)
+    return folder
+
+
+def test_the_transcripts_beside_scores_are_read_and_kept(transcribed, cli):
+    (transcribed.parent / "said.txt").write_text("a stop the van\nb all good\n")
+    assert "WER 20.00%" in cli("score", transcribed, "said.txt").out
+    assert cli("lm", transcribed, "-o", "lm.arpa").status == 0
+    assert "the fan" in (transcribed.parent / "lm.arpa").read_text()
+    assert cli("lm", transcribed, "-o", transcribed / "a.txt").status == 2
+    assert (transcribed / "a.txt").read_text() == "stop the fan"
+
+
+def test_phones_need_no_separator_between_them(transcribed, cli):
+    assert cli("phones", "--model", "model", transcribed, "--jobs", 1).out.startswith(
+        "a S T O P T H E F A N\nb A L L G O O D\n"
+    )
+    for command in ("phone-lm", "learn"):
+        assert cli(command, "--model", "model", transcribed, "-o", command, "--jobs", 1).status == 0
+
+
+def test_training_refuses_a_ctc_model(transcribed, cli):
+    status, _, err = cli("train", transcribed / "a.npy", "--from", "model", "--encoder", "whisper-tiny", "-o", "new")
+    assert status == 2 and "is a CTC model" in err

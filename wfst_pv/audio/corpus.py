@@ -9,6 +9,7 @@ import os
 import re
 import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
@@ -16,7 +17,7 @@ from pathlib import Path
 from wfst_pv.audio.channels import Choice, channel_number
 from wfst_pv.audio.conversion import check_layout
 from wfst_pv.audio.ids import with_usable_ids
-from wfst_pv.audio.score_files import is_score_file
+from wfst_pv.audio.score_files import SCORES, is_score_file
 from wfst_pv.audio.suffixes import RECORDINGS, TRANSCRIPTS, choose_recordings
 from wfst_pv.audio.timit import without_sample_numbers
 from wfst_pv.audio.utterance import Command, Utterance
@@ -69,7 +70,17 @@ def read_corpus(
 def is_corpus(path: Source) -> bool:
     """Whether the name is that of an input to `read_corpus`, rather than of a file of transcripts."""
     suffix = Path(path).suffix.lower()
-    return os.path.isdir(path) or Path(path).name == "wav.scp" or suffix in (".fileids", *RECORDINGS)
+    return os.path.isdir(path) or Path(path).name == "wav.scp" or suffix in (".fileids", SCORES, *RECORDINGS)
+
+
+def read_for_transcripts(path: Source) -> list[Utterance]:
+    """A corpus that is wanted for its transcripts, so no pipe is run. Where there is no audio, scores stand for it."""
+    try:
+        return read_corpus([path], allow_pipes=True)
+    except InputError:
+        with suppress(InputError):
+            return read_corpus([path], allow_pipes=True, scores=True)
+        raise
 
 
 class _Chapters(dict[Path, dict[str, Entry]]):

@@ -22,15 +22,19 @@ def read_inputs(
 ) -> list["Utterance"]:
     """Read the corpus, and refuse `outputs` that would replace a file of it. `channel` is the text of `--channel`."""
     utterances = wfst_pv.read_corpus(inputs, allow_pipes=allow_pipes, channel=channel_choice(channel), scores=scores)
+    _check_kept(inputs, utterances, outputs)
+    return utterances
+
+
+def _check_kept(inputs: Sequence[Path], utterances: list["Utterance"], outputs: Sequence[Path | None]) -> None:
     for output in filter(None, outputs):
         check_beside_recordings(output, utterances)
     check_outputs(outputs, [path for path in (*inputs, *kaldi_tables(inputs)) if path.is_file()])
-    return utterances
 
 
 def check_transcripts_kept(texts: Sequence[Path], output: Path | None) -> None:
     """Refuse an output that would replace a transcript of those `texts` that are corpora."""
-    from wfst_pv.audio.corpus import is_corpus
+    from wfst_pv.audio.corpus import is_corpus, read_for_transcripts
 
     for corpus in filter(is_corpus, texts) if output and output.is_file() else ():
-        read_inputs([corpus], True, [output])  # no audio is read, so no pipe is run
+        _check_kept([corpus], read_for_transcripts(corpus), [output])

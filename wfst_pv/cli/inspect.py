@@ -92,6 +92,7 @@ def inspect(
 ) -> None:
     """Look into a graph or a model: draw a stage, trace a sentence, list confusable words, explain an error."""
     from wfst_pv.acoustic.built_in import BUILT_IN_MODELS, is_built_in
+    from wfst_pv.acoustic.wav2vec2.acoustics import is_wav2vec2_source
     from wfst_pv.storage.folders import kind_of
 
     search = SearchSettings(lm_scale=lm_scale, word_penalty=word_penalty, beam=beam, max_active=max_active)
@@ -108,7 +109,7 @@ def inspect(
         syllable and _given(phone, state)
     ):
         raise InputError("these options ask for different things", "Run `inspect` once for each.")
-    if not (is_built_in(folder) or Path(folder).exists()):
+    if not (is_built_in(folder) or Path(folder).exists() or is_wav2vec2_source(folder)):
         raise InputError(
             "no such graph or model", f"Give a folder from `compile` or `train`, or {some(BUILT_IN_MODELS)}.", folder
         )

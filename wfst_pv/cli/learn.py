@@ -9,6 +9,7 @@ import wfst_pv
 from wfst_pv.cli import options
 from wfst_pv.cli.checks import check_outputs
 from wfst_pv.cli.console import err, some_failures, tell, track, write_ngram
+from wfst_pv.cli.ctc import takes_scores
 from wfst_pv.cli.inputs import read_inputs
 from wfst_pv.cli.tables import print_rates
 from wfst_pv.errors import InputError
@@ -64,7 +65,7 @@ def learn(
     if variant_lm and not lm:
         raise InputError("--variant-lm is made from an n-gram over words", "Give that with --lm.")
     check_outputs([output, variant_lm], [*(rules or []), *(lexicon or []), lm])
-    utterances = read_inputs(inputs, allow_pipes, [output, variant_lm], channel)
+    utterances = read_inputs(inputs, allow_pipes, [output, variant_lm], channel, takes_scores(model))
     require_transcripts(utterances, inputs[0])
     with results_to(output) as stream:
         with err.status("Compiling"):

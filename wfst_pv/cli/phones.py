@@ -15,6 +15,7 @@ import wfst_pv
 from wfst_pv.cli import options
 from wfst_pv.cli.checks import check_outputs
 from wfst_pv.cli.console import err, some_failures, tell, track, track_failures
+from wfst_pv.cli.ctc import takes_scores
 from wfst_pv.cli.inputs import read_inputs
 from wfst_pv.errors import InputError
 from wfst_pv.output.formats import result_format
@@ -52,7 +53,7 @@ def phones(
     settings = SearchSettings(lm_scale=lm_scale, word_penalty=phone_penalty, beam=beam, max_active=max_active)
     form = result_format(format, recording_times)
     check_outputs([output], [lm, dictionary, *(lexicon or [])])
-    utterances = read_inputs(inputs, allow_pipes, [output], channel)
+    utterances = read_inputs(inputs, allow_pipes, [output], channel, takes_scores(model))
     references, results = list[Alignment](), list[Result]()
 
     def recognised() -> Generator[Result, None, None]:

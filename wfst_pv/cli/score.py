@@ -68,14 +68,14 @@ def score(
 ) -> None:
     """Count word errors against reference transcripts, ignoring case and punctuation."""
     # Imported here so that --help is quick.
-    from wfst_pv.audio.corpus import is_corpus
+    from wfst_pv.audio.corpus import is_corpus, read_for_transcripts
     from wfst_pv.audio.utterance import require_transcripts
 
     _check_page_options(html, audio, audio_budget)
     check_outputs(
         [html], [reference, hypothesis, hypothesis2, *(audio or []), *kaldi_tables([reference, *(audio or [])])]
     )
-    corpus = wfst_pv.read_corpus([reference], allow_pipes=True) if is_corpus(reference) else []  # no pipe is run yet
+    corpus = read_for_transcripts(reference) if is_corpus(reference) else []
     if corpus:
         require_transcripts(corpus, reference)
     note = partial(tell, label="note", style="yellow")

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from wfst_pv.audio.corpus import is_corpus, read_corpus
+from wfst_pv.audio.corpus import is_corpus, read_for_transcripts
 from wfst_pv.errors import InputError, Source, some, warn
 from wfst_pv.language.arpa import looks_like_arpa
 from wfst_pv.language.counting import Tokens, encode
@@ -43,7 +43,7 @@ def read_sentences(inputs: Source | Sequence[Source], ids: bool | None = None) -
 
 
 def _transcripts(corpus: Path) -> list[str]:
-    utterances = read_corpus([corpus], allow_pipes=True)  # no audio is read, so no pipe is run
+    utterances = read_for_transcripts(corpus)
     texts = [utterance.text for utterance in utterances if utterance.text is not None]
     if not texts:
         remedy = "Put NAME.txt beside each recording, or give a file with a sentence on each line."

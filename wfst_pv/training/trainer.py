@@ -53,6 +53,9 @@ def train(
     the transcripts' figures and signs, and each round picks the reading that was spoken.
     """
     model = None if start is None else load_model(start)
+    if model and model.hmm_set.ctc:
+        cause = f"{model.name} is a CTC model, which can be decoded with but not trained"
+        raise InputError(cause, "Train it in its own toolkit, or start from another model, such as en-base.")
     known = as_lexicon(lexicon) if lexicon is not None else model.lexicon if model else None
     if known is None:
         raise InputError("training needs a lexicon", "Give one with --lexicon.")

@@ -19,6 +19,7 @@ from wfst_pv.errors import InputError, Source, some
 from wfst_pv.fst.acceptors import acceptor
 from wfst_pv.graph.cascade import build_cascade
 from wfst_pv.graph.compiler import compile_graph
+from wfst_pv.graph.ctc import WORD_ENTRY
 from wfst_pv.graph.graph import Graph
 from wfst_pv.graph.pronunciations import FILLER, Pronunciations
 from wfst_pv.language.estimation import estimate
@@ -112,12 +113,20 @@ def phone_graph(model: Model, lm: PhoneLm) -> Graph:
         remedy = f"Make one with `wfst-pv phone-lm` or `confusions`. The phones are: {' '.join(speech)}"
         raise InputError(f"this has {some(unknown)}, and the model has no such phones", remedy, grammar.source)
     graph = compile_graph(lm=grammar, model=model.with_hmm_set(rules=()), lexicon=lexicon, settings=_COMPILING)
-    if model.hmm_set.tree.width or any(key.attribute == "position" for key in model.hmm_set.tree.keys):
-        table = _in_every_word_position(graph.cascade.pronunciations)
+    ctc, tree = model.hmm_set.ctc, model.hmm_set.tree
+    if ctc or tree.width or any(key.attribute == "position" for key in tree.keys):
+        table = (_without_separators if ctc else _in_every_word_position)(graph.cascade.pronunciations)
         graph = replace(
             graph, cascade=build_cascade(table, model.hmm_set, model.hmm_set.cross_word, _COMPILING.max_states)
         )
     return replace(graph, model=model, lm_scale=_SCALE * model.defaults.lm_scale, word_penalty=0.0)
+
+
+def _without_separators(table: Pronunciations) -> Pronunciations:
+    """A CTC model's table in which one word may follow another at once, since these words are single tokens."""
+    junctions = table.junctions.copy()
+    junctions[:, WORD_ENTRY] = 0
+    return table._replace(junctions=junctions)
 
 
 def _grammar(lm: PhoneLm, speech: Sequence[str]) -> Grammar:

@@ -96,3 +96,7 @@ def test_loading_needs_no_jax(folder):
         "own.load_wav2vec2(sys.argv[1], wfst_pv.ModelDefaults()); print('jax' in sys.modules)"
     )
     assert subprocess.check_output([sys.executable, "-c", code, folder], text=True).strip() == "False"
+
+
+def test_inspect_takes_a_model_by_its_name(published, cli):
+    assert "the CTC network wav2vec2-base-960h" in cli("inspect", "facebook/wav2vec2-base-960h").out
