@@ -107,3 +107,9 @@ def test_a_word_that_begins_as_a_known_one_does_is_not_lost_to_it(graph):
     lm = wfst_pv.build_lm([*TEXT, "the different cat"])
     decoder = wfst_pv.Decoder(wfst_pv.compile_graph(lm=lm, model=graph.model))
     assert decoder.decode(said("the differences sat on the mat")).text == "the differences sat on the mat"
+
+
+def test_rescoring_says_that_words_which_the_new_ngram_lacks_are_kept(graph):
+    result = wfst_pv.Decoder(graph, wfst_pv.SearchSettings(lattice=True)).decode(said("the dog sat"))
+    with pytest.warns(wfst_pv.InputWarning, match="count as <unk>"):
+        assert wfst_pv.Rescorer(wfst_pv.build_lm(["the cat sat"]))(result).text == "the dog sat"

@@ -67,7 +67,7 @@ class Rescorer:
             lm = _with_added_words(self._lm, word_table)
             self._known = word_table, lm, (labels := _labels_in(lm, word_table))
             if missing := [word for word in word_table.words if not lm.has(word)]:
-                fate = "count as <unk>" if self._lm.has("<unk>") else "are dropped"
+                fate = "count as <unk>" if lm.has("<unk>") else "are dropped"
                 warn(
                     f"{len(missing):,} of the graph's words are not in it, and {fate}: {some(missing)}",
                     file=self._lm.source,
