@@ -148,7 +148,7 @@ class SearchSettings:
     max_misfit: float = _Unset(ModelDefaults.rejection_misfit)
     """With `reject`, the highest misfit that is accepted. By default it is the model's `rejection_misfit`."""
     token_beam: float | None = None
-    """With CTC, a token is ruled out where its log-probability is this far below the frame's best, unless it is blank.
+    """With CTC, a token is ruled out where its log-probability is this far below the frame's best.
 
     Frames that leave only the blank are skipped. By default it is 5 with an n-gram and a finite beam, or else infinite.
     """

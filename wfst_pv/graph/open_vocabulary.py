@@ -3,6 +3,7 @@
 In the table of pronunciations, that word is a row whose only token is the blank. What was spelt is read from the path.
 """
 
+import unicodedata
 from collections.abc import Sequence
 
 import numpy as np
@@ -12,7 +13,21 @@ from wfst_pv.graph.pronunciations import FILLER, Pronunciations
 from wfst_pv.hmm.ctc import CtcTokens
 from wfst_pv.phonology.coding import Position
 
-TOKEN_COST = 2.0  # of each token of a word that is spelt, on top of G's cost of <unk>
+# A small n-gram lacks much of what is said, so spelling must be cheap. In a large one, cheap spelling would run known
+# words together. Between these two sizes the costs are interpolated. All were chosen on LibriSpeech's development sets.
+_LOG_WORDS = np.log([1000, 50_000])
+_TOKEN_COSTS = (0.5, 2.0)
+_UNKNOWN_AMONG_FEW = 0.1
+
+
+def unknown_probability(words: int, among_many: float) -> float:
+    """By default, the least probability of `<unk>` in an n-gram of so many words."""
+    return float(np.exp(np.interp(np.log(words), _LOG_WORDS, np.log([_UNKNOWN_AMONG_FEW, among_many]))))
+
+
+def token_cost(table: Pronunciations) -> float:
+    """The cost of each token of a word that is spelt, on top of G's cost of `<unk>`."""
+    return round(4 * float(np.interp(np.log(table.word.max()), _LOG_WORDS, _TOKEN_COSTS))) / 4
 
 
 def spelling_label(table: Pronunciations, tokens: CtcTokens | None) -> int:
@@ -23,8 +38,11 @@ def spelling_label(table: Pronunciations, tokens: CtcTokens | None) -> int:
     return int(np.flatnonzero(is_blank & (table.word != FILLER)).max(initial=-1)) + 1
 
 
-def with_spelling_loop(lexicon: Arcs, label: int, tokens: CtcTokens) -> Arcs:
-    """Replace the chain of L that writes `label` by any word's tokens. The label comes before the last of them."""
+def with_spelling_loop(lexicon: Arcs, label: int, tokens: CtcTokens, cost: float) -> Arcs:
+    """Replace the chain of L that writes `label` by any word's tokens, each at a `cost`.
+
+    The label comes before the last of them.
+    """
     chain = int(np.flatnonzero(lexicon.olabel == label)[0])
     begin, end = lexicon.source[chain], lexicon.target[lexicon.first[lexicon.target[chain]]]
     inside, last, only = len(lexicon.final) + np.arange(3)
@@ -38,7 +56,7 @@ def with_spelling_loop(lexicon: Arcs, label: int, tokens: CtcTokens) -> Arcs:
     for position, (source, target) in steps.items():
         starts, ends = bool(position & Position.FIRST), bool(position & Position.LAST)
         added += [
-            (source, len(Position) * number + position + 1, 0, TOKEN_COST, target)  # see `units_of`
+            (source, len(Position) * number + position + 1, 0, cost, target)  # see `units_of`
             for number, piece in tokens.pieces.items()
             if piece.fits(starts, ends) and (piece.text or position == Position.FIRST)
         ]
@@ -49,4 +67,4 @@ def with_spelling_loop(lexicon: Arcs, label: int, tokens: CtcTokens) -> Arcs:
 
 def spelt_text(numbers: Sequence[int], tokens: CtcTokens) -> str:
     """The word that these tokens write."""
-    return "".join(tokens.pieces[number].text for number in numbers)
+    return unicodedata.normalize("NFC", "".join(tokens.pieces[number].text for number in numbers))

@@ -58,7 +58,8 @@ DONE, CACHE_FULL, HYPOTHESES_FULL, RECORDS_FULL = range(4)
 class Pruning(NamedTuple):
     """The settings that the kernel reads. `acoustic_scale` is 1 / LM scale, and `beam` is in scaled costs.
 
-    If `blank` is a pdf, then any other that scores `token_beam` less than its frame's best is ruled out there.
+    If `blank` is a pdf, then any other that scores `token_beam` less than its frame's best is ruled out there. The
+    blank is not, so that some path always goes on, but its score is then lowered by `blank_penalty`.
     """
 
     acoustic_scale: np.float32
@@ -66,6 +67,7 @@ class Pruning(NamedTuple):
     max_active: int
     blank: int = -1
     token_beam: np.float32 = INFINITY
+    blank_penalty: np.float32 = np.float32(0)
 
 
 class Frontier(NamedTuple):
@@ -111,6 +113,8 @@ def _prune_tokens(row: np.ndarray, pruning: Pruning, tokens: np.ndarray) -> int:
     for pdf in range(len(row)):
         least = max(least, row[pdf])
     least -= pruning.token_beam
+    if row[pruning.blank] < least:
+        row[pruning.blank] -= pruning.blank_penalty
     for pdf in range(len(row)):
         stays = (row[pdf] >= least) | (pdf == pruning.blank)
         row[pdf], tokens[count] = row[pdf] if stays else -INFINITY, pdf

@@ -34,6 +34,8 @@ _END_MARGIN = 5.0
 # In a grammar of a few hundred words, acoustic look-ahead costs more than it saves.
 _FEW_NODES = 15_000
 _TOKEN_BEAM = 5.0
+# Where any word can be spelt, an unlikely blank would only let the n-gram delete letters that are clearly there.
+_LAST_RESORT = 40.0
 _FEW_STATES = 1 << 14  # With tokens pruned, states are seldom used twice, so their cache had better be small.
 
 
@@ -74,8 +76,10 @@ class BlockDecoder:
             raise InputError(f"the model {graph.model.name} has no CTC tokens to prune", "Leave out --token-beam.")
         # A grammar may need a token that is ever so unlikely.
         token_beam = settings.token_beam or (_TOKEN_BEAM if grammar.kind == "n-gram" and beam < np.inf else np.inf)
+        self.spelt_words = SpeltWords(graph)
         if ctc and token_beam < np.inf:
-            self.pruning = self.pruning._replace(blank=ctc.blank, token_beam=np.float32(token_beam))
+            penalty_of_blank = np.float32(_LAST_RESORT if self.spelt_words.label else 0)
+            self.pruning = Pruning(*self.pruning[:3], ctc.blank, np.float32(token_beam), penalty_of_blank)
         self.margin = _END_MARGIN if grammar.kind == "grammar" and beam < np.inf else np.inf
         self.network = network or lay_out_network(graph.cascade, graph.hmm_set, scale, penalty, detailed)
         self.tables = tables or lay_out_grammar(grammar.arcs, grammar.exact_backoff, graph.cascade.pronunciations)
@@ -85,7 +89,6 @@ class BlockDecoder:
         needs_all = looks_ahead or ctc or settings.reject
         self.pdfs = None if needs_all else np.unique(self.network.arcs["pdf"]).astype(np.int64)
         self._spoken: dict[int, list[SpokenWord]] = {}
-        self.spelt_words = SpeltWords(graph)
         self.word_table = WordTable(graph) if settings.needs_lattice else None  # only lattices need it
         self._thread = threading.local()
 
@@ -233,7 +236,8 @@ class Decoder:
         """Decode each utterance of a batch [utterances, frames, pdfs]. Frames beyond its `lengths` are padding."""
         if (batch := as_array(scores)).ndim != 3:
             raise InputError(f"the batch has shape {batch.shape}", "Give [utterances, frames, pdfs].")
-        counts = [batch.shape[1]] * len(batch) if lengths is None else [float(length) for length in lengths]
+        given: Iterable[Any] = lengths if isinstance(lengths, Iterable) else [lengths]
+        counts = [batch.shape[1]] * len(batch) if lengths is None else list(map(float, given))
         if len(counts) != len(batch) or not all(count in range(batch.shape[1] + 1) for count in counts):
             cause = f"the lengths {some(f'{count:g}' for count in counts)} do not fit a batch of shape {batch.shape}"
             raise InputError(cause, "Give each utterance's number of frames. The utterances come first in the shape.")
