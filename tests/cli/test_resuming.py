@@ -132,3 +132,12 @@ def test_another_run_and_a_file_in_the_way_are_left_alone(decode):
         assert "another decode is writing this" in decode()[0] and JOURNAL.exists()
     JOURNAL.write_text("my notes")
     assert "is in the way" in decode()[0] and JOURNAL.read_text() == "my notes"
+
+
+def test_only_the_same_boosts_resume(decode):
+    Path("boosts.txt").write_text("kitchen 2\nthe timer")
+    decode("--boost", "boosts.txt", stop=2)
+    assert decode("--boost", "boosts.txt")[1] == 4
+    decode("--boost", "boosts.txt", stop=2)
+    Path("boosts.txt").write_text("kitchen 1\nthe timer")
+    assert decode("--boost", "boosts.txt")[1] == 6

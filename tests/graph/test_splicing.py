@@ -174,3 +174,18 @@ def test_extended_tables_equal_those_laid_out_anew(probability, tmp_path):
     graph.save(tmp_path)
     scores = random_scores(rng, graph, 6)
     assert Decoder(load_graph(tmp_path), NO_PRUNING).decode(scores) == decoder.decode([scores])
+
+
+def test_a_narrow_beam_keeps_a_new_word_whose_cost_is_far_wider():
+    """Each frame of the wrong word costs 4, so the new word makes up for its cost only some frames after its start."""
+    model = random_model(np.random.default_rng(1), cross_word=False)
+    known, new = {"old": "A B"}, {"new": "C D C D C D C D"}
+    ngram = with_unigram(NGram(("<s>", "</s>"), (Order(np.array([[0], [1]]), np.ones(2), np.zeros(2)),)), "old", 0.5)
+    first = replace(compile_graph(lm=ngram, model=model, lexicon=known), lm_scale=1.0, word_penalty=0.0)
+    decoder, _ = with_more_words(BlockDecoder(first, replace(NO_PRUNING, beam=8)), new, 1e-9)
+    hcl = decoder.graph.stage("HCL")
+    path = pynini.shortestpath(hcl @ pynini.accep("new", token_type=hcl.output_symbols()))
+    pdfs = np.array([label - 1 for label in path.paths().ilabels() if label])
+    scores = np.where(pdfs[:, None] == np.arange(model.num_pdfs), 0, -4).astype(np.float32)
+    exact, narrow = Decoder(decoder.graph, NO_PRUNING).decode(scores), decoder.decode(np.split(scores, len(scores)))
+    assert (narrow.text, narrow.cost) == ("new", pytest.approx(exact.cost, abs=1e-3))

@@ -5,6 +5,7 @@ from pathlib import Path
 from wfst_pv import score, syllabify, variants
 from wfst_pv.graph.slot_files import with_slot_files
 from wfst_pv.hmm.topology import load_topologies
+from wfst_pv.language.boost_lists import read_boosts
 from wfst_pv.language.load import load_grammar, load_lm
 from wfst_pv.phonology.lexicon import read_lexicon
 from wfst_pv.phonology.phoneset import load_phone_set
@@ -46,6 +47,7 @@ READERS = {
     "phrases.txt": grammar,
     "calls.fst.txt": grammar,
     "contacts.txt": slot,
+    "boosts.txt": lambda path: [(boost.words, boost.weight) for boost in read_boosts(path)],
     "bigram.arpa": lambda path: described(load_lm(path)),
     "spoken.rules": rules,
     "multi-words.rules": multi_words_in,

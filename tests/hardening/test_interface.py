@@ -29,7 +29,7 @@ INTERNAL = {
     *(f"Acoustics.{name}()" for name in ("save_to", "score_source", "score_stream")),
     *(f"Acoustics {name}" for name in ("save_to", "score_source", "score_stream", "speaker_adaptation")),
     *(f"Acoustics {name}" for name in ("fingerprint", "highest_frequency", "summary")),
-    *(f"Graph {name}" for name in ("cascade", "hmm_set", "origin", "rewrites")),
+    *(f"Graph {name}" for name in ("boosted", "cascade", "hmm_set", "origin", "rewrites")),
     *(f"Lattice {name}" for name in ("lm", "word_table", "until")),
 }
 PUBLIC_OF_MODEL = ("frame_rate", "name", "num_pdfs", "phones", "save")

@@ -44,6 +44,14 @@ Rate = Annotated[
 Channels = Annotated[
     int | None, typer.Option(metavar="N", help="How many it has. By default 1.", rich_help_panel=_PARTS)
 ]
+Boost = Annotated[
+    Path | None,
+    typer.Option(
+        metavar="F",
+        help="Words and phrases to make likelier: one a line, with or without a weight after it.",
+        rich_help_panel="Search",
+    ),
+]
 
 
 def decode(
@@ -66,6 +74,7 @@ def decode(
     max_variants: options.MaxVariants = CompileSettings.max_variants,
     oov: options.UnknownWords = None,
     other_words: options.OtherWords = None,
+    boost: Boost = None,
     lm_scale: options.LmScale = None,
     word_penalty: options.WordPenalty = None,
     beam: options.Beam = SearchSettings.beam,
@@ -110,7 +119,8 @@ def decode(
         raise InputError("--lattice-beam has no effect, as no lattice is made", "Add --lattices DIR, or leave it out.")
     slots = options.slot_files(slot)
     archive = [lattices / name for name in ("lattices.txt", "words.txt")] if lattices else []
-    check_outputs([output, *archive], [*(rules or []), *(lexicon or []), *slots.values(), grammar, lm, rescore])
+    sources = [*(rules or []), *(lexicon or []), *slots.values(), grammar, lm, rescore, boost]
+    check_outputs([output, *archive], sources)
     piped = _is_piped(inputs, split, rate, channels)
     if piped and cluster is not None:
         raise InputError("audio from - cannot go to a cluster", "Leave out --cluster.")
@@ -146,6 +156,8 @@ def decode(
         recognizer = wfst_pv.Recognizer(source, settings, rescore="whisper" if by_whisper else None)
         for name, phrases in slots.items() if graph else ():
             recognizer.fill(name, phrases)
+        if boost:
+            recognizer.boost(boost)
         if piped:  # which may now wait long for its audio
             status.close()
         return recognizer

@@ -28,6 +28,8 @@ NewWords = Mapping[str, str | Sequence[str] | None] | Iterable[str] | os.PathLik
 
 # The default for a word that is added to an n-gram. It is the probability of a fairly common word.
 NEW_WORD_PROBABILITY = 1e-4
+# What look-ahead charges for a spliced word at its first frame, about as for any first phone of a compiled n-gram.
+_FIRST_COST = 3.0
 
 
 def with_grammar(graph: Graph, grammar: Grammar, origin: Origin) -> Graph:
@@ -42,8 +44,13 @@ def with_slots(graph: Graph, slots: SlotSources) -> Graph:
     return with_grammar(graph, with_slot_files(graph.grammar.filled, slots), origin_of(graph))
 
 
-def with_words(graph: Graph, words: NewWords, probability: float | None) -> tuple[Graph, dict[str, list[str]]]:
-    """Add words or pronunciations. Returns the new graph, and all the pronunciations that each of the words now has."""
+def with_words(
+    graph: Graph, words: NewWords, probability: float | None, bonus: float = 0.0
+) -> tuple[Graph, dict[str, list[str]]]:
+    """Add words or pronunciations. Returns the new graph, and all the pronunciations that each of the words now has.
+
+    `bonus` is what the caller is going to take off the cost of such a word, so that it needs less credit.
+    """
     grammar, model = graph.grammar, graph.model
     if probability is not None and grammar.kind != "n-gram":
         raise InputError("a grammar gives its words their probabilities", "Leave it out, and write weights in JSGF.")
@@ -66,7 +73,7 @@ def with_words(graph: Graph, words: NewWords, probability: float | None) -> tupl
         )
         warn(cause, "To get them back, give the source to set_grammar.", grammar.source)
     if grammar.kind == "n-gram":
-        graph = _with_spliced_words(graph, names, affected, before, origin, probability)
+        graph = _with_spliced_words(graph, names, affected, before, origin, probability, bonus)
     elif skipped and grammar.rulebook:
         graph = with_grammar(graph, grammar.filled({}), origin)
         origin = origin_of(graph)
@@ -124,6 +131,7 @@ def _with_spliced_words(
     before: Origin,
     origin: Origin,
     probability: float | None,
+    bonus: float,
 ) -> Graph:
     """Add words to the graph of an n-gram without compiling it again.
 
@@ -149,13 +157,15 @@ def _with_spliced_words(
         )
     if not (words := [word for word, own in variants.items() if own]):
         return graph
+    cost = -math.log(probability or NEW_WORD_PROBABILITY)
     if fresh:
-        grammar = with_unigrams(grammar, fresh, -math.log(probability or NEW_WORD_PROBABILITY))
+        grammar = with_unigrams(grammar, fresh, cost)
         grammar = replace(grammar, spellings={**grammar.spellings, **vocabulary.spellings})
     table, _ = number_pronunciations(words, replace(vocabulary, variants=variants), {}, hmm_set)
     labels = {word: label for label, word in enumerate(grammar.words, 1) if word in variants}
     table = table._replace(word=np.array([labels[word] for word in words], np.int32)[table.word - 1])
-    cascade = splice(graph.cascade, table, hmm_set, origin.settings.max_states)
+    credit = max(cost - bonus - _FIRST_COST, 0) if fresh else 0
+    cascade = splice(graph.cascade, table, hmm_set, origin.settings.max_states, credit)
     return replace(graph, grammar=grammar, cascade=cascade, rewrites=stage_p_builder(grammar.words, hmm_set, origin))
 
 

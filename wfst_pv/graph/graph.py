@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import pynini
@@ -22,11 +23,23 @@ from wfst_pv.graph.static import static_files
 from wfst_pv.graph.syllable_stage import syllable_transducer
 from wfst_pv.graph.units import EDGE, units_of
 from wfst_pv.hmm.hmm_set import HmmSet
+from wfst_pv.language.boost_lists import Boost
 from wfst_pv.language.grammar import Grammar
 from wfst_pv.language.meaning import Meaning
 from wfst_pv.settings import CompileSettings
 
 STAGES = ("G", "L", "P", "S", "C", "H", "HCL")
+
+
+class Boosted(NamedTuple):
+    """A graph's boosts, and the parts that it had without them."""
+
+    boosts: tuple[Boost, ...]
+    lacking: tuple[Boost, ...]  # those that its grammar has no place for
+    grammar: Grammar
+    cascade: Cascade
+    rewrites: Callable[[], pynini.Fst] | None
+    origin: Origin | None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -47,6 +60,7 @@ class Graph:
     """The cost that is added for each word, unless the search settings give another value."""
     rewrites: Callable[[], pynini.Fst] | None = None  # makes stage P, if there are rules
     origin: Origin | None = None  # what it was compiled with; a graph folder may lack that
+    boosted: Boosted | None = None  # a graph folder has its boosts in its costs, for good
 
     def __repr__(self) -> str:
         return (

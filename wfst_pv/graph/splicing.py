@@ -7,14 +7,19 @@ they see the edge of an utterance: as a silence.
 With triphones, the small HCL also has a *stand-in* for each phone that may come before or after the word. Where a
 stand-in meets the word, it is joined to the states of the large HCL at which the same two phones meet.
 
+In the large HCL a rare word shares its first phones with common ones, so look-ahead charges its cost little by little.
+The small HCL has only new words, and their whole cost would fall on the first frame, where pruning drops them. So the
+arcs into a new word lend it a *credit*, which the arcs through it take back. No path's cost changes.
+
 All labels, states and words keep their numbers, and the new ones come after them.
 """
 
 from dataclasses import replace
 
 import numpy as np
+import scipy
 
-from wfst_pv.fst.acceptors import reachable
+from wfst_pv.fst.acceptors import adjacency, reachable
 from wfst_pv.fst.arcs import Arcs
 from wfst_pv.fst.arrays import offsets, spans
 from wfst_pv.graph.cascade import Cascade, build_cascade
@@ -31,8 +36,11 @@ _MEETINGS = ((_EDGE, _WORD), (_WORD, _EDGE), (_EDGE, _BEFORE), (_BEFORE, _WORD),
 Pairs = tuple[np.ndarray, np.ndarray]
 
 
-def splice(cascade: Cascade, new: Pronunciations, hmm_set: HmmSet, max_states: int) -> Cascade:
-    """Add the pronunciations in `new` to a cascade. They must not be fillers, and must be allowed beside a pause."""
+def splice(cascade: Cascade, new: Pronunciations, hmm_set: HmmSet, max_states: int, credit: float = 0.0) -> Cascade:
+    """Add the pronunciations in `new` to a cascade. They must not be fillers, and must be allowed beside a pause.
+
+    `credit` is how much of their cost in G the search should meet in the course of the word, and not at its start.
+    """
     old = cascade.pronunciations
     # The words in a multi-word meet as any others do, and nothing may come between them.
     in_context = cascade.cross_word and hmm_set.tree.width == 1 and starts_word(old.tags).sum() == len(old.word)
@@ -50,9 +58,21 @@ def splice(cascade: Cascade, new: Pronunciations, hmm_set: HmmSet, max_states: i
         [*old.rules, *new.rules],
     )
     visits = Visits(*map(np.append, cascade.visits, small.visits))
-    return Cascade(
-        _join_cascades(cascade, small, len(new.word), len(hmm_set.phones)), visits, table, cascade.cross_word
-    )
+    arcs = _join_cascades(cascade, small, len(new.word), len(hmm_set.phones))
+    return Cascade(_with_credit(arcs, len(cascade.arcs.final), credit), visits, table, cascade.cross_word)
+
+
+def _with_credit(arcs: Arcs, old: int, credit: float) -> Arcs:
+    """Reweight the states from `old` on, so that a path through them owes a share of `credit` that falls to nothing."""
+    touching = np.append(np.flatnonzero(arcs.target[: arcs.first[old]] >= old), range(arcs.first[old], arcs.first[-1]))
+    touching = touching.astype(int)
+    source, target = np.searchsorted(arcs.first, touching, "right") - 1, arcs.target[touching]
+    source, target = (source - old + 1).clip(0), (target - old + 1).clip(0)  # 0 stands for all old states
+    edges = adjacency(source, target, len(arcs.final) - old + 1)
+    behind, ahead = (scipy.sparse.csgraph.dijkstra(own, indices=0, unweighted=True)[1:] for own in (edges, edges.T))
+    owed, cost = np.append(0, credit * ahead / (behind + ahead - 1)), arcs.cost.copy()
+    cost[touching] += owed[source] - owed[target]
+    return arcs._replace(cost=cost)
 
 
 def _with_stand_ins(words: Pronunciations, phones: np.ndarray) -> Pronunciations:

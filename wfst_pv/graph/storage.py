@@ -69,6 +69,7 @@ def save(
                 "kind": grammar.kind,
                 "source": grammar.source,
                 "exact_backoff": grammar.exact_backoff,
+                "largest_bonus": grammar.largest_bonus,
             },
             "HCL": {"start": int(tables["HCL"].pop("start")), "cross_word": cascade.cross_word},
             "junctions": cascade.pronunciations.junctions.shape,
@@ -106,6 +107,7 @@ def load(path: Source) -> tuple[GraphParts, Rewrites, Origin | None]:
             source=about["source"],
             spellings={word: str(printed) for word, printed in spoken.get("spellings", {}).items()},
             rulebook=read_rulebook(jsgf.read_bytes(), about["source"], jsgf) if jsgf else None,
+            largest_bonus=max(0.0, float(about.get("largest_bonus", 0))),
         )
         cascade = Cascade(
             _read_arcs(folder, "HCL"),

@@ -66,6 +66,7 @@ class Grammar:
     # What is printed for a word, where that differs, as for a multi-word or a variant: words with blanks between them.
     spellings: Mapping[str, str] = field(default_factory=dict)
     rulebook: GrammarRules | None = None  # if it was made from JSGF
+    largest_bonus: float = 0.0  # how far a boost can put a path ahead that then comes to nothing
 
     def __repr__(self) -> str:
         size = f"{len(self.words):,} words, {len(self.arcs.final):,} states, {len(self.arcs.target):,} arcs"
@@ -135,7 +136,7 @@ class Grammar:
         for at, states in enumerate(active[:-1]):
             for label, length in self.starting(words, at, any_case):
                 for state, so_far in states.items():
-                    for target, cost in self._follow(state, label):
+                    for target, cost in self.follow(state, label):
                         active[at + length][target] = min(active[at + length].get(target, math.inf), so_far + cost)
         return min((so_far + self._ending(state) for state, so_far in active[-1].items()), default=math.inf)
 
@@ -148,6 +149,13 @@ class Grammar:
             for parts in self._ways_to_write(label):
                 if parts == tuple(map(match_key, words[at : at + len(parts)])):
                     yield label, len(parts)
+
+    def containing(self, words: Sequence[str]) -> Iterator[int]:
+        """Yield each label whose printed words have these in a row, ignoring case and typography."""
+        keys = tuple(map(match_key, words))
+        for label in self._labels_in_any_case.get(keys[0], []):
+            if any(way[at : at + len(keys)] == keys for way in self._ways_to_write(label) for at in range(len(way))):
+                yield label
 
     def _ways_to_write(self, label: int) -> Iterable[tuple[str, ...]]:
         """The keys of a label's printed words, and of their parts: `living room` may be written for `living-room`.
@@ -221,7 +229,7 @@ class Grammar:
                 return
             state, cost = int(arcs.target[first]), cost + float(arcs.cost[first])
 
-    def _follow(self, state: int, label: int) -> Iterator[tuple[int, float]]:
+    def follow(self, state: int, label: int) -> Iterator[tuple[int, float]]:
         """The states that a word leads to, with costs."""
         bounds = np.array([label, label + 1], np.int32)
         for _, span, backoff in self.backing_off(state):

@@ -13,10 +13,11 @@ from wfst_pv.acoustic.scores import Scores
 from wfst_pv.audio.reading import read_audio, to_mono
 from wfst_pv.audio.utterance import Utterance
 from wfst_pv.errors import InputError, Source
-from wfst_pv.graph.changes import NewWords, with_slots
+from wfst_pv.graph.changes import NewWords
 from wfst_pv.graph.compiler import GrammarSource, LmSource
 from wfst_pv.graph.graph import Graph, load_graph
 from wfst_pv.graph.slot_files import SlotSource, SlotSources
+from wfst_pv.language.boost_lists import BoostSource
 from wfst_pv.parallel.workers import Jobs
 from wfst_pv.recognition import live_changes
 from wfst_pv.recognition.utterance_scorer import FirstPass, ScoredUtterance, UtteranceScorer, needs_first_pass
@@ -152,7 +153,7 @@ class Recognizer:
         `phrases` is a list, a mapping from each to the value that it has in a meaning, or the Path of a slot file.
         """
         with self._changing:
-            self._use(BlockDecoder(with_slots(self.graph, {slot: phrases}), self.decoder.settings))
+            self._use(live_changes.filled(self.decoder, {slot: phrases}))
 
     def add_words(self, words: NewWords, *, probability: float | None = None) -> dict[str, list[str]]:
         """Add words or pronunciations, and return all the pronunciations that these words then have.
@@ -165,6 +166,16 @@ class Recognizer:
             decoder, pronunciations = live_changes.with_more_words(self.decoder, words, probability)
             self._use(decoder)
         return pronunciations
+
+    def boost(self, phrases: BoostSource) -> None:
+        """Make words and phrases likelier, in place of those of an earlier call. The boosts outlast other changes.
+
+        `phrases` is a list, a mapping from each to its weight, or the Path of a file with a phrase and any weight on
+        each line. A weight of `w` makes a phrase `exp(w)` times as likely. An n-gram gains the words that it lacks. A
+        grammar accepts no more than before, and a phrase that it lacks gets a warning.
+        """
+        with self._changing:
+            self._use(live_changes.boosted(self.decoder, phrases))
 
     def _use(self, decoder: BlockDecoder) -> None:
         scorer = self._pipeline.scorer

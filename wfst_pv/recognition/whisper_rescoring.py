@@ -14,6 +14,7 @@ from wfst_pv.acoustic.neural.acoustics import BottleneckScores, NeuralAcoustics
 from wfst_pv.acoustic.neural.text_decoder import TextDecoder, shared_decoder
 from wfst_pv.acoustic.scores import Scores, ScoreSource
 from wfst_pv.errors import InputError, collecting_warnings
+from wfst_pv.graph.boosting import bonus_of
 from wfst_pv.graph.changes import origin_of
 from wfst_pv.graph.graph import Graph
 from wfst_pv.graph.other_words import case_of
@@ -183,7 +184,7 @@ class _Span:
     def _graph_cost(self, words: Sequence[str]) -> float:
         known = list(filter(self._graph.grammar.has, words))
         unknown, penalty = _UNKNOWN_WORD * (len(words) - len(known)), self._lattice.word_penalty * len(words)
-        return self._graph.grammar.cost(known, any_case=True) + unknown + penalty
+        return self._graph.grammar.cost(known, any_case=True) + unknown + penalty - bonus_of(self._graph, known)
 
     @property
     def _scores(self) -> Scores:

@@ -59,11 +59,12 @@ class BlockDecoder:
         self.word_penalty = penalty = graph.word_penalty if settings.word_penalty is None else settings.word_penalty
         defaults = graph.model.defaults
         beam = settings.beam or (defaults.ngram_beam if grammar.kind == "n-gram" else defaults.grammar_beam)
+        beam += grammar.largest_bonus
         self.max_misfit = settings.misfit_limit(defaults)
         self.pruning = Pruning(
             np.float32(1 / scale), np.float32(min(beam, 1e30)), int(min(settings.max_active, 1 << 30))
         )
-        self.margin = _END_MARGIN if grammar.kind == "grammar" and beam < np.inf else np.inf
+        self.margin = _END_MARGIN + grammar.largest_bonus if grammar.kind == "grammar" and beam < np.inf else np.inf
         self.network = network or lay_out_network(graph.cascade, graph.hmm_set, scale, penalty, detailed)
         self.tables = tables or lay_out_grammar(grammar.arcs, grammar.exact_backoff, graph.cascade.pronunciations)
         looks_ahead = grammar.kind == "n-gram" or len(self.network.nodes) > _FEW_NODES

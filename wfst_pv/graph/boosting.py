@@ -1,0 +1,138 @@
+"""Boosting: a graph in which some words and phrases are likelier, made without compiling.
+
+A word's bonus is taken off the costs of its pronunciations in L. So look-ahead sees it, and it stays in a lattice when
+G's costs are taken out. A phrase gets a cheaper path through G, beside the one that it has. An n-gram first gains the
+words that it lacks, and its rare words are lifted to the level of those. A grammar accepts what it did before.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from itertools import filterfalse
+
+import numpy as np
+
+from wfst_pv.errors import InputError, some, warn
+from wfst_pv.graph.cascade import Cascade
+from wfst_pv.graph.changes import NEW_WORD_PROBABILITY, with_words
+from wfst_pv.graph.graph import Boosted, Graph
+from wfst_pv.graph.phrase_paths import with_phrase_paths
+from wfst_pv.language.boost_lists import Boost
+from wfst_pv.language.grammar import Grammar
+from wfst_pv.phonology.symbols import APART
+from wfst_pv.settings import CompileSettings
+from wfst_pv.text.orthography import match_key
+
+DEFAULT_WEIGHT = 3.0  # for each word; chosen on LibriSpeech's development sets
+
+_LEVEL = -math.log(NEW_WORD_PROBABILITY)
+
+
+def without_boosts(graph: Graph) -> Graph:
+    """The graph as it was before `with_boosts`."""
+    if not (was := graph.boosted):
+        return graph
+    return replace(
+        graph, grammar=was.grammar, cascade=was.cascade, rewrites=was.rewrites, origin=was.origin, boosted=None
+    )
+
+
+def with_boosts(graph: Graph, boosts: Sequence[Boost], known_to_lack: Sequence[Boost] = ()) -> Graph:
+    """The graph with these boosts in place of any others. Warns of the phrases that a grammar newly lacks."""
+    graph = plain = without_boosts(graph)
+    if not boosts:
+        return graph
+    asked = {boost: _in_words_of(plain.grammar, boost.words) for boost in boosts}
+    weights = {
+        words: DEFAULT_WEIGHT * len(words) if boost.weight is None else boost.weight for boost, words in asked.items()
+    }
+    if plain.grammar.kind == "n-gram":
+        graph = _with_new_words(graph, asked, weights)
+    grammar, bonus, met = graph.grammar, np.zeros(len(graph.grammar.words) + 1), set()
+    lift = (_unigram_costs(grammar) - _LEVEL).clip(0) if grammar.kind == "n-gram" else np.zeros_like(bonus)
+    for words, weight in weights.items():
+        for label in grammar.containing(words):
+            bonus[label] = max(
+                bonus[label], weight + lift[label] * (len(words) == len(grammar.spelling(label).split()))
+            )
+            met.add(words)
+    max_states = (graph.origin.settings if graph.origin else CompileSettings()).max_states
+    phrases = {words: weight for words, weight in weights.items() if len(words) > 1}
+    grammar, with_paths = with_phrase_paths(grammar, phrases, lift * (bonus == 0), max_states)
+    met |= with_paths
+    lacking = tuple(boost for boost, words in asked.items() if words not in met)
+    _warn_of(list(filterfalse(set(known_to_lack).__contains__, lacking)))
+    largest = max((weights[words] for words in met), default=0.0)
+    return replace(
+        graph,
+        grammar=replace(grammar, largest_bonus=grammar.largest_bonus + largest),
+        cascade=_with_bonuses(graph.cascade, bonus),
+        boosted=Boosted(tuple(boosts), lacking, plain.grammar, plain.cascade, plain.rewrites, plain.origin),
+    )
+
+
+def bonus_of(graph: Graph, words: Sequence[str]) -> float:
+    """What boosts take off the likeliest pronunciations of these words, below the cost of 0 that others have."""
+    table = graph.cascade.pronunciations
+    if not len(cheap := np.flatnonzero(table.cost < 0)):
+        return 0.0
+    labels = ([label for label, _ in graph.grammar.starting([word], 0, any_case=True)] for word in words)
+    return -sum(float(table.cost[cheap[np.isin(table.word[cheap], own)]].min(initial=0)) for own in labels)
+
+
+def _warn_of(listed: Sequence[Boost]) -> None:
+    if listed:
+        cause = f"no sentence of the grammar has {some(repr(str(boost)) for boost in listed)}, so boosting adds nothing"
+        warn(
+            cause,
+            "A grammar accepts only its own sentences: add to it, or fill a slot.",
+            listed[0].file,
+            listed[0].line,
+        )
+
+
+def _in_words_of(grammar: Grammar, words: Sequence[str]) -> tuple[str, ...]:
+    """The words with multi-words taken apart, unless G prints them with their underscores."""
+    parts = (part for word in words for part in ([word] if grammar.has(word) else word.split(APART)) if part)
+    return tuple(parts) or tuple(words)
+
+
+def _with_new_words(
+    graph: Graph, asked: Mapping[Boost, tuple[str, ...]], weights: Mapping[tuple[str, ...], float]
+) -> Graph:
+    """Splice in the words that an n-gram lacks. An error names the line of the word that is at fault."""
+    new: dict[str, tuple[str, Boost]] = {}
+    for boost, words in asked.items():
+        for word in words:
+            if not any(graph.grammar.starting([word], 0, any_case=True)):
+                new.setdefault(match_key(word), (word, boost))
+    if not new:
+        return graph
+    usual = float(np.median([weights[asked[boost]] / len(asked[boost]) for _, boost in new.values()]))
+    try:
+        return with_words(graph, [word for word, _ in new.values()], None, usual)[0]
+    except InputError as error:
+        named = {token.strip(",'") for token in error.cause.split()[4:]}
+        if error.file or not (at_fault := next((own for word, own in new.values() if word in named), None)):
+            raise
+        remedy = "Spell it out in letters, or give its phones with add_words or a further --lexicon."
+        raise InputError(error.cause, remedy, at_fault.file, at_fault.line) from None
+
+
+def _unigram_costs(grammar: Grammar) -> np.ndarray:
+    """[words + 1] the cost of each label in an n-gram, after no history."""
+    costs, arcs = np.zeros(len(grammar.words) + 1), grammar.arcs
+    for _, span, _ in grammar.backing_off(arcs.start):
+        costs[arcs.ilabel[span]] = arcs.cost[span]
+    return costs
+
+
+def _with_bonuses(cascade: Cascade, bonus: np.ndarray) -> Cascade:
+    """Take each word's `bonus` [words + 1] off its pronunciations, in their table and on the arcs that write them."""
+    if not bonus.any():
+        return cascade
+    table, arcs = cascade.pronunciations, cascade.arcs
+    own = np.append(0, bonus[table.word]).astype(np.float32)
+    return cascade._replace(
+        arcs=arcs._replace(cost=arcs.cost - own[arcs.olabel]), pronunciations=table._replace(cost=table.cost - own[1:])
+    )
