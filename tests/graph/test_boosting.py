@@ -21,6 +21,7 @@ from tests.random_graphs import (
 from tests.random_models import random_model
 from wfst_pv import Decoder, InputError, InputWarning, Recognizer, Rescorer, compile_graph, load_graph
 from wfst_pv.fst.arcs import Arcs
+from wfst_pv.graph import boosting
 from wfst_pv.graph.boosting import DEFAULT_WEIGHT, bonus_of
 from wfst_pv.graph.changes import NEW_WORD_PROBABILITY
 from wfst_pv.language.ngram import NGram, Order
@@ -96,8 +97,9 @@ def test_a_word_s_weight_comes_off_each_of_its_arcs(kind, tmp_path):
 
 @pytest.mark.filterwarnings("ignore:.*no sentence of the grammar")
 @pytest.mark.parametrize("kind", ["acceptor", 1, 2])
-def test_only_whole_phrases_gain_and_no_sentence_is_added(kind):
+def test_only_whole_phrases_gain_and_no_sentence_is_added(kind, monkeypatch):
     gained = 0
+    monkeypatch.setattr(boosting, "NEW_WORD_PROBABILITY", 1e-30)  # so that nothing is lifted
     for seed in range(6):
         rng = np.random.default_rng([seed, 1])
         graph, _, _ = random_graph(rng, kind, 3)
@@ -114,7 +116,8 @@ def test_only_whole_phrases_gain_and_no_sentence_is_added(kind):
     assert gained > 100
 
 
-def test_a_trigram_s_phrase_gains_its_weight_unless_a_trigram_reaches_into_it():
+def test_a_trigram_s_phrase_gains_its_weight_unless_a_trigram_reaches_into_it(monkeypatch):
+    monkeypatch.setattr(boosting, "NEW_WORD_PROBABILITY", 1e-30)
     exact = 0
     for seed in range(4):
         rng = np.random.default_rng(seed)
@@ -136,7 +139,8 @@ def test_a_trigram_s_phrase_gains_its_weight_unless_a_trigram_reaches_into_it():
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_boosts_stay_in_a_rescored_lattice(seed):
+def test_boosts_stay_in_a_rescored_lattice(seed, monkeypatch):
+    monkeypatch.setattr(boosting, "NEW_WORD_PROBABILITY", 1e-30)
     rng = np.random.default_rng([seed, 2])
     lexicon = random_lexicon(rng, 3)
     first, second = (random_ngram(rng, list(lexicon.entries), 2) for _ in range(2))
@@ -161,11 +165,18 @@ def test_new_and_rare_words_are_put_at_one_level(ngram):
     assert plain.cost - decoded["rare"].cost == pytest.approx(math.log(1e3) + 2, abs=1e-3)
 
 
+def test_a_long_list_is_boosted_less(ngram):
+    recognizer, spellings = Recognizer(ngram), itertools.product(["call", "ann", "bob", "now"], repeat=5)
+    recognizer.boost(["zed", "rare", "bob", *map(" ".join, itertools.islice(spellings, 997))])
+    costs = [recognizer.graph.cost(word) - bonus_of(recognizer.graph, [word]) for word in ("zed", "rare", "bob")]
+    assert np.exp(-np.array(costs)) / 0.1 == pytest.approx(math.e * np.array([1e-5, 1e-5, 0.1]), rel=1e-3)
+
+
 def test_a_phrase_may_have_new_and_rare_words(ngram, tmp_path):
     recognizer = Recognizer(ngram, NO_PRUNING)
     recognizer.boost(["zed rare"])
     level = -math.log(NEW_WORD_PROBABILITY)
-    assert recognizer.graph.cost("zed rare") == pytest.approx(2 * (level - DEFAULT_WEIGHT) + math.log(10), abs=1e-3)
+    assert recognizer.graph.cost("zed rare") == pytest.approx(level - DEFAULT_WEIGHT + math.log(10), abs=1e-3)
     recognizer.graph.save(tmp_path)
     loaded, scores = Recognizer(tmp_path, NO_PRUNING), said(ngram, "call zed rare please")
     loaded.add_words(["please"])

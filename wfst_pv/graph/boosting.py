@@ -2,7 +2,7 @@
 
 A word's bonus is taken off the costs of its pronunciations in L. So look-ahead sees it, and it stays in a lattice when
 G's costs are taken out. A phrase gets a cheaper path through G, beside the one that it has. An n-gram first gains the
-words that it lacks, and its rare words are lifted to the level of those. A grammar accepts what it did before.
+words that it lacks, and rarer words and phrases are lifted to the *level* of those. A grammar gains no sentence.
 """
 
 import math
@@ -17,15 +17,17 @@ from wfst_pv.graph.cascade import Cascade
 from wfst_pv.graph.changes import NEW_WORD_PROBABILITY, with_words
 from wfst_pv.graph.graph import Boosted, Graph
 from wfst_pv.graph.phrase_paths import with_phrase_paths
+from wfst_pv.graph.splicing import unigram_state
 from wfst_pv.language.boost_lists import Boost
 from wfst_pv.language.grammar import Grammar
 from wfst_pv.phonology.symbols import APART
 from wfst_pv.settings import CompileSettings
 from wfst_pv.text.orthography import match_key
 
-DEFAULT_WEIGHT = 3.0  # for each word; chosen on LibriSpeech's development sets
-
-_LEVEL = -math.log(NEW_WORD_PROBABILITY)
+# Each entry of a list is a chance of a false alarm, so beyond this length the default weight and the level fall in
+# inverse proportion to it. These were chosen on LibriSpeech's development sets.
+_SHORT_LIST = 100
+DEFAULT_WEIGHT, _LEAST_DEFAULT = 3.0, 1.0
 
 
 def without_boosts(graph: Graph) -> Graph:
@@ -43,26 +45,28 @@ def with_boosts(graph: Graph, boosts: Sequence[Boost], known_to_lack: Sequence[B
     if not boosts:
         return graph
     asked = {boost: _in_words_of(plain.grammar, boost.words) for boost in boosts}
-    weights = {
-        words: DEFAULT_WEIGHT * len(words) if boost.weight is None else boost.weight for boost, words in asked.items()
-    }
-    if plain.grammar.kind == "n-gram":
-        graph = _with_new_words(graph, asked, weights)
+    crowding = math.log(max(len(boosts) / _SHORT_LIST, 1))
+    default, level = max(DEFAULT_WEIGHT - crowding, _LEAST_DEFAULT), crowding - math.log(NEW_WORD_PROBABILITY)
+    weights = {words: default if boost.weight is None else boost.weight for boost, words in asked.items()}
+    if is_ngram := plain.grammar.kind == "n-gram":
+        graph = _with_new_words(graph, asked, weights, level)
     grammar, bonus, met = graph.grammar, np.zeros(len(graph.grammar.words) + 1), set()
-    lift = (_unigram_costs(grammar) - _LEVEL).clip(0) if grammar.kind == "n-gram" else np.zeros_like(bonus)
+    lift = (_unigram_costs(grammar) - level).clip(0) if is_ngram else np.zeros_like(bonus)
     for words, weight in weights.items():
         for label in grammar.containing(words):
-            bonus[label] = max(
-                bonus[label], weight + lift[label] * (len(words) == len(grammar.spelling(label).split()))
-            )
+            is_whole = len(words) == len(grammar.spelling(label).split())
+            bonus[label] = max(bonus[label], weight + lift[label] * is_whole)
             met.add(words)
+    phrases, lift = {words: weight for words, weight in weights.items() if len(words) > 1}, lift * (bonus == 0)
+    for words in phrases if is_ngram else ():
+        # With no bound, the first half of a long phrase would bring the second with it, whatever was said.
+        phrases[words] += float(np.clip(_cost_alone(grammar, words, bonus, lift) - level, 0, level))
     max_states = (graph.origin.settings if graph.origin else CompileSettings()).max_states
-    phrases = {words: weight for words, weight in weights.items() if len(words) > 1}
-    grammar, with_paths = with_phrase_paths(grammar, phrases, lift * (bonus == 0), max_states)
+    grammar, with_paths = with_phrase_paths(grammar, phrases, lift, max_states)
     met |= with_paths
     lacking = tuple(boost for boost, words in asked.items() if words not in met)
     _warn_of(list(filterfalse(set(known_to_lack).__contains__, lacking)))
-    largest = max((weights[words] for words in met), default=0.0)
+    largest = max((phrases.get(words, weights[words]) for words in met), default=0.0)
     return replace(
         graph,
         grammar=replace(grammar, largest_bonus=grammar.largest_bonus + largest),
@@ -98,9 +102,9 @@ def _in_words_of(grammar: Grammar, words: Sequence[str]) -> tuple[str, ...]:
 
 
 def _with_new_words(
-    graph: Graph, asked: Mapping[Boost, tuple[str, ...]], weights: Mapping[tuple[str, ...], float]
+    graph: Graph, asked: Mapping[Boost, tuple[str, ...]], weights: Mapping[tuple[str, ...], float], level: float
 ) -> Graph:
-    """Splice in the words that an n-gram lacks. An error names the line of the word that is at fault."""
+    """Splice in the words that an n-gram lacks, at the cost `level`. An error names the line that is at fault."""
     new: dict[str, tuple[str, Boost]] = {}
     for boost, words in asked.items():
         for word in words:
@@ -108,9 +112,9 @@ def _with_new_words(
                 new.setdefault(match_key(word), (word, boost))
     if not new:
         return graph
-    usual = float(np.median([weights[asked[boost]] / len(asked[boost]) for _, boost in new.values()]))
+    usual = float(np.median([weights[asked[boost]] * (len(asked[boost]) == 1) for _, boost in new.values()]))
     try:
-        return with_words(graph, [word for word, _ in new.values()], None, usual)[0]
+        return with_words(graph, [word for word, _ in new.values()], math.exp(-level), usual)[0]
     except InputError as error:
         named = {token.strip(",'") for token in error.cause.split()[4:]}
         if error.file or not (at_fault := next((own for word, own in new.values() if word in named), None)):
@@ -125,6 +129,17 @@ def _unigram_costs(grammar: Grammar) -> np.ndarray:
     for _, span, _ in grammar.backing_off(arcs.start):
         costs[arcs.ilabel[span]] = arcs.cost[span]
     return costs
+
+
+def _cost_alone(grammar: Grammar, words: Sequence[str], bonus: np.ndarray, lift: np.ndarray) -> float:
+    """An n-gram's cost of the words after no history, less each one's `bonus` and `lift`."""
+    state, total = unigram_state(grammar.arcs), 0.0
+    for word in words:
+        labels = (label for label, _ in grammar.starting([word], 0, any_case=True))
+        steps = [(cost - bonus[n] - lift[n], target) for n in labels for target, cost in grammar.follow(state, n)]
+        cost, state = min(steps, default=(0.0, state))
+        total += cost
+    return total
 
 
 def _with_bonuses(cascade: Cascade, bonus: np.ndarray) -> Cascade:

@@ -193,6 +193,11 @@ def added_unigrams(arcs: Arcs) -> range:
     return range(*arcs.first[-2:]) if is_added else range(0)
 
 
+def unigram_state(arcs: Arcs) -> int:
+    """The state of an n-gram that has no history."""
+    return _backoff_chain(arcs)[-2 if len(added_unigrams(arcs)) else -1]
+
+
 def _backoff_chain(arcs: Arcs) -> list[int]:
     chain = [arcs.start]
     while arcs.first[chain[-1]] < arcs.first[chain[-1] + 1] and arcs.ilabel[arcs.first[chain[-1]]] == 0:
