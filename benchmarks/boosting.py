@@ -1,7 +1,8 @@
 """What boosting gains on the listed words, and what it costs the others.
 
 A list has 100 rare words of the test set, among 900 rare words of the training set that the test set lacks. Several
-lists are drawn, no two with a spoken word in common, and the whole test set is decoded with each.
+lists are drawn, no two with a spoken word in common, and the whole test set is decoded with each. en-base has the
+built-in trigram. wav2vec2 has the trigram and the scores of `ctc.py`, whose work folder this can share.
 """
 
 import math
@@ -10,6 +11,7 @@ from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
+from ctc import prepare
 from measuring import arguments, error_rate, speech
 
 import wfst_pv
@@ -47,7 +49,13 @@ def en_base(corpora: Path, work: Path, part: str) -> System:
     return wfst_pv.compile_graph(lm="en-us", model=model), blocks
 
 
-SYSTEMS = {"en-base": en_base}
+def wav2vec2(corpora: Path, work: Path, part: str) -> System:
+    prepare(corpora, work)
+    graph = wfst_pv.compile_graph(lm=work / "lm.arpa", model=wfst_pv.ctc_model(work / "vocab.json"))
+    return graph, lambda utterance: [graph.model.score_matrix(np.load(work / part / f"{utterance.id}.npy"))]
+
+
+SYSTEMS = {"en-base": en_base, "wav2vec2": wav2vec2}
 
 
 def draw_lists(corpora: Path, utterances: Sequence[Utterance], spoken: int) -> Iterator[tuple[list[str], list[str]]]:
