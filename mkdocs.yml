@@ -48,6 +48,7 @@ nav:
       - guides/ctc.md
       - guides/voice-commands.md
       - guides/live-grammars.md
+      - guides/boosting.md
       - guides/streaming.md
       - guides/lattices.md
       - guides/alignment.md

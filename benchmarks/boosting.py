@@ -32,12 +32,12 @@ Blocks = Callable[[Utterance], list[np.ndarray]]
 System = tuple[wfst_pv.Graph, Blocks]
 
 
-def en_base(corpora: Path, work: Path, part: str) -> System:
+def en_base(corpora: Path, work: Path) -> System:
     model = wfst_pv.load_model("en-base")
     acoustics = model.acoustics
 
     def blocks(utterance: Utterance) -> list[np.ndarray]:
-        if not (file := work / "en-base" / part / f"{utterance.id}.npz").exists():
+        if not (file := work / "en-base" / PART / f"{utterance.id}.npz").exists():
             source = acoustics.score_source(utterance.read(acoustics.sample_rate, acoustics.highest_frequency))
             file.parent.mkdir(parents=True, exist_ok=True)
             with replacing(file) as scratch, scratch.open("wb") as stream:
@@ -49,10 +49,10 @@ def en_base(corpora: Path, work: Path, part: str) -> System:
     return wfst_pv.compile_graph(lm="en-us", model=model), blocks
 
 
-def wav2vec2(corpora: Path, work: Path, part: str) -> System:
+def wav2vec2(corpora: Path, work: Path) -> System:
     prepare(corpora, work)
     graph = wfst_pv.compile_graph(lm=work / "lm.arpa", model=wfst_pv.ctc_model(work / "vocab.json"))
-    return graph, lambda utterance: [graph.model.score_matrix(np.load(work / part / f"{utterance.id}.npy"))]
+    return graph, lambda utterance: [graph.model.score_matrix(np.load(work / PART / f"{utterance.id}.npy"))]
 
 
 SYSTEMS = {"en-base": en_base, "wav2vec2": wav2vec2}
@@ -135,7 +135,7 @@ def main() -> None:
     print("| Model | Errors on listed words | Removed % | WER % of other words | Change | False alarms a list ", end="")
     print("| Search time, ratio | CPU s to boost |\n" + "|---" * 8 + "|")
     for name, make in SYSTEMS.items():
-        measure(name, make(options.corpora, options.work, PART), utterances, lists)
+        measure(name, make(options.corpora, options.work), utterances, lists)
 
 
 if __name__ == "__main__":

@@ -71,6 +71,8 @@ class ModelDefaults:
     """The misfit above which decoding with `reject` takes speech to be outside the grammar."""
     other_words: float = 0.0
     """The probability that an n-gram's graph gives to the lexicon's other words, all together."""
+    boost_weight: float = 3.0
+    """The weight of a boosted word or phrase that is given none, in a short list. Sharper scores need more."""
 
     def __post_init__(self) -> None:
         use_plain_numbers(self)

@@ -36,7 +36,7 @@ def homophones(tmp_path_factory):
 def test_a_weight_must_make_up_for_odds_of_nine_to_one(cli, clip, homophones, text, last):
     Path("boosts.txt").write_text(text)
     status, out, err = cli("decode", "--graph", homophones, "--boost", "boosts.txt", clip)
-    assert (status, out.split()[-1]) == (0, last) and "warning" not in err
+    assert (status, out.split()[-1]) == (0, last) and ("warning" in err) == (not text)
 
 
 def test_piped_audio_is_boosted_and_a_phrase_outside_the_grammar_is_named(cli, clip, homophones, monkeypatch):

@@ -22,7 +22,7 @@ from tests.random_models import random_model
 from wfst_pv import Decoder, InputError, InputWarning, Recognizer, Rescorer, compile_graph, load_graph
 from wfst_pv.fst.arcs import Arcs
 from wfst_pv.graph import boosting
-from wfst_pv.graph.boosting import DEFAULT_WEIGHT, bonus_of
+from wfst_pv.graph.boosting import bonus_of
 from wfst_pv.graph.changes import NEW_WORD_PROBABILITY
 from wfst_pv.language.ngram import NGram, Order
 
@@ -166,8 +166,8 @@ def test_new_and_rare_words_are_put_at_one_level(ngram):
 
 
 def test_a_long_list_is_boosted_less(ngram):
-    recognizer, spellings = Recognizer(ngram), itertools.product(["call", "ann", "bob", "now"], repeat=5)
-    recognizer.boost(["zed", "rare", "bob", *map(" ".join, itertools.islice(spellings, 997))])
+    recognizer, spellings = Recognizer(ngram), itertools.product(["call", "ann", "bob", "now"], repeat=6)
+    recognizer.boost(["zed", "rare", "bob", *map(" ".join, itertools.islice(spellings, 1497))])
     costs = [recognizer.graph.cost(word) - bonus_of(recognizer.graph, [word]) for word in ("zed", "rare", "bob")]
     assert np.exp(-np.array(costs)) / 0.1 == pytest.approx(math.e * np.array([1e-5, 1e-5, 0.1]), rel=1e-3)
 
@@ -176,7 +176,7 @@ def test_a_phrase_may_have_new_and_rare_words(ngram, tmp_path):
     recognizer = Recognizer(ngram, NO_PRUNING)
     recognizer.boost(["zed rare"])
     level = -math.log(NEW_WORD_PROBABILITY)
-    assert recognizer.graph.cost("zed rare") == pytest.approx(level - DEFAULT_WEIGHT + math.log(10), abs=1e-3)
+    assert recognizer.graph.cost("zed rare") == pytest.approx(level - 3 + math.log(10), abs=1e-3)
     recognizer.graph.save(tmp_path)
     loaded, scores = Recognizer(tmp_path, NO_PRUNING), said(ngram, "call zed rare please")
     loaded.add_words(["please"])

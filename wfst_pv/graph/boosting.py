@@ -24,10 +24,10 @@ from wfst_pv.phonology.symbols import APART
 from wfst_pv.settings import CompileSettings
 from wfst_pv.text.orthography import match_key
 
-# Each entry of a list is a chance of a false alarm, so beyond this length the default weight and the level fall in
-# inverse proportion to it. These were chosen on LibriSpeech's development sets.
-_SHORT_LIST = 100
-DEFAULT_WEIGHT, _LEAST_DEFAULT = 3.0, 1.0
+# Each entry of a list is a chance of a false alarm, so beyond this length the default factor and the level fall in
+# inverse proportion to it. It was chosen on LibriSpeech's development sets.
+_SHORT_LIST = 150
+_LEAST_SHARE = 1 / 3  # of the model's weight, to which the default may fall
 
 
 def without_boosts(graph: Graph) -> Graph:
@@ -46,7 +46,8 @@ def with_boosts(graph: Graph, boosts: Sequence[Boost], known_to_lack: Sequence[B
         return graph
     asked = {boost: _in_words_of(plain.grammar, boost.words) for boost in boosts}
     crowding = math.log(max(len(boosts) / _SHORT_LIST, 1))
-    default, level = max(DEFAULT_WEIGHT - crowding, _LEAST_DEFAULT), crowding - math.log(NEW_WORD_PROBABILITY)
+    usual = graph.model.defaults.boost_weight
+    default, level = max(usual - crowding, _LEAST_SHARE * usual), crowding - math.log(NEW_WORD_PROBABILITY)
     weights = {words: default if boost.weight is None else boost.weight for boost, words in asked.items()}
     if is_ngram := plain.grammar.kind == "n-gram":
         graph = _with_new_words(graph, asked, weights, level)

@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple
 
-from wfst_pv.errors import InputError, Source
+from wfst_pv.errors import InputError, Source, warn
 from wfst_pv.language.phrases import phrase_words
 from wfst_pv.storage.files import read_lines
 from wfst_pv.text.orthography import match_key, without_invisible
@@ -49,6 +49,8 @@ def read_boosts(source: BoostSource) -> tuple[Boost, ...]:
             raise InputError(f"{phrase[:80]!r} has another weight {where}", "Keep one of them.", file, line)
         if len(found) > MAX_PHRASES:
             raise InputError(f"there are over {MAX_PHRASES:,} phrases to boost", "Estimate an n-gram.", file, line)
+    if file is not None and not found:
+        warn("it has no word or phrase, so nothing is boosted", file=file)
     return tuple(found.values())
 
 

@@ -27,6 +27,7 @@ CTC_DEFAULTS = ModelDefaults(
     ngram_beam=16.0,
     grammar_beam=60.0,
     alignment_beam=100.0,
+    boost_weight=10.0,
     max_misfit=0.2,
     rejection_misfit=0.1,
     other_words=1e-3,
