@@ -8,7 +8,7 @@ words that it lacks, and rarer words and phrases are lifted to the *level* of th
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from itertools import filterfalse
+from itertools import combinations, filterfalse
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from wfst_pv.graph.changes import NEW_WORD_PROBABILITY, with_words
 from wfst_pv.graph.graph import Boosted, Graph
 from wfst_pv.graph.phrase_paths import with_phrase_paths
 from wfst_pv.graph.splicing import unigram_state
-from wfst_pv.language.boost_lists import Boost
+from wfst_pv.language.boost_lists import MAX_WORDS, Boost
 from wfst_pv.language.grammar import Grammar
 from wfst_pv.phonology.symbols import APART
 from wfst_pv.settings import CompileSettings
@@ -28,6 +28,7 @@ from wfst_pv.text.orthography import match_key
 # inverse proportion to it. It was chosen on LibriSpeech's development sets.
 _SHORT_LIST = 150
 _LEAST_SHARE = 1 / 3  # of the model's weight, to which the default may fall
+_UNLISTED = 15.0  # about what a word that an n-gram lacks would cost in a larger one
 
 
 def without_boosts(graph: Graph) -> Graph:
@@ -53,10 +54,13 @@ def with_boosts(graph: Graph, boosts: Sequence[Boost], known_to_lack: Sequence[B
         graph = _with_new_words(graph, asked, weights, level)
     grammar, bonus, met = graph.grammar, np.zeros(len(graph.grammar.words) + 1), set()
     lift = (_unigram_costs(grammar) - level).clip(0) if is_ngram else np.zeros_like(bonus)
+    gains = dict(weights)
     for words, weight in weights.items():
         for label in grammar.containing(words):
             is_whole = len(words) == len(grammar.spelling(label).split())
             bonus[label] = max(bonus[label], weight + lift[label] * is_whole)
+            is_new = label > len(plain.grammar.words)
+            gains[words] = max(gains[words], weight + (max(_UNLISTED - level, 0) if is_new else lift[label] * is_whole))
             met.add(words)
     phrases, lift = {words: weight for words, weight in weights.items() if len(words) > 1}, lift * (bonus == 0)
     for words in phrases if is_ngram else ():
@@ -68,11 +72,12 @@ def with_boosts(graph: Graph, boosts: Sequence[Boost], known_to_lack: Sequence[B
     lacking = tuple(boost for boost, words in asked.items() if words not in met)
     _warn_of(list(filterfalse(set(known_to_lack).__contains__, lacking)))
     largest = max((phrases.get(words, weights[words]) for words in met), default=0.0)
+    keyed = {tuple(map(match_key, words)): float(gain) for words, gain in (gains | phrases).items()}
     return replace(
         graph,
         grammar=replace(grammar, largest_bonus=grammar.largest_bonus + largest),
         cascade=_with_bonuses(graph.cascade, bonus),
-        boosted=Boosted(tuple(boosts), lacking, plain.grammar, plain.cascade, plain.rewrites, plain.origin),
+        boosted=Boosted(tuple(boosts), lacking, keyed, plain.grammar, plain.cascade, plain.rewrites, plain.origin),
     )
 
 
@@ -83,6 +88,15 @@ def bonus_of(graph: Graph, words: Sequence[str]) -> float:
         return 0.0
     labels = ([label for label, _ in graph.grammar.starting([word], 0, any_case=True)] for word in words)
     return -sum(float(table.cost[cheap[np.isin(table.word[cheap], own)]].min(initial=0)) for own in labels)
+
+
+def gain_of(graph: Graph, words: Sequence[str]) -> float:
+    """How much cheaper the boosts would make these words in a language model other than the graph's."""
+    if not graph.boosted:
+        return bonus_of(graph, words)
+    keys, gains = tuple(map(match_key, words)), graph.boosted.gains
+    spans = (keys[first:end] for first, end in combinations(range(len(keys) + 1), 2) if end - first <= MAX_WORDS)
+    return sum(gains.get(span, 0.0) for span in spans)
 
 
 def _warn_of(listed: Sequence[Boost]) -> None:

@@ -1,7 +1,7 @@
 """A decoding graph: everything that is needed to turn audio into words."""
 
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -36,6 +36,7 @@ class Boosted(NamedTuple):
 
     boosts: tuple[Boost, ...]
     lacking: tuple[Boost, ...]  # those that its grammar has no place for
+    gains: Mapping[tuple[str, ...], float]  # by the `match_key` of each word: the weight, and what it was lifted by
     grammar: Grammar
     cascade: Cascade
     rewrites: Callable[[], pynini.Fst] | None

@@ -14,7 +14,7 @@ from wfst_pv.acoustic.neural.acoustics import BottleneckScores, NeuralAcoustics
 from wfst_pv.acoustic.neural.text_decoder import TextDecoder, shared_decoder
 from wfst_pv.acoustic.scores import Scores, ScoreSource
 from wfst_pv.errors import InputError, collecting_warnings
-from wfst_pv.graph.boosting import bonus_of
+from wfst_pv.graph.boosting import bonus_of, gain_of
 from wfst_pv.graph.changes import origin_of
 from wfst_pv.graph.graph import Graph
 from wfst_pv.graph.other_words import case_of
@@ -132,9 +132,13 @@ class _Span:
         trunk, texts = tokens(), [tokens(edit) for edit in edits]
         cuts = [_unaffected(trunk, text) for text in texts]
         base, *costs = decoder.costs(context, [trunk, *(t[: len(t) - cut] for t, cut in zip(texts, cuts, strict=True))])
+        # Whisper is a language model too, and would undo the boosts if they did not apply to it.
+        gain = gain_of(self._graph, self.sentence)
+        lost = [gain - gain_of(self._graph, edited(self.sentence, [edit])) for edit in edits]
+        added = [float(own.sum() - base[: len(base) - cut].sum()) for own, cut in zip(costs, cuts, strict=True)]
         return [
-            edit._replace(cost=edit.cost + _weight_of(decoder) * float(own.sum() - base[: len(base) - cut].sum()))
-            for edit, own, cut in zip(edits, costs, cuts, strict=True)
+            edit._replace(cost=edit.cost + _weight_of(decoder) * (own + unboosted))
+            for edit, own, unboosted in zip(edits, added, lost, strict=True)
         ]
 
     def timed(self, edits: list[Edit]) -> tuple[Sequence[Word], list[Edit]]:
