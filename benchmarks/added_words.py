@@ -1,6 +1,6 @@
 """How well added words are recognised: the test set's rare words are taken out of the built-in trigram, and put back.
 
-`dev` compares probabilities. Both parts compare splicing with compiling the same G anew, which differ only in context.
+`dev` compares probabilities. Both parts compare splicing with compiling the same G anew, which should find as many.
 """
 
 import math
