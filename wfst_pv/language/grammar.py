@@ -67,6 +67,7 @@ class Grammar:
     spellings: Mapping[str, str] = field(default_factory=dict)
     rulebook: GrammarRules | None = None  # if it was made from JSGF
     largest_bonus: float = 0.0  # how far a boost can put a path ahead that then comes to nothing
+    phrases: tuple[str, ...] = ()  # as they were written, if it was made from a list; they are not stored
 
     def __repr__(self) -> str:
         size = f"{len(self.words):,} words, {len(self.arcs.final):,} states, {len(self.arcs.target):,} arcs"
