@@ -67,6 +67,7 @@ class BlockDecoder:
         self.word_penalty = penalty = graph.word_penalty if settings.word_penalty is None else settings.word_penalty
         defaults = graph.model.defaults
         beam = settings.beam or (defaults.ngram_beam if grammar.kind == "n-gram" else defaults.grammar_beam)
+        beam += grammar.largest_bonus
         self.max_misfit = settings.misfit_limit(defaults)
         self.pruning = Pruning(
             np.float32(1 / scale), np.float32(min(beam, 1e30)), int(min(settings.max_active, 1 << 30))
@@ -75,12 +76,13 @@ class BlockDecoder:
         if settings.token_beam and not ctc:
             raise InputError(f"the model {graph.model.name} has no CTC tokens to prune", "Leave out --token-beam.")
         # A grammar may need a token that is ever so unlikely.
-        token_beam = settings.token_beam or (_TOKEN_BEAM if grammar.kind == "n-gram" and beam < np.inf else np.inf)
+        usual = _TOKEN_BEAM + scale * grammar.largest_bonus
+        token_beam = settings.token_beam or (usual if grammar.kind == "n-gram" and beam < np.inf else np.inf)
         self.spelt_words = SpeltWords(graph)
         if ctc and token_beam < np.inf:
             penalty_of_blank = np.float32(_LAST_RESORT if self.spelt_words.label else 0)
             self.pruning = Pruning(*self.pruning[:3], ctc.blank, np.float32(token_beam), penalty_of_blank)
-        self.margin = _END_MARGIN if grammar.kind == "grammar" and beam < np.inf else np.inf
+        self.margin = _END_MARGIN + grammar.largest_bonus if grammar.kind == "grammar" and beam < np.inf else np.inf
         self.network = network or lay_out_network(graph.cascade, graph.hmm_set, scale, penalty, detailed)
         self.tables = tables or lay_out_grammar(grammar.arcs, grammar.exact_backoff, graph.cascade.pronunciations)
         looks_ahead = not ctc and (grammar.kind == "n-gram" or len(self.network.nodes) > _FEW_NODES)

@@ -30,6 +30,7 @@ CTC_DEFAULTS = ModelDefaults(
     max_misfit=0.1,
     rejection_misfit=0.07,
     other_words=1e-4,
+    boost_weight=10.0,
 )
 
 
