@@ -14,15 +14,15 @@ from wfst_pv.hmm.ctc import CtcTokens
 from wfst_pv.phonology.coding import Position
 
 # A small n-gram lacks much of what is said, so spelling must be cheap. In a large one, cheap spelling would run known
-# words together. Between these two sizes the costs are interpolated. All were chosen on LibriSpeech's development sets.
-_LOG_WORDS = np.log([1000, 50_000])
-_TOKEN_COSTS = (0.5, 2.0)
-_UNKNOWN_AMONG_FEW = 0.1
+# words together. Between these sizes the costs are interpolated. All were chosen on LibriSpeech's development sets.
+_LOG_WORDS = np.log([4000, 20_000, 50_000])
+_TOKEN_COSTS = (0.5, 1.0, 2.0)
+_UNKNOWN_AMONG_FEWER = (0.1, 0.001)
 
 
 def unknown_probability(words: int, among_many: float) -> float:
     """By default, the least probability of `<unk>` in an n-gram of so many words."""
-    return float(np.exp(np.interp(np.log(words), _LOG_WORDS, np.log([_UNKNOWN_AMONG_FEW, among_many]))))
+    return float(np.exp(np.interp(np.log(words), _LOG_WORDS, np.log([*_UNKNOWN_AMONG_FEWER, among_many]))))
 
 
 def token_cost(table: Pronunciations) -> float:
