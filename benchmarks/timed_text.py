@@ -124,7 +124,7 @@ def main() -> None:
     parser.add_argument("--corpora", type=Path, required=True, help="the folder of corpora")
     parser.add_argument("--work", type=Path, required=True, help="for the recording and its subtitles")
     parser.add_argument("--part", default="eval")
-    parser.add_argument("--every", type=int, default=15, help="take every n-th utterance")
+    parser.add_argument("--every", type=int, default=18, help="take every n-th utterance")
     parser.add_argument("--model", default="en-us")
     options = parser.parse_args()
     options.work.mkdir(parents=True, exist_ok=True)
@@ -133,7 +133,7 @@ def main() -> None:
     cues = programme(speech(options.corpora, options.part, options.every), noise, options.model, audio)
     print(f"{machine()}; {options.model}, {len(cues):,} cues, {soundfile.info(audio).duration:,.0f} s\n")
     print("| Times | Cues right, % | CPU time |\n|---|---|---|")
-    model, whole, plain = wfst_pv.load_model(options.model), wfst_pv.Utterance("programme", audio), None
+    model, whole, least = wfst_pv.load_model(options.model), wfst_pv.Utterance("programme", audio), None
     for number, (name, moved) in enumerate(CONDITIONS.items()):
         utterances = [replace(whole, text="\n".join(cue.text for cue in cues))]
         if moved:
@@ -142,12 +142,10 @@ def main() -> None:
         began = time.process_time()
         right = found_cues(cues, utterances, model)
         spent = time.process_time() - began
-        plain = plain or spent
+        least = least or (spent if moved else None)  # The first row includes loading the kernels.
         low, high = binomtest(sum(right), len(right)).proportion_ci()
-        print(
-            f"| {name} | {100 * np.mean(right):.1f} ({100 * low:.1f} to {100 * high:.1f}) | {spent / plain:.2f} |",
-            flush=True,
-        )
+        share = f"{100 * np.mean(right):.1f} ({100 * low:.1f} to {100 * high:.1f})"
+        print(f"| {name} | {share} | {f'{spent / least:.1f}' if least else ''} |", flush=True)
     report_kaldi_data(cues, whole, model, options.work)
 
 
