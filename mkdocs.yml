@@ -52,6 +52,7 @@ nav:
       - guides/streaming.md
       - guides/lattices.md
       - guides/alignment.md
+      - guides/timed-text.md
       - guides/written-text.md
       - guides/scoring.md
       - guides/inspecting.md
@@ -69,6 +70,7 @@ nav:
       - reference/python.md
       - reference/audio.md
       - reference/corpora.md
+      - reference/timed-text.md
       - reference/front-end.md
       - reference/grammars.md
       - reference/lexicons.md

@@ -5,6 +5,7 @@ from .acoustic.model import Model as Model
 from .acoustic.model import monophone_model as monophone_model
 from .audio.corpus import read_corpus as read_corpus
 from .audio.envelope import pseudo_syllables as pseudo_syllables
+from .audio.timed.pairing import read_timed_text as read_timed_text
 from .audio.utterance import Utterance as Utterance
 from .errors import InputError as InputError
 from .errors import InputWarning as InputWarning
@@ -32,13 +33,14 @@ from .output.writing import write_results as write_results
 from .parallel.cluster import Cluster as Cluster
 from .phonology.listing import syllabify as syllabify
 from .phonology.listing import variants as variants
-from .recognition.aligner import align as align
+from .recognition.aligning.corpus import align as align
 from .recognition.batch import decode_corpus as decode_corpus
 from .recognition.long_recordings import segment as segment
 from .recognition.piped_audio import decode_pipe as decode_pipe
 from .recognition.recognizer import Recognizer as Recognizer
 from .recognition.streaming import Stream as Stream
 from .recognition.streaming import StreamSettings as StreamSettings
+from .recognition.timed.corpus import align_timed as align_timed
 from .scoring.comparison import compare as compare
 from .scoring.error_rate import score as score
 from .scoring.files import score_files as score_files

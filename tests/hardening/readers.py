@@ -4,6 +4,7 @@ from pathlib import Path
 
 from wfst_pv import ctc_model, load_verbalizer, score, syllabify, variants
 from wfst_pv.acoustic.wav2vec2.checkpoint import Checkpoint
+from wfst_pv.audio.timed.tiers import read_tiers
 from wfst_pv.graph.slot_files import with_slot_files
 from wfst_pv.hmm.topology import load_topologies
 from wfst_pv.language.boost_lists import read_boosts
@@ -42,6 +43,10 @@ def hypotheses(path):
     return report.alignments, file.rules(), read_details(file)
 
 
+def timed_text(path):
+    return [(tier.name, [(cue.text, cue.start, cue.end) for cue in tier.cues]) for tier in read_tiers(path)]
+
+
 def tokens(path):
     model = ctc_model(path)
     return model.hmm_set.ctc.to_json(), model.lexicon and model.lexicon.lookup("café")
@@ -67,5 +72,8 @@ READERS = {
     "said.trn": hypotheses,
     "said.ctm": hypotheses,
     "said.jsonl": hypotheses,
+    "call.TextGrid": timed_text,
+    "call.srt": timed_text,
+    "call.vtt": timed_text,
     "phonetic.txt": lambda path: {name: text.split() for name, text in read_transcripts(path).items()},
 }

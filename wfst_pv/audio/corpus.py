@@ -19,6 +19,7 @@ from wfst_pv.audio.conversion import check_layout
 from wfst_pv.audio.ids import with_usable_ids
 from wfst_pv.audio.score_files import SCORES, is_score_file
 from wfst_pv.audio.suffixes import RECORDINGS, TRANSCRIPTS, choose_recordings
+from wfst_pv.audio.timed.tiers import SUFFIXES as TIMED_TEXT
 from wfst_pv.audio.timit import without_sample_numbers
 from wfst_pv.audio.utterance import Command, Utterance
 from wfst_pv.errors import InputError, Source, collecting_warnings, some, warn
@@ -94,7 +95,7 @@ class _Chapters(dict[Path, dict[str, Entry]]):
 def _without_sidecars(paths: list[Path]) -> list[Path]:
     """The paths without the transcripts of the recordings among them, which a shell's `clips/*` includes."""
     audio = [path for path in paths if path.suffix.lower() in RECORDINGS or is_score_file(path)]
-    sidecars = {path.with_suffix(suffix) for path in audio for suffix in TRANSCRIPTS}
+    sidecars = {path.with_suffix(suffix) for path in audio for suffix in (*TRANSCRIPTS, *TIMED_TEXT)}
     sidecars |= {_chapter_of(path) for path in audio}
     return [path for path in paths if not sidecars & {path, _without_channel(path)}]
 
@@ -160,6 +161,9 @@ class _CorpusReader:
             self.found += _read_kaldi(path.parent, self._allow_pipes)
         elif path.suffix.lower() == ".fileids":
             self.found += _read_sphinx(path)
+        elif path.suffix in TIMED_TEXT:
+            remedy = "Give its recording. If that has another name, give `align` this file with --transcript."
+            raise InputError("this is timed text, not audio", remedy, path)
         else:
             self._add_file(path, Path())
 
@@ -199,11 +203,15 @@ def _chapter_of(audio: Path) -> Path:
     return audio.with_name(f"{audio.stem.rpartition('-')[0]}.trans.txt")
 
 
+def transcript_beside(audio: Path, stem: str) -> Path | None:
+    """The file of plain text that has this stem, in a recording's folder."""
+    sidecars = (audio.with_name(stem + suffix) for suffix in TRANSCRIPTS)
+    return next((sidecar for sidecar in sidecars if sidecar != audio and os.path.isfile(sidecar)), None)
+
+
 def _text_beside(audio: Path, stem: str) -> str | None:
-    for sidecar in (audio.with_name(stem + suffix) for suffix in TRANSCRIPTS):
-        if sidecar != audio and os.path.isfile(sidecar):
-            return " ".join(read_text(sidecar).split())
-    return None
+    sidecar = transcript_beside(audio, stem)
+    return " ".join(read_text(sidecar).split()) if sidecar else None
 
 
 def _warn_of_unmatched(names: Sequence[str], texts: Mapping[str, object], path: Path) -> None:
