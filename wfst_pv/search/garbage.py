@@ -23,6 +23,7 @@ from wfst_pv.search.beam_search import BeamSearch
 from wfst_pv.search.forced_alignment import Segments, TranscriptAligner
 from wfst_pv.search.grammar_tables import GrammarTables, lay_out_grammar
 from wfst_pv.search.misfit import Misfit, PathFit, landmarks
+from wfst_pv.search.network import Network
 from wfst_pv.search.unfolding import unfold
 
 GARBAGE = "\t"  # which no word of a transcript can be
@@ -106,31 +107,38 @@ class GarbageAligner(TranscriptAligner):
         """
         background = np.linspace(0, self._num_pdfs - 1, _BACKGROUND_PDFS).astype(np.int64)
         pdfs = np.union1d(unfold(self._network, self.lay_out(plain)).pdfs, np.append(background, self._filler_pdfs))
-        search = BeamSearch(self._network, self.lay_out(grammar), 1 << 16, lattice_beam=0)
+        columns = np.append(np.full(self._num_pdfs, len(pdfs) + 1), len(pdfs))
+        columns[pdfs] = np.arange(len(pdfs))
+        search = BeamSearch(_renumbered(self._network, columns), self.lay_out(grammar), 1 << 16, lattice_beam=0)
         fit = Misfit(self.cascade.visits, self._fillers, pdfs)
-        blocks = [(block, fit.add(block)) for block in scores.columns(pdfs)]
+        blocks = [_with_garbage_scores(block[:, : len(pdfs)], fit.add(block), misfit) for block in scores.columns(pdfs)]
         for beam in beams:
             search.start()
-            for block, marks in blocks:
-                search.advance(self._widened(block, pdfs, marks, misfit), beam.pruning)
+            for block in blocks:
+                search.advance(block, beam.pruning)
             if (path := search.best_path()).complete:
                 yield GarbagePath(Segments.of(path), path.cost, fit.by_word(path, 1.0))
 
     def decode(self, grammar: GrammarTables, scores: Scores, misfit: float, beam: Beam) -> Iterator[Segments]:
         """Search through any G, and yield the leading path after each block of scores. The caller may stop early."""
-        pdfs, search = np.arange(self._num_pdfs), BeamSearch(self._network, grammar, 1 << 16)
+        search = BeamSearch(self._network, grammar, 1 << 16)
         search.start()
-        for block in scores.blocks():
-            widened = self._widened(block, pdfs, landmarks(block[:, : len(pdfs)], self._filler_pdfs), misfit)
-            search.advance(widened, beam.pruning)
+        for block in (block[:, : self._num_pdfs] for block in scores.blocks()):
+            search.advance(_with_garbage_scores(block, landmarks(block, self._filler_pdfs), misfit), beam.pruning)
             yield Segments.of(search.leading_path()[0])
 
-    def _widened(self, block: np.ndarray, pdfs: np.ndarray, marks: np.ndarray, misfit: float) -> np.ndarray:
-        """A block with a column for every pdf and for garbage, from one for `pdfs` and its `landmarks`."""
-        best, average, filler = marks.T
-        spread = best - average
-        unscored = best - misfit * spread
-        garbage = np.maximum(unscored, filler - _BELOW_FILLERS * spread)
-        columns = np.append(np.full(self._num_pdfs, len(pdfs)), len(pdfs) + 1)
-        columns[pdfs] = np.arange(len(pdfs))
-        return np.column_stack([block[:, : len(pdfs)], unscored, garbage]).take(columns, axis=1, mode="wrap")
+
+def _with_garbage_scores(block: np.ndarray, marks: np.ndarray, misfit: float) -> np.ndarray:
+    """A block with two more columns, made from its `landmarks`: for garbage, and for any pdf that was not scored."""
+    best, average, filler = marks.T
+    spread = best - average
+    unscored = best - misfit * spread
+    garbage = np.maximum(unscored, filler - _BELOW_FILLERS * spread)
+    return np.column_stack([block, garbage, unscored]).astype(np.float32, copy=False)
+
+
+def _renumbered(network: Network, columns: np.ndarray) -> Network:
+    """The network for scores in which each pdf has its entry of `columns`."""
+    nodes, arcs = (table.view(np.uint8).copy().view(table.dtype) for table in (network.nodes, network.arcs))
+    nodes["pdf"], arcs["pdf"] = columns[nodes["pdf"]], columns[arcs["pdf"]]
+    return network._replace(nodes=nodes, arcs=arcs)
