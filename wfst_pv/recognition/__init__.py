@@ -1,6 +1,6 @@
 """From audio to results: this package joins a model's acoustics to the search.
 
-`utterance_scorer` gives whole utterances their scores, for the `recognizer` and the `aligner`. `streaming` recognises
+`utterance_scorer` gives whole utterances their scores, for the `recognizer` and for `aligning`. `streaming` recognises
 audio that is still coming, and `long_recordings` reads a file as such a stream. `live_changes` makes the recogniser's
 next decoder when its grammar or its words change. `whisper_rescoring` is a second pass for neural models, in which
 Whisper's decoder also makes `proposals` of its own. `boundaries` refines the times of aligned words by the signal.

@@ -9,6 +9,6 @@ per-frame loops in `beam_kernel`. A *hypothesis* is a partial path in the beam, 
 - `backpointers` holds the traceback, from which `lattices` are built. `misfit` measures how well a path fits.
   `spelt_words` reads from it the words of an open vocabulary.
 - `forced_alignment` searches with a transcript as G. It composes the whole of that by `unfolding`, over which
-  `forward_backward` can run.
+  `forward_backward` can run. `garbage` adds a word for speech that the transcript lacks.
 - `jit` and `simd` say how the kernels are compiled.
 """

@@ -111,7 +111,7 @@ class RecordingAligner:
     def _align_stretches(
         self, located: Iterable[tuple[Stretch, list[Places]]], step: Callable[[], None] = lambda: None
     ) -> Alignment:
-        """Align each stretch with the text from where the last one ended up to the next anchor."""
+        """Align each stretch with the text from where the last one ended up to the anchors of a later one."""
         stretches, runs = deque[Stretch](), []
         for stretch, own in located:
             stretches.append(stretch)
@@ -125,7 +125,8 @@ class RecordingAligner:
         for at in range(audible[-1] + 1):
             stretch = stretches.popleft()  # which frees its files
             if len(self.aligner.scores(stretch)):
-                end = next((later[0] + _SLACK for later in islice(anchored, at + 1, None) if later), len(self.entries))
+                # In a text that repeats itself, a stretch's first anchors may be too early. Its last is safer.
+                end = next((later[-1] + _SLACK for later in islice(anchored, at + 1, None) if later), len(self.entries))
                 chosen = self._within_reach(done, min(end, len(self.entries)), anchored[at])
                 try:
                     parts.append(found := self._align_stretch(stretch, chosen, at < audible[-1], usual))
