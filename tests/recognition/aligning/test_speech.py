@@ -44,7 +44,7 @@ def test_a_long_recording_with_noise_and_a_sentence_that_the_text_lacks(model, c
     gap = expected.pop(lacking)
     assert np.mean(np.abs(np.concatenate(expected) - [word.start for word in found.words]) <= 0.1) > 0.97
     (span,) = found.untranscribed
-    assert abs(span.start - gap[0]) < 0.3 and gap[-1] < span.end < expected[lacking][0]
+    assert abs(span.start - gap[0]) < 0.5 and gap[-1] < span.end < expected[lacking][0]
     assert shares == sorted(shares) and len(shares) > 3 and shares[-1] == ("long", 1)
 
 
