@@ -1,6 +1,8 @@
 """Real speech with the built-in model. The reference is each clip aligned alone with its own transcript."""
 
 import json
+import shutil
+import subprocess
 from pathlib import Path
 
 import numpy as np
@@ -72,3 +74,16 @@ def test_the_command_reports_differences_and_written_forms(cli, clips):
     _, out, _ = cli("align", ".", "--format", "json", "-o", "-", "--strict", "--max-misfit", 9)
     assert json.loads(out)["text"].endswith("Goodbye everybody")
     assert "lacks 10" in cli("align", ".", "--format", "json", "-o", "-", "--verbalize", "none").err
+
+
+@pytest.mark.skipif(not shutil.which("flite"), reason="needs flite")
+def test_words_that_fit_an_announcement_by_chance_do_not_stay_there(model, tmp_path):
+    """The first beam takes `this` and `domain` for `the morning`, and loses the right path."""
+    notice = "This recording is in the public domain. For more information, or to volunteer, please visit our web site."
+    text = "The morning train was late again, and the platform was full of people."
+    subprocess.run(
+        ["flite", "-voice", "rms", "-t", f"{notice} Chapter one. {text}", "-o", tmp_path / "a.wav"], check=True
+    )
+    (found,) = wfst_pv.align([Utterance("a", tmp_path / "a.wav", text=text)], model)
+    (span,) = found.untranscribed
+    assert len(found.words) == 13 and span.start < 0.5 and 7.5 < span.end <= found.words[0].start

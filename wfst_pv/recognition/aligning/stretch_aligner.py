@@ -1,5 +1,7 @@
 """Aligning one stretch of audio with some entries of a transcript, and turning the path into words."""
 
+from bisect import bisect_right
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import groupby, islice, pairwise
@@ -25,7 +27,7 @@ from wfst_pv.search.result import AlignedWord, Phone, Untranscribed
 # Widths in the unit of G's costs, and numbers of hypotheses. The first beam nearly always does, at a fifth of the work.
 _BEAMS = ((22.0, 250), (40.0, 1500), (200.0, 10000))
 _UNITS_IN_BEAM = 40
-_LONG_GARBAGE, _LONG_SKIP = 1.0, 3  # seconds, and entries
+_LONG_GARBAGE, _FEW = 1.0, 3  # seconds, and entries
 _SHORTEST_UNTRANSCRIBED = 0.15  # seconds
 _LEAST_SPEECH = 5.0  # in the unit of G's costs; fillers fall short of garbage by less than this in a breath or a click
 
@@ -130,13 +132,19 @@ def _as_written(words: tuple[AlignedWord, ...], entry: Entry, reading: int) -> t
 
 
 def _may_have_lost_its_place(found: Found, entries: Sequence[Entry]) -> bool:
-    """Whether much speech is untranscribed though there is text for it, as when the right path has left the beam."""
-    ends = [span.end for span in found.untranscribed if span.end - span.start >= _LONG_GARBAGE]
-    if not ends:
+    """Whether the right path may have left the beam amid long garbage, behind one on which words fit by chance.
+
+    The signs are a mere few words before such garbage, or text that was passed over and might have been in it.
+    """
+    starts = [span.start for span in found.untranscribed if span.end - span.start >= _LONG_GARBAGE]
+    if not starts:
         return False
-    stops_early = len(found.said) < _LONG_SKIP or found.said[-1].words[0].start < ends[-1]
+    pieces = Counter(bisect_right(starts, one.words[0].start) for one in found.said)
+    if any(0 < pieces[before] <= _FEW for before in range(len(starts))):
+        return True
+    stops_early = pieces[len(starts)] <= _FEW
     edges = [-1, *(one.entry for one in found.said), *[len(entries)] * stops_early]
-    return any(after - before > _LONG_SKIP for before, after in pairwise(edges))
+    return any(after - before > _FEW for before, after in pairwise(edges))
 
 
 def _between(words: Sequence[AlignedWord], span: Untranscribed) -> Untranscribed:
