@@ -121,6 +121,8 @@ def test_the_commands_take_a_folder_of_scores(tmp_path, cli):
     network = ["--tokens", "vocab.json", "--frame-rate", "25", "--grammar", "g.gram"]
     assert cli("decode", *network, "scores", "--format", "ctm").out.startswith("a 1 0.20 0.28 stop\n")
 
+    aligned = cli("align", *network[:4], "scores", "--format", "ctm", "-o", "-").out.split()
+    assert (aligned[4], float(aligned[2]), float(aligned[3])) == ("stop", 0.2, 0.28)
     assert cli("compile", *network, "-o", "graph").status == 0
     assert cli("tune", "--graph", "graph", "scores").status == 0
     assert "stop the fan" in cli("decode", "--graph", "graph", "scores/a.npy", "--format", "srt").out

@@ -14,7 +14,7 @@ from rich.progress import Progress, TaskID
 
 import wfst_pv
 from wfst_pv.audio.timed.tiers import Tier
-from wfst_pv.cli import options
+from wfst_pv.cli import ctc, options
 from wfst_pv.cli.checks import check_outputs
 from wfst_pv.cli.console import err, tell
 from wfst_pv.cli.inputs import read_inputs
@@ -74,13 +74,20 @@ def align(
     allow_pipes: options.AllowPipes = False,
     channel: options.Channel = None,
     recording_times: options.RecordingTimes = False,
+    tokens: ctc.Tokens = None,
+    blank: ctc.Blank = None,
+    separator: ctc.Separator = None,
+    frame_rate: ctc.FrameRate = None,
+    segmentations: ctc.Segmentations = None,
 ) -> None:
     """Find when each word and phone of the transcripts is spoken, and in which pronunciation."""
     from wfst_pv.audio.utterance import require_transcripts
     from wfst_pv.output.writing import writing_order
 
-    check_outputs([output, rates], [*(rules or []), *(lexicon or []), transcript])
-    utterances = wfst_pv.read_timed_text(read_inputs(inputs, allow_pipes, [output, rates], channel), transcript, tier)
+    choice = ctc.ModelChoice(model, tokens, blank, separator, frame_rate, segmentations)
+    check_outputs([output, rates], [*(rules or []), *(lexicon or []), transcript, tokens])
+    recordings = read_inputs(inputs, allow_pipes, [output, rates], channel, choice.takes_scores)
+    utterances = wfst_pv.read_timed_text(recordings, transcript, tier)
     check_outputs([output, rates], {one.tier.path for one in utterances if one.tier})
     require_transcripts(utterances, inputs[0])
     failed, differing, counts, bars = list[str](), list[str](), VariantCounts(), _Bars(len(utterances))
@@ -91,7 +98,7 @@ def align(
         with err.status("Compiling"):
             alignments = wfst_pv.align_timed(
                 writing_order(utterances, ALIGNMENT_FORMATS[format], recording_times),
-                model or "en-us",
+                choice.load(),
                 lexicon,
                 rules=rules,
                 resyllabify=resyllabify,
