@@ -44,6 +44,14 @@ Rate = Annotated[
 Channels = Annotated[
     int | None, typer.Option(metavar="N", help="How many it has. By default 1.", rich_help_panel=_PARTS)
 ]
+Boost = Annotated[
+    Path | None,
+    typer.Option(
+        metavar="F",
+        help="Words and phrases to make likelier: one a line, with or without a weight after it.",
+        rich_help_panel="Search",
+    ),
+]
 
 
 def decode(
@@ -67,6 +75,7 @@ def decode(
     max_variants: options.MaxVariants = CompileSettings.max_variants,
     oov: options.UnknownWords = None,
     other_words: options.OtherWords = None,
+    boost: Boost = None,
     lm_scale: options.LmScale = None,
     word_penalty: options.WordPenalty = None,
     beam: options.Beam = SearchSettings.beam,
@@ -123,7 +132,7 @@ def decode(
     archive = [lattices / name for name in ("lattices.txt", "words.txt")] if lattices else []
     check_outputs(
         [output, *archive],
-        [*(rules or []), *(lexicon or []), *(verbalize or []), *slots.values(), grammar, lm, rescore, tokens],
+        [*(rules or []), *(lexicon or []), *(verbalize or []), *slots.values(), grammar, lm, rescore, tokens, boost],
     )
     piped = _is_piped(inputs, split, rate, channels)
     scores = choice.takes_scores or ctc.takes_scores(graph)
@@ -164,6 +173,8 @@ def decode(
         recognizer = wfst_pv.Recognizer(source, settings, rescore="whisper" if by_whisper else None)
         for name, phrases in slots.items() if graph else ():
             recognizer.fill(name, phrases)
+        if boost:
+            recognizer.boost(boost)
         if piped:  # which may now wait long for its audio
             status.close()
         return recognizer
