@@ -48,9 +48,11 @@ nav:
       - guides/ctc.md
       - guides/voice-commands.md
       - guides/live-grammars.md
+      - guides/boosting.md
       - guides/streaming.md
       - guides/lattices.md
       - guides/alignment.md
+      - guides/timed-text.md
       - guides/written-text.md
       - guides/scoring.md
       - guides/inspecting.md
@@ -68,6 +70,7 @@ nav:
       - reference/python.md
       - reference/audio.md
       - reference/corpora.md
+      - reference/timed-text.md
       - reference/front-end.md
       - reference/grammars.md
       - reference/lexicons.md

@@ -71,6 +71,8 @@ class ModelDefaults:
     """The misfit above which decoding with `reject` takes speech to be outside the grammar."""
     other_words: float = 0.0
     """The probability that an n-gram's graph gives to the lexicon's other words, all together."""
+    boost_weight: float = 3.0
+    """The weight of a boosted word or phrase that is given none, in a short list. Sharper scores need more."""
 
     def __post_init__(self) -> None:
         use_plain_numbers(self)
@@ -148,7 +150,7 @@ class SearchSettings:
     max_misfit: float = _Unset(ModelDefaults.rejection_misfit)
     """With `reject`, the highest misfit that is accepted. By default it is the model's `rejection_misfit`."""
     token_beam: float | None = None
-    """With CTC, a token is ruled out where its log-probability is this far below the frame's best, unless it is blank.
+    """With CTC, a token is ruled out where its log-probability is this far below the frame's best.
 
     Frames that leave only the blank are skipped. By default it is 5 with an n-gram and a finite beam, or else infinite.
     """

@@ -28,6 +28,7 @@ def test_logits_and_log_probabilities_of_any_library_give_one_result(graph):
         logits + 40,
         logits[None].astype(np.float64),
         np.asfortranarray(logits.astype(np.float16)),
+        logits[:, None],
         logits.tolist(),
         jnp.asarray(logits, jnp.bfloat16),
         tensor,
@@ -63,6 +64,10 @@ def with_value(value, columns):
         (with_value(np.nan, 3), "frame 7 of the scores has NaN"),
         (with_value(np.inf, 3), r"frame 7 of the scores has \+inf"),
         (with_value(-np.inf, slice(None)), "frame 7 of the scores rules out"),
+        (with_value(0, slice(None)), "frame 7 of the scores is all zeros"),
+        (-log_softmax(said("stop"), axis=1), "negated"),
+        (np.pad(said("stop"), ((0, 0), (0, 2))), "get_vocab"),
+        ([said("stop"), said("start")], "differ in length"),
         (softmax(said("stop"), axis=1), "are probabilities"),
         (said("stop").argmax(axis=1), "not an array of floats"),
         (np.roll(said("stop the fan"), -1, axis=1), r"blank seems to be wrong(.|\n)*--blank 28"),
@@ -139,3 +144,44 @@ def test_alignment_takes_scores(tmp_path):
     assert [(word.start, word.end) for word in right.words] == [(0.1, 0.2), (0.46, 0.6)]
     assert [phone.phone for phone in right.words[0].phones] == ["A", "L", "L"]
     assert wrong.error
+
+
+def test_a_file_of_several_arrays_is_not_taken_for_its_first(graph, tmp_path):
+    with open(path := tmp_path / "blocks.npy", "wb") as file:
+        for block in np.array_split(said("stop the fan"), 2):
+            np.save(file, block)
+    with pytest.raises(wfst_pv.InputError, match="several were saved"):
+        wfst_pv.Recognizer(graph).recognize(path)
+
+
+@pytest.fixture
+def transcribed(tmp_path):
+    """A folder of scores with their transcripts, and the folder `model` beside it."""
+    wfst_pv.ctc_model(LETTERS).save(tmp_path / "model")
+    (folder := tmp_path / "scores").mkdir()
+    for name, text in (("a", "stop the fan"), ("b", "all good")):
+        np.save(folder / name, said(text))
+        (folder / f"{name}.txt").write_text(text)
+    return folder
+
+
+def test_the_transcripts_beside_scores_are_read_and_kept(transcribed, cli):
+    (transcribed.parent / "said.txt").write_text("a stop the van\nb all good\n")
+    assert "WER 20.00%" in cli("score", transcribed, "said.txt").out
+    assert cli("lm", transcribed, "-o", "lm.arpa").status == 0
+    assert "the fan" in (transcribed.parent / "lm.arpa").read_text()
+    assert cli("lm", transcribed, "-o", transcribed / "a.txt").status == 2
+    assert (transcribed / "a.txt").read_text() == "stop the fan"
+
+
+def test_phones_need_no_separator_between_them(transcribed, cli):
+    assert cli("phones", "--model", "model", transcribed, "--jobs", 1).out.startswith(
+        "a S T O P T H E F A N\nb A L L G O O D\n"
+    )
+    for command in ("phone-lm", "learn"):
+        assert cli(command, "--model", "model", transcribed, "-o", command, "--jobs", 1).status == 0
+
+
+def test_training_refuses_a_ctc_model(transcribed, cli):
+    status, _, err = cli("train", transcribed / "a.npy", "--from", "model", "--encoder", "whisper-tiny", "-o", "new")
+    assert status == 2 and "is a CTC model" in err

@@ -14,6 +14,7 @@ from wfst_pv.errors import InputError, Source, some, warn
 from wfst_pv.g2p.guessing import warn_of_guesses
 from wfst_pv.graph.cascade import build_cascade
 from wfst_pv.graph.graph import Graph
+from wfst_pv.graph.open_vocabulary import unknown_probability
 from wfst_pv.graph.origin import Origin
 from wfst_pv.graph.other_words import with_other_words, with_unknown_word
 from wfst_pv.graph.pronunciations import filler_probabilities, number_pronunciations
@@ -113,8 +114,9 @@ def compile_with_origin(words: Grammar, model: Model, origin: Origin, remedy: st
         warn_of_guesses(guesses := origin.guesses(spoken))
         origin = origin.plus(guesses)
     words = with_other_words(words, origin.base.lexicon, origin.other_words(model))
-    if known.speller and words.kind == "n-gram" and words.words and origin.other_words(model):
-        words, unknown = with_unknown_word(words, origin.other_words(model))
+    if known.speller and words.kind == "n-gram" and words.words and (least := origin.other_words(model)):
+        least = settings.other_words or unknown_probability(len(words.words), least)
+        words, unknown = with_unknown_word(words, least)
         origin = origin.plus(Lexicon({unknown: (Pronunciation((model.hmm_set.silence,)),)}))  # see `open_vocabulary`
     vocabulary = origin.vocabulary(words.words, model.hmm_set)
     origin = replace(origin, skipped=tuple(word for word in words.words if word not in vocabulary.variants))
@@ -161,6 +163,8 @@ def _without_unknown_words(grammar: Grammar, vocabulary: Vocabulary, origin: Ori
     skip = oov == "skip" or (oov != "error" and grammar.kind == "n-gram")
     if missing and not skip:
         remedy = remedy.replace("guess them with --oov guess, ", "") if oov == "guess" else remedy
+        if origin.lexicon.speller:
+            remedy = "Write each word with the model's tokens, or drop those paths with --oov skip."
         remedy = figures_hint(missing, origin.verbalizer) + remedy
         raise InputError(f"{count}: {listing}", _no_break_space_hint(missing, origin.lexicon) + remedy, grammar.source)
     remaining = grammar.without(unknown) if unknown else grammar

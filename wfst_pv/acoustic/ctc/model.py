@@ -24,12 +24,13 @@ from wfst_pv.settings import ModelDefaults
 CTC_DEFAULTS = ModelDefaults(
     lm_scale=0.6,
     word_penalty=-2.0,
-    ngram_beam=16.0,
+    ngram_beam=24.0,
     grammar_beam=60.0,
     alignment_beam=100.0,
     max_misfit=0.1,
     rejection_misfit=0.07,
     other_words=1e-4,
+    boost_weight=10.0,
 )
 
 
@@ -51,7 +52,7 @@ def ctc_model(
     Letters and word pieces need no `lexicon`, but phones do. `segmentations` is `"best"`, `"all"` or a number: the
     ways to cut a word into pieces. By default it is the best with a SentencePiece model, and otherwise four.
     """
-    if not (isinstance(frame_rate, Real) and 0 < frame_rate < math.inf):
+    if not (isinstance(frame_rate, Real) and 1 <= float(frame_rate) < math.inf):
         raise InputError(f"frame_rate is {frame_rate!r}", "Give the number of frames in a second, such as 25 or 50.")
     listed = ctc_tokens(tokens, blank, separator, segmentations)
     name = os.fspath(tokens) if isinstance(tokens, str | os.PathLike) else "CTC"

@@ -73,7 +73,9 @@ def align(
         max_variants,
         model.hmm_set,
     )
-    aligner, by_id = StretchAligner(model, vocabulary, resyllabify), {one.id: one for one in utterances}
+    aligner = StretchAligner(model, vocabulary, resyllabify)
+    # These lack their paths, which must go to a cluster with each task, to be found from the client's folder.
+    by_id = {one.id: Utterance(one.id, "", one.speaker, one.text) for one in utterances}
 
     def first_pass(scored: ScoredUtterance, scores: Scores) -> Segments | None:
         if scored.id not in entries:
