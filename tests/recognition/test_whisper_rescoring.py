@@ -141,3 +141,14 @@ def test_a_proposal_offers_its_differences_and_lends_its_punctuation():
     offered = {" ".join(edited(sentence, [edit])[3:]) for edit in proposal.edits()}
     assert {"know rose well", "know rows well", "no rose well"} < offered
     assert not any("mr" in edited(sentence, [edit])[:1] for edit in proposal.edits())
+
+
+@pytest.mark.parametrize("phrase", ["gardon", "gardon lights"])
+def test_whisper_does_not_undo_a_boost(tiny, garden, phrase):
+    closed = wfst_pv.CompileSettings(other_words=0)
+    ngram = wfst_pv.compile_graph(lm=wfst_pv.build_lm(NO_GARDEN), model=tiny, settings=closed)
+    recognizer = Recognizer(ngram, rescore="whisper")
+    recognizer.add_words({"gardon": "G AA R D AH N"})
+    assert recognizer.recognize(garden).text == GARDEN
+    recognizer.boost({phrase: 12})
+    assert recognizer.recognize(garden).text == GARDEN.replace("garden", "gardon")
