@@ -83,7 +83,9 @@ def align(
         if rules and not turns_off(rules):
             warn("an assessment applies no optional rule", "To accept a variant as right, put it in the lexicon.")
         vocabulary, limit = without_optional_rules(vocabulary), limit * (LENIENCY if max_misfit is None else 1)
-    aligner, by_id = StretchAligner(model, vocabulary, resyllabify, assess), {one.id: one for one in utterances}
+    aligner = StretchAligner(model, vocabulary, resyllabify, assess)
+    # These lack their paths, which must go to a cluster with each task, to be found from the client's folder.
+    by_id = {one.id: Utterance(one.id, "", one.speaker, one.text) for one in utterances}
 
     def first_pass(scored: ScoredUtterance, scores: Scores) -> Segments | None:
         if scored.id not in entries:
