@@ -20,8 +20,8 @@ from wfst_pv.text.orthography import visible
 GIVEN = "given-scores"  # their kind in a model folder
 
 _ENOUGH_FRAMES = 25  # to tell which token is the blank
-_NORMALISED = 1e-3  # log-probabilities whose rows' totals are within this of 0 are searched as they are
-_NEGLIGIBLE = -16.0  # below a row's highest, a score adds nothing to its total in float32
+_NORMALISED = 0.01  # log-probabilities whose rows' totals are within this of 0 are searched as they are
+_NEGLIGIBLE = -8.0  # below a row's highest, a score is left out of its rough total
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,7 +96,7 @@ def log_probabilities(scores: Any, tokens: CtcTokens, source: Source | None = No
     _check_shape(matrix.shape, len(tokens.tokens), source)
     matrix = matrix.view()
     matrix.flags.writeable = False  # or Numba would compile the kernel once for each kind
-    totals, wins = _log_totals(matrix)
+    totals, wins = _rough_log_totals(matrix)
     if (furthest := np.abs(totals).max(initial=0)) < _NORMALISED:
         return matrix, wins
     if not furthest < np.inf:
@@ -111,12 +111,13 @@ def log_probabilities(scores: Any, tokens: CtcTokens, source: Source | None = No
         raise InputError("the scores are negated log-probabilities", "Change their sign.", source)
     if matrix[0].min() >= 0 and _are_probabilities(matrix):
         raise InputError("the scores are probabilities", "Give their logarithms, or the network's logits.", source)
-    return matrix - totals[:, None], wins
+    shifted = matrix - totals[:, None]
+    return shifted - np.log(np.exp(shifted).sum(axis=1, keepdims=True)), wins
 
 
 @cached_jit()
-def _log_totals(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The log of each row's sum of exponentials, and how often each column is a row's highest."""
+def _rough_log_totals(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The log of each row's sum of exponentials, roughly, and how often each column is a row's highest."""
     totals, wins = np.empty(len(matrix), np.float32), np.zeros(matrix.shape[1], np.int64)
     for frame, row in enumerate(matrix):
         best, highest, total = 0, row[0], np.float32(0)
