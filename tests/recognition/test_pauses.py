@@ -129,7 +129,8 @@ def test_the_verdict_on_a_transcript(right, sentences, tmp_path):
     alignments = list(wfst_pv.align([*plain, *padded]))
     assert len(plain) >= 8 and all(bool(one.error) != right for one in alignments)
     for expected, found, shift in zip(alignments[: len(plain)], alignments[len(plain) :], shifts, strict=True):
-        assert found.misfit == pytest.approx(expected.misfit, abs=0.02 if right else 0.05)
+        if right or found.duration <= 60:  # a longer one's misfit is that of the few words which were found
+            assert found.misfit == pytest.approx(expected.misfit, abs=0.02 if right else 0.05)
         np.testing.assert_allclose(times(found.words), times(expected.words) + shift, atol=0.1)
 
 
