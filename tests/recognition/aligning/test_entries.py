@@ -55,6 +55,7 @@ def test_the_words_are_those_of_training_and_each_stands_at_its_offset(model):
         ("we met Speaker 2: at 10:30 today", "Speaker 2:"),
         ("Dr. Jones (laughing): no", "Dr. Jones (laughing):"),
         ("(coughs) yes {laugh} *sighs* [door slams] no", "(coughs) {laugh} *sighs* [door slams]"),
+        (">>MARY: yes >> JOHN SMITH: no", ">>MARY: JOHN SMITH:"),
         ("it is this: two words", ""),
         ("Qzxqz: yes [qzxqz] (qzxqz said)", "said)"),
     ],
@@ -73,3 +74,13 @@ def test_a_span_is_one_entry_with_all_its_readings(model):
     )
     assert {("twenty", "fourteen"), ("two", "thousand", "and", "fourteen")} <= set(year.readings)
     assert prepared(model, ["in 2014"], "none").problems == {"0": "the lexicon lacks 2014"}
+
+
+def test_a_sign_that_nobody_says_is_passed_over(model):
+    texts = ["♪ go on ♪", "♪go on♪", "go👍🏽 ❤️ on 😀", ">> go - on", "go → | on™ ~", "# go ==== on #", "go♫on"]
+    found = prepared(model, texts)
+    assert not found.problems
+    for text, entries in zip(texts, found.entries.values(), strict=True):
+        assert [entry.readings for entry in entries] == [(("go",),), (("on",),)]
+        assert all(text[entry.whole.offset :].startswith(entry.whole.text) for entry in entries)
+    assert prepared(model, ["♪ qzxqz♪ $ + °"], "none").problems == {"0": "the lexicon lacks qzxqz, $, +, °"}

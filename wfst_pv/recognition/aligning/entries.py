@@ -17,7 +17,7 @@ from wfst_pv.phonology.lexicon import Lexicon
 from wfst_pv.phonology.multiwords import joiner
 from wfst_pv.phonology.rules.rule import RuleSet
 from wfst_pv.phonology.symbols import APART
-from wfst_pv.recognition.aligning.notes import note_spans
+from wfst_pv.recognition.aligning.notes import note_spans, without_silent_signs
 from wfst_pv.settings import Oov
 from wfst_pv.text.orthography import UNBROKEN_RUN, bare_text
 from wfst_pv.text.verbalization.verbalizer import Reading, Span, Verbalizer
@@ -149,9 +149,13 @@ class _Splitter:
         return Entry((), (Written(span.written, span.offset),), spelt, name) if spelt else None
 
     def _literal(self, text: str, start: int, end: int) -> Iterator[Entry]:
-        """An entry for each word of a part of the text."""
+        """An entry for each word of a part of the text. A sign that nobody says is none, unless the lexicon has it."""
         for run in _RUN.finditer(text, start, end):
-            words = self._words(run[0])
+            words = [
+                word
+                for signed in self._words(run[0])
+                for word in ([signed] if self._knows(signed) else self._words(without_silent_signs(signed)))
+            ]
             for word, (first, last) in zip(words, _places(run[0], words), strict=True):
                 yield Entry((word,), (Written(run[0][first:last], run.start() + first),))
 

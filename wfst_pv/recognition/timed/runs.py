@@ -8,7 +8,6 @@ Glickman, "A Recursive Algorithm for the Forced Alignment of Very Long Audio Seg
 sought between the anchors around them. If all times are wrong there are no anchors, so that is the whole recording.
 """
 
-import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import groupby, pairwise
@@ -29,7 +28,6 @@ _EDGE = 0.1  # A word that is nearer than this to where the audio was cut may go
 _REACH = 5.0  # from its expected place, within which a few words are sought
 
 _ANCHOR_WORDS = 5  # Fewer can be found by chance, or in a place where they were also said.
-_CAPTION_SIGNS = re.compile("[♩♪♫♬¶🎵🎶]|>{2,}")  # for music, and for a change of speaker
 
 
 def has_speech(text: str) -> bool:
@@ -57,8 +55,8 @@ class SoughtCue:
 
     @property
     def text(self) -> str:
-        """What is to be aligned. Each character of it is where it is in the cue."""
-        return "" if self.problem else _CAPTION_SIGNS.sub(lambda sign: " " * len(sign[0]), self.cue.text)
+        """What is to be aligned."""
+        return "" if self.problem else self.cue.text
 
     @property
     def has_speech(self) -> bool:
