@@ -5,6 +5,7 @@ import pytest
 
 from wfst_pv import Utterance, load_model
 from wfst_pv.graph.transcripts import prepare_transcripts
+from wfst_pv.graph.vocabulary import rules_for
 from wfst_pv.recognition.aligning.entries import prepare_entries
 from wfst_pv.text.verbalization.verbalizer import load_verbalizer
 
@@ -14,9 +15,9 @@ def model():
     return load_model("en-us")
 
 
-def prepared(model, texts, language="en"):
+def prepared(model, texts, language="en", rules=None, oov="skip"):
     utterances = [Utterance(str(number), "a.wav", text=text) for number, text in enumerate(texts)]
-    return prepare_entries(model.lexicon, None, utterances, load_verbalizer(language), "skip", 8, model.hmm_set)
+    return prepare_entries(model.lexicon, rules, utterances, load_verbalizer(language), oov, 8, model.hmm_set)
 
 
 def test_the_words_are_those_of_training_and_each_stands_at_its_offset(model):
@@ -84,3 +85,9 @@ def test_a_sign_that_nobody_says_is_passed_over(model):
         assert [entry.readings for entry in entries] == [(("go",),), (("on",),)]
         assert all(text[entry.whole.offset :].startswith(entry.whole.text) for entry in entries)
     assert prepared(model, ["♪ qzxqz♪ $ + °"], "none").problems == {"0": "the lexicon lacks qzxqz, $, +, °"}
+
+
+def test_a_multi_word_is_written_with_all_its_words(model, tmp_path):
+    (path := tmp_path / "my.rules").write_text("multi-words want_to\n")
+    _, joined, _ = prepared(model, ["I want to, yes"], rules=rules_for(model.hmm_set, path)).entries["0"]
+    assert (joined.literal, joined.whole) == (("want_to",), ("want to,", 2))

@@ -96,7 +96,8 @@ def prepare_entries(
     ]
     checked = prepare_transcripts(lexicon, None, needed, oov)
     if rules and rules.multi_words:
-        found = {name: list(_with_multi_words(own, joiner(rules.multi_words))) for name, own in found.items()}
+        join = joiner(rules.multi_words)
+        found = {name: list(_with_multi_words(texts[name] or "", own, join)) for name, own in found.items()}
     words = sorted({word for own in found.values() for entry in own for reading in entry.readings for word in reading})
     vocabulary = vocabulary_for(words, checked.lexicon, rules, most, hmm_set)
     usable = {name: own for name, own in found.items() if name not in checked.problems}
@@ -192,7 +193,9 @@ def _with_punctuation(text: str, entries: Sequence[Entry]) -> list[Entry]:
     return widened
 
 
-def _with_multi_words(entries: Sequence[Entry], join: Callable[[Sequence[str]], Sequence[str]]) -> Iterator[Entry]:
+def _with_multi_words(
+    text: str, entries: Sequence[Entry], join: Callable[[Sequence[str]], Sequence[str]]
+) -> Iterator[Entry]:
     """The entries with multi-words in place of the plain words that they consist of."""
     for (plain, _), group in groupby(entries, lambda entry: (not entry.spelt, entry.note)):
         run = list(group)
@@ -204,5 +207,7 @@ def _with_multi_words(entries: Sequence[Entry], join: Callable[[Sequence[str]], 
             end = at + 1
             while APART.join(words[at:end]) != word:
                 end += 1
-            yield run[at]._replace(literal=(word,), parts=tuple(entry.parts[0] for entry in run[at:end]))
+            parts = tuple(entry.parts[0] for entry in run[at:end])
+            whole = Written(text[parts[0].offset : parts[-1].end], parts[0].offset)
+            yield run[at]._replace(literal=(word,), parts=parts, whole=whole)
             at = end
