@@ -6,6 +6,7 @@ import pytest
 from wfst_pv import Utterance, load_model
 from wfst_pv.graph.transcripts import prepare_transcripts
 from wfst_pv.graph.vocabulary import rules_for
+from wfst_pv.phonology.lexicon import Lexicon
 from wfst_pv.recognition.aligning.entries import prepare_entries
 from wfst_pv.text.verbalization.verbalizer import load_verbalizer
 
@@ -15,9 +16,9 @@ def model():
     return load_model("en-us")
 
 
-def prepared(model, texts, language="en", rules=None, oov="skip"):
+def prepared(model, texts, language="en", rules=None):
     utterances = [Utterance(str(number), "a.wav", text=text) for number, text in enumerate(texts)]
-    return prepare_entries(model.lexicon, rules, utterances, load_verbalizer(language), oov, 8, model.hmm_set)
+    return prepare_entries(model.lexicon, rules, utterances, load_verbalizer(language), "skip", 8, model.hmm_set)
 
 
 def test_the_words_are_those_of_training_and_each_stands_at_its_offset(model):
@@ -91,3 +92,12 @@ def test_a_multi_word_is_written_with_all_its_words(model, tmp_path):
     (path := tmp_path / "my.rules").write_text("multi-words want_to\n")
     _, joined, _ = prepared(model, ["I want to, yes"], rules=rules_for(model.hmm_set, path)).entries["0"]
     assert (joined.literal, joined.whole) == (("want_to",), ("want to,", 2))
+
+
+@pytest.mark.filterwarnings("ignore:.*guessed how to say")
+def test_an_unknown_word_in_a_note_is_guessed_if_that_is_asked_for(model):
+    lexicon = Lexicon({word: model.lexicon.lookup(word) for word in ("cat", "cats", "tack", "stack")})
+    utterances = [Utterance("a", "a.wav", text="cat (tacks 猫) stack")]
+    for oov, words in ("guess", ["cat", "tacks", "stack"]), ("error", ["cat", "stack"]):
+        found = prepare_entries(lexicon, None, utterances, load_verbalizer("none"), oov, 8, model.hmm_set)
+        assert [entry.literal[0] for entry in found.entries["a"]] == words

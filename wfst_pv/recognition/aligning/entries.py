@@ -10,8 +10,9 @@ from typing import NamedTuple
 
 from wfst_pv.audio.utterance import Utterance
 from wfst_pv.errors import InputError, some
+from wfst_pv.g2p.guessing import with_guesses
 from wfst_pv.graph.transcripts import _words, prepare_transcripts
-from wfst_pv.graph.vocabulary import Vocabulary, is_pronounceable, vocabulary_for
+from wfst_pv.graph.vocabulary import Vocabulary, is_pronounceable, plain_words, vocabulary_for
 from wfst_pv.hmm.hmm_set import HmmSet
 from wfst_pv.phonology.lexicon import Lexicon
 from wfst_pv.phonology.multiwords import joiner
@@ -81,20 +82,26 @@ def prepare_entries(
 ) -> CorpusEntries:
     """Split the transcripts into entries, and find up to `most` variants of each word.
 
-    An unknown word is treated as `oov` says, unless it is in a note or in one reading of several: those are left out.
+    An unknown word is treated as `oov` says, but one in a note or in one reading of several is at worst left out.
     """
     texts = {utterance.id: utterance.text for utterance in utterances}
     if repeated := dict.fromkeys(utterance.id for utterance in utterances if utterance.text != texts[utterance.id]):
         raise InputError(f"utterances with different transcripts share the id {some(repeated)}", "Give each its own.")
     splitter = _Splitter(lexicon, verbalizer)
     found = {name: splitter.entries(text) for name, text in texts.items() if text is not None}
+    if oov == "guess":
+        usual = {word for own in found.values() for entry in own for word in entry.readings[0]}
+        lexicon = with_guesses(lexicon, plain_words(sorted(usual), lexicon))
+    knows = cache(partial(is_pronounceable, lexicon))
+    for own in found.values():
+        own[:] = [entry for entry in own if not entry.in_note or all(map(knows, entry.readings[0]))]
     needed = [
         replace(one, text=" ".join(word for entry in found[one.id] for word in entry.readings[0]))
         if one.id in found
         else one
         for one in utterances
     ]
-    checked = prepare_transcripts(lexicon, None, needed, oov)
+    checked = prepare_transcripts(lexicon, None, needed, "skip" if oov == "guess" else oov)
     if rules and rules.multi_words:
         join = joiner(rules.multi_words)
         found = {name: list(_with_multi_words(texts[name] or "", own, join)) for name, own in found.items()}
@@ -123,7 +130,7 @@ class _Splitter:
                 entries += [Entry((word,), (Written(note, start),)) for word in self._words(note)]
             else:
                 inside = self._between(text, start + bracketed, end - bracketed)
-                entries += [one._replace(note=number) for one in inside if all(map(self._knows, one.readings[0]))]
+                entries += [one._replace(note=number) for one in inside]
             done = end
         return _with_punctuation(text, [*entries, *self._between(text, done, len(text))])
 
