@@ -10,14 +10,15 @@ from typing import NamedTuple
 
 from wfst_pv.audio.utterance import Utterance
 from wfst_pv.errors import InputError, some
+from wfst_pv.g2p.guessing import with_guesses
 from wfst_pv.graph.transcripts import _words, prepare_transcripts
-from wfst_pv.graph.vocabulary import Vocabulary, is_pronounceable, vocabulary_for
+from wfst_pv.graph.vocabulary import Vocabulary, is_pronounceable, plain_words, vocabulary_for
 from wfst_pv.hmm.hmm_set import HmmSet
 from wfst_pv.phonology.lexicon import Lexicon
 from wfst_pv.phonology.multiwords import joiner
 from wfst_pv.phonology.rules.rule import RuleSet
 from wfst_pv.phonology.symbols import APART
-from wfst_pv.recognition.aligning.notes import note_spans
+from wfst_pv.recognition.aligning.notes import note_spans, without_silent_signs
 from wfst_pv.settings import Oov
 from wfst_pv.text.orthography import UNBROKEN_RUN, bare_text
 from wfst_pv.text.verbalization.verbalizer import Reading, Span, Verbalizer
@@ -81,22 +82,29 @@ def prepare_entries(
 ) -> CorpusEntries:
     """Split the transcripts into entries, and find up to `most` variants of each word.
 
-    An unknown word is treated as `oov` says, unless it is in a note or in one reading of several: those are left out.
+    An unknown word is treated as `oov` says, but one in a note or in one reading of several is at worst left out.
     """
     texts = {utterance.id: utterance.text for utterance in utterances}
     if repeated := dict.fromkeys(utterance.id for utterance in utterances if utterance.text != texts[utterance.id]):
         raise InputError(f"utterances with different transcripts share the id {some(repeated)}", "Give each its own.")
     splitter = _Splitter(lexicon, verbalizer)
     found = {name: splitter.entries(text) for name, text in texts.items() if text is not None}
+    if oov == "guess":
+        usual = {word for own in found.values() for entry in own for word in entry.readings[0]}
+        lexicon = with_guesses(lexicon, plain_words(sorted(usual), lexicon))
+    knows = cache(partial(is_pronounceable, lexicon))
+    for own in found.values():
+        own[:] = [entry for entry in own if not entry.in_note or all(map(knows, entry.readings[0]))]
     needed = [
         replace(one, text=" ".join(word for entry in found[one.id] for word in entry.readings[0]))
         if one.id in found
         else one
         for one in utterances
     ]
-    checked = prepare_transcripts(lexicon, None, needed, oov)
+    checked = prepare_transcripts(lexicon, None, needed, "skip" if oov == "guess" else oov)
     if rules and rules.multi_words:
-        found = {name: list(_with_multi_words(own, joiner(rules.multi_words))) for name, own in found.items()}
+        join = joiner(rules.multi_words)
+        found = {name: list(_with_multi_words(texts[name] or "", own, join)) for name, own in found.items()}
     words = sorted({word for own in found.values() for entry in own for reading in entry.readings for word in reading})
     vocabulary = vocabulary_for(words, checked.lexicon, rules, most, hmm_set)
     usable = {name: own for name, own in found.items() if name not in checked.problems}
@@ -122,7 +130,7 @@ class _Splitter:
                 entries += [Entry((word,), (Written(note, start),)) for word in self._words(note)]
             else:
                 inside = self._between(text, start + bracketed, end - bracketed)
-                entries += [one._replace(note=number) for one in inside if all(map(self._knows, one.readings[0]))]
+                entries += [one._replace(note=number) for one in inside]
             done = end
         return _with_punctuation(text, [*entries, *self._between(text, done, len(text))])
 
@@ -149,9 +157,13 @@ class _Splitter:
         return Entry((), (Written(span.written, span.offset),), spelt, name) if spelt else None
 
     def _literal(self, text: str, start: int, end: int) -> Iterator[Entry]:
-        """An entry for each word of a part of the text."""
+        """An entry for each word of a part of the text. A sign that nobody says is none, unless the lexicon has it."""
         for run in _RUN.finditer(text, start, end):
-            words = self._words(run[0])
+            words = [
+                word
+                for signed in self._words(run[0])
+                for word in ([signed] if self._knows(signed) else self._words(without_silent_signs(signed)))
+            ]
             for word, (first, last) in zip(words, _places(run[0], words), strict=True):
                 yield Entry((word,), (Written(run[0][first:last], run.start() + first),))
 
@@ -188,7 +200,9 @@ def _with_punctuation(text: str, entries: Sequence[Entry]) -> list[Entry]:
     return widened
 
 
-def _with_multi_words(entries: Sequence[Entry], join: Callable[[Sequence[str]], Sequence[str]]) -> Iterator[Entry]:
+def _with_multi_words(
+    text: str, entries: Sequence[Entry], join: Callable[[Sequence[str]], Sequence[str]]
+) -> Iterator[Entry]:
     """The entries with multi-words in place of the plain words that they consist of."""
     for (plain, _), group in groupby(entries, lambda entry: (not entry.spelt, entry.note)):
         run = list(group)
@@ -200,5 +214,7 @@ def _with_multi_words(entries: Sequence[Entry], join: Callable[[Sequence[str]], 
             end = at + 1
             while APART.join(words[at:end]) != word:
                 end += 1
-            yield run[at]._replace(literal=(word,), parts=tuple(entry.parts[0] for entry in run[at:end]))
+            parts = tuple(entry.parts[0] for entry in run[at:end])
+            whole = Written(text[parts[0].offset : parts[-1].end], parts[0].offset)
+            yield run[at]._replace(literal=(word,), parts=parts, whole=whole)
             at = end
