@@ -50,7 +50,7 @@ def en_base(corpora: Path, work: Path) -> System:
 
 
 def wav2vec2(corpora: Path, work: Path) -> System:
-    prepare(corpora, work)
+    prepare({PART: speech(corpora, PART, 1)}, corpora, work)
     graph = wfst_pv.compile_graph(lm=work / "lm.arpa", model=wfst_pv.ctc_model(work / "vocab.json"))
     return graph, lambda utterance: [graph.model.score_matrix(np.load(work / PART / f"{utterance.id}.npy"))]
 
