@@ -366,10 +366,22 @@ class LearnSettings:
     """The number of tokens with independent variants that are added to each pair of words in that model."""
     max_variants: int = MAX_VARIANTS
     """The most variants that rules may make of one word."""
+    discover: bool = False
+    """Whether to find new rules in the phones that were heard, in place of weighing rules that are given."""
+    min_rule_count: int = 4
+    """With `discover`, the fewest times that a change must have been heard in a context to become a rule."""
+
+    @classmethod
+    def for_discovery(cls, **settings: Any) -> "LearnSettings":
+        """Settings that `discover`, with the pruning for that: unlikely variants stay, and confusable ones go."""
+        return cls(**{"discover": True, "min_probability": 0.008, "max_confusion": 0.5} | settings)
 
     def __post_init__(self) -> None:
         use_plain_numbers(self)
-        for name in ("smoothing", "weight", "pair_smoothing", "max_variants"):
+        if self.discover and (self.variant_lm or self.min_count or self.smoothing != LearnSettings.smoothing):
+            cause = "an n-gram over variants, smoothing and a least count of variants are for rules that are known"
+            raise InputError(cause, "Discover the rules first, and then learn again with them as --rules.")
+        for name in ("min_rule_count", "smoothing", "weight", "pair_smoothing", "max_variants"):
             _require(0 < getattr(self, name) < math.inf, name, getattr(self, name), "a positive number")
         for name in ("min_probability", "max_confusion"):
             _require(0 <= getattr(self, name) <= 1, name, getattr(self, name), "from 0 to 1")

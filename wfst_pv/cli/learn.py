@@ -1,7 +1,7 @@
 """`wfst-pv learn`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
@@ -36,31 +36,36 @@ def learn(
         int, Option(metavar="N", help="Drop variants that were heard less often.", rich_help_panel=_PRUNING)
     ] = LearnSettings.min_count,
     min_probability: Annotated[
-        float, Option(metavar="P", help="Drop those below this part of their word's best.", rich_help_panel=_PRUNING)
-    ] = LearnSettings.min_probability,
+        float | None,
+        Option(metavar="P", help="Drop those below this part of their word's best.", rich_help_panel=_PRUNING),
+    ] = None,
     max_confusion: Annotated[
-        float, Option(metavar="P", help="Drop those that are more often another word.", rich_help_panel=_PRUNING)
-    ] = LearnSettings.max_confusion,
+        float | None, Option(metavar="P", help="Drop those that are more often another word.", rich_help_panel=_PRUNING)
+    ] = None,
     oov: options.TranscriptOov = "skip",
     max_variants: options.MaxVariants = LearnSettings.max_variants,
     jobs: options.Jobs = None,
     allow_pipes: options.AllowPipes = False,
     channel: options.Channel = None,
+    discover: Annotated[
+        bool | None,
+        Option(help="Find new rules. By default with a neural model and no rules.", show_default=False),
+    ] = None,
+    min_rule_count: Annotated[
+        int, Option(metavar="N", help="How often a new rule must have applied.", rich_help_panel=_PRUNING)
+    ] = LearnSettings.min_rule_count,
 ) -> None:
-    """Learn from transcribed speech how likely each rule and variant is, and which variants to drop."""
+    """Learn rules from transcribed speech, or how likely given rules and variants are, and which to drop."""
     from wfst_pv.audio.utterance import require_transcripts
-    from wfst_pv.graph.vocabulary import lexicon_for
+    from wfst_pv.graph.vocabulary import lexicon_for, rules_for
     from wfst_pv.language.load import read_ngram
+    from wfst_pv.variation.discovery import suits_discovery
 
-    settings = LearnSettings(
-        smoothing=smoothing,
-        weight=weight,
-        min_count=min_count,
-        min_probability=min_probability,
-        max_confusion=max_confusion,
-        variant_lm=variant_lm is not None,
-        max_variants=max_variants,
-    )
+    pruning = {"min_probability": min_probability, "max_confusion": max_confusion}
+    given: dict[str, Any] = {name: value for name, value in pruning.items() if value is not None}
+    given |= {"smoothing": smoothing, "weight": weight, "min_count": min_count, "min_rule_count": min_rule_count}
+    given |= {"variant_lm": variant_lm is not None, "max_variants": max_variants}
+    settings = LearnSettings(**given)
     if variant_lm and not lm:
         raise InputError("--variant-lm is made from an n-gram over words", "Give that with --lm.")
     check_outputs([output, variant_lm], [*(rules or []), *(lexicon or []), lm])
@@ -70,8 +75,19 @@ def learn(
         with err.status("Compiling"):
             acoustic, ngram = wfst_pv.load_model(model or "en-us"), read_ngram(lm) if lm else None
             known = lexicon_for(acoustic, lexicon)
+            if discover is None:
+                discover = suits_discovery(acoustic) and not (variant_lm or rules_for(acoustic.hmm_set, rules))
+            settings = LearnSettings.for_discovery(**given) if discover else settings
             aligning = wfst_pv.align(
-                utterances, acoustic, known, rules=rules, oov=oov, max_variants=max_variants, jobs=jobs, strict=True
+                utterances,
+                acoustic,
+                known,
+                rules=rules,
+                oov=oov,
+                max_variants=max_variants,
+                jobs=jobs,
+                strict=True,
+                assess=discover,
             )
         alignments = list(track(aligning, len(utterances), "Aligning"))
         if failed := {alignment.id: alignment.error for alignment in alignments if alignment.error}:

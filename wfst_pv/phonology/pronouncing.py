@@ -37,6 +37,8 @@ def pronounce(
     `later` is a further stage, such as S. It is applied after the rules, and before their `weight` statements.
     """
     variants = _by_rules(words, lexicon, rules, most)
+    if rules and rules.dropped:
+        variants = {word: _not_dropped(word, own, rules) for word, own in variants.items()}
     variants = later(variants) if later else variants
     listed = [word for word in variants if word.casefold() in rules.weights] if rules else []
     weighted = {word: _weighted(variants[word], rules.weights[word.casefold()], rules) for word in listed if rules}
@@ -76,6 +78,12 @@ def _by_rules(
         variants[word] = tuple(own[:limit])
     warn_of_cap(capped, most, rules.source)
     return variants
+
+
+def _not_dropped(word: str, variants: Sequence[Variant], rules: RuleSet) -> tuple[Variant, ...]:
+    """A word always keeps the forms that no optional rule made."""
+    word, plain = word.casefold(), rules.phone_set.plain
+    return tuple(v for v in variants if not v.changes or (word, plain(v.form)) not in rules.dropped)
 
 
 def _weighted(

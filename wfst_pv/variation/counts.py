@@ -11,6 +11,7 @@ from wfst_pv.search.result import Alignment
 from wfst_pv.text.spreadsheets import text_cell
 
 Spoken = tuple[str, Phones]  # a word in lower case, and one of its variants
+Heard = tuple[str, Phones, tuple[Phones, ...]]  # a word in lower case, its phones, and what was heard for each
 
 _Z = 1.96
 
@@ -45,6 +46,7 @@ class VariantCounts:
     pairs: Counter[tuple[Spoken, Spoken]] = field(default_factory=Counter)  # of neighbours
     applied: Counter[tuple[str, str, str]] = field(default_factory=Counter)  # by rule, word and speaker
     chances: Counter[tuple[str, str, str]] = field(default_factory=Counter)
+    heard: Counter[Heard] = field(default_factory=Counter)  # if the alignments were assessed
 
     def __repr__(self) -> str:
         return f"<VariantCounts: {self.variants.total():,} tokens of {len(self.variants):,} variants>"
@@ -57,6 +59,10 @@ class VariantCounts:
         for (word, _), token in zip(spoken, alignment.tokens, strict=True):
             self.applied.update((rule, word, alignment.speaker or "") for rule in token.applied)
             self.chances.update((rule, word, alignment.speaker or "") for rule in token.chances)
+        for own in (part for whole in alignment.words for part in whole.spoken or [whole]):
+            heard = tuple(phone.heard for phone in own.phones if phone.heard is not None)
+            if heard:
+                self.heard[own.word.casefold(), tuple(phone.phone for phone in own.phones), heard] += 1
 
     def rates(self, by: Literal["word", "speaker"] | None = None) -> list[Rate]:
         """Each rule's rate of application: in all, or `by` word or speaker. Sorted by rule, then by most chances."""

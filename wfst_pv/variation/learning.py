@@ -16,9 +16,17 @@ from wfst_pv.phonology.rules.reading import Rules, load_rules
 from wfst_pv.phonology.rules.rule import RuleText
 from wfst_pv.settings import LearnSettings
 from wfst_pv.variation.counts import VariantCounts
+from wfst_pv.variation.discovery import discover
 from wfst_pv.variation.quoting import quoted_field
 from wfst_pv.variation.variant_lm import lm_over_variants
-from wfst_pv.variation.weights import Shares, expected_shares, observed_shares, pruned, rule_probabilities, sharpened
+from wfst_pv.variation.weights import (
+    Shares,
+    canonical_and_expected,
+    observed_shares,
+    pruned,
+    rule_probabilities,
+    sharpened,
+)
 
 
 @dataclass(frozen=True, repr=False)
@@ -50,6 +58,7 @@ def learn(
     frequencies, which are otherwise those of the counts.
 
     The result has the text of a rule file in `rules` and, if the settings ask for it, an n-gram over variants in `lm`.
+    With `LearnSettings.for_discovery()`, and alignments that were assessed, the file has new rules of its own.
     """
     if not counts.variants:
         raise InputError("no words were aligned, so there is nothing to learn from", "Check the transcripts.")
@@ -59,16 +68,19 @@ def learn(
     known, given = lexicon_for(model, lexicon), rules_for(model.hmm_set, rules)
     ngram = lm if lm is None or isinstance(lm, NGram) else read_ngram(lm)
     frequencies = _frequencies(ngram, counts)
+    if settings.discover:
+        if given:
+            remedy = "Leave out --rules, or give --rules none if they are the model's."
+            raise InputError("rules are discovered from the lexicon's own pronunciations", remedy, given.source)
+        text, kept, dropped = discover(counts, model, known, frequencies, settings)
+        return Learned(text, "\n", kept, dropped, None)
 
     probabilities = rule_probabilities(counts, given) if given else {}
     weighted = given and load_rules(
         [given, RuleText("the probabilities", _rule_lines(probabilities, 1))], given.phone_set
     )
     vocabulary = vocabulary_for(frequencies, known, weighted, settings.max_variants, model.hmm_set)
-    names = vocabulary.phone_names(model.phones)
-    expected = expected_shares(vocabulary.variants, names)
-    unchanged = {word: tuple(v for v in own if not v.changes) for word, own in vocabulary.variants.items()}
-    canonical = {word: set(own) for word, own in expected_shares(unchanged, names).items()}
+    canonical, expected = canonical_and_expected(vocabulary, model.phones)
     shares = observed_shares(expected, counts, settings.smoothing)
     shares = pruned(shares, canonical, counts, frequencies, settings)
     shares = {word: sharpened(own, settings.weight) for word, own in shares.items()}

@@ -1,9 +1,10 @@
 """From counts to probabilities, of rules and of each word's variants, and which variants are worth keeping."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TypeVar
 
+from wfst_pv.graph.vocabulary import Vocabulary
 from wfst_pv.phonology.distance import Phones
 from wfst_pv.phonology.pronouncing import Variants
 from wfst_pv.phonology.rules.rule import RuleSet
@@ -34,6 +35,13 @@ def expected_shares(variants: Variants, names: Mapping[str, str]) -> Shares:
             weights[form] = max(weights.get(form, 0), variant.probability)
         shares[word] = _normalised(weights)
     return shares
+
+
+def canonical_and_expected(vocabulary: Vocabulary, phones: Sequence[str]) -> tuple[dict[str, set[Phones]], Shares]:
+    """Each word's forms that no optional rule made, and its `expected_shares`, both in a model's `phones`."""
+    names = vocabulary.phone_names(phones)
+    canonical = {w: {renamed(v.form, names) for v in own if not v.changes} for w, own in vocabulary.variants.items()}
+    return canonical, expected_shares(vocabulary.variants, names)
 
 
 def observed_shares(expected: Shares, counts: VariantCounts, smoothing: float) -> Shares:

@@ -14,6 +14,7 @@ from wfst_pv.phonology.variant import CrossWordRule, Side, Variant
 
 # Several derivations may give one variant, so this many times the cap are looked at.
 _DERIVATIONS_PER_VARIANT = 4
+_ROUNDING = 1e-3  # of a sum of costs in OpenFst
 
 
 def _rewriter(block: Sequence[Rule], alphabet: Alphabet, cost: Callable[[Rule], float], rules: RuleSet) -> Rewriter:
@@ -24,6 +25,15 @@ def _rewriter(block: Sequence[Rule], alphabet: Alphabet, cost: Callable[[Rule], 
         names = some(list(dict.fromkeys(rule.name for rule in far))[:3])
         cause = f"the rules need a transducer of over {MAX_STATES:,} states; those that look furthest are {names}"
         raise InputError(cause, "Shorten their contexts, or put some after `then`.", rules.source) from None
+
+
+def _change(rule: Rule) -> float:
+    return float(not rule.obligatory)
+
+
+def _rarity(rule: Rule) -> float:
+    """A rule that is likelier than not costs next to nothing, so that the canonical form is always the cheapest."""
+    return max(log_odds_cost(rule), 1e-5 * _change(rule))
 
 
 class _Block:
@@ -41,7 +51,8 @@ class _Block:
         self._alphabet = Alphabet(rules, rule_set.phone_set)
         self._labels = {form: self._alphabet.encode(form) for form in forms}
         local = [rule for rule in rules if not rule.crosses] + [half for half in self._cross_word if half.changes]
-        self._rewriter = _rewriter(local, self._alphabet, lambda rule: float(not rule.obligatory), rule_set)
+        self._min_weights = rule_set.min_weights
+        self._rewriter = _rewriter(local, self._alphabet, _rarity if self._min_weights else _change, rule_set)
         self._order = {rule: number for number, rule in enumerate(local)}
         self._stressed = rule_set.phone_set.marks_stress(self._alphabet.symbols)
         self._present = cache(self._halves_present)
@@ -51,7 +62,9 @@ class _Block:
     def variants(self, form: Form) -> list[Variant]:
         """The variants that the block makes of a form, those with the fewest changes first."""
         labels = self._labels[form]
-        derivations = self._rewriter.derive(labels, _DERIVATIONS_PER_VARIANT * self._most)
+        least = self._min_weights.get(form.word.casefold()) or self._min_weights.get("")
+        beam = _ROUNDING - math.log(least) if least else math.inf
+        derivations = self._rewriter.derive(labels, _DERIVATIONS_PER_VARIANT * self._most, beam)
         if len(derivations) == _DERIVATIONS_PER_VARIANT * self._most:
             self.capped.add(form.word)
         if not derivations:

@@ -119,11 +119,14 @@ class _RuleSetBuilder:
         self._rules: list[tuple[int, Rule, Clauses, Statement]] = []
         self._multi_words: list[str] = []
         self._weights: dict[str, dict[tuple[str, ...], float]] = {}
+        self._min_weights: dict[str, float] = {}
+        self._dropped: set[tuple[str, tuple[str, ...]]] = set()
 
     def read(self, statements: Sequence[Statement]) -> None:
         """Interpret the statements of one file. Its weights for a word replace those of earlier files."""
         earlier, self._weights = self._weights, {}
         others = {"class": self._class, "words": self._clauses.define, "set": self._set, "weight": self._weight}
+        others |= {"min-weight": self._min_weight, "drop": self._drop}
         block = 0
         for statement in statements:
             if statement.keyword == "then":
@@ -150,7 +153,8 @@ class _RuleSetBuilder:
         general = set(map(read_text, shipped_files("lexicons", _SUFFIX).values() if self._clauses.listed else ()))
         own = {text.name for text in texts if text.text not in general}
         listed = tuple(each for each in self._clauses.listed if each.file in own)
-        return RuleSet(self._phone_set, ordered, tuple(dict.fromkeys(self._multi_words)), self._weights, texts, listed)
+        multi_words, dropped = tuple(dict.fromkeys(self._multi_words)), frozenset(self._dropped)
+        return RuleSet(self._phone_set, ordered, multi_words, self._weights, texts, listed, self._min_weights, dropped)
 
     def _asks_only_for_phones(self, item: Item) -> bool:
         whole = sum(len(self._names[phone]) for phone in {sound.phone for sound in item.sounds})
@@ -178,6 +182,14 @@ class _RuleSetBuilder:
         phones = self._phone_set.plain(field.text.strip('"') for field in fields)
         weights = self._weights.setdefault(word.text.strip('"').casefold(), {})
         weights[phones] = statement.probability(number)
+
+    def _min_weight(self, statement: Statement) -> None:
+        _, *words = statement.arguments("min-weight P`, or `min-weight P WORD...", len(statement.head) > 1)
+        self._min_weights |= dict.fromkeys(map(str.casefold, words or [""]), statement.probability(statement.head[1]))
+
+    def _drop(self, statement: Statement) -> None:
+        word, *phones = statement.arguments("drop WORD PHONES", len(statement.head) > 2)
+        self._dropped.add((word.casefold(), self._phone_set.plain(phones)))
 
     def _set(self, statement: Statement) -> None:
         known = dict.fromkeys(rule.name for _, rule, _, _ in self._rules)

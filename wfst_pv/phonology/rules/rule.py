@@ -118,7 +118,8 @@ class RuleSet:
     """Rules in ordered blocks. The rules of a block apply simultaneously, to the output of the block before it.
 
     `weights` lists the only variants that a word may have, with their probabilities. They are keyed by their phones
-    without stress or syllable marks.
+    without stress or syllable marks, as are the variants that a word has `dropped`. `min_weights` has the least weight
+    of a variant that is made, by word, and under the empty word for all others.
     """
 
     phone_set: PhoneSet  # with the phones that the rules add
@@ -127,6 +128,8 @@ class RuleSet:
     weights: Mapping[str, Mapping[tuple[str, ...], float]] = field(default_factory=dict)
     texts: tuple[RuleText, ...] = ()  # the files that it was read from
     listed: tuple[ListedWord, ...] = ()  # the words that a lexicon is expected to have
+    min_weights: Mapping[str, float] = field(default_factory=dict)
+    dropped: frozenset[tuple[str, tuple[str, ...]]] = frozenset()
 
     def __repr__(self) -> str:
         return f"<RuleSet from {self.source}: {', '.join(self.names) or 'no rules'}>"

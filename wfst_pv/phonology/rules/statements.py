@@ -8,7 +8,7 @@ from wfst_pv.errors import InputError
 from wfst_pv.phonology.rules.patterns import Token
 from wfst_pv.phonology.rules.rule import RuleText
 
-KEYWORDS = ("then", "phones", "phone", "class", "words", "set", "weight", "multi-words")
+KEYWORDS = ("then", "phones", "phone", "class", "words", "set", "weight", "min-weight", "drop", "multi-words")
 
 _FIELD = re.compile(r';|(?:"[^"]*"|[^\s;])+')
 _NUMBER = re.compile(r"(\d+(\.\d*)?|\.\d+)(e-?\d+)?", re.ASCII)
@@ -52,7 +52,7 @@ def split_statements(text: RuleText) -> Iterator[Statement]:
         line = "" if line.lstrip().startswith("#") else re.sub(r"(^|\s)//.*", "", line)
         fields = [Token(found[0], number, found.start() + 1) for found in _FIELD.finditer(line)]
         # An indented rule is a rule of its own, and so is every line of an indented string in a program.
-        starts = _has_arrow(line) or (fields and fields[0].text in KEYWORDS)
+        starts = _has_arrow(line) or (fields and fields[0].text in KEYWORDS and fields[0].text != "drop")  # a word, too
         if fields and groups and fields[0].column > groups[-1][0].column and not starts:
             groups[-1] += fields
         elif fields:

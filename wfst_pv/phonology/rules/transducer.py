@@ -94,9 +94,11 @@ class Rewriter:
         self.fst = hidden.rmepsilon().arcsort()
         self._numbers = symbol_table(map(str, range(1, size + 1)), "labels")
 
-    def derive(self, labels: Sequence[int], most: int) -> list[Derivation]:
-        """The ways to rewrite these symbols: all, or the `most` that are cheapest."""
+    def derive(self, labels: Sequence[int], most: int, beam: float = math.inf) -> list[Derivation]:
+        """The ways to rewrite these symbols that are within `beam` of the cheapest: all, or the `most` cheapest."""
         lattice = pynini.compose(pynini.accep(" ".join(map(str, labels)), token_type=self._numbers), self.fst)
+        if beam < math.inf:
+            lattice = pynini.shortestpath(lattice, nshortest=most, weight=beam)
         paths = [path for path, _ in zip(_paths(lattice), range(most + 1), strict=False)]
         if len(paths) > most:
             paths = list(_paths(pynini.shortestpath(lattice, nshortest=most)))
