@@ -51,7 +51,9 @@ nav:
       - guides/streaming.md
       - guides/lattices.md
       - guides/alignment.md
+      - guides/timed-text.md
       - guides/written-text.md
+      - guides/assessment.md
       - guides/scoring.md
       - guides/inspecting.md
       - guides/training.md
@@ -68,6 +70,7 @@ nav:
       - reference/python.md
       - reference/audio.md
       - reference/corpora.md
+      - reference/timed-text.md
       - reference/front-end.md
       - reference/grammars.md
       - reference/lexicons.md
@@ -88,6 +91,7 @@ nav:
       - results/scaling.md
       - results/recipes.md
       - results/components.md
+      - results/assessment.md
       - results/kessens.md
       - results/shafran.md
       - results/hamalainen.md

@@ -5,6 +5,7 @@ from .acoustic.model import Model as Model
 from .acoustic.model import monophone_model as monophone_model
 from .audio.corpus import read_corpus as read_corpus
 from .audio.envelope import pseudo_syllables as pseudo_syllables
+from .audio.timed.pairing import read_timed_text as read_timed_text
 from .audio.utterance import Utterance as Utterance
 from .errors import InputError as InputError
 from .errors import InputWarning as InputWarning
@@ -18,6 +19,7 @@ from .inspection.description import describe as describe
 from .inspection.description import draw_model as draw_model
 from .inspection.error_analysis import explain as explain
 from .inspection.models import model_sequences as model_sequences
+from .inspection.report.assessment import write_assessment_page as write_assessment_page
 from .inspection.report.writing import write_html_report as write_html_report
 from .inspection.showing import show as show
 from .inspection.tracing import trace as trace
@@ -39,6 +41,7 @@ from .recognition.piped_audio import decode_pipe as decode_pipe
 from .recognition.recognizer import Recognizer as Recognizer
 from .recognition.streaming import Stream as Stream
 from .recognition.streaming import StreamSettings as StreamSettings
+from .recognition.timed.corpus import align_timed as align_timed
 from .scoring.comparison import compare as compare
 from .scoring.error_rate import score as score
 from .scoring.files import score_files as score_files

@@ -13,16 +13,17 @@ from rich.markup import escape
 from rich.progress import Progress, TaskID
 
 import wfst_pv
+from wfst_pv.audio.timed.tiers import Tier
 from wfst_pv.cli import options
 from wfst_pv.cli.checks import check_outputs
 from wfst_pv.cli.console import err, tell
 from wfst_pv.cli.inputs import read_inputs
 from wfst_pv.cli.tables import print_rates
-from wfst_pv.errors import warn
+from wfst_pv.errors import InputError, warn
 from wfst_pv.output.formats import ALIGNMENT_FORMATS
 from wfst_pv.output.targets import results_to
 from wfst_pv.search.result import Alignment
-from wfst_pv.settings import MAX_VARIANTS
+from wfst_pv.settings import AUDIO_BUDGET, MAX_VARIANTS
 from wfst_pv.text.orthography import visible
 from wfst_pv.variation.counts import VariantCounts
 
@@ -30,9 +31,17 @@ from wfst_pv.variation.counts import VariantCounts
 def align(
     inputs: options.Inputs,
     output: Annotated[
-        Path, typer.Option("-o", "--output", metavar="PATH", help="A folder for TextGrids; otherwise a file, or `-`.")
+        Path,
+        typer.Option("-o", "--output", metavar="PATH", help="A folder for TextGrids or Kaldi data; a file, or `-`."),
     ],
     format: options.AlignmentFormat = "textgrid",
+    transcript: Annotated[
+        Path | None,
+        typer.Option(metavar="F", help="The transcript of a single recording: text, a TextGrid, SRT or WebVTT."),
+    ] = None,
+    tier: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="A tier or voice to align; repeatable. By default all.")
+    ] = None,
     model: options.Model = None,
     lexicon: options.Lexicons = None,
     rules: options.Rules = None,
@@ -60,6 +69,12 @@ def align(
             help="How to spell out figures and signs; repeatable. By default the model's language.",
         ),
     ] = None,
+    assess: Annotated[
+        bool, typer.Option("--assess", help="Score each phone from 0 to 1, and tell what was heard in its place.")
+    ] = False,
+    audio_budget: Annotated[
+        float, typer.Option(metavar="MB", help="The most audio that --format html puts in the page.")
+    ] = AUDIO_BUDGET,
     jobs: options.Jobs = None,
     cluster: options.Cluster = None,
     allow_pipes: options.AllowPipes = False,
@@ -70,16 +85,19 @@ def align(
     from wfst_pv.audio.utterance import require_transcripts
     from wfst_pv.output.writing import writing_order
 
-    check_outputs([output, rates], [*(rules or []), *(lexicon or [])])
-    utterances = read_inputs(inputs, allow_pipes, [output, rates], channel)
+    _check_assessment(assess, format, rates)
+    check_outputs([output, rates], [*(rules or []), *(lexicon or []), transcript])
+    utterances = wfst_pv.read_timed_text(read_inputs(inputs, allow_pipes, [output, rates], channel), transcript, tier)
+    check_outputs([output, rates], {one.tier.path for one in utterances if one.tier})
     require_transcripts(utterances, inputs[0])
     failed, differing, counts, bars = list[str](), list[str](), VariantCounts(), _Bars(len(utterances))
+    tiers = {one.id: one.tier for one in utterances}
 
     def aligned() -> Generator[Alignment, None, None]:
         """Nothing is compiled until the first is asked for, by when the output is known to be writable."""
         with err.status("Compiling"):
-            alignments = wfst_pv.align(
-                writing_order(utterances, ALIGNMENT_FORMATS[format], recording_times),
+            alignments = wfst_pv.align_timed(
+                writing_order(utterances, ALIGNMENT_FORMATS.get(format), recording_times),
                 model or "en-us",
                 lexicon,
                 rules=rules,
@@ -89,6 +107,7 @@ def align(
                 max_misfit=max_misfit,
                 jobs=workers,
                 strict=strict,
+                assess=assess,
                 verbalize=verbalize or None,
                 progress=bars.show_share,
             )
@@ -98,7 +117,7 @@ def align(
                 tell(alignment.error, f"{alignment.id} failed", "red")
                 failed.append(alignment.id)
             if alignment.unspoken or alignment.untranscribed:
-                _warn_of_differences(alignment)
+                _warn_of_differences(alignment, tiers[alignment.id])
                 differing.append(alignment.id)
             yield alignment
 
@@ -107,15 +126,30 @@ def align(
         results_to(rates) if rates else nullcontext() as table,
         closing(aligned()) as alignments,
     ):
-        wfst_pv.write_alignments(alignments, output, format, utterances=utterances, recording_times=recording_times)
+        if format == "html":
+            wfst_pv.write_assessment_page(
+                alignments, output, utterances, audio_budget=audio_budget, allow_pipes=allow_pipes, jobs=jobs
+            )
+        else:
+            wfst_pv.write_alignments(alignments, output, format, utterances=utterances, recording_times=recording_times)
         if rates:
             counts.write_csv(table or sys.stdout)
-    print_rates(counts, err)
+    if not assess:
+        print_rates(counts, err)
     tell(f"Aligned {len(utterances) - len(failed):,} of {len(utterances):,} utterances.")
     if differing:
         tell(f"The transcript differs from the audio in {len(differing):,} of them. --format json lists each place.")
     if failed:
         raise typer.Exit(1)
+
+
+def _check_assessment(assess: bool, format: str, rates: Path | None) -> None:
+    if format == "html" and not assess:
+        raise InputError("the format html shows an assessment of pronunciation", "Add --assess.")
+    if assess and format not in ("textgrid", "json", "html"):
+        raise InputError(f"the format {format} has no place for --assess", "Give --format textgrid, json or html.")
+    if assess and rates:
+        raise InputError("--assess applies no optional rule, so there are no --rates", "Run the command once for each.")
 
 
 class _Bars:
@@ -142,9 +176,12 @@ class _Bars:
                 yield alignment
 
 
-def _warn_of_differences(alignment: Alignment) -> None:
+def _warn_of_differences(alignment: Alignment, tier: Tier | None) -> None:
     for text, offset in map(astuple, alignment.unspoken):
         shown = visible(textwrap.shorten(text, 60, placeholder=" ..."))
-        warn(f"'{shown}' at offset {offset} of the transcript was not spoken", "", alignment.id)
+        if tier:
+            warn(f"'{shown}' was not spoken", "", tier.place_of(offset))
+        else:
+            warn(f"'{shown}' at offset {offset} of the transcript was not spoken", "", alignment.id)
     for start, end in map(astuple, alignment.untranscribed):
         warn(f"the speech from {start:.2f} to {end:.2f} s is not in the transcript", "", alignment.id)
