@@ -23,7 +23,7 @@ def test_skipping_changes_no_word_time_or_cost():
         scores = saying(letter_frames("the.... c..at.. ...saw a do......g", lead=seed), LETTERS, 11)
         scores = log_softmax(scores + random.normal(0, 1.5, scores.shape), axis=1).astype(np.float32)
         masked = np.where(scores >= scores.max(axis=1, keepdims=True) - 6, scores, -np.inf)
-        masked[:, 0] = scores[:, 0]
+        masked[:, 0] = scores[:, 0] - 40 * np.isinf(masked[:, 0])
         only_blank = np.isinf(masked[:, 1:]).all(axis=1)
         assert (only_blank[1:] & only_blank[:-1]).any()
         ours, expected = pruned.decode(np.split(scores, [7, 30])), whole.decode([masked])
