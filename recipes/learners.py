@@ -124,8 +124,8 @@ class Study:
         settings = self.run_tuned("canonical", partial(self.graph, base), START, None)
         rules = partial(self.discovered, "pruned")
         graphs = {
-            "english-rules": partial(self.graph, base, "en"),
             "pruned": lambda: self.graph(base, rules()),
+            "english-rules": partial(self.graph, base, "en"),
             "unpruned": lambda: self.graph(base, self.discovered("unpruned", max_confusion=1)),
             "variant-lm": lambda: self.over_variants("variant-lm", base, rules()),
         }

@@ -376,7 +376,8 @@ class LearnSettings:
     @classmethod
     def for_discovery(cls, **settings: Any) -> "LearnSettings":
         """Settings that `discover`, with the pruning for that: unlikely variants stay, and confusable ones go."""
-        return cls(**{"discover": True, "min_probability": 0.008, "max_confusion": 0.5} | settings)
+        usual: dict[str, Any] = {"discover": True, "min_probability": 0.008, "max_confusion": 0.5}
+        return cls(**usual | settings)
 
     def __post_init__(self) -> None:
         use_plain_numbers(self)

@@ -7,7 +7,7 @@ from itertools import pairwise
 from typing import Literal, NamedTuple, TextIO
 
 from wfst_pv.phonology.distance import Phones
-from wfst_pv.search.result import Alignment
+from wfst_pv.search.result import Alignment, AssessedPhone
 from wfst_pv.text.spreadsheets import text_cell
 
 Spoken = tuple[str, Phones]  # a word in lower case, and one of its variants
@@ -60,7 +60,7 @@ class VariantCounts:
             self.applied.update((rule, word, alignment.speaker or "") for rule in token.applied)
             self.chances.update((rule, word, alignment.speaker or "") for rule in token.chances)
         for own in (part for whole in alignment.words for part in whole.spoken or [whole]):
-            heard = tuple(phone.heard for phone in own.phones if phone.heard is not None)
+            heard = tuple(phone.heard for phone in own.phones if isinstance(phone, AssessedPhone))
             if heard:
                 self.heard[own.word.casefold(), tuple(phone.phone for phone in own.phones), heard] += 1
 
