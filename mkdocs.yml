@@ -92,6 +92,7 @@ nav:
       - results/scaling.md
       - results/recipes.md
       - results/components.md
+      - results/learners.md
       - results/assessment.md
       - results/kessens.md
       - results/shafran.md

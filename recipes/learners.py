@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 from kept_scores import keeping_scores
 from protocol import Experiment, MakeGraph
-from rich.table import Table
+from rich.table import Column, Table
 
 import wfst_pv
 from wfst_pv.cli.console import out, tell
@@ -27,7 +27,7 @@ from wfst_pv.storage.files import replacing, write_atomically
 from wfst_pv.variation.counts import VariantCounts
 
 WORDS = 15_000
-OLDEST_CHILD = 15
+OLDEST_CHILD = 17
 COMPILING = wfst_pv.CompileSettings(other_words=0)
 START = wfst_pv.SearchSettings(lm_scale=16, word_penalty=2)
 
@@ -110,7 +110,6 @@ class Study:
 
     def run(self, name: str, graph: MakeGraph, settings: wfst_pv.SearchSettings, against: str | None) -> None:
         graph, self.against[name] = cache(graph), against
-        self.experiment.try_out(name, self.dev, graph, settings)
         self.experiment.decode(name, self.test, graph, settings, against)
         self.experiment.decode(f"{name}/native", self.native, graph, settings)
 
@@ -184,7 +183,9 @@ class Study:
 
     def report(self) -> None:
         results = {name: {group: self.figures(name, group) for group in self.groups} for name in self.against}
-        table = Table("WER % (relative change, 95% interval)", *self.groups, box=None)
+        table = Table(
+            Column("Condition", no_wrap=True), *self.groups, box=None, title="WER % (relative change, interval)"
+        )
         for name, own in results.items():
             table.add_row(name, *map(described, own.values()))
         out.print(table)

@@ -29,7 +29,7 @@ def test_the_manual_gives_a_public_call_for_every_command():
 
 
 def test_phones_and_their_confusions(cli, corpus):
-    alignments = list(wfst_pv.align(corpus))
+    alignments = list(wfst_pv.align(corpus, refine=False))
     wfst_pv.write_arpa(wfst_pv.build_phone_lm(alignments), "ours.arpa")
     assert cli("phone-lm", "recordings", "-o", "theirs.arpa").status == 0 and same("ours.arpa", "theirs.arpa")
 
@@ -48,7 +48,7 @@ def test_phones_and_their_confusions(cli, corpus):
 
 
 def test_pseudo_syllables(cli, corpus):
-    (found,) = wfst_pv.write_pseudo_syllables(corpus, "ours", snap_to=wfst_pv.align(corpus))
+    (found,) = wfst_pv.write_pseudo_syllables(corpus, "ours", snap_to=wfst_pv.align(corpus, refine=False))
     assert (
         f"{found.speech_rate:.2f}\t{found.articulation_rate:.2f}"
         in cli("pseudo-syllables", "recordings", "-o", "theirs").out

@@ -9,7 +9,7 @@ from scipy.special import log_softmax
 import wfst_pv
 from tests.ctc_cases import LETTERS, collapsed, letter_frames, said, saying
 
-TOKEN_COST = 1.0  # with a small n-gram
+TOKEN_COST = 0.5  # with a small n-gram
 TEXT = ["the cat sat on the mat", "the dog sat", "a cat saw the dog", "the cat saw a rat"]
 pytestmark = pytest.mark.filterwarnings("ignore:.*Kneser-Ney")
 
@@ -21,7 +21,9 @@ def lm():
 
 @pytest.fixture(scope="module")
 def graph(lm):
-    return wfst_pv.compile_graph(lm=lm, model=wfst_pv.ctc_model(LETTERS))
+    return wfst_pv.compile_graph(
+        lm=lm, model=wfst_pv.ctc_model(LETTERS), settings=wfst_pv.CompileSettings(other_words=0.001)
+    )
 
 
 def test_an_unknown_word_is_spelt_at_the_cost_of_unk(graph):

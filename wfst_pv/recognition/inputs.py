@@ -76,7 +76,7 @@ def chunk_reader(
     if tokens := given_tokens(model):
         return ScoreChunks(tokens, model.frame_rate, source)
     if sample_rate is None:
-        raise InputError("the stream's audio comes without its rate", "Pass sample_rate.", source)
+        raise InputError("the stream's audio comes without its sample rate", "Pass sample_rate.", source)
     acoustics = model.acoustics
     return ChunkReader(sample_rate, channels, acoustics.sample_rate, acoustics.highest_frequency, source)
 
