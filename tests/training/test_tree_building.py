@@ -67,3 +67,29 @@ def test_a_question_is_about_a_subtree_of_at_least_five_leaves():
     values, _ = corpus([PHONE, STATE, *keys], lambda values, _: values)
     pdfs, inside = first.tree.lookup(values), first.questions[:, first.values(values)]
     assert len(inside) and min(len(set(pdfs[row])) for row in inside) == 5
+
+
+def test_the_top_of_the_second_tree_asks_only_about_the_largest_subtrees(monkeypatch):
+    stages, merge = [], multistage.FirstStage.merged_with
+    monkeypatch.setattr(tree_building.FirstStage, "merged_with", lambda *both: stages.extend(both) or merge(*both))
+    keys = keys_for("none", 2)
+    corpus = corpus_of(keys, lambda values: np.sin(7.0 * values[FAR_LEFT] + 3.0 * values[FAR_RIGHT] ** 2), 200_000)
+
+    def ranks_at_the_top():
+        """For each root that asks about a subtree, how many of its phone's and state's subtrees have more leaves."""
+        build_tree(corpus, keys, 2, 400, MODEL.hmm_set, [])
+        first, second = stages[-2:]
+        values, _ = corpus([PHONE, STATE, *keys], lambda values, _: values)
+        for phone, state in itertools.product(range(6), range(2)):
+            root = second.table(second.table(0)[phone])[state]
+            if root >= 0 and second.keys[second.node_key[root]] == multistage.SUBTREE:
+                rows = (values[PHONE] == phone) & (values[STATE] == state)
+                pdfs, subtree = first.tree.lookup(values)[rows], first.values(values)[rows]
+                asked = (second.table(root) != second.table(root)[0])[subtree]
+                sizes = [len(set(pdfs[inside])) for inside in first.questions[:, subtree] if not inside.all()]
+                yield sum(size > len(set(pdfs[asked])) for size in sizes)
+
+    monkeypatch.setattr(multistage, "_SUBTREES_AT_THE_TOP", 1)
+    assert set(ranks_at_the_top()) == {0}
+    monkeypatch.setattr(multistage, "_SUBTREES_AT_THE_TOP", 100)
+    assert max(ranks_at_the_top()) > 0

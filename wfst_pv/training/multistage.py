@@ -3,6 +3,8 @@
 A first tree is grown on one group of features. A second is grown on the others, and may also ask whether a context
 falls in a given subtree of the first. Neither needs statistics for every combination of all the features. In the end
 each question about a subtree is replaced by the questions that lead to it, which leaves an ordinary tree.
+
+Splits near the top of the second tree go through most of the statistics, so there only the largest subtrees are tried.
 """
 
 from collections.abc import Mapping
@@ -14,6 +16,12 @@ from wfst_pv.hmm.tree import PHONE, STATE, Key, Tree
 
 SUBTREE = Key("subtree", 0)
 LEAST_LEAVES = 5
+_SUBTREES_AT_THE_TOP = 4  # the paper gives no number
+
+
+def most_subtrees(depth: int) -> int:
+    """How many subtrees a split at this depth of the second tree tries. Each level down, a node has half the data."""
+    return _SUBTREES_AT_THE_TOP << depth
 
 
 class FirstStage:
@@ -31,12 +39,13 @@ class FirstStage:
                 children = np.unique(tree.table(node)).tolist()
                 leaves[node] = [pdf for child in children for pdf in (leaves[child] if child >= 0 else [~child])]
                 self._parent |= {child: node for child in children if child >= 0}
-        self._subtrees = [node for node in self._parent if len(leaves[node]) >= least_leaves]
+        large = (node for node in self._parent if len(leaves[node]) >= least_leaves)
+        self._subtrees = sorted(large, key=lambda node: -len(leaves[node]))
         inside = np.zeros((tree.num_pdfs, len(self._subtrees)), bool)
         for column, node in enumerate(self._subtrees):
             inside[leaves[node], column] = True
         classes, self._value = np.unique(np.pad(inside, ((0, 0), (0, 1))), axis=0, return_inverse=True)
-        self.questions = classes.T[:-1]  # [subtrees, values]
+        self.questions = classes.T[:-1]  # [subtrees, values], the largest first
 
     def values(self, inputs: Mapping[Key, np.ndarray]) -> np.ndarray:
         """The value of SUBTREE for each of these contexts."""

@@ -15,7 +15,7 @@ from wfst_pv.phonology.coding import Place
 from wfst_pv.settings import Tags
 from wfst_pv.training import tying
 from wfst_pv.training.estimation import variance_floor
-from wfst_pv.training.multistage import SUBTREE, FirstStage
+from wfst_pv.training.multistage import SUBTREE, FirstStage, most_subtrees
 from wfst_pv.training.transforms import class_sums
 
 Values = Mapping[Key, np.ndarray]
@@ -84,7 +84,7 @@ def build_tree(
         about_phones = tying.as_questions(groups, hidden + 1)
         questions = {key: about_phones if key.attribute == "phone" else _tag_questions(key.attribute) for key in own}
         questions |= {SUBTREE: first.questions} if first else {}
-        tree = tying.grow_tree(contexts, questions, states, hmm_set.fillers, leaves, floor)
+        tree = tying.grow_tree(contexts, questions, states, hmm_set.fillers, leaves, floor, {SUBTREE: most_subtrees})
         pdfs = tree.lookup(contexts.values)
         return tree, class_sums(contexts.moments, pdfs, np.ones(len(pdfs)), tree.num_pdfs)
 

@@ -7,7 +7,7 @@ until there are enough leaves.
 
 import heapq
 import itertools
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -81,6 +81,12 @@ def _best_split(
     return best
 
 
+def _first_that_divide(sets: np.ndarray, values: np.ndarray, most: int) -> np.ndarray:
+    """The first `most` of the questions to which these values do not all give the same answer."""
+    answers = sets[:, np.unique(values)]
+    return sets[np.flatnonzero(answers.any(axis=1) & ~answers.all(axis=1))[:most]]
+
+
 def grow_tree(
     contexts: Contexts,
     questions: Mapping[Key, np.ndarray],
@@ -88,21 +94,26 @@ def grow_tree(
     fillers: Sequence[int],
     leaves: int,
     floor: np.ndarray,
+    limits: Mapping[Key, Callable[[int], int]],
 ) -> Tree:
     """Grow a tree by greedy splitting until it has `leaves` leaves, or no split gains anything.
 
     `classes` is each phone's number of pdf classes. Each of those is a root, even if that makes more than `leaves`. The
-    phones in `fillers` are not split.
+    phones in `fillers` are not split. `limits` tells for some keys how many questions to try at each depth.
     """
     keys, sizes = (PHONE, STATE, *questions), (len(classes), max(classes), *(q.shape[1] for q in questions.values()))
     node_key, tables = [0], [1 + np.arange(len(classes))]
-    queue: list[tuple[float, int, int, np.ndarray, Key, np.ndarray]] = []
+    queue: list[tuple[float, int, int, int, np.ndarray, Key, np.ndarray]] = []
     pdfs = itertools.count()
 
-    def offer(node: int, pdf: int, rows: np.ndarray) -> None:
-        gain, key, yes = _best_split(contexts, rows, questions, floor)
+    def offer(node: int, pdf: int, depth: int, rows: np.ndarray) -> None:
+        tried = {
+            key: _first_that_divide(sets, contexts.values[key][rows], limits[key](depth)) if key in limits else sets
+            for key, sets in questions.items()
+        }
+        gain, key, yes = _best_split(contexts, rows, tried, floor)
         if gain > 0:
-            heapq.heappush(queue, (-gain, pdf, node, rows, key, yes))
+            heapq.heappush(queue, (-gain, pdf, node, depth, rows, key, yes))
 
     for phone, count in enumerate(classes):
         own = np.array([next(pdfs) for _ in range(count)])
@@ -110,14 +121,14 @@ def grow_tree(
         tables.append(~own[np.arange(sizes[1]).clip(max=count - 1)])
         rows = np.flatnonzero(contexts.values[PHONE] == phone)
         for state in range(0 if phone in fillers else count):
-            offer(1 + phone, own[state], rows[contexts.values[STATE][rows] == state])
+            offer(1 + phone, own[state], 0, rows[contexts.values[STATE][rows] == state])
 
     while queue and (new := next(pdfs)) < leaves:
-        _, pdf, parent, rows, key, yes = heapq.heappop(queue)
+        _, pdf, parent, depth, rows, key, yes = heapq.heappop(queue)
         node, answers = len(tables), yes[contexts.values[key][rows]]
         tables[parent][tables[parent] == ~pdf] = node
         node_key.append(keys.index(key))
         tables.append(np.where(yes, ~new, ~pdf))
-        offer(node, new, rows[answers])
-        offer(node, pdf, rows[~answers])
+        offer(node, new, depth + 1, rows[answers])
+        offer(node, pdf, depth + 1, rows[~answers])
     return Tree.from_nodes(keys, sizes, node_key, tables)
