@@ -15,11 +15,11 @@ def main() -> None:
     print(machine())
     for language, test in TESTS.items():
         work = options.work / language
-        settings = wfst_pv.SearchSettings(**json.loads((work / "cross-word-whole" / "weights.json").read_text()))
+        settings = wfst_pv.SearchSettings(**json.loads((work / "cross-word-tuned" / "weights.json").read_text()))
         compiling = wfst_pv.CompileSettings(silence_probability=0.5)
         graphs = {
             name: wfst_pv.compile_graph(lm=work / "bigram.arpa", model=work / name / "model", settings=compiling)
-            for name in ("cross-word", "cross-word+all", "more-syllables")
+            for name in ("cross-word", "default")
         }
         recognizers = {name: wfst_pv.Recognizer(graph, settings) for name, graph in graphs.items()}
         compare_decoding(recognizers, wfst_pv.read_corpus([options.corpora / test])[:: options.every])

@@ -41,6 +41,7 @@ def closed_baseline(experiment: Experiment) -> Baseline:
         lexicon=one_pronunciation(plain.lexicon, words),
         lm=experiment.lm("dutch/bigram", estimate),
         estimate_lm=estimate,
+        compiling=replace(plain.compiling, other_words=0),
     )
 
 

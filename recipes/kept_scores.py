@@ -2,12 +2,14 @@
 
 import hashlib
 from dataclasses import dataclass, fields
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 
 import wfst_pv
 from wfst_pv.acoustic.neural.acoustics import BottleneckScores, NeuralAcoustics
+from wfst_pv.storage.digests import deep_digest
 from wfst_pv.storage.files import replacing
 
 
@@ -17,8 +19,14 @@ class KeptScores(NeuralAcoustics):
 
     folder: Path = Path()
 
+    @cached_property
+    def _hidden_layers(self) -> str:
+        """A digest of all that is before the output layer, which syllable models extend."""
+        hidden = tuple(self.head[name] for name in sorted(self.head) if not name.startswith(("output", "prior")))
+        return deep_digest(self.encoder_id.sha256, self.layers, hidden)
+
     def score_source(self, samples: np.ndarray) -> BottleneckScores:
-        path = self.folder / self.fingerprint / f"{hashlib.sha256(samples.tobytes()).hexdigest()[:24]}.npz"
+        path = self.folder / self._hidden_layers / f"{hashlib.sha256(samples.tobytes()).hexdigest()[:24]}.npz"
         if not path.exists():
             found = super().score_source(samples)
             with replacing(path) as scratch, scratch.open("wb") as stream:

@@ -1,28 +1,35 @@
 """Kessens, Wester and Strik (1999): pronunciation variation within and across words, on Dutch and on English.
 
-The recogniser is the paper's: monophones of three pairs of states with 32 Gaussians each, one pronunciation for each
-word, and a bigram. Conditions are named as in its Table 4. Further rows add what it did not try, each kept only if it
-helps on dev; on Dutch, those steps are then repeated with cross-word triphones.
+First comes the paper's recogniser, on Dutch: monophones of three pairs of states with 32 Gaussians each, one
+pronunciation for each word, and a bigram. Conditions are named as in its Table 4. The paper's best method, and all of
+the rules with learned weights, are then tried with cross-word triphones and with a neural head, in both languages.
 """
 
 from dataclasses import dataclass, replace
-from functools import cache, cached_property, partial
+from functools import cached_property, partial
+from itertools import pairwise
+from typing import Any
 
 import dutch
 import librispeech
-from protocol import Baseline, Experiment, MakeGraph
+from protocol import Baseline, Experiment
 
 import wfst_pv
 from wfst_pv import LearnSettings
 from wfst_pv.language.ngram import NGram
+from wfst_pv.phonology.lexicon import Pronunciation
+from wfst_pv.phonology.multiwords import with_multi_words
+from wfst_pv.phonology.symbols import APART, JOINED
 from wfst_pv.storage.files import write_atomically
 from wfst_pv.variation.counts import VariantCounts
 
 ACOUSTICS = {
     "monophones": {"stage": "monophones", "topology": "three-pairs", "gaussians": 3800},
     "triphones": {"stage": "triphones"},
+    "neural": {"stage": "triphones"},  # which give it its tree, unless it is built in
 }
 UNPRUNED = LearnSettings(min_probability=0)
+LEVELS = ("MSS", "MMS", "MMM")
 
 
 @dataclass(frozen=True)
@@ -34,8 +41,8 @@ class Language:
     clitics: tuple[str, ...]
     across: tuple[str, ...]
     clitic_words: str
-    acoustics: tuple[str, ...]
     step: int  # the table is of every so-manyth test utterance
+    built_in_head: str | None = None
 
 
 @dataclass(frozen=True)
@@ -45,8 +52,8 @@ class System:
     rules: tuple[str, ...] = ()
     multi_words: bool = False
     confined: bool = False  # clitics to multi-words
+    unbroken: bool = False  # whether multi-words allow no pause, as in the paper
     retrained: bool = False
-    rule_probabilities: bool = False
     learned: LearnSettings | None = None
 
 
@@ -60,7 +67,6 @@ def languages(experiment: Experiment) -> list[Language]:
             ("clitic",),
             ("final-t-deletion", "elision", "enclisis", "degemination", "devoicing"),
             "ik dat niet is de het dit",
-            ("monophones", "triphones"),
             step=1,
         ),
         Language(
@@ -71,8 +77,8 @@ def languages(experiment: Experiment) -> list[Language]:
             ("weak-forms",),
             ("final-td-deletion", "palatalisation", "degemination", "h-dropping", "linking"),
             "a am an and are as at can could do for from had has have or shall should than that them to was would you",
-            ("monophones",),
-            step=4,
+            step=2,
+            built_in_head="en-tiny",
         ),
     ]
 
@@ -81,7 +87,9 @@ class Study:
     """One language with one kind of acoustic model. What it makes is kept in the work folder."""
 
     def __init__(self, experiment: Experiment, language: Language, acoustics: str) -> None:
-        self.language, self.baseline = language, language.baseline
+        self.language, self.is_neural = language, acoustics == "neural"
+        self.built_in = language.built_in_head if self.is_neural else None
+        self.baseline = language.baseline.for_built_in_head() if self.built_in else language.baseline
         self.of_language = experiment.part(language.name)
         self.experiment = self.of_language.part(acoustics)
         self.training = replace(self.baseline.training, **ACOUSTICS[acoustics])
@@ -91,7 +99,7 @@ class Study:
     @cached_property
     def multi_words(self) -> list[str]:
         """Of the 50 most frequent sequences, those with a word that has a cross-word variant."""
-        transcripts = (utterance.text for utterance in self.baseline.train)
+        transcripts = (utterance.text for utterance in self.language.baseline.train)
         return list(wfst_pv.choose_multi_words(transcripts, 50, containing=self.language.clitic_words.split()))
 
     def rules(self, system: System) -> list[str]:
@@ -110,52 +118,85 @@ class Study:
 
     def _name(self, system: System) -> str:
         kinds = (kind for kind in ("within", "clitics", "across") if getattr(self.language, kind)[0] in system.rules)
-        return "+".join([*kinds, *["multi-words"] * system.multi_words, *["confined"] * system.confined]) or "canonical"
+        switches = (name for name in ("multi_words", "confined", "unbroken") if getattr(system, name))
+        return "+".join([*kinds, *switches]).replace("_", "-") or "canonical"
+
+    def lexicon(self, system: System) -> Any:
+        if not system.unbroken:
+            return self.baseline.lexicon
+        known = with_multi_words(self.baseline.lexicon, self.multi_words)
+        spoken = {word: known.lookup(word)[0].phones for word in self.multi_words}
+        return known.with_entries(
+            {word: (Pronunciation(tuple(JOINED if s == APART else s for s in own)),) for word, own in spoken.items()}
+        )
+
+    def first(self) -> wfst_pv.Model:
+        """The model of the canonical forms, from which all the others go on."""
+        if self.built_in:
+            return self.experiment.kept(self.built_in)
+        train = partial(self.experiment.train, self.baseline, settings=self.training, rules=self.rules(System()))
+        mixtures = partial(self.of_language.model, f"{self.training.stage}/first", train)
+        return self.experiment.head("first", self.baseline, mixtures, epochs=3) if self.is_neural else mixtures()
 
     def model(self, system: System) -> wfst_pv.Model:
-        """Every model has two more rounds after the first one, so that retraining brings only the variants."""
+        """Every model has two more rounds or one more epoch, so that retraining brings only the variants."""
         system = system if system.retrained else System()
-        train = partial(self.experiment.train, self.baseline)
-        first = partial(train, settings=self.training, rules=self.rules(System()))
+        baseline, name, rules = (
+            replace(self.baseline, lexicon=self.lexicon(system)),
+            self._name(system),
+            self.rules(system),
+        )
+        if self.is_neural:
+            return self.experiment.head(name, baseline, self.first, rules, epochs=1)
         again = wfst_pv.TrainSettings(stage=self.training.stage, rounds=2, prior=0, oov="guess")
+        return self.experiment.model(
+            name, lambda: self.experiment.train(baseline, settings=again, start=self.first(), rules=rules)
+        )
 
-        def retrain() -> wfst_pv.Model:
-            start = self.experiment.model("first", first)
-            return train(settings=again, start=start, rules=self.rules(system))
-
-        return self.experiment.model(self._name(system), retrain)
+    def forced_recognition(self, system: System) -> list[wfst_pv.Alignment]:
+        return list(wfst_pv.align(self.baseline.train, self.model(system), strict=True, refine=False))
 
     def counts(self, system: System) -> VariantCounts:
         """Forced recognition of the training set."""
         if (name := self._name(system)) not in self._counts:
-            self._counts[name] = wfst_pv.count_variants(
-                wfst_pv.align(self.baseline.train, self.model(system), strict=True)
-            )
+            self._counts[name] = wfst_pv.count_variants(self.forced_recognition(system))
             with write_atomically(self.experiment.path(name) / "rates.csv") as stream:
                 self._counts[name].write_csv(stream)
         return self._counts[name]
 
     def graph(self, system: System) -> wfst_pv.Graph:
         model, rules, lm = self.model(system), self.rules(system), self.lm(system)
-        if system.rule_probabilities or system.learned:
-            learned = wfst_pv.learn(self.counts(system), model, lm=lm, settings=system.learned or UNPRUNED)
-            rules, lm = [*rules, learned.rules if system.learned else learned.probabilities], learned.lm or lm
-        return self.baseline.graph(model, lm=lm, rules=rules)
-
-    def weights(self, name: str, system: System, start: wfst_pv.SearchSettings) -> wfst_pv.SearchSettings:
-        return self.experiment.tuned(name, partial(self.graph, system), self.baseline.dev, start)
+        if system.learned:
+            learned = wfst_pv.learn(self.counts(system), model, lm=lm, settings=system.learned)
+            rules, lm = [*rules, learned.rules], learned.lm or lm
+        return self.baseline.graph(model, lm=lm, rules=rules, lexicon=self.lexicon(system))
 
     @cached_property
     def searching(self) -> wfst_pv.SearchSettings:
         """The baseline's weights serve the whole table."""
-        scale = 8.0 if self.training.stage == "monophones" else 12.0
-        return self.weights("SSS", System(), wfst_pv.SearchSettings(lm_scale=scale, word_penalty=0))
+        scale = None if self.is_neural else 8.0 if self.training.stage == "monophones" else 12.0
+        start = wfst_pv.SearchSettings(lm_scale=scale, word_penalty=0)
+        return self.experiment.tuned("SSS", partial(self.graph, System()), self.baseline.dev, start)
 
-    def test(self, name: str, system: System, against: str | None = "SSS", graph: MakeGraph | None = None) -> None:
-        test, graph = self.baseline.test[:: self.language.step], graph or partial(self.graph, system)
-        self.experiment.decode(name, test, graph, self.searching, against)
+    def test(self, name: str, system: System, against: str | None = "SSS") -> None:
+        test = self.baseline.test[:: self.language.step]
+        self.experiment.decode(name, test, partial(self.graph, system), self.searching, against)
 
-    def table_4(self) -> None:
+    def three_levels(self, name: str, system: System) -> None:
+        """Variants in the lexicon, then in training too, and then also in the bigram."""
+        self.test(f"{name}-MSS", system)
+        self.test(f"{name}-MMS", system := replace(system, retrained=True))
+        self.test(f"{name}-MMM", replace(system, learned=replace(UNPRUNED, variant_lm=True)))
+
+    def main_conditions(self) -> None:
+        """The paper's best method; and all rules, across words too, with and without learned weights."""
+        self.test("SSS", System(), against=None)
+        self.test("SSS-multi", System(multi_words=True))
+        self.three_levels("within+cross2", System(self.language.within + self.language.clitics, True, confined=True))
+        self.test("all-MMS", system := System(self._optional, retrained=True))
+        self.test("all-weighted", replace(system, learned=LearnSettings()))
+
+    def rest_of_paper(self) -> None:
         within, clitics = self.language.within, self.language.clitics
         methods = {
             "within": System(within),
@@ -163,66 +204,43 @@ class Study:
             "cross2": System(clitics, multi_words=True, confined=True),
             "within+multi": System(within, multi_words=True),
             "within+cross1": System(within + clitics),
-            "within+cross2": System(within + clitics, multi_words=True, confined=True),
         }
-        self.test("SSS-multi", System(multi_words=True))
         for name, system in methods.items():
-            self.test(f"{name}-MSS", system)
-            self.test(f"{name}-MMS", system := replace(system, retrained=True))
-            self.test(f"{name}-MMM", replace(system, learned=replace(UNPRUNED, variant_lm=True)))
+            self.three_levels(name, system)
         for rule in within:
             self.test(f"{rule}-MSS", System((rule,)))
-        self.experiment.tell_sum("within-MSS", [f"{rule}-MSS" for rule in within])
+        unbroken = replace(methods["cross2"], unbroken=True)
+        self.test("cross2-unbroken-MSS", unbroken, "cross2-MSS")
+        self.test("cross2-unbroken-MMS", replace(unbroken, retrained=True), "cross2-MMS")
+        self.experiment.analysis("analyses", partial(self.analyse, replace(methods["cross2"], retrained=True)))
 
-    def additions(self) -> System:
-        """Each step changes the best system so far, and is kept if it does better on dev."""
-
-        def learning(**changes: object) -> System:
-            return replace(best, learned=replace(best.learned or UNPRUNED, **changes))
-
-        def without(names: tuple[str, ...]) -> System:
-            return replace(best, rules=tuple(name for name in best.rules if name not in names))
-
-        steps = {
-            "across": lambda: best,
-            "rule-probabilities": lambda: replace(best, rule_probabilities=True),
-            "word-probabilities": learning,
-            "min-probability": lambda: learning(min_probability=0.15),
-            "min-count": lambda: learning(min_count=2),
-            "max-confusion": lambda: learning(max_confusion=0.5),
-            "variant-lm": lambda: learning(variant_lm=True),
-            "multi-words": lambda: replace(best, multi_words=True),
-            "double-weight": lambda: learning(weight=2),
-            "without-clitics": lambda: without(self.language.clitics),
-            "without-across": lambda: without(self.language.across),
+    def analyse(self, with_multi_words: System) -> dict[str, Any]:
+        compare, report = partial(self.experiment.sum_and_combination, "SSS"), self.experiment.report
+        facts: dict[str, Any] = {
+            f"figure {figure}, {level}": compare(f"within+{method}-{level}", [f"within-{level}", f"{method}-{level}"])
+            for figure, method in ((1, "cross1"), (2, "cross2"))
+            for level in LEVELS
         }
-        best, least = System(self._optional, retrained=True), float("inf")
-        for name, step in steps.items():
-            system = step()
-            graph = cache(partial(self.graph, system))
-            wer = self.experiment.try_out(name, self.baseline.dev, graph, self.searching)
-            if self.training.stage == "monophones":
-                self.test(name, system, graph=graph)
-            best, least = (system, wer) if wer < least else (best, least)
-        return best
+        facts["figure 3"] = compare("within-MSS", [f"{rule}-MSS" for rule in self.language.within])
+        facts["tables 6 and 7"] = wfst_pv.compare(report("SSS"), report("within+cross2-MMM")).utterances.to_json()
+        paused = [own for one in self.forced_recognition(with_multi_words) for own in pauses_in_multi_words(one)]
+        return facts | {"multi-words in training, and those with a pause": [len(paused), sum(paused)]}
 
-    def run(self) -> None:
-        self.test("SSS", System(), against=None)
-        if self.training.stage == "monophones":
-            self.table_4()
-        else:
-            self.test("within-MSS", System(self.language.within))
-        best, test, baseline = self.additions(), self.baseline.test, "SSS"
-        if self.language.step > 1:
-            self.experiment.decode(baseline := "SSS-whole", test, partial(self.graph, System()), self.searching)
-        tuned = self.weights("best", best, self.searching)
-        self.experiment.decode("best", test, partial(self.graph, best), tuned, baseline)
+
+def pauses_in_multi_words(alignment: wfst_pv.Alignment) -> list[bool]:
+    """For each multi-word that was spoken, whether there is a pause between any two of its words."""
+    words = iter(alignment.words)
+    parts = ([next(words) for _ in token.word.split(APART)] for token in alignment.tokens)
+    return [any(b.start > a.end + 1e-6 for a, b in pairwise(own)) for own in parts if len(own) > 1]
 
 
 def recipe(experiment: Experiment) -> None:
-    for language in languages(experiment):
-        for acoustics in language.acoustics:
-            Study(experiment, language, acoustics).run()
+    in_dutch, in_english = languages(experiment)
+    (paper := Study(experiment, in_dutch, "monophones")).main_conditions()
+    paper.rest_of_paper()
+    for acoustics in ("triphones", "neural"):
+        for language in (in_dutch, in_english):
+            Study(experiment, language, acoustics).main_conditions()
 
 
 if __name__ == "__main__":

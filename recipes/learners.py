@@ -13,7 +13,6 @@ from functools import cache, cached_property, partial
 from typing import Any
 
 import numpy as np
-from kept_scores import keeping_scores
 from protocol import Experiment, MakeGraph
 from rich.table import Column, Table
 
@@ -29,6 +28,7 @@ from wfst_pv.variation.counts import VariantCounts
 WORDS = 15_000
 OLDEST_CHILD = 17
 COMPILING = wfst_pv.CompileSettings(other_words=0)
+PATHS = wfst_pv.SyllableSettings(count=150, min_tokens=20)  # there are only 13,000 words to train on
 START = wfst_pv.SearchSettings(lm_scale=16, word_penalty=2)
 
 
@@ -51,11 +51,9 @@ class Study:
         self.train = experiment.corpus("learners/train", 200)
         self.dev, self.test = (experiment.corpus(f"learners/{part}", 60) for part in ("dev", "eval"))
         self.native = experiment.subset(wfst_pv.read_corpus([experiment.corpora / "librispeech/eval"])[::8], 15)
-        self.base = self.kept("en-tiny" if experiment.small else "en-base")
+        self.base = experiment.kept("en-tiny" if experiment.small else "en-base")
+        self.paths = replace(PATHS, count=20, min_tokens=5) if experiment.small else PATHS
         self.against: dict[str, str | None] = {}
-
-    def kept(self, model: wfst_pv.Model | str) -> wfst_pv.Model:
-        return keeping_scores(model, self.experiment.path("scores"))
 
     @cached_property
     def lm(self) -> NGram:
@@ -100,13 +98,13 @@ class Study:
         )
         return self.graph(model, [rules, learned.rules], learned.lm)
 
-    def adapted(self, name: str, rules: str) -> wfst_pv.Model:
+    def adapted(self, name: str, rules: str, syllables: wfst_pv.SyllableSettings | None = None) -> wfst_pv.Model:
         def train() -> wfst_pv.Model:
-            settings = wfst_pv.TrainSettings(copies=1, epochs=1 if self.experiment.small else 2)
-            start, work = self.base.name, self.experiment.path("training")
+            settings = wfst_pv.TrainSettings(copies=1, epochs=1 if self.experiment.small else 2, syllables=syllables)
+            start, work = self.base, self.experiment.path("training")
             return wfst_pv.train(self.train, start=start, rules=rules, settings=settings, work=work, log=tell).model
 
-        return self.kept(self.experiment.model(name, train))
+        return self.experiment.kept(self.experiment.model(name, train))
 
     def run(self, name: str, graph: MakeGraph, settings: wfst_pv.SearchSettings, against: str | None) -> None:
         graph, self.against[name] = cache(graph), against
@@ -127,6 +125,7 @@ class Study:
             "english-rules": partial(self.graph, base, "en"),
             "unpruned": lambda: self.graph(base, self.discovered("unpruned", max_confusion=1)),
             "variant-lm": lambda: self.over_variants("variant-lm", base, rules()),
+            "paths": lambda: self.graph(self.adapted("paths", "none", replace(self.paths, passes=0, min_frames=None))),
         }
         for name, graph in graphs.items():
             self.run(name, graph, settings, "canonical")
@@ -136,6 +135,8 @@ class Study:
         settings = self.run_tuned("adapted", partial(self.graph, adapted), replace(START, lm_scale=10), "canonical")
         self.run("adapted-pruned", partial(self.graph, adapted, rules), settings, "adapted")
         self.run("retrained-pruned", lambda: self.graph(self.adapted("retrained", rules), rules), settings, "adapted")
+        paths = partial(self.adapted, "adapted-paths", "none", self.paths)
+        self.run("adapted-paths", lambda: self.graph(paths()), settings, "adapted")
 
     def outside_reference(self) -> None:
         graph = partial(wfst_pv.compile_graph, lm=self.lm, model="facebook/wav2vec2-base-960h")

@@ -2,8 +2,10 @@
 
 Reference phones come from forced alignment. Nuclei are scored on all of eval. Phones are recognised in every third
 training utterance and every eighth of eval. A condition that uses the test's references is named `upper-bound`.
+The tables that begin with `neural-` are of `en-tiny`, against the same references, and leave out some rows.
 """
 
+import copy
 from collections.abc import Callable, Sequence
 from dataclasses import astuple, replace
 from functools import cache, cached_property, partial
@@ -37,7 +39,7 @@ from wfst_pv.variation.syllable_dictionary import SyllableDictionary
 
 STEPS = {"train": 3, "dev": 4, "test": 8}  # of the utterances in which phones are recognised
 UPPER_WEIGHTS, NUCLEUS_THRESHOLDS = (0.2, 0.35, 0.5), (0.0, 0.25, 0.5, 0.75, 1.0, 1.25)
-SCALES, PENALTIES = (4.0, 7.0), (-1.0, 0.0, 1.0)
+SCALES, PENALTIES = {"": (4.0, 7.0), "neural-": (2.0, 4.0)}, (-1.0, 0.0, 1.0)
 SEARCHING = SearchSettings(max_active=300)
 OCCURRENCES = (20, 5, 3, 2, 1)
 TABLE_3 = 41  # patterns, as many as the paper lists
@@ -74,7 +76,14 @@ class Study:
         self.references = {name: phones for part, own in speech.items() for name, phones in self.aligned(part, own)}
         self.whole = {part: [u for u in own if self.references[u.id]] for part, own in speech.items()}
         self.speech = self.whole | {part: self.whole[part][:: STEPS[part]] for part in ("dev", "test")}
-        self.results = experiment.results
+        self.results, self.kind = experiment.results, ""
+
+    def with_head(self) -> "Study":
+        """The same references and pseudo-syllables, with a neural model to recognise the phones."""
+        study = copy.copy(self)
+        study.model, study.kind = self.experiment.kept("en-tiny"), "neural-"
+        del study.loop
+        return study
 
     def aligned(self, part: str, speech: Sequence[Utterance]) -> list[tuple[str, list[Phone]]]:
         """Each word takes the one of CMUdict's pronunciations that fits best."""
@@ -129,13 +138,15 @@ class Study:
 
     def recognise(self, name: str, part: str, lm: MakeLm, settings: SearchSettings) -> list[Recognition]:
         speech = self.speech[part]
-        found = self.timed(name, speech, lambda: PhoneRecognizer(self.model, lm(), settings).recognize_all(speech))
+        found = self.timed(
+            self.kind + name, speech, lambda: PhoneRecognizer(self.model, lm(), settings).recognize_all(speech)
+        )
         return [Recognition(self.references[key], phones).parted(self.syllables[key]) for key, phones in found]
 
     def tuned(self, name: str, make: MakeLm) -> SearchSettings:
         """With the weights that give the best accuracy on dev."""
         accuracy, lm = {}, cache(make)
-        for scale, penalty in product(SCALES, PENALTIES):
+        for scale, penalty in product(SCALES[self.kind], PENALTIES):
             settings = replace(SEARCHING, lm_scale=scale, word_penalty=penalty)
             found = self.recognise(f"{name}/dev/{scale:g},{penalty:g}", "dev", lm, settings)
             scores = phone_scores((names(one.reference), names(one.recognised)) for one in found)
@@ -148,8 +159,8 @@ class Study:
         """`gain` is in accuracy."""
         test = self.speech["test"]
         scores = phone_scores(zip((names(self.references[utterance.id]) for utterance in test), found, strict=True))
-        gain = {"gain": scores["accuracy"] - self.results[against]["accuracy"]} if against else {}
-        self.results[condition] = {"patterns": patterns, **scores, **gain}
+        gain = {"gain": scores["accuracy"] - self.results[self.kind + against]["accuracy"]} if against else {}
+        self.results[condition := self.kind + condition] = {"patterns": patterns, **scores, **gain}
         with write_atomically(self.experiment.path(condition) / "hyp.txt") as stream:
             stream.writelines(f"{u.id} {' '.join(phones)}\n" for u, phones in zip(test, found, strict=True))
 
@@ -173,16 +184,16 @@ class Study:
         test = zip(self.speech["test"], self.loop["test"], strict=True)
         by_reference = [one.parted(self.syllables[utterance.id], by_reference=True) for utterance, one in test]
         for name, recognitions in (("recognised", self.loop["test"]), ("reference", by_reference)):
-            self.results[f"table-1/snapped-to-{name}"] = boundary_mismatch(recognitions)
-            self.results[f"table-2/snapped-to-{name}"] = correctness_by_place(recognitions)
+            self.results[f"{self.kind}table-1/snapped-to-{name}"] = boundary_mismatch(recognitions)
+            self.results[f"{self.kind}table-2/snapped-to-{name}"] = correctness_by_place(recognitions)
 
     def table_3(self) -> None:
         confusions = Confusions(count_pairs(self.loop["train"]), 1)
         commonest = confusions.patterns[:TABLE_3]
-        out.print("table-3:", ", ".join(f"{pattern} ({pattern.times})" for pattern in commonest), "\n")
+        out.print(f"{self.kind}table-3:", ", ".join(f"{pattern} ({pattern.times})" for pattern in commonest), "\n")
         shorter = sum(len(pattern.heard) < len(pattern.said) for pattern in commonest)
-        self.results["table-3/commonest"] = {"patterns": len(commonest), "deletions": shorter}
-        with write_atomically(self.experiment.path("confusions.rules")) as stream:
+        self.results[f"{self.kind}table-3/commonest"] = {"patterns": len(commonest), "deletions": shorter}
+        with write_atomically(self.experiment.path(f"{self.kind}confusions.rules")) as stream:
             stream.write(confusions.rules())
 
     def table_4(self) -> None:
@@ -194,7 +205,9 @@ class Study:
         def dictionary(blind: bool, part: str, confusions: Confusions | None) -> Callable[[], SyllableDictionary]:
             return partial(SyllableDictionary.of, self.loop["train" if blind else part], confusions, 2 if blind else 1)
 
-        for reading, blind in (("training-syllables", True), ("test-syllables-upper-bound", False)):
+        for reading, blind in (("training-syllables", True), ("test-syllables-upper-bound", False))[
+            : 1 if self.kind else 2
+        ]:
             plain = f"{reading}/no-alternatives"
             settings = self.tuned(plain, dictionary(blind, "dev", None))
             self.test(plain, dictionary(blind, "test", None), settings, "baseline/loop")
@@ -205,14 +218,18 @@ class Study:
             found = [own.forgiven(one) for one in self.loop["test"]]
             self.report(f"given-syllables-upper-bound/{name}", found, "baseline/loop", len(own.patterns))
 
+    def phones(self) -> None:
+        self.baselines()
+        self.tables_1_and_2()
+        self.table_3()
+        self.table_4()
+
 
 def recipe(experiment: PhoneExperiment) -> None:
     study = Study(experiment)
     study.nuclei()
-    study.baselines()
-    study.tables_1_and_2()
-    study.table_3()
-    study.table_4()
+    study.phones()
+    study.with_head().phones()
 
 
 if __name__ == "__main__":

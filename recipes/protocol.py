@@ -17,6 +17,7 @@ from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any, Literal, Self
 
+from kept_scores import keeping_scores
 from rich.table import Column, Table
 
 import wfst_pv
@@ -27,7 +28,7 @@ from wfst_pv.language.load import read_ngram
 from wfst_pv.language.ngram import NGram
 from wfst_pv.phonology.lexicon import Lexicon, LexiconSource
 from wfst_pv.scoring.comparison import Comparison
-from wfst_pv.scoring.error_rate import Report
+from wfst_pv.scoring.error_rate import Report, bootstrap
 from wfst_pv.scoring.transcripts import read_transcripts
 from wfst_pv.storage.files import write_atomically
 from wfst_pv.training.outcome import Trained
@@ -49,13 +50,17 @@ class Baseline:
     lm: Path
     phones: str | None
     training: wfst_pv.TrainSettings = wfst_pv.TrainSettings(normalise_by="speaker", oov="guess")
-    compiling: wfst_pv.CompileSettings = wfst_pv.CompileSettings(silence_probability=0.5)
+    compiling: wfst_pv.CompileSettings = wfst_pv.CompileSettings(silence_probability=0.5, other_words=0)
     searching: wfst_pv.SearchSettings = wfst_pv.SearchSettings()  # for `test`
     estimate_lm: Callable[..., NGram] | None = None  # makes `lm` again, given further arguments of `build_lm`
 
     def graph(self, model: wfst_pv.Model, **changes: Any) -> wfst_pv.Graph:
         """`changes` are arguments of `compile_graph`."""
         return wfst_pv.compile_graph(**{"lm": self.lm, "model": model, "settings": self.compiling} | changes)
+
+    def for_built_in_head(self) -> "Baseline":
+        """For a head that has been trained on this speech already. Half of it will do for adapting and counting."""
+        return dataclasses.replace(self, train=self.train[::2])
 
 
 def one_pronunciation(lexicon: Lexicon, words: Iterable[str]) -> Lexicon:
@@ -153,6 +158,21 @@ class Experiment:
             tell(reason, f"{name} left out")
         return trained
 
+    def head(
+        self, name: str, baseline: Baseline, start: Callable[[], wfst_pv.Model], rules: Any = None, **settings: Any
+    ) -> wfst_pv.Model:
+        """A head on whisper-tiny for the HMMs of `start`, from unaltered audio. If it has one, that is adapted."""
+
+        def train() -> wfst_pv.Model:
+            how = wfst_pv.TrainSettings(**{"encoder": "whisper-tiny", "copies": 1, "oov": "guess"} | settings)
+            return self.train(dataclasses.replace(baseline, phones=None), settings=how, start=start(), rules=rules)
+
+        return self.kept(self.model(name, train))
+
+    def kept(self, model: wfst_pv.Model | str) -> wfst_pv.Model:
+        """The neural model, which now encodes each utterance only once."""
+        return keeping_scores(model, self.work / "scores")
+
     def triphones(self, name: str, baseline: Baseline) -> wfst_pv.Model:
         return self.model(name, partial(self.train, baseline, "triphones"))
 
@@ -236,11 +256,21 @@ class Experiment:
         results = map(json.loads, (self.path(condition) / "hyp.json").read_text(encoding="utf-8").splitlines())
         return {result["id"]: [phone for word in result["words"] for phone in word["phones"]] for result in results}
 
-    def tell_sum(self, together: str, apart: Sequence[str]) -> None:
-        """Whether the changes that several conditions bring add up to that of their combination."""
-        parts = (self._comparisons[self._prefix + name][1].difference for name in (together, *apart))
-        combined, total = next(parts), sum(parts)
-        tell(f"{combined:+.2f} points together, {total:+.2f} as the sum of its parts", self._prefix + together)
+    def sum_and_combination(self, baseline: str, together: str, apart: Sequence[str]) -> dict[str, Any]:
+        """Whether the changes in WER that several conditions bring add up to that of their combination."""
+        before, combined, *parts = (self.report(name).utterances for name in (baseline, together, *apart))
+        rows = [
+            (combined[name].errors - own.errors, sum(part[name].errors - own.errors for part in parts), own.words)
+            for name, own in before.items()
+        ]
+        combination, total, words = map(sum, zip(*rows, strict=True))
+        interval = bootstrap(rows, lambda combination, total, words: 100 * (combination - total) / words)
+        return {"sum": 100 * total / words, "combination": 100 * combination / words, "less the sum": interval}
+
+    def analysis(self, name: str, compute: Callable[[], dict[str, Any]]) -> None:
+        """Print the figures that `compute` gives, and keep them as NAME.json."""
+        for key, value in self.remembered(name, compute).items():
+            out.print(f"{self._prefix}{key}: {value}", markup=False)
 
     def run_stages(self, baseline: Baseline) -> None:
         """Train each stage, tune its weights on dev, and test it."""

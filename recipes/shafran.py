@@ -2,6 +2,7 @@
 
 Every system is clustered from the alignment of one first triphone model, has as many pdfs and Gaussians as the
 others, and decodes in one cross-word pass with the plain triphones' weights. benchmarks/tags.py times them.
+Four of the trees are then each given a neural head, and again share the plain triphones' weights.
 """
 
 from dataclasses import replace
@@ -27,6 +28,7 @@ SYSTEMS = {
 }
 AGAINST = {"triphone": None, "pentaphone-two-stages": "pentaphone", "resyllabification": "syllable"}  # else triphone
 BEAMS = (7, 9, 14)  # on every fourth utterance
+WITH_HEADS = ("triphone", "pentaphone", "word-position", "syllable")
 
 
 def model_of(experiment: Experiment, baseline: Baseline, name: str) -> wfst_pv.Model:
@@ -53,12 +55,24 @@ def held_out(experiment: Experiment, baseline: Baseline, name: str) -> dict[str,
     model, across = model_of(experiment, baseline, name), name == "resyllabification"
     aligned = [
         one
-        for one in wfst_pv.align(baseline.dev, model, resyllabify=across, max_misfit=1, strict=True)
+        for one in wfst_pv.align(baseline.dev, model, resyllabify=across, max_misfit=1, strict=True, refine=False)
         if not one.error
     ]
     frames = sum(one.duration for one in aligned) * model.acoustics.front_end.frame_rate
     facts = {"log_likelihood": -sum(one.cost for one in aligned) / frames, "utterances": len(aligned)}
     return facts | {"resyllabified": [rate[3:] for rate in wfst_pv.count_variants(aligned).rates()]}
+
+
+def with_heads(experiment: Experiment, baseline: Baseline) -> None:
+    neural = experiment.part("neural")
+
+    def graph(name: str) -> wfst_pv.Graph:
+        return baseline.graph(neural.head(name, baseline, partial(model_of, experiment, baseline, name), epochs=2))
+
+    weights = neural.tuned("triphone", partial(graph, "triphone"), baseline.dev, wfst_pv.SearchSettings())
+    for name in WITH_HEADS:
+        neural.decode(name, baseline.test, partial(graph, name), weights, AGAINST.get(name, "triphone"))
+    neural.decode("syllable-again", baseline.test, partial(graph, "syllable"), weights, "word-position", "syllable")
 
 
 def recipe(experiment: Experiment) -> None:
@@ -83,6 +97,9 @@ def recipe(experiment: Experiment) -> None:
     out.print(table)
     for feature, _, share, data in question_usage(model_of(experiment, baseline, "syllable").hmm_set):
         out.print(f"{feature}: {share:.0f}% of the questions, {data:.0f}% of the data")
+    graph = partial(graph_of, experiment, baseline, "syllable")
+    experiment.decode("syllable-again", baseline.test, graph, weights, "word-position", same_as="syllable")
+    with_heads(experiment, baseline)
 
 
 if __name__ == "__main__":

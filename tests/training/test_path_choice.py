@@ -60,4 +60,12 @@ def test_spoken_phones_go_to_their_syllables(canonical, spoken, expected):
 
 def test_recognition_may_drop_a_phone_or_hear_a_near_one():
     assert {("d",), ("@",), ("t", "@"), ("d", "Y")} < set(found := one_edit_away(("d", "@"), NL.phones, NL))
-    assert len(found) == 8 and () not in one_edit_away(("@",), NL.phones, NL)
+    assert len(found) == 9 and () not in one_edit_away(("@",), NL.phones, NL)
+
+
+def test_recognition_may_insert_a_glide_or_a_schwa_as_in_the_paper():
+    def longer(*syllable):
+        return {" ".join(form) for form in one_edit_away(syllable, NL.phones, NL) if len(form) > len(syllable)}
+
+    assert longer("k", "@") == {"@ k @"}  # as in "werken"
+    assert longer("A", "l") == {"j A l", "w A l", "A l @"}

@@ -20,6 +20,21 @@ def test_substitutions_and_states_by_hand():
     baseline = wfst_pv.score(said, said | {"c": "cap"})
     report = wfst_pv.score(said, {"a": "a over cat too", "b": "", "c": "cat"})
     assert analyses.substitutions_by_length(report, model) == {(1, False): 1, (2, True): 1}
-    phones = [{"a": ["AH"], "b": ["AH"], "c": ["AH"]}, {"a": ["AH", "T"], "b": [], "c": ["K"]}]
-    expected = {("more", True, False): 1, ("fewer", True, False): 1, ("same", False, True): 1}
+    report = wfst_pv.score(said, {"a": "the other cat too", "b": "mother", "c": "cat"})
+    phones = [{"a": ["AH"], "b": ["AH", "T"], "c": ["AH"]}, {"a": ["AH", "T"], "b": ["M"], "c": ["K"]}]
+    expected = {("more", True, False): 1, ("fewer", True, True): 1}  # "cat" has no syllable model
     assert analyses.states_against(baseline, report, phones, model) == expected
+
+
+def test_paths_are_told_apart_by_what_they_do_to_the_canonical_form():
+    paths = ("k @ l", "k @", "@ k @ l", "k @ l @", "k r @ l", "k Y l", "j k Y l")
+    model = SyllableModel(("k", "@", "l"), "all", tuple(tuple(path.split()) for path in paths), (1.0,) * 7, 1)
+    assert [(analyses.kind_of(model, path), analyses.insertion_in(model, path)) for path in range(7)] == [
+        ("canonical", None),
+        ("shorter", None),
+        ("longer", ("@", "initial")),
+        ("longer", ("@", "final")),
+        ("longer", ("r", "medial")),
+        ("other", None),
+        ("longer", None),
+    ]

@@ -20,7 +20,7 @@ def on_device(arrays: Any) -> Any:
     return jax.device_put(arrays)
 
 
-def jit(kernel: Callable[..., Any]) -> Callable[..., Any]:
+def jit(kernel: Callable[..., Any]) -> Any:
     """Compile on first use, and keep the result on disk, where the user says if they have set up a cache."""
     check_jax_usable()
     return _jit(kernel)

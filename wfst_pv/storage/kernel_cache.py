@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any
 
 import numba
+from llvmlite import binding
 from numba.core import caching, event
 
 from wfst_pv.errors import warn
@@ -34,6 +35,17 @@ def cached_jit(**options: Any) -> Any:
         return kernel
 
     return decorate
+
+
+@cache
+def processor_has(feature: str) -> bool:
+    """Whether kernels may use an extension such as `avx2`. Numba can be told to compile for another processor."""
+    config = numba.config
+    if config.DISABLE_JIT or not config.ENABLE_AVX:
+        return False
+    if config.CPU_FEATURES is not None or config.CPU_NAME:
+        return f"+{feature}" in (config.CPU_FEATURES or "").split(",")
+    return bool(binding.get_host_cpu_features().get(feature))
 
 
 def c_address(kernel: Any, signature: Any) -> int:

@@ -37,7 +37,7 @@ class Example(NamedTuple):
     id: str
     speaker: str  # the id, if the speaker is unknown
     words: tuple[str, ...]
-    cepstra: np.ndarray
+    cepstra: np.ndarray  # or, for a head's syllable models, its bottleneck
     moments: np.ndarray  # to normalise by: the utterance's or its speaker's
 
 

@@ -3,9 +3,13 @@
 from dataclasses import fields, replace
 from typing import Any
 
+import numpy as np
+
 from wfst_pv.acoustic.gmm.acoustics import GaussianAcoustics
+from wfst_pv.acoustic.gmm.mixtures import Mixtures
 from wfst_pv.acoustic.model import Model
 from wfst_pv.errors import InputError
+from wfst_pv.fst.arrays import offsets, spans
 
 
 def gaussians_of(model: Model) -> GaussianAcoustics:
@@ -22,3 +26,15 @@ def replace_in_model(model: Model, **changes: Any) -> Model:
     acoustics = replace(gaussians_of(model), **own)
     hmm_set = replace(model.hmm_set, num_pdfs=acoustics.num_pdfs, frame_rate=acoustics.frame_rate, **changes)
     return replace(model, hmm_set=hmm_set, acoustics=acoustics)
+
+
+def copied_mixtures(model: Model, pdfs: np.ndarray, _frames: np.ndarray) -> GaussianAcoustics:
+    """The model's acoustics, in which pdf `n` is a copy of `pdfs[n]`."""
+
+    def gathered(mixtures: Any) -> Mixtures:
+        _, at = spans(mixtures.first, pdfs)
+        first = offsets(np.diff(mixtures.first)[pdfs])
+        return Mixtures(first, mixtures.weights[at], mixtures.means[at], mixtures.variances[at])
+
+    own = gaussians_of(model)
+    return replace(own, mixtures=gathered(own.mixtures), unadapted=own.unadapted and gathered(own.unadapted))

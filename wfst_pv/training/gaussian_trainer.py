@@ -1,7 +1,6 @@
 """From a corpus and a lexicon to Gaussian mixtures: the rounds of the schedule, each with its checkpoint."""
 
 import dataclasses
-import os
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
@@ -16,7 +15,6 @@ from wfst_pv.hmm.topology import load_topologies
 from wfst_pv.parallel.workers import Jobs
 from wfst_pv.phonology.lexicon import Lexicon, LexiconFile
 from wfst_pv.phonology.rules.reading import Rules
-from wfst_pv.scoring.transcripts import read_transcripts
 from wfst_pv.settings import ModelDefaults, TrainSettings
 from wfst_pv.storage.files import writing
 from wfst_pv.text.verbalization.verbalizer import Verbalizer
@@ -29,7 +27,7 @@ from wfst_pv.training.outcome import Trained, nothing_left
 from wfst_pv.training.rounds import RoundRunner
 from wfst_pv.training.schedule import keeps_tree, plan
 from wfst_pv.training.state import TrainingState
-from wfst_pv.training.syllable_steps import spoken_phones
+from wfst_pv.training.syllable_steps import as_used, read_phonetic, spoken_phones
 
 # What suits mixtures of this kind. `tune` finds better weights.
 _DEFAULTS = ModelDefaults(lm_scale=14.0, word_penalty=0.75, max_misfit=0.2)
@@ -50,11 +48,7 @@ def train_gaussians(
 ) -> Trained:
     """Train Gaussian mixtures, from a flat start or from the model `start`. The arguments are those of `train`."""
     model = None if start is None else checked_start(start, settings)
-    if phonetic is not None and not (settings.syllables and settings.syllables.paths > 1):
-        raise InputError("phonetic transcriptions are for finding paths", "Add --syllables, with more than one path.")
-    file, written = (
-        (phonetic, read_transcripts(phonetic)) if isinstance(phonetic, str | os.PathLike) else (None, phonetic)
-    )
+    written, file = read_phonetic(phonetic, settings.syllables)
     symbols = set(lexicon.symbols())
     listed, phone_set, rule_set = phonology_for(symbols, phones, rules, model, settings)
     if settings.tags == "syllable" and phone_set and not phone_set.marks_stress(symbols):
@@ -112,8 +106,7 @@ def _finished(state: TrainingState, settings: TrainSettings, refining: bool) -> 
     changes: dict[str, object] = {"name": settings.stage, "frames": state.frames if len(state.frames) else None}
     changes |= {} if refining else {"defaults": _DEFAULTS}
     if settings.syllables and state.model.hmm_set.syllables:
-        in_use = {name: getattr(settings.syllables, name) for name in ("weight", "min_probability", "confusion")}
-        changes["syllables"] = dataclasses.replace(state.model.hmm_set.syllables, **in_use)
+        changes["syllables"] = as_used(state.model.hmm_set.syllables, settings.syllables)
     elif not (refining and settings.prior) and settings.stage != "sat":
         # Smoothing allows for new speakers. Adaptation does that better, and is hindered by it.
         changes["mixtures"] = estimation.smoothed(state.mixtures, state.frames)

@@ -16,12 +16,13 @@ from wfst_pv.graph.vocabulary import Vocabulary, rules_for, turns_off
 from wfst_pv.hmm.hmm_set import HmmSet
 from wfst_pv.hmm.topology import Topologies
 from wfst_pv.hmm.tree import Tree
+from wfst_pv.phonology.lexicon import Lexicon
 from wfst_pv.phonology.phoneset import PhoneSet, load_phone_set, phone_set_for
 from wfst_pv.phonology.rules.reading import Rules, load_rules
 from wfst_pv.phonology.rules.rule import RuleSet
 from wfst_pv.phonology.syllables import require_syllables
 from wfst_pv.phonology.symbols import phones_among
-from wfst_pv.settings import Phase, TrainSettings
+from wfst_pv.settings import Phase, SyllableSettings, TrainSettings
 from wfst_pv.training import estimation
 from wfst_pv.training.corpus import Example, usual_sample_rate
 from wfst_pv.training.estimation import variance_floor
@@ -65,8 +66,7 @@ def checked_start(model: Model, settings: TrainSettings) -> Model:
             f"the model {model.name} is past the stage {settings.stage}", f"Give --stage {phase_of(model)}."
         )
     if model.hmm_set.syllables and (settings.syllables or not keeps_tree(settings, model)):
-        cause = f"the model {model.name} has syllable models, so it can only be refined as it is"
-        raise InputError(cause, "Start from the triphones that it was made from.")
+        raise _has_paths(model)
     if (
         settings.syllables
         and keeps_tree(settings, model)
@@ -82,6 +82,27 @@ def checked_start(model: Model, settings: TrainSettings) -> Model:
         cause = f"{some(changed)} cannot change when training goes on from the model {model.name}"
         raise InputError(cause, "Leave that out, or train from a flat start.")
     return model
+
+
+def ready_for_paths(
+    model: Model, lexicon: Lexicon, phones: Source | None, rules: Rules | None, settings: TrainSettings
+) -> Model:
+    """The neural model with the phone set that describes its syllables, if it can gain syllable models."""
+    assert settings.syllables
+    if model.hmm_set.syllables:
+        raise _has_paths(model)
+    if (
+        settings.syllables.passes not in (0, SyllableSettings.passes)
+        or settings.syllables.prior != SyllableSettings.prior
+    ):
+        cause = "a head's paths are trained with the head, so they have no passes of Baum-Welch and no prior"
+        raise InputError(cause, "Give --epochs, or --passes 0 to leave the head as it is.")
+    return model.with_hmm_set(phone_set=phonology_for(set(lexicon.symbols()), phones, rules, model, settings)[1])
+
+
+def _has_paths(model: Model) -> InputError:
+    cause = f"the model {model.name} has syllable models, so it can only be refined as it is"
+    return InputError(cause, "Start from the triphones that it was made from.")
 
 
 def phone_inventory(

@@ -19,6 +19,7 @@ from wfst_pv.settings import SyllableSettings, WordKind
 VariantTokens = dict[Phones, Counter[Phones]]  # by canonical syllable, the number of tokens of each variant
 
 NEAR_PHONES = 3  # how many similar phones constrained recognition may put in the place of one
+_SCHWA = frozenset({"vowel", "mid", "central", "unrounded"})
 MOST_RANKED = 14  # every combination of this many of a syllable's commonest variants is ranked
 
 
@@ -61,12 +62,20 @@ def count_spoken_variants(
 
 
 def one_edit_away(syllable: Phones, phones: Sequence[str], phone_set: PhoneSet) -> list[Phones]:
-    """The candidates for constrained recognition: the syllable with one phone deleted, or replaced by a similar one."""
+    """The candidates for constrained recognition: the syllable with one phone deleted, or replaced by a similar one.
+
+    Or it has one more at an edge: a glide before a vowel, or a schwa beside a consonant.
+    """
     found = []
     for at, phone in enumerate(syllable):
         alike = [other for other in phones if other != phone and phone_distance(phone, other, phone_set) < 2]
         near = sorted(alike, key=lambda other: phone_distance(phone, other, phone_set))[:NEAR_PHONES]
         found += [(*syllable[:at], *other, *syllable[at + 1 :]) for other in [(), *zip(near)]]
+    features = {phone: phone_set.features.get(phone, frozenset()) for phone in phones}
+    glides = [phone for phone, own in features.items() if "glide" in own]
+    schwas = [phone for phone, own in features.items() if own >= _SCHWA and "long" not in own]
+    found += [(phone, *syllable) for phone in (glides if syllable[0] in phone_set.nuclei else schwas)]
+    found += [(*syllable, phone) for phone in schwas if syllable[-1] not in phone_set.nuclei]
     return list(dict.fromkeys(filter(None, found)))
 
 

@@ -1,12 +1,13 @@
 """Aligning the training corpus with the model so far."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from wfst_pv.acoustic.gmm.scorer import FeatureScores
-from wfst_pv.acoustic.scores import Scores
+from wfst_pv.acoustic.model import Model
+from wfst_pv.acoustic.scores import Scores, ScoreSource
 from wfst_pv.errors import InputError
 from wfst_pv.graph.vocabulary import Vocabulary
 from wfst_pv.hmm.hmm_set import HmmSet
@@ -41,26 +42,42 @@ class Realigner:
                 examples, *equal_aligner(state.model.hmm_set, self._vocabulary), scratch, self._jobs
             )
         else:
-            alignment = self._align_with_model(examples, state, step, scratch)
+            scorer = state.gaussians.scorer if state.speakers else state.gaussians.unadapted_scorer
+            alignment = self._align(
+                examples, state.model, lambda example: FeatureScores(scorer, state.features(example)), step, scratch
+            )
+        return self._checked(alignment, step)
+
+    def with_sources(
+        self, model: Model, source_of: Callable[[Example], ScoreSource], step: Round, scratch: Scratch
+    ) -> CorpusAlignment:
+        """The same for a model of any kind, given the source of each example's scores."""
+        return self._checked(self._align(self._examples, model, source_of, step, scratch), step)
+
+    @staticmethod
+    def _checked(alignment: CorpusAlignment, step: Round) -> CorpusAlignment:
         if not alignment.utterances:
             reasons = some_reasons(alignment.left_out)
             raise InputError(f"no utterance could be aligned ({reasons})", "Check the transcripts and the lexicon.")
         return alignment if step.bootstrap else alignment.without_misfits()
 
-    def _align_with_model(
-        self, examples: Sequence[Example], state: TrainingState, step: Round, scratch: Scratch
+    def _align(
+        self,
+        examples: Sequence[Example],
+        model: Model,
+        source_of: Callable[[Example], ScoreSource],
+        step: Round,
+        scratch: Scratch,
     ) -> CorpusAlignment:
-        model = state.model
         vocabulary = self._vocabulary.through_syllables(
             model.hmm_set if step.syllables else _as_trained(model.hmm_set), _MOST_PATHS
         )
         aligner = self._aligner = TranscriptAligner(
             vocabulary, model.hmm_set, model.defaults.alignment_beam, self._aligner, about_syllables(step.keys)
         )
-        scorer = state.gaussians.scorer if state.speakers else state.gaussians.unadapted_scorer
 
         def align_example(example: Example) -> FrameAlignment:
-            scores = Scores(FeatureScores(scorer, state.features(example)), model.pause_scores)
+            scores = Scores(source_of(example), model.pause_scores)
             return aligner.align_words(example.words, scores, step.alignment == "baum-welch")
 
         alignment = align_corpus(examples, align_example, aligner.cascade.visits, scratch, self._jobs)

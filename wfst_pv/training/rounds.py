@@ -23,6 +23,7 @@ from wfst_pv.training.alignment import CorpusAlignment, transition_counts
 from wfst_pv.training.corpus import Example
 from wfst_pv.training.estimation import variance_floor
 from wfst_pv.training.feature_updates import UPDATES
+from wfst_pv.training.gaussian_model import copied_mixtures
 from wfst_pv.training.realignment import Realigner
 from wfst_pv.training.schedule import Round
 from wfst_pv.training.state import TrainingState
@@ -53,7 +54,7 @@ class RoundRunner:
 
     def run(self, state: TrainingState, step: Round, random: np.random.Generator) -> TrainingState:
         """Run one round, and return the state after it. `random` perturbs the Gaussians that are split."""
-        with self._scratch() as scratch:
+        with scratch_for(self._work, self._jobs) as scratch:
             if step.syllables:
                 return self._shape_syllables(state, step, scratch, *step.syllables)
             accumulator = Accumulator(self._align(state, step, scratch), scratch, self._jobs)
@@ -64,23 +65,13 @@ class RoundRunner:
                 state, accumulator = self._tie(state, accumulator, step)
             return _with_gaussians(state, accumulator, step, random)
 
-    @contextmanager
-    def _scratch(self) -> Iterator[Scratch]:
-        """A place on disk for one round's arrays. Its files need names only if other machines read them."""
-        if not isinstance(self._jobs, Cluster):
-            yield Scratch(self._work)
-            return
-        with tempfile.TemporaryDirectory(".tmp", ".round-", self._work, ignore_cleanup_errors=True) as folder:
-            yield Scratch(Path(folder).absolute(), named=True)
-
     def _shape_syllables(
         self, state: TrainingState, step: Round, scratch: Scratch, name: str, settings: SyllableSettings
     ) -> TrainingState:
         if len(state.frames) and step.stage != "sat":  # the triphones have just been trained, and are finished first
             state = state.with_model(mixtures=estimation.smoothed(state.mixtures, state.frames))
-        steps = SyllableSteps(
-            self._examples, self._vocabulary, self._phonetic, state.model.hmm_set.phone_set or PhoneSet("", ())
-        )
+        phone_set = state.model.hmm_set.phone_set or PhoneSet("", ())
+        steps = SyllableSteps(self._examples, self._vocabulary, self._phonetic, phone_set, copied_mixtures)
         shape = {"find": steps.find, "count": steps.count, "untie": steps.untie}[name]
         model = shape(state.model, settings, lambda model: self._align(replace(state, model=model), step, scratch))
         return replace(state, model=model, frames=np.zeros(0))
@@ -94,6 +85,16 @@ class RoundRunner:
         mixtures = estimation.single_gaussians(moments, variance_floor(moments))
         tied = replace(state, clustering=effort).with_model(tree=tree, cross_word=step.cross_word, mixtures=mixtures)
         return tied, accumulator.retied(state.model.hmm_set, tree, step.cross_word)
+
+
+@contextmanager
+def scratch_for(work: Path, jobs: Jobs) -> Iterator[Scratch]:
+    """A place on disk for one round's arrays. Its files need names only if other machines read them."""
+    if not isinstance(jobs, Cluster):
+        yield Scratch(work)
+        return
+    with tempfile.TemporaryDirectory(".tmp", ".round-", work, ignore_cleanup_errors=True) as folder:
+        yield Scratch(Path(folder).absolute(), named=True)
 
 
 def _with_transitions(state: TrainingState, alignment: CorpusAlignment, step: Round) -> TrainingState:

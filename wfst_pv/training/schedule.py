@@ -105,7 +105,7 @@ def plan(settings: TrainSettings, frames: int, model: Model, flat: bool) -> list
         rounds += _new_tree(reached, _UPDATES[reached], tying, gaussians, settings.method)
     elif not flat and not settings.syllables:
         rounds += _refinement(settings, model, gaussians)
-    return rounds + _syllable_rounds(settings.stage, settings.syllables) if settings.syllables else rounds
+    return rounds + syllable_rounds(settings.stage, settings.syllables) if settings.syllables else rounds
 
 
 def _flat_start(settings: TrainSettings, model: Model, gaussians: int) -> list[Round]:
@@ -156,7 +156,7 @@ def _prior_weights(prior: float, steps: int) -> dict[str, Any]:
     return {"prior": prior, "inertia": prior * steps}
 
 
-def _syllable_rounds(phase: Phase, settings: SyllableSettings) -> list[Round]:
+def syllable_rounds(phase: Phase, settings: SyllableSettings) -> list[Round]:
     """The rounds that make syllable models and then train them.
 
     A step is given only the settings that matter to it, so that runs which differ later share its checkpoint.

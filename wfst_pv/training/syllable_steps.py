@@ -1,20 +1,21 @@
 """Turning a triphone model into one with syllable models, in three steps that each align the corpus.
 
 `find` collects candidate variants of the syllables, `count` counts how often each is spoken, and `untie` makes paths of
-the major ones, with copies of the triphones' states. Ordinary rounds of Baum-Welch then train them.
+the major ones, with copies of the triphones' states. Ordinary training then goes on, of mixtures or of a head.
 """
 
 import math
+import os
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from wfst_pv.acoustic.gmm.mixtures import Mixtures
+from wfst_pv.acoustic.acoustics import Acoustics
 from wfst_pv.acoustic.model import Model
 from wfst_pv.errors import InputError, Source, some, warn
-from wfst_pv.fst.arrays import distinct_rows, offsets, spans
+from wfst_pv.fst.arrays import distinct_rows
 from wfst_pv.graph.vocabulary import Vocabulary
 from wfst_pv.hmm.tree import PATH_POSITION, Tree
 from wfst_pv.phonology.distance import Phones
@@ -22,12 +23,12 @@ from wfst_pv.phonology.paths import SyllableModel, SyllableModels, syllables_of
 from wfst_pv.phonology.phoneset import PhoneSet, fillers_among
 from wfst_pv.phonology.pronouncing import pronounce
 from wfst_pv.phonology.rules.reading import load_rules
+from wfst_pv.scoring.transcripts import read_transcripts
 from wfst_pv.settings import SyllableSettings
 from wfst_pv.storage.files import shipped
 from wfst_pv.training import path_choice
 from wfst_pv.training.alignment import AlignedExample, CorpusAlignment, frame_contexts
 from wfst_pv.training.corpus import Example, shards
-from wfst_pv.training.gaussian_model import gaussians_of, replace_in_model
 
 # Constrained recognition edits a phone only if that gains this much log-likelihood, and only in one syllable of a word.
 EDIT_COST = 6.0
@@ -38,6 +39,8 @@ WORD_SMOOTHING = 4.0
 _PATH_SMOOTHING = 0.01  # tokens, so that no path's probability is 0
 
 Align = Callable[[Model], CorpusAlignment]
+# Acoustics whose pdf `n` is a copy of the model's `pdfs[n]`, given those and the number of frames that each will have.
+CopyPdfs = Callable[[Model, np.ndarray, np.ndarray], Acoustics]
 
 
 def path_counts(alignment: CorpusAlignment, syllables: SyllableModels) -> dict[tuple[str, int], np.ndarray]:
@@ -77,8 +80,22 @@ def reestimated_paths(syllables: SyllableModels, alignment: CorpusAlignment, pri
     return replace(syllables, models=models, by_word=None if syllables.by_word is None else by_word)
 
 
+def as_used(syllables: SyllableModels, settings: SyllableSettings) -> SyllableModels:
+    """The trained models with the weighting and pruning of paths that decoding wants."""
+    return replace(syllables, **{name: getattr(settings, name) for name in ("weight", "min_probability", "confusion")})
+
+
 def _shares(counts: np.ndarray) -> tuple[float, ...]:
     return tuple((counts / counts.sum()).tolist())
+
+
+def read_phonetic(
+    phonetic: Source | Mapping[str, str] | None, settings: SyllableSettings | None
+) -> tuple[Mapping[str, str] | None, Source | None]:
+    """The phonetic transcriptions that `train` was given, by id, and their file if they came from one."""
+    if phonetic is not None and not (settings and settings.paths > 1):
+        raise InputError("phonetic transcriptions are for finding paths", "Add --syllables, with more than one path.")
+    return (read_transcripts(phonetic), phonetic) if isinstance(phonetic, str | os.PathLike) else (phonetic, None)
 
 
 def spoken_phones(
@@ -106,9 +123,15 @@ class SyllableSteps:
     """
 
     def __init__(
-        self, examples: Sequence[Example], vocabulary: Vocabulary, phonetic: Mapping[str, Phones], phone_set: PhoneSet
+        self,
+        examples: Sequence[Example],
+        vocabulary: Vocabulary,
+        phonetic: Mapping[str, Phones],
+        phone_set: PhoneSet,
+        copy_pdfs: CopyPdfs,
     ) -> None:
         self._examples, self._vocabulary, self._phonetic, self._phone_set = examples, vocabulary, phonetic, phone_set
+        self._copy_pdfs = copy_pdfs
 
     def find(self, model: Model, settings: SyllableSettings, align: Align) -> Model:
         """Choose the syllables, and give each a path for every variant that is worth counting.
@@ -126,7 +149,7 @@ class SyllableSteps:
                 for phones, own in paths.items()
                 for kind in targets[phones]
             )
-            return replace_in_model(model, syllables=SyllableModels(models, min_probability=least))
+            return model.with_hmm_set(syllables=SyllableModels(models, min_probability=least))
 
         observed: path_choice.VariantTokens = {}
         if settings.paths > 1 and self._phonetic:
@@ -156,30 +179,26 @@ class SyllableSteps:
         if not models:
             raise InputError(f"no target syllable is frequent in {settings.words} words", "Give more speech.")
         syllables = SyllableModels(models, {} if settings.by_word else None, settings.keep_context)
-        model = replace_in_model(model, syllables=syllables)
+        model = model.with_hmm_set(syllables=syllables)
         if settings.min_share and settings.paths > 1:
             used = _syllables(_counted(model, align)).models
-            model = replace_in_model(
-                model, syllables=replace(syllables, models=tuple(_pruned(m, settings.min_share) for m in used))
-            )
+            pruned = tuple(_pruned(one, settings.min_share) for one in used)
+            model = model.with_hmm_set(syllables=replace(syllables, models=pruned))
         if settings.min_frames is None:
             return model
         alignment = align(model)
         pairs = np.concatenate([_positions_and_pdfs(shard, alignment, model) for shard in shards(alignment.utterances)])
         where, number = distinct_rows(pairs)
-        positions, pdfs = pairs[where[(np.bincount(number) >= settings.min_frames) & (pairs[where, 0] > 0)]].T
+        untied = (np.bincount(number) >= settings.min_frames) & (pairs[where, 0] > 0)
+        positions, pdfs = pairs[where[untied]].T
         if not len(positions):
             cause = f"no state of a path has {settings.min_frames:,} frames, so all stay tied to the triphones"
             warn(cause, "Give more speech, or lower --min-path-frames.")
-        sources, gaussians = np.append(np.arange(model.num_pdfs), pdfs), gaussians_of(model)
-        return replace_in_model(
-            model,
-            tree=with_untied_pdfs(
-                model.hmm_set.tree, _syllables(model).num_path_positions, positions, pdfs, model.num_pdfs
-            ),
-            mixtures=_gathered(gaussians.mixtures, sources),  # type: ignore[arg-type]
-            unadapted=gaussians.unadapted and _gathered(gaussians.unadapted, sources),
-        )
+        tied, size = model.num_pdfs, _syllables(model).num_path_positions
+        frames = np.append(np.bincount(pairs[~untied[number], 1], minlength=tied), np.bincount(number)[untied])
+        acoustics = self._copy_pdfs(model, np.append(np.arange(tied), pdfs), frames)
+        tree = with_untied_pdfs(model.hmm_set.tree, size, positions, pdfs, tied)
+        return replace(model, hmm_set=replace(model.hmm_set, tree=tree, num_pdfs=len(frames)), acoustics=acoustics)
 
     def _canonical(self, words: Sequence[str]) -> list[Phones]:
         forms = ((word, self._vocabulary.variants[word][0].phones) for word in words)
@@ -208,7 +227,7 @@ def _syllables(model: Model) -> SyllableModels:
 
 
 def _counted(model: Model, align: Align) -> Model:
-    return replace_in_model(model, syllables=reestimated_paths(_syllables(model), align(model)))
+    return model.with_hmm_set(syllables=reestimated_paths(_syllables(model), align(model)))
 
 
 def _pruned(model: SyllableModel, min_share: float) -> SyllableModel:
@@ -226,13 +245,6 @@ def _positions_and_pdfs(shard: Sequence[AlignedExample], alignment: CorpusAlignm
             pdfs,
         ]
     )
-
-
-def _gathered(mixtures: Mixtures, pdfs: np.ndarray) -> Mixtures:
-    """Mixtures whose pdf `n` is a copy of `pdfs[n]`."""
-    _, at = spans(mixtures.first, pdfs)
-    first = offsets(np.diff(mixtures.first)[pdfs])
-    return Mixtures(first, mixtures.weights[at], mixtures.means[at], mixtures.variances[at])
 
 
 def with_untied_pdfs(tree: Tree, size: int, positions: np.ndarray, pdfs: np.ndarray, first_copy: int) -> Tree:

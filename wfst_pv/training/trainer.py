@@ -8,7 +8,7 @@ from pathlib import Path
 
 from wfst_pv.acoustic.load import load_model
 from wfst_pv.acoustic.model import Model
-from wfst_pv.acoustic.neural.acoustics import NeuralAcoustics
+from wfst_pv.acoustic.neural.acoustics import NeuralAcoustics, adapts
 from wfst_pv.acoustic.neural.pretrained import EncoderWeights, encoder_source, load_encoder, published_file
 from wfst_pv.audio.utterance import Utterance
 from wfst_pv.errors import InputError, Source, some
@@ -18,10 +18,12 @@ from wfst_pv.phonology.rules.reading import Rules
 from wfst_pv.settings import TrainSettings
 from wfst_pv.text.verbalization.verbalizer import VerbalizerSources, load_verbalizer
 from wfst_pv.training.gaussian_trainer import train_gaussians
+from wfst_pv.training.initialisation import ready_for_paths
 from wfst_pv.training.outcome import Trained
 
 _OF_A_HEAD = ("copies", "epochs", "cache_size", "language")
 _OF_BOTH = ("encoder", "oov", "max_variants")
+_OF_PATHS = ("syllables", "phones", "phonetic")
 _LANGUAGES = {"en-us": "en", "en": "en", "nl": "nl"}
 
 
@@ -43,7 +45,7 @@ def train(
 
     Training begins from a flat start, or goes on from the model `start`, whose lexicon and rules are then the default.
     A head takes the HMMs and tree of `start`; without one, Gaussian mixtures are trained first to give them. If `start`
-    has a head on the same encoder, or no encoder is named, that head is adapted.
+    has a head on the same encoder, or no encoder is named, that head is adapted, and may gain syllable models.
     The result has the `model`, and in `left_out`, by id, why any utterance was not trained on.
 
     `phones` is a phone set, by name or file. With `rules`, each round picks the variant that was spoken. `phonetic`
@@ -65,7 +67,9 @@ def train(
     given += [name for name, value in (("phones", phones), ("phonetic", phonetic)) if value is not None]
     if not encoder and (unused := [name for name in given if name in _OF_A_HEAD]):
         raise InputError(f"only a neural head has a use for {some(unused)}", "Add --encoder, or leave that out.")
-    if encoder and model and (unused := [name for name in given if name not in _OF_A_HEAD + _OF_BOTH]):
+    adds_paths = bool(encoder and model and settings.syllables and adapts(model.acoustics, encoder.id))
+    usable = _OF_A_HEAD + _OF_BOTH + _OF_PATHS * adds_paths
+    if encoder and model and (unused := [name for name in given if name not in usable]):
         cause = f"a head takes the HMMs and tree of {model.name} as they are, so {some(unused)} would have no effect"
         raise InputError(cause, "Leave that out, or train Gaussian mixtures with it first and start from those.")
     if encoder and settings.language is not None:
@@ -84,7 +88,13 @@ def train(
         settings = replace(settings, language=settings.language or _language_of(model, start, lexicon, phones))
         if not settings.language:
             log("The language is not known, so --rescore whisper would guess it for each utterance; see --language")
-        return train_head(utterances, model, encoder, known, rules, settings, Path(folder), jobs, log, verbalizer)
+        if adds_paths:
+            model = ready_for_paths(model, known, phones, rules, settings)
+        else:
+            settings, phonetic = replace(settings, syllables=None), None
+        return train_head(
+            utterances, model, encoder, known, rules, phonetic, settings, Path(folder), jobs, log, verbalizer
+        )
 
 
 def _language_of(model: Model, *given: object) -> str | None:

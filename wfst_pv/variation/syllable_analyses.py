@@ -34,9 +34,30 @@ def path_usage(alignments: Iterable[Alignment]) -> PathUsage:
 
 
 def kind_of(model: SyllableModel, path: int) -> str:
-    """Whether a path is the syllable's `canonical` form, a `shorter` one, or some `other`."""
+    """Whether a path is the syllable's `canonical` form, a `shorter` or a `longer` one, or some `other`."""
+    phones, extra = model.paths[path], len(model.paths[path]) - len(model.phones)
+    return "canonical" if phones == model.phones else "shorter" if extra < 0 else "longer" if extra else "other"
+
+
+def insertion_in(model: SyllableModel, path: int) -> tuple[str, str] | None:
+    """The phone that a path adds to the canonical form, and whether that is `initial`, `medial` or `final`.
+
+    It is None unless that is all that the path changes.
+    """
     phones = model.paths[path]
-    return "canonical" if phones == model.phones else "shorter" if len(phones) < len(model.phones) else "other"
+    for at, phone in enumerate(phones):
+        if phones[:at] + phones[at + 1 :] == model.phones:
+            return phone, "initial" if at == 0 else "final" if at == len(model.phones) else "medial"
+    return None
+
+
+def modelled_syllables(word: str, model: Model) -> list[bool]:
+    """For each syllable of a word's first pronunciation, whether it has a model. Empty if the word is unknown."""
+    syllables, phone_set = syllables_in(model.hmm_set), model.hmm_set.phone_set
+    if not (model.lexicon and phone_set and (found := model.lexicon.lookup(word))):
+        return []
+    own = syllables_of(word, found[0].phones, phone_set)
+    return [syllables.find(phone_set.plain(syllable), alone) is not None for syllable, alone, _ in own]
 
 
 def mixture_divergence(a: Mixtures, b: Mixtures, pdf: int) -> float:
@@ -74,14 +95,9 @@ def path_distances(initial: Model, retrained: Model) -> dict[tuple[int, int], fl
 
 def substitutions_by_length(report: Report, model: Model) -> Counter[tuple[int, bool]]:
     """Count the substituted words, by their number of syllables and by whether any of those has a model."""
-    syllables, counts = syllables_in(model.hmm_set), Counter[tuple[int, bool]]()
     pairs = (pair for own in report.alignments.values() for pair in own)
-    for word in (said for said, heard in pairs if said and heard and said != heard):
-        if model.lexicon and model.hmm_set.phone_set and (found := model.lexicon.lookup(word)):
-            own = list(syllables_of(word, found[0].phones, model.hmm_set.phone_set))
-            modelled = any(syllables.find(model.hmm_set.phone_set.plain(s), alone) is not None for s, alone, _ in own)
-            counts[len(own), modelled] += 1
-    return counts
+    words = (modelled_syllables(said, model) for said, heard in pairs if said and heard and said != heard)
+    return Counter((len(own), any(own)) for own in words if own)
 
 
 def states_against(
@@ -90,13 +106,15 @@ def states_against(
     """Count utterances by whether a system's words have `fewer`, the `same` or `more` HMM states than the baseline's.
 
     The rest of each key tells whether the baseline is right, and whether the other system is. `phones` has those of
-    each system's words, by utterance.
+    each system's words, by utterance. Only utterances count in which the other system's words have a syllable model.
     """
     states = {
         phone: topology.num_states for phone, topology in zip(model.phones, model.hmm_set.topologies, strict=True)
     }
     counts = Counter[tuple[str, bool, bool]]()
-    for name in report.utterances:
+    for name, pairs in report.alignments.items():
+        if not any(any(modelled_syllables(heard, model)) for _, heard in pairs if heard):
+            continue
         first, second = (sum(states[phone] for phone in own[name]) for own in phones)
         right = (not each.utterances[name].errors for each in (baseline, report))
         counts["fewer" if second < first else "more" if second > first else "same", next(right), next(right)] += 1

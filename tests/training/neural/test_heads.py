@@ -69,6 +69,32 @@ def test_a_head_scores_a_tagged_tree_and_syllable_models(whisper, speech):
     assert [result.text for result in recognizer.recognize_all(speech)] == [one.text for one in speech]
 
 
+PATHS = wfst_pv.SyllableSettings(count=3, min_tokens=3, min_frames=1, min_share=0)
+
+
+def test_a_trained_head_gains_syllable_models_whose_states_begin_as_copies(tiny, speech, tmp_path):
+    def trained(**changes):
+        settings = TrainSettings(syllables=replace(PATHS, **changes), copies=1, epochs=4)
+        return wfst_pv.train(speech, start=tiny, settings=settings, work=tmp_path / "work").model
+
+    def costs(model):
+        recognizer = wfst_pv.Recognizer(wfst_pv.compile_graph("home", model=model))
+        results = list(recognizer.recognize_all(speech[::3]))
+        assert [result.text for result in results] == [one.text for one in speech[::3]]
+        return np.array([result.cost for result in results])
+
+    tied, copied, adapted = trained(passes=0, min_frames=None), trained(passes=0), trained()
+    assert tiny.num_pdfs == tied.num_pdfs < copied.num_pdfs == adapted.num_pdfs and copied.hmm_set.syllables.by_word
+    np.testing.assert_allclose(costs(copied), costs(tied), atol=0.02)
+    assert (costs(adapted) < costs(copied)).all()
+    moved = (adapted.acoustics.head["output"] != copied.acoustics.head["output"]).any(axis=0)
+    assert np.array_equal(np.flatnonzero(moved), np.arange(tiny.num_pdfs, adapted.num_pdfs))
+
+    adapted.save(tmp_path / "model")
+    with pytest.raises(InputError, match="has syllable models"):
+        wfst_pv.train(speech, start=tmp_path / "model", settings=TrainSettings(syllables=PATHS))
+
+
 def test_a_run_that_is_stopped_resumes_to_the_same_head(uninterrupted, speech, monophones, tmp_path, monkeypatch):
     def stop_late(line):
         if line.startswith("Step") and "epoch 6" in line:
@@ -134,6 +160,8 @@ def test_adapting_fits_the_new_speech_better_and_keeps_the_rest(tiny, speech, re
     [
         ("en-us", TrainSettings(epochs=2), "only a neural head has a use for epochs"),
         ("en-us", replace(SETTINGS, stage="sat"), "so stage would have no effect"),
+        ("en-us", replace(SETTINGS, syllables=PATHS), "so syllables would have no effect"),
+        ("en-tiny", TrainSettings(syllables=replace(PATHS, passes=3)), "no passes of Baum-Welch"),
         ("en-us", replace(SETTINGS, language="german"), "knows no language 'german'"),
         (None, replace(SETTINGS, encoder="wav2vec2"), "no such encoder"),
     ],

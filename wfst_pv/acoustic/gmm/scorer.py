@@ -7,7 +7,7 @@ next is still in the cache.
 
 import weakref
 from collections.abc import Callable, Iterator
-from functools import cached_property, reduce
+from functools import cached_property, partial, reduce
 from typing import Any, NamedTuple
 
 import jax
@@ -15,6 +15,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from wfst_pv.acoustic.gmm.chosen_pdfs import score_chosen
 from wfst_pv.acoustic.gmm.gaussians import (
     LOG_ZERO,
     coefficients,
@@ -26,7 +27,7 @@ from wfst_pv.acoustic.gmm.mixtures import Mixtures, TiedMixtures
 from wfst_pv.acoustic.jitting import jit, on_device
 from wfst_pv.acoustic.scores import BLOCK_FRAMES, ScoreSource
 from wfst_pv.errors import InputError
-from wfst_pv.fst.arrays import offsets
+from wfst_pv.fst.arrays import offsets, spans
 
 _TIED_TILE = 32  # pdfs
 _CONTINUOUS_TILE = 64  # pdfs
@@ -93,7 +94,7 @@ class Scorer:
         return scores
 
     def blocks(self, features: np.ndarray, pdfs: np.ndarray | None = None) -> Iterator[np.ndarray]:
-        """The same scores, at most `block_frames` rows at a time. Blocks are C-contiguous and read-only.
+        """The same scores, at most `block_frames` rows at a time. Blocks are C-contiguous.
 
         With `pdfs`, only those are scored: column i is `pdfs[i]`, and any further columns are padding.
         """
@@ -101,15 +102,33 @@ class Scorer:
         if features.ndim != 2 or features.shape[1] != self.dimension:
             cause = f"the features have the shape {features.shape}, not [frames, {self.dimension}]"
             raise InputError(cause, "Compute them with the model's `features`.")
-        tiles = self._all_tiles if pdfs is None else on_device(self._tile(pdfs, _rounded_up))
+        score = self._of_block(pdfs)
         for start in range(0, len(features), self._block_frames):
             frames = features[start : start + self._block_frames]
             if not (finite := np.isfinite(frames).all(axis=1)).all():
                 cause = f"the features of frame {start + finite.argmin()} are not finite"
                 raise InputError(cause, "Check the audio for NaN and infinite samples.")
+            yield score(np.clip(frames - self._centre, -_FEATURE_LIMIT, _FEATURE_LIMIT).astype(np.float32, "C"))
+
+    def _of_block(self, pdfs: np.ndarray | None) -> Callable[[np.ndarray], np.ndarray]:
+        """The function that scores a block of centred features."""
+        if pdfs is not None and isinstance(self._mixtures, Mixtures):
+            _, chosen = spans(self._mixtures.first, pdfs)
+            first = offsets(np.diff(self._mixtures.first)[pdfs])
+            return partial(score_chosen, self._coefficients, chosen.astype(np.int64), first.astype(np.int64))
+        tiles = self._all_tiles if pdfs is None else on_device(self._tile(pdfs, _rounded_up))
+
+        def score(frames: np.ndarray) -> np.ndarray:
             block = np.zeros((self._block_frames, self.dimension), np.float32)
-            block[: len(frames)] = np.clip(frames - self._centre, -_FEATURE_LIMIT, _FEATURE_LIMIT)
-            yield np.asarray(jit(self._kernel)(tiles, block))[: len(frames)]
+            block[: len(frames)] = frames
+            return np.asarray(jit(self._kernel)(tiles, block))[: len(frames)]
+
+        return score
+
+    @cached_property
+    def _coefficients(self) -> np.ndarray:
+        assert isinstance(self._mixtures, Mixtures)
+        return np.ascontiguousarray(weighted_coefficients(self._mixtures, self._centre))
 
 
 class FeatureScores(ScoreSource):

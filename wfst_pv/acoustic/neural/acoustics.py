@@ -95,7 +95,7 @@ class NeuralAcoustics(Acoustics):
         return deep_digest(self.encoder_id.sha256, self.layers, tuple(self.head[name] for name in sorted(self.head)))
 
     def scores(self, samples: np.ndarray) -> np.ndarray:
-        return self._bottleneck(log_mel.log_energies(samples, self.filters)) @ self.output_matrix.T
+        return self.output_layer(self._bottleneck(log_mel.log_energies(samples, self.filters)))
 
     def score_source(self, samples: np.ndarray) -> "BottleneckScores":
         energies, paused, unsearched = log_mel.speech_spectrum(samples, self.filters)
@@ -138,28 +138,35 @@ class NeuralAcoustics(Acoustics):
         bias = self.head["output_bias"].astype(np.float32) - self.head["prior"]
         return np.ascontiguousarray(np.column_stack([self.head["output"].T, bias]), np.float32)
 
+    @cached_property
+    def output_layer(self) -> Callable[[np.ndarray], np.ndarray]:
+        """The product with all of `output_matrix`, in the processor's fastest type."""
+        from wfst_pv.acoustic.neural.products import affine_map
+
+        return affine_map(self.output_matrix.T)
+
     def from_features(self, features: np.ndarray, paused: np.ndarray) -> "BottleneckScores":
         """What `score_source` gives, from the head's input as training keeps it."""
-        from wfst_pv.acoustic.jitting import jit
+        from wfst_pv.acoustic.neural.executables import run
         from wfst_pv.acoustic.neural.head import bottleneck
         from wfst_pv.acoustic.neural.layers import padded
 
         def window(first: int, end: int) -> np.ndarray:
             own = features[first // 2 : (end + 1) // 2]
-            return np.asarray(jit(bottleneck)(self._head_on_device, padded(own), np.int32(len(own))))[: end - first]
+            return np.asarray(run(bottleneck, self._head_on_device, padded(own), np.int32(len(own))))[: end - first]
 
         return BottleneckScores(self, self._with_ones(window, int((~paused).sum())), paused)
 
     def _bottleneck(self, energies: np.ndarray, keep: Callable[[Any], None] | None = None) -> np.ndarray:
         """`keep` is given the encoder's output for each window."""
-        from wfst_pv.acoustic.jitting import jit
+        from wfst_pv.acoustic.neural.executables import run
         from wfst_pv.acoustic.neural.head import bottleneck_of_output
 
         def window(first: int, end: int) -> np.ndarray:
             output, frames = self.encoder.padded_output(energies[first:end]), np.int32((end - first + 1) // 2)
             if keep:
                 keep(output)
-            return np.asarray(jit(bottleneck_of_output)(self._head_on_device, output, frames))[: end - first]
+            return np.asarray(run(bottleneck_of_output, self._head_on_device, output, frames))[: end - first]
 
         return self._with_ones(window, len(energies))
 
@@ -180,6 +187,11 @@ class NeuralAcoustics(Acoustics):
         from wfst_pv.acoustic.neural.layers import for_products
 
         return for_products({name: array for name, array in self.head.items() if not name.startswith("output")})
+
+
+def adapts(acoustics: Acoustics, encoder: EncoderId) -> bool:
+    """Whether training on this encoder goes on from these acoustics' head, and so does not make a new one."""
+    return isinstance(acoustics, NeuralAcoustics) and acoustics.encoder_id.sha256 == encoder.sha256
 
 
 def windows_over(frames: int) -> Iterator[tuple[int, int, int, int]]:
@@ -254,13 +266,15 @@ class BottleneckScores(ScoreSource):
         return output[: (len(energies) + 1) // 2, -output.shape[1] // len(self.acoustics.layers) :]
 
     def blocks(self, needed: np.ndarray | None) -> Iterator[np.ndarray]:
-        return self._times(self.acoustics.output_matrix)
+        return map(self.acoustics.output_layer, self._parts)
 
     def columns(self, pdfs: np.ndarray) -> Iterator[np.ndarray]:
-        return self._times(self.acoustics.output_matrix[pdfs])
+        matrix = self.acoustics.output_matrix[pdfs].T
+        return (part @ matrix for part in self._parts)
 
     def spilled(self, scratch: Scratch) -> "BottleneckScores":
         return BottleneckScores(self.acoustics, scratch.spilled(self.rows), self.paused, self.unsearched)
 
-    def _times(self, matrix: np.ndarray) -> Iterator[np.ndarray]:
-        return (self.rows[first : first + BLOCK_FRAMES] @ matrix.T for first in range(0, len(self.rows), BLOCK_FRAMES))
+    @property
+    def _parts(self) -> Iterator[np.ndarray]:
+        return (self.rows[first : first + BLOCK_FRAMES] for first in range(0, len(self.rows), BLOCK_FRAMES))

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from wfst_pv.acoustic.jitting import jit
+from wfst_pv.acoustic.neural.executables import run
 from wfst_pv.acoustic.neural.layers import Weights, dense, for_products, gelu, normalised, padded, with_neighbours
 from wfst_pv.acoustic.neural.log_mel import scaled
 from wfst_pv.acoustic.neural.transformer import (
@@ -43,10 +43,10 @@ class Encoder:
     def padded_output(self, energies: np.ndarray) -> Array:
         """The same, with rows of padding after it, and still on JAX's device."""
         frames = np.int32((len(energies) + 1) // 2)
-        x, outputs = jit(_stem)(self._stem, padded(scaled(energies), 2), np.int32(len(energies))), []
+        x, outputs = run(_stem, self._stem, padded(scaled(energies), 2), np.int32(len(energies))), []
         for weights in self._layers:
-            outputs.append(x := jit(_layer)(weights, x, frames))
-        return jit(_joined)([outputs[layer - 1] for layer in self._taken])
+            outputs.append(x := run(_layer, weights, x, frames))
+        return run(_joined, [outputs[layer - 1] for layer in self._taken])
 
 
 def _stem(weights: Weights, spectrum: Array, frames: Array) -> Array:

@@ -14,6 +14,7 @@ from llvmlite import binding, ir
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+from wfst_pv.acoustic.neural.xla_calls import ARGUMENTS, RESULTS, arguments_in, buffer, matrix_at, vector_at
 from wfst_pv.storage.kernel_cache import cached_jit
 
 _PANEL = 16  # columns
@@ -109,7 +110,7 @@ def pack(matrix: np.ndarray, panels: np.ndarray, scales: np.ndarray) -> None:
 
 
 @kernel
-def _multiply(x: np.ndarray, panels: np.ndarray, scales: np.ndarray, out: np.ndarray) -> None:
+def multiply(x: np.ndarray, panels: np.ndarray, scales: np.ndarray, out: np.ndarray) -> None:
     """Fill `out` with the product of float32 `x` and a matrix from `pack`."""
     rows, columns = out.shape
     step = min(max(_BLOCK_BYTES // (4 * panels.shape[1] * _TILE), 1), -(-rows // _TILE)) * _TILE
@@ -144,56 +145,19 @@ def _multiply_block(
                     tile[row, column] = edge[row, column]
 
 
-# XLA's structures, which are in `xla/ffi/api/c_api.h`, are read as 64-bit words. These are the places of their fields.
-_EXTENSION, _API, _COUNT, _ARGUMENTS, _RESULTS = 1, 2, 7, 9, 14  # in a call frame
-_DATA, _DIMENSIONS = 3, 5  # in a buffer
-_TYPE, _METADATA = 1, 3  # in an extension
-_HANDLERS_VERSION, _OWN_VERSION = 3, 4  # in the metadata, and in the API
-_ASKS_METADATA = 1  # the type of that extension
-
-
-@intrinsic
-def _pointer(_typing: Any, _address: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.inttoptr(arguments[0], context.get_value_type(signature.return_type))
-
-    return numba.types.voidptr(numba.int64), generate
-
-
-@numba.njit(inline="always")
-def _words(address: int) -> np.ndarray:
-    return numba.carray(_pointer(address), _RESULTS + 1, np.int64)
-
-
-@numba.njit(inline="always")
-def _buffer(frame: int, field: int, number: int) -> tuple[Any, np.ndarray]:
-    """The data and the dimensions of one of a call's arguments or results."""
-    buffer = _words(_words(_words(frame)[field])[number])
-    return _pointer(buffer[_DATA]), _words(buffer[_DIMENSIONS])
-
-
-@numba.njit(inline="always")
-def _matrix(frame: int, field: int, number: int) -> np.ndarray:
-    data, shape = _buffer(frame, field, number)
-    return numba.carray(data, (shape[0], shape[1]), np.float32)
-
-
 @numba.njit(inline="always")
 def _packed(frame: int, field: int, first: int) -> tuple[np.ndarray, np.ndarray]:
-    (panels, shape), (scales, columns) = _buffer(frame, field, first), _buffer(frame, field, first + 1)
-    return numba.carray(panels, (shape[0], shape[1], shape[2]), np.int16), numba.carray(scales, columns[0], np.float32)
+    panels, shape = buffer(frame, field, first)
+    return numba.carray(panels, (shape[0], shape[1], shape[2]), np.int16), vector_at(frame, field, first + 1)
 
 
 @kernel
 def handler(frame: int) -> int:
-    """Answer a call from XLA: for the version of the interface, to pack one argument, or to multiply three."""
-    call = _words(frame)
-    if call[_EXTENSION] and _words(call[_EXTENSION])[_TYPE] & 0xFFFFFFFF == _ASKS_METADATA:
-        _words(_words(call[_EXTENSION])[_METADATA])[_HANDLERS_VERSION] = _words(call[_API])[_OWN_VERSION]
-    elif call[_COUNT] == 1:
-        panels, scales = _packed(frame, _RESULTS, 0)
-        pack(_matrix(frame, _ARGUMENTS, 0), panels, scales)
-    else:
-        panels, scales = _packed(frame, _ARGUMENTS, 1)
-        _multiply(_matrix(frame, _ARGUMENTS, 0), panels, scales, _matrix(frame, _RESULTS, 0))
+    """Answer a call from XLA: to pack one argument, or to multiply three."""
+    if (count := arguments_in(frame)) == 1:
+        panels, scales = _packed(frame, RESULTS, 0)
+        pack(matrix_at(frame, ARGUMENTS, 0), panels, scales)
+    elif count:
+        panels, scales = _packed(frame, ARGUMENTS, 1)
+        multiply(matrix_at(frame, ARGUMENTS, 0), panels, scales, matrix_at(frame, RESULTS, 0))
     return 0  # no error

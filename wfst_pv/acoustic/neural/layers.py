@@ -8,7 +8,7 @@ import numpy as np
 from jax import Array
 
 from wfst_pv.acoustic.jitting import on_device
-from wfst_pv.acoustic.neural.products import operand, product
+from wfst_pv.acoustic.neural.products import operand, product, product_type, wide_type
 
 Weights = dict[str, Any]
 
@@ -16,10 +16,14 @@ Weights = dict[str, Any]
 _LENGTH_STEP = 64
 
 
-def for_products(weights: Weights) -> Weights:
+def for_products(weights: Weights, wide: bool = False) -> Weights:
     """The weights on JAX's device, with each matrix that has a bias as an `operand`, and the rest as float32."""
+    kind = wide_type() if wide else product_type()
     return on_device(
-        {name: operand(own) if f"{name}_bias" in weights else own.astype(np.float32) for name, own in weights.items()}
+        {
+            name: operand(own, kind) if f"{name}_bias" in weights else own.astype(np.float32)
+            for name, own in weights.items()
+        }
     )
 
 

@@ -16,6 +16,7 @@ from safetensors import SafetensorError, safe_open
 
 from wfst_pv.errors import InputError, Source
 from wfst_pv.storage.cache import cache_folder
+from wfst_pv.storage.digests import digest
 
 WEIGHTS_FILE = "model.safetensors"
 SHORT_NAMES = ("whisper-tiny", "whisper-base", "whisper-small")
@@ -95,6 +96,21 @@ def published_file(source: str, name: str = WEIGHTS_FILE) -> Path:
         return file
     if source.removeprefix(_PUBLISHER) not in SHORT_NAMES:  # a stored model must not make us fetch just anything
         raise InputError(f"the encoder {source} is none that wfst-pv downloads", f"Put its {name} at {placed}.")
+    # The hub's client takes a third of a second to import, so the place where it has the file is noted.
+    places = (os.environ.get(variable) for variable in ("HF_HUB_CACHE", "HF_HOME", "XDG_CACHE_HOME", "HOME"))
+    if not (notes := cache_folder("hub")):
+        return _from_hub(source, name, placed)
+    note = notes / digest(source, name, *places)
+    with suppress(OSError, ValueError):
+        if (file := Path(os.fsdecode(note.read_bytes()))).is_file():
+            return file
+    file = _from_hub(source, name, placed)
+    with suppress(OSError):
+        note.write_bytes(os.fsencode(file))
+    return file
+
+
+def _from_hub(source: str, name: str, placed: Path) -> Path:
     import huggingface_hub as hub
 
     with suppress(OSError):

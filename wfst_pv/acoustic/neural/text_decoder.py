@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from wfst_pv.acoustic.jitting import jit
+from wfst_pv.acoustic.neural.executables import run
 from wfst_pv.acoustic.neural.layers import Weights, dense, for_products, normalised, padded
 from wfst_pv.acoustic.neural.pretrained import AS_PUBLISHED, count_layers, published_file, read_tensors
 from wfst_pv.acoustic.neural.products import product
@@ -68,7 +68,7 @@ class TextDecoder:
     def context(self, output: np.ndarray, language: str = "") -> Context:
         """For the encoder's last layer [frames, width]. Unless Whisper knows the `language` code, it picks one."""
         rows, tokenizer = padded(output, _LENGTH_STEPS), self.tokenizer
-        memory = [jit(_keys_and_values)(weights, rows) for weights in self._layers]
+        memory = [run(_keys_and_values, weights, rows) for weights in self._layers]
         context = Context(memory, np.arange(len(rows)) < len(output), [tokenizer.start])
         token = tokenizer.languages.get(language) if self._multilingual else None
         if self._multilingual and token is None:
@@ -93,10 +93,10 @@ class TextDecoder:
             visible[at] |= visible[row[node]]
         x = self._embedded(padded(tokens[inner]), visible.sum(axis=1) - 1)
         for weights, memory in zip(self._layers, context.memory, strict=True):
-            x = jit(_tree_layer)(weights, x, visible, memory, context.audible)
+            x = run(_tree_layer, weights, x, visible, memory, context.audible)
         costs = np.empty(len(tokens), np.float32)
         for first in range(0, len(inner), step := len(padded(inner[:1]))):  # in parts, to bound the memory
-            logits, sums = map(np.asarray, jit(_logits_and_sums)(self._output, np.asarray(x)[first : first + step]))
+            logits, sums = map(np.asarray, run(_logits_and_sums, self._output, np.asarray(x)[first : first + step]))
             own = np.flatnonzero((row >= first) & (row < first + step))
             costs[own] = sums[row[own] - first] - logits[row[own] - first, tokens[own]]
         return [costs[path] for path in paths]
@@ -118,8 +118,8 @@ class TextDecoder:
             tried = np.array([*tokens[done:], *tokenizer.encode(draft), *[tokenizer.end] * _AT_ONCE][:_AT_ONCE])
             x = self._embedded(tried, done + np.arange(_AT_ONCE))
             for n, (weights, memory) in enumerate(zip(self._layers, context.memory, strict=True)):
-                x, past[n] = jit(_step_layer)(weights, x, past[n], np.int32(done), memory, context.audible)
-            chosen = np.asarray(jit(_spoken_logits)(self._output, x)).argmax(axis=1)
+                x, past[n] = run(_step_layer, weights, x, past[n], np.int32(done), memory, context.audible)
+            chosen = np.asarray(run(_spoken_logits, self._output, x)).argmax(axis=1)
             for row in range(len(tokens) - done - 1, _AT_ONCE):
                 tokens.append(int(chosen[row]))
                 if row + 1 == _AT_ONCE or tokens[-1] != tried[row + 1] or tokens[-1] == tokenizer.end:

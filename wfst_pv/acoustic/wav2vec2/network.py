@@ -15,7 +15,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from wfst_pv.acoustic.jitting import jit, on_device
 from wfst_pv.acoustic.neural.layers import Weights, dense, for_products, gelu, normalised, padded
-from wfst_pv.acoustic.neural.products import operand, product
+from wfst_pv.acoustic.neural.products import operand, product, wide_type
 from wfst_pv.acoustic.neural.transformer import Linear, Tensors, attention, in_heads, linear, named
 from wfst_pv.acoustic.wav2vec2.layout import POSITIONS, Layout
 
@@ -32,11 +32,11 @@ class Network:
     def __init__(self, layout: Layout, tensors: Tensors) -> None:
         self.layout = layout
         self._filters = _convolution(tensors, 0)
-        self._convolutions = for_products(_convolution_weights(layout, tensors))
+        self._convolutions = for_products(_convolution_weights(layout, tensors), wide=True)
         self._positions = on_device(_position_weights(layout, tensors))
-        self._layers = [for_products(_layer_weights(layout, tensors, n)) for n in range(layout.layers)]
-        self._output = for_products(named("output", [linear(tensors, "lm_head")]))
-        self._norm = for_products(_norm_weights(tensors, "encoder.layer_norm", "norm"))
+        self._layers = [for_products(_layer_weights(layout, tensors, n), wide=True) for n in range(layout.layers)]
+        self._output = for_products(named("output", [linear(tensors, "lm_head")]), wide=True)
+        self._norm = for_products(_norm_weights(tensors, "encoder.layer_norm", "norm"), wide=True)
 
     def __call__(self, samples: np.ndarray) -> np.ndarray:
         """Float32 [frames, tokens] for the samples of one frame or more."""
@@ -157,7 +157,7 @@ def _position_weights(layout: Layout, tensors: Tensors) -> Weights:
     direction = tensors[f"{POSITIONS}.weight_v"]  # [outputs, inputs of a group, taps]
     length = np.sqrt(np.square(direction).sum(axis=(0, 1), dtype=np.float64)).astype(np.float32)
     kernel = direction * (tensors[f"{POSITIONS}.weight_g"] / length)
-    groups = [operand(own.T.reshape(-1, len(own))) for own in np.split(kernel, layout.position_groups)]
+    groups = [operand(own.T.reshape(-1, len(own)), wide_type()) for own in np.split(kernel, layout.position_groups)]
     return {"groups": jax.tree.map(lambda *parts: np.stack(parts), *groups), "bias": tensors[f"{POSITIONS}.bias"]}
 
 

@@ -24,6 +24,7 @@ _CHUNKS, _PARTS = 32, 2  # A batch is so many parts of so many chunks. Each part
 BATCH_FRAMES = CHUNK * _CHUNKS * _PARTS
 
 _LEARNING_RATE, _WEIGHT_DECAY, _DROPOUT = 3e-3, 0.05, 0.1
+_ADAPTING = 0.2  # of that rate
 _WARM_UP = 0.03  # of all steps; the rate then falls in a straight line
 _NORMALISER_WEIGHT = 1e-3  # It keeps the log of the softmax's sum near 0, so that decoding can do without that sum.
 
@@ -37,11 +38,13 @@ class Descent:
     """The head's `weights` and the optimiser's `state`, through a run of `steps` steps.
 
     An `adapting` one takes smaller steps and leaves the output layer alone, so that pdfs which the new speech lacks are
-    not unlearned.
+    not unlearned. It does train the outputs of the last `new_pdfs`.
     """
 
-    def __init__(self, weights: Weights, steps: int, adapting: bool) -> None:
-        self.weights, self._steps, self._adapting = jax.tree.map(jnp.float32, weights), steps, adapting
+    def __init__(self, weights: Weights, steps: int, adapting: bool, new_pdfs: int = 0) -> None:
+        self.weights, self._steps = jax.tree.map(jnp.float32, weights), steps
+        is_new = np.arange(len(weights["output_bias"]), 0, -1) <= new_pdfs
+        self._shares = {name: (is_new if "output" in name else _ADAPTING) if adapting else 1 for name in weights}
         self.state = _OPTIMISER.init(self.weights)
 
     def step(self, number: int, parts: Sequence[Batch]) -> float:
@@ -53,8 +56,8 @@ class Descent:
 
         losses, gradients = zip(*map_in_order(gradient, range(_PARTS), min(cores(), _PARTS)), strict=True)
         done = (number + 0.5) / self._steps
-        rate = _LEARNING_RATE * min(done / _WARM_UP, (1 - done) / (1 - _WARM_UP)) * (0.2 if self._adapting else 1)
-        rates = {name: np.float32(0 if self._adapting and "output" in name else rate) for name in self.weights}
+        rate = _LEARNING_RATE * min(done / _WARM_UP, (1 - done) / (1 - _WARM_UP))
+        rates = {name: np.asarray(rate * share, np.float32) for name, share in self._shares.items()}
         self.weights, self.state = jit(_update)(self.weights, self.state, gradients, rates)
         return float(np.mean(losses))
 

@@ -16,7 +16,7 @@ import jax
 import numpy as np
 
 from wfst_pv.acoustic.model import Model
-from wfst_pv.acoustic.neural.acoustics import WINDOW_FRAMES, NeuralAcoustics
+from wfst_pv.acoustic.neural.acoustics import WINDOW_FRAMES, NeuralAcoustics, adapts
 from wfst_pv.acoustic.neural.encoder import Encoder
 from wfst_pv.acoustic.neural.head import initial_weights
 from wfst_pv.acoustic.neural.log_mel import FRAME_RATE, SAMPLE_RATE, speech_spectrum
@@ -70,6 +70,7 @@ class HeadTrainer:
     work: Path
     jobs: Jobs
     log: Callable[[str], None]
+    new_pdfs: int = 0  # so many, the last, are copies that an adapted head has yet to tell from their originals
 
     def run(self, utterances: Sequence[Utterance]) -> tuple[NeuralAcoustics | None, Targets]:
         """The acoustics, or None if nothing could be aligned, and the last alignment."""
@@ -83,7 +84,7 @@ class HeadTrainer:
         groups = self._groups(utterances, pdfs, len(first.head["mean"]))
         legs = list(self._legs([sum(len(pdfs[u.id]) for part in group for u in part) for group in groups]))
         trained = {name: own for name, own in first.head.items() if name not in ("mean", "deviation", "prior")}
-        descent = Descent(trained, legs[-1].steps.stop, adapting=self._adapted is not None)
+        descent = Descent(trained, legs[-1].steps.stop, self._adapted is not None, self.new_pdfs)
         checkpoint = self.work / f"head-{digest(origin, first.fingerprint, self.settings.copies, legs)}"
         if done := _resume(checkpoint, descent, pdfs):
             self.log(f"Resuming after step {legs[done - 1].steps.stop:,} of {legs[-1].steps.stop:,}")
@@ -126,7 +127,7 @@ class HeadTrainer:
     def _adapted(self) -> NeuralAcoustics | None:
         """The acoustics that are adapted, if any."""
         acoustics = self.start.acoustics
-        same = isinstance(acoustics, NeuralAcoustics) and acoustics.encoder_id.sha256 == self.encoder.id.sha256
+        same = adapts(acoustics, self.encoder.id)
         return replace(acoustics, encoder_id=self.encoder.id) if same else None  # type: ignore[return-value,type-var]
 
     def _first_targets(self, aligner: TargetAligner, utterances: Sequence[Utterance], path: Path) -> Targets:

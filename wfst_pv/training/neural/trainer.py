@@ -12,7 +12,7 @@ from wfst_pv.acoustic.model import Model
 from wfst_pv.acoustic.neural.log_mel import FRAME_RATE
 from wfst_pv.acoustic.neural.pretrained import EncoderWeights
 from wfst_pv.audio.utterance import Utterance
-from wfst_pv.errors import InputError, collecting_warnings
+from wfst_pv.errors import InputError, Source, collecting_warnings
 from wfst_pv.graph.compiler import compile_graph
 from wfst_pv.graph.transcripts import Transcripts, prepare_transcripts
 from wfst_pv.graph.vocabulary import is_pronounceable, rules_for
@@ -23,7 +23,9 @@ from wfst_pv.phonology.rules.reading import Rules
 from wfst_pv.settings import CompileSettings, ModelDefaults, TrainSettings
 from wfst_pv.text.verbalization.verbalizer import Verbalizer
 from wfst_pv.training.neural.epochs import HeadTrainer
+from wfst_pv.training.neural.syllables import with_syllable_models
 from wfst_pv.training.outcome import Trained, nothing_left
+from wfst_pv.training.syllable_steps import as_used
 from wfst_pv.training.tuning import tune
 
 # A twentieth of the words is held out, but no more than the most. With fewer than the least, weights stay as they are.
@@ -36,6 +38,7 @@ def train_head(
     encoder: EncoderWeights,
     lexicon: Lexicon,
     rules: Rules | None,
+    phonetic: Source | Mapping[str, str] | None,
     settings: TrainSettings,
     work: Path,
     jobs: Jobs,
@@ -54,19 +57,24 @@ def train_head(
     if not any(texts.words.values()):
         raise nothing_left(texts.problems | dict.fromkeys(texts.words, "its transcript has no words"))
     held_out = _held_out(usable, texts.words)
-    trainer = HeadTrainer(start, encoder, texts, settings, work, jobs, log)
-    acoustics, targets = trainer.run([utterance for utterance in usable if utterance.id not in held_out])
+    trained_on, tied = [utterance for utterance in usable if utterance.id not in held_out], start.num_pdfs
+    start = start.with_hmm_set(
+        rules=rule_set.texts if rule_set else (), phone_set=rule_set.phone_set if rule_set else start.hmm_set.phone_set
+    )
+    if paths := settings.syllables:
+        start = with_syllable_models(start, trained_on, texts, phonetic, paths, work, jobs, log)
+        assert start.hmm_set.syllables
+        start = start.with_hmm_set(syllables=as_used(start.hmm_set.syllables, paths), frames=None)
+        if not paths.passes:
+            return Trained(replace(start, lexicon_file=LexiconFile.of(texts.lexicon)), texts.problems)
+    trainer = HeadTrainer(start, encoder, texts, settings, work, jobs, log, start.num_pdfs - tied)
+    acoustics, targets = trainer.run(trained_on)
     left_out = texts.problems | targets.left_out
     if acoustics is None:
         raise nothing_left(left_out)
 
     acoustics = replace(acoustics, language=settings.language or "")
-    model = start.with_acoustics(acoustics).with_hmm_set(
-        name=encoder.id.name,
-        frames=trainer.frames_of(targets.pdfs),
-        rules=rule_set.texts if rule_set else (),
-        phone_set=rule_set.phone_set if rule_set else start.hmm_set.phone_set,
-    )
+    model = start.with_acoustics(acoustics).with_hmm_set(name=encoder.id.name, frames=trainer.frames_of(targets.pdfs))
     model = replace(model, lexicon_file=LexiconFile.of(texts.lexicon))
     if held_out:
         defaults = _tuned(
