@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from measuring import PEERS, arguments, machine, pin_to_one_core, run
+from measuring import PEERS, arguments, graph_of, machine, pin_to_one_core, run
 
 import wfst_pv
 from wfst_pv.search.decoder import Decoding
@@ -62,9 +62,8 @@ def add_and_use(recognizer: wfst_pv.Recognizer, own: dict[str, Any]) -> None:
 def main() -> None:
     options = arguments(__doc__)
     pin_to_one_core()
-    rounds, calls, trigram = material(options.corpora), options.work / "calls", options.work / "trigram"
+    rounds, calls, trigram = material(options.corpora), options.work / "calls", graph_of("en-us", options.work)
     wfst_pv.compile_graph(CALLS.format("bob")).save(calls)
-    run("-m", "wfst_pv", "compile", "--lm", "en-us", "-o", trigram)
     wfst_pv.Recognizer(calls).add_words(["zorblat"])  # fills the caches of the G2P and of compiled code
     ours = {
         "Swap 1,000 phrases": timed(calls, rounds, lambda r, own: r.set_grammar(own["phrases"])),

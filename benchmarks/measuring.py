@@ -70,15 +70,22 @@ def machine() -> str:
     return f"{next(names, platform.machine())}, Python {platform.python_version()}"
 
 
-def run(*command: object, quiet: bool = False, one_core: bool = False) -> Usage:
-    """Run Python with these arguments, from start-up to exit."""
+def run(*command: object, quiet: bool = False, one_core: bool = False, variables: Mapping[str, str] = {}) -> Usage:
+    """Run Python with these arguments and further environment `variables`, from start-up to exit."""
     with tempfile.NamedTemporaryFile("r") as report:
         metered = [sys.executable, "-c", _METER, report.name, sys.executable, *map(str, command)]
         if one_core:
             metered = ["taskset", "--cpu-list", str(min(os.sched_getaffinity(0))), *metered]
         environment = {name: value for name, value in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"}
-        subprocess.run(metered, check=True, capture_output=quiet, env=environment)
+        subprocess.run(metered, check=True, capture_output=quiet, env=environment | dict(variables))
         return Usage(*map(float, report.read().split()))
+
+
+def graph_of(model: str, work: Path) -> Path:
+    """The folder of a built-in model's graph with the built-in trigram."""
+    if not (graph := work / model).exists():
+        run("-m", "wfst_pv", "compile", "--model", model, "--lm", "en-us", "-o", graph, quiet=True)
+    return graph
 
 
 def as_wav(utterances: Sequence[Utterance], folder: Path) -> list[Path]:
@@ -86,7 +93,8 @@ def as_wav(utterances: Sequence[Utterance], folder: Path) -> list[Path]:
     folder.mkdir(exist_ok=True)
     paths = [folder / f"{utterance.id}.wav" for utterance in utterances]
     for utterance, path in zip(utterances, paths, strict=True):
-        soundfile.write(path, *soundfile.read(utterance.path), subtype="PCM_16")
+        if not path.exists():
+            soundfile.write(path, *soundfile.read(utterance.path), subtype="PCM_16")
     return paths
 
 

@@ -1,7 +1,7 @@
 """Search alone, against Kaldi's FasterDecoder on the optimised static graph: same bigram, same scores, one core.
 
-Both decoders run at several pruning settings, in turn for each utterance. Ours is held to its default. Kaldi's is
-chosen on dev, as its fastest within 2% of its own best WER. Eval gives the figures.
+Both decoders run at several pruning settings, in turn for each utterance. Kaldi's is chosen on dev, as its fastest
+within 2% of its own best WER. Ours is held to its default, and is also shown at its fastest that is as accurate there.
 """
 
 import json
@@ -36,8 +36,8 @@ from wfst_pv.settings import ModelDefaults
 OURS, KALDI = "wfst-pv", "Kaldi FasterDecoder"
 DEFAULT = ModelDefaults.ngram_beam, wfst_pv.SearchSettings.max_active
 PRUNING = {  # beam, max_active
-    OURS: [(12, 100), (13, 200), (14, 300), DEFAULT, (15, 1500)],
-    KALDI: [(10, 500), (11, 1000), (12, 1500), (13, 2500), (15, 7000)],
+    OURS: [(12, 100), (13, 200), (14, 300), DEFAULT],
+    KALDI: [(10, 500), (11, 1000), (12, 1500), (13, 2500)],
 }
 
 
@@ -101,7 +101,8 @@ def main() -> None:
     options = arguments(__doc__, every=8)
     pin_to_one_core()
     folder = options.work / "bigram"
-    wfst_pv.compile_graph(lm=load_lm(small_bigram())).save(folder, static=True)
+    if not folder.exists():
+        wfst_pv.compile_graph(lm=load_lm(small_bigram())).save(folder, static=True)
     print(machine())
 
     dev = sweep(folder, speech(options.corpora, "dev", max(1, options.every // 3)))
@@ -113,6 +114,10 @@ def main() -> None:
     show("eval", test, chosen)
     ratio = test[KALDI][chosen[KALDI]].speed / test[OURS][chosen[OURS]].speed
     print(f"\nAt the bold settings, Kaldi takes {ratio:.1f} times as long.")
+    level = fastest_within(dev[OURS], dev[KALDI][chosen[KALDI]].report.wer)
+    points = {"Kaldi": test[KALDI][chosen[KALDI]], "default": test[OURS][chosen[OURS]], "level": test[OURS][level]}
+    figures = {name: {"wer": point.report.wer, "speed": point.speed} for name, point in points.items()}
+    (options.work / "search.json").write_text(json.dumps(figures | {"max_active": PRUNING[OURS][level][1]}))
     plot(test, chosen, options.work / "search.png")
 
 

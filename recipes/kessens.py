@@ -23,11 +23,7 @@ from wfst_pv.phonology.symbols import APART, JOINED
 from wfst_pv.storage.files import write_atomically
 from wfst_pv.variation.counts import VariantCounts
 
-ACOUSTICS = {
-    "monophones": {"stage": "monophones", "topology": "three-pairs", "gaussians": 3800},
-    "triphones": {"stage": "triphones"},
-    "neural": {"stage": "triphones"},  # which give it its tree, unless it is built in
-}
+MONOPHONES = {"stage": "monophones", "topology": "three-pairs", "gaussians": 3800}
 UNPRUNED = LearnSettings(min_probability=0)
 LEVELS = ("MSS", "MMS", "MMM")
 
@@ -62,7 +58,7 @@ def languages(experiment: Experiment) -> list[Language]:
         Language(
             "dutch",
             dutch.closed_baseline(experiment),
-            ("nl", "nl-postvocalic", "nl-clitics", "nl-across"),
+            ("nl", "nl-clitics", "nl-across"),
             ("n-deletion", "r-deletion", "t-deletion", "schwa-deletion", "schwa-insertion"),
             ("clitic",),
             ("final-t-deletion", "elision", "enclisis", "degemination", "devoicing"),
@@ -77,7 +73,7 @@ def languages(experiment: Experiment) -> list[Language]:
             ("weak-forms",),
             ("final-td-deletion", "palatalisation", "degemination", "h-dropping", "linking"),
             "a am an and are as at can could do for from had has have or shall should than that them to was would you",
-            step=2,
+            step=3,
             built_in_head="en-tiny",
         ),
     ]
@@ -92,7 +88,7 @@ class Study:
         self.baseline = language.baseline.for_built_in_head() if self.built_in else language.baseline
         self.of_language = experiment.part(language.name)
         self.experiment = self.of_language.part(acoustics)
-        self.training = replace(self.baseline.training, **ACOUSTICS[acoustics])
+        self.stage = "monophones" if acoustics == "monophones" else "triphones"
         self._optional = language.within + language.clitics + language.across
         self._counts: dict[str, VariantCounts] = {}
 
@@ -108,7 +104,8 @@ class Study:
         lines = [f"set {name} ; {'optional' if name in system.rules else 'off'}" for name in self._optional]
         lines += [f"set {' '.join(language.clitics)} ; in multi-words"] * system.confined
         lines += [f"multi-words {' '.join(self.multi_words)}"] if system.multi_words else []
-        return [*language.files, "\n".join(lines)]
+        postvocalic = ["nl-postvocalic"] * (self.stage == "monophones")  # which a tree would find for itself
+        return [language.files[0], *postvocalic, *language.files[1:], "\n".join(lines)]
 
     def lm(self, system: System) -> NGram:
         if not system.multi_words:
@@ -134,8 +131,10 @@ class Study:
         """The model of the canonical forms, from which all the others go on."""
         if self.built_in:
             return self.experiment.kept(self.built_in)
-        train = partial(self.experiment.train, self.baseline, settings=self.training, rules=self.rules(System()))
-        mixtures = partial(self.of_language.model, f"{self.training.stage}/first", train)
+        if self.stage == "monophones":
+            how = {"settings": replace(self.baseline.training, **MONOPHONES), "rules": self.rules(System())}
+            return self.experiment.model("first", partial(self.experiment.train, self.baseline, **how))
+        mixtures = partial(self.of_language.triphones, "triphones/first", self.baseline)
         return self.experiment.head("first", self.baseline, mixtures, epochs=3) if self.is_neural else mixtures()
 
     def model(self, system: System) -> wfst_pv.Model:
@@ -148,7 +147,7 @@ class Study:
         )
         if self.is_neural:
             return self.experiment.head(name, baseline, self.first, rules, epochs=1)
-        again = wfst_pv.TrainSettings(stage=self.training.stage, rounds=2, prior=0, oov="guess")
+        again = wfst_pv.TrainSettings(stage=self.stage, rounds=2, prior=0, oov="guess")
         return self.experiment.model(
             name, lambda: self.experiment.train(baseline, settings=again, start=self.first(), rules=rules)
         )
@@ -174,7 +173,7 @@ class Study:
     @cached_property
     def searching(self) -> wfst_pv.SearchSettings:
         """The baseline's weights serve the whole table."""
-        scale = None if self.is_neural else 8.0 if self.training.stage == "monophones" else 12.0
+        scale = None if self.is_neural else 8.0 if self.stage == "monophones" else 12.0
         start = wfst_pv.SearchSettings(lm_scale=scale, word_penalty=0)
         return self.experiment.tuned("SSS", partial(self.graph, System()), self.baseline.dev, start)
 

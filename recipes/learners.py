@@ -19,7 +19,7 @@ from rich.table import Column, Table
 import wfst_pv
 from wfst_pv.cli.console import out, tell
 from wfst_pv.language.load import read_ngram
-from wfst_pv.language.ngram import NGram, Order
+from wfst_pv.language.ngram import NGram
 from wfst_pv.scoring.error_rate import Report, bootstrap, bootstrap_interval
 from wfst_pv.scoring.transcripts import normalise, read_table
 from wfst_pv.storage.files import replacing, write_atomically
@@ -30,19 +30,6 @@ OLDEST_CHILD = 17
 COMPILING = wfst_pv.CompileSettings(other_words=0)
 PATHS = wfst_pv.SyllableSettings(count=150, min_tokens=20)  # there are only 13,000 words to train on
 START = wfst_pv.SearchSettings(lm_scale=16, word_penalty=2)
-
-
-def restricted(lm: NGram, size: int, needed: set[str]) -> NGram:
-    """The n-gram over its `size` likeliest words and the `needed` ones."""
-    kept = np.array([word in needed for word in lm.words])
-    kept[lm.orders[0].ids[np.argsort(lm.orders[0].cost)[:size], 0]] = True
-    number = (np.cumsum(kept) - 1).astype(np.int32)
-    orders = [
-        Order(number[order.ids[rows]], order.cost[rows], order.backoff[rows])
-        for order in lm.orders
-        for rows in [kept[order.ids].all(axis=1)]
-    ]
-    return NGram(tuple(np.array(lm.words, object)[kept]), tuple(orders), lm.source)
 
 
 class Study:
@@ -59,7 +46,8 @@ class Study:
     def lm(self) -> NGram:
         """The built-in trigram, over its likeliest words and those of the training speech."""
         needed = {"<s>", "</s>"}.union(*(normalise(one.text) for one in self.train))
-        return restricted(read_ngram("en-us"), 3000 if self.experiment.small else WORDS, needed)
+        lm = read_ngram("en-us")
+        return lm.restricted([*needed, *lm.likeliest(3000 if self.experiment.small else WORDS)])
 
     def pickled(self, name: str, make: Callable[[], Any]) -> Any:
         if not (path := self.experiment.path(f"{name}.pickle")).exists():

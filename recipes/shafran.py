@@ -2,7 +2,7 @@
 
 Every system is clustered from the alignment of one first triphone model, has as many pdfs and Gaussians as the
 others, and decodes in one cross-word pass with the plain triphones' weights. benchmarks/tags.py times them.
-Four of the trees are then each given a neural head, and again share the plain triphones' weights.
+Three of the trees are then each given a neural head, and again share the plain triphones' weights.
 """
 
 from dataclasses import replace
@@ -28,7 +28,7 @@ SYSTEMS = {
 }
 AGAINST = {"triphone": None, "pentaphone-two-stages": "pentaphone", "resyllabification": "syllable"}  # else triphone
 BEAMS = (7, 9, 14)  # on every fourth utterance
-WITH_HEADS = ("triphone", "pentaphone", "word-position", "syllable")
+WITH_HEADS = ("triphone", "word-position", "syllable")
 
 
 def model_of(experiment: Experiment, baseline: Baseline, name: str) -> wfst_pv.Model:

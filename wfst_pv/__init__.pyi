@@ -39,6 +39,8 @@ from .recognition.batch import decode_corpus as decode_corpus
 from .recognition.long_recordings import segment as segment
 from .recognition.piped_audio import decode_pipe as decode_pipe
 from .recognition.recognizer import Recognizer as Recognizer
+from .recognition.spotting.finding import Find as Find
+from .recognition.spotting.spotter import Spotter as Spotter
 from .recognition.streaming import Stream as Stream
 from .recognition.streaming import StreamSettings as StreamSettings
 from .recognition.timed.corpus import align_timed as align_timed

@@ -21,6 +21,7 @@ Smoothing = Literal["kneser-ney", "witten-bell"]
 NormaliseBy = Literal["utterance", "speaker"]
 
 MAX_VARIANTS = 64
+SPOTTING_THRESHOLD = 0.5  # the least confidence of a keyword that is reported
 
 
 def plain_number(value: Any) -> Any:

@@ -10,6 +10,7 @@ import numpy as np
 from wfst_pv.acoustic.scores import MatrixScores, ScoreSource
 
 _SEARCH_STEP = 0.16  # the most seconds between two looks for an endpoint
+LONG_STRIDE = 3  # steps that the search takes at once where no endpoint is near
 
 
 class ScoreStream(ABC):

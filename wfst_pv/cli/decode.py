@@ -13,7 +13,7 @@ from wfst_pv.cli import ctc, options
 from wfst_pv.cli.checks import check_outputs
 from wfst_pv.cli.console import err, tell, track_failures
 from wfst_pv.cli.inputs import read_inputs
-from wfst_pv.cli.listening import Listening
+from wfst_pv.cli.listening import PARTS, Channels, Listening, Rate, is_piped
 from wfst_pv.cli.summary import print_summary
 from wfst_pv.errors import InputError, warn
 from wfst_pv.output.formats import result_format
@@ -22,7 +22,6 @@ from wfst_pv.settings import CompileSettings, SearchSettings
 from wfst_pv.storage.cache import is_first_time
 
 _BETTER_MODELS = "--model en-base makes a third of the errors of the default model. It downloads 290 MB once."
-_PARTS = "Long recordings, and - for standard input"
 
 Split = Annotated[
     bool | None,
@@ -30,19 +29,12 @@ Split = Annotated[
         "--split/--whole",
         help="A result for each utterance found, or one utterance a recording. By default long ones are rejoined.",
         show_default=False,
-        rich_help_panel=_PARTS,
+        rich_help_panel=PARTS,
     ),
 ]
 Pause = Annotated[
     float | None,
-    typer.Option(metavar="S", help="The silence that ends a sentence. By default 0.5 s.", rich_help_panel=_PARTS),
-]
-Rate = Annotated[
-    int | None,
-    typer.Option(metavar="HZ", help="Of raw 16-bit PCM from -. By default the model's.", rich_help_panel=_PARTS),
-]
-Channels = Annotated[
-    int | None, typer.Option(metavar="N", help="How many it has. By default 1.", rich_help_panel=_PARTS)
+    typer.Option(metavar="S", help="The silence that ends a sentence. By default 0.5 s.", rich_help_panel=PARTS),
 ]
 Boost = Annotated[
     Path | None,
@@ -134,7 +126,7 @@ def decode(
         [output, *archive],
         [*(rules or []), *(lexicon or []), *(verbalize or []), *slots.values(), grammar, lm, rescore, tokens, boost],
     )
-    piped = _is_piped(inputs, split, rate, channels)
+    piped = is_piped(inputs, split, rate, channels)
     scores = choice.takes_scores or ctc.takes_scores(graph)
     if piped and scores:
         raise InputError("scores cannot come from -", "Give .npy files, or feed a Stream in Python.")
@@ -203,19 +195,3 @@ def decode(
             make_recognizer, utterances, output or "-", format, split=split, jobs=workers, progress=progress, **shared
         )
     print_summary(summary)
-
-
-def _is_piped(inputs: list[Path], split: bool | None, rate: int | None, channels: int | None) -> bool:
-    """Whether the audio comes from standard input. Options that do not suit the answer are refused."""
-    if Path("-") not in inputs:
-        if rate is not None or channels is not None:
-            remedy = "Write `decode - < FILE`. To choose a channel of a file, give --channel."
-            raise InputError("--rate and --channels are for raw PCM on standard input", remedy)
-        return False
-    if len(inputs) > 1:
-        raise InputError("- cannot be decoded together with other inputs", "Decode it by itself.")
-    if split is False:
-        raise InputError("audio from - is always split", "For --whole, give a file, or /dev/stdin.")
-    if sys.stdin is None or sys.stdin.isatty():
-        raise InputError("no audio is piped in", "Try `arecord -f S16_LE -r 16000 | wfst-pv decode - ...`.")
-    return True

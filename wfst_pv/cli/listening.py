@@ -1,18 +1,47 @@
-"""The terminal's side of `wfst-pv decode -`: a line with the partial result, and stopping cleanly at Ctrl-C."""
+"""The terminal's side of audio from `-`: its options, a line with the partial result, and a clean stop at Ctrl-C."""
 
 import signal
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, suppress
-from typing import TypeVar
+from pathlib import Path
+from typing import Annotated, TypeVar
 
+import typer
 from rich.live import Live
 from rich.text import Text
 
 from wfst_pv.cli.console import err
+from wfst_pv.errors import InputError
 from wfst_pv.search.result import Result
 
 Chunk = TypeVar("Chunk")
+
+PARTS = "Long recordings, and - for standard input"
+
+Rate = Annotated[
+    int | None,
+    typer.Option(metavar="HZ", help="Of raw 16-bit PCM from -. By default the model's.", rich_help_panel=PARTS),
+]
+Channels = Annotated[
+    int | None, typer.Option(metavar="N", help="How many it has. By default 1.", rich_help_panel=PARTS)
+]
+
+
+def is_piped(inputs: list[Path], split: bool | None, rate: int | None, channels: int | None) -> bool:
+    """Whether the audio comes from standard input. Options that do not suit the answer are refused."""
+    if Path("-") not in inputs:
+        if rate is not None or channels is not None:
+            remedy = "Write `- < FILE`. To choose a channel of a file, give --channel."
+            raise InputError("--rate and --channels are for raw PCM on standard input", remedy)
+        return False
+    if len(inputs) > 1:
+        raise InputError("- cannot be decoded together with other inputs", "Decode it by itself.")
+    if split is False:
+        raise InputError("audio from - is always split", "For --whole, give a file, or /dev/stdin.")
+    if sys.stdin is None or sys.stdin.isatty():
+        raise InputError("no audio is piped in", "Try `arecord -f S16_LE -r 16000 | wfst-pv decode - ...`.")
+    return True
 
 
 class Listening(ExitStack):

@@ -25,6 +25,7 @@ from wfst_pv.cli.phone_lm import phone_lm
 from wfst_pv.cli.phones import phones
 from wfst_pv.cli.pseudo_syllables import pseudo_syllables
 from wfst_pv.cli.score import score
+from wfst_pv.cli.spot import spot
 from wfst_pv.cli.syllabify import syllabify
 from wfst_pv.cli.train import train
 from wfst_pv.cli.tune import tune
@@ -53,6 +54,7 @@ _g2p = typer.Typer(no_args_is_help=True, help="Learn from a lexicon how words ar
 _add(demo)
 _add(compile_command, with_encoding, with_overwrite, name="compile")
 _add(decode, with_encoding, with_overwrite)
+_add(spot, with_encoding)
 _add(tune, with_encoding, with_overwrite)
 _add(score, with_encoding)
 _add(inspect, with_encoding, with_overwrite)

@@ -116,11 +116,17 @@ def _guesses(names: Sequence[str], origin: Origin) -> Lexicon:
 def _affected_words(words: Sequence[str], names: Sequence[str], lexicon: Lexicon) -> list[str]:
     """The `words` of G that are one of the `names`, or a compound, multi-word or variant that is made from one."""
     keys = set(map(match_key, names))
+
+    def is_affected(word: str) -> bool:
+        return match_key(word) in keys or (
+            not word.isalnum() and not keys.isdisjoint(map(match_key, plain_words([word], lexicon)))
+        )
+
+    # Nearly all of a large vocabulary is in plain letters and apostrophes, and needs no closer look.
     return [
         word
         for word in words
-        if match_key(word) in keys
-        or (not word.isalnum() and not keys.isdisjoint(map(match_key, plain_words([word], lexicon))))
+        if (word.lower() in keys if word.isascii() and word.replace("'", "").isalpha() else is_affected(word))
     ]
 
 

@@ -166,6 +166,8 @@ def _without_unknown_words(grammar: Grammar, vocabulary: Vocabulary, origin: Ori
         if origin.lexicon.speller:
             remedy = "Write each word with the model's tokens, or drop those paths with --oov skip."
         remedy = figures_hint(missing, origin.verbalizer) + remedy
+        if any(word.casefold() in ("[unk]", "<unk>") for word in missing):
+            remedy = "A grammar has no word for other speech: use --reject, or `wfst-pv spot` for keywords. " + remedy
         raise InputError(f"{count}: {listing}", _no_break_space_hint(missing, origin.lexicon) + remedy, grammar.source)
     remaining = grammar.without(unknown) if unknown else grammar
     if remaining.is_empty or not remaining.words:

@@ -16,17 +16,21 @@ from wfst_pv.text.orthography import match_key
 _PLAIN_WORD = regex.compile(r"'*\p{L}[\p{L}\p{M}']*")  # Indic scripts write vowels as marks
 
 
+def is_plain_word(word: str) -> bool:
+    """Whether an entry of a lexicon is a word, unlike `<unk>`, `[noise]`, `!SIL` and `a.`."""
+    return bool(_PLAIN_WORD.fullmatch(word))
+
+
 def with_other_words(grammar: Grammar, lexicon: Lexicon, probability: float) -> Grammar:
     """An n-gram with the lexicon's other words, in its own case. A grammar stays as it is.
 
-    Entries such as `<unk>`, `[noise]`, `!SIL` and `a.` are left out, and so is a word that G has in a multi-word or as
-    a variant.
+    Only plain words are added, and none that G has in a multi-word or as a variant.
     """
     if not probability or grammar.kind != "n-gram" or grammar.is_empty:
         return grammar
     joined = [word for word in grammar.words if not word.isalpha()]
     known = {match_key(word) for word in (*grammar.words, *plain_words(joined, lexicon))}
-    others = {match_key(word): word for word in lexicon.entries if _PLAIN_WORD.fullmatch(word)}
+    others = {match_key(word): word for word in lexicon.entries if is_plain_word(word)}
     if not (words := list(map(case_of(grammar), (word for key, word in others.items() if key not in known)))):
         return grammar
     return with_unigrams(grammar, words, math.log(len(words) / probability))

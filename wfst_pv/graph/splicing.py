@@ -61,7 +61,8 @@ def splice(cascade: Cascade, new: Pronunciations, hmm_set: HmmSet, max_states: i
     )
     visits = Visits(*map(np.append, cascade.visits, small.visits))
     arcs = _join_cascades(cascade, small, len(new.word), hmm_set)
-    return Cascade(_with_credit(arcs, len(cascade.arcs.final), credit), visits, table, cascade.cross_word)
+    arcs = _with_credit(arcs, len(cascade.arcs.final), credit) if credit else arcs
+    return Cascade(arcs, visits, table, cascade.cross_word)
 
 
 def _with_credit(arcs: Arcs, old: int, credit: float) -> Arcs:

@@ -1,4 +1,4 @@
-"""The words and phrases to boost, from a list, a mapping to weights, or a file."""
+"""The words and phrases to boost or to spot, from a list, a mapping to weights, or a file."""
 
 import numbers
 import os
@@ -32,11 +32,29 @@ class Boost(NamedTuple):
 
 def read_boosts(source: BoostSource) -> tuple[Boost, ...]:
     """The distinct phrases of a list, a mapping to weights, or a file with a phrase and any weight on each line."""
-    found: dict[tuple[str, ...], Boost] = {}
     file = source if isinstance(source, os.PathLike) else None
-    for phrase, weight, line in _entries(source) if file is None else _lines(file):
-        if not (words := phrase_words(phrase)):
-            raise InputError(f"{phrase[:80]!r} has no words", "Write `mary ann`, or `mary ann 4`.", file, line)
+    found = _distinct(_entries(source) if file is None else _weighted_lines(file), file)
+    if file is not None and not found:
+        warn("it has no word or phrase, so nothing is boosted", file=file)
+    return found
+
+
+def read_keywords(source: Source | Iterable[str]) -> tuple[Boost, ...]:
+    """The distinct phrases of a list, or of a file with one on each line. They have no weights."""
+    if isinstance(source, str | os.PathLike):
+        file, found = source, _distinct(((line, None, number) for number, line in _lines(source)), source)
+    else:
+        file, found = None, _distinct(_entries(list(source) if isinstance(source, Mapping) else source), None)
+    if not found:
+        raise InputError("there is no keyword to look for", "Give a word or a phrase on each line.", file)
+    return found
+
+
+def _distinct(entries: Iterable[tuple[str, float | None, int | None]], file: Source | None) -> tuple[Boost, ...]:
+    found: dict[tuple[str, ...], Boost] = {}
+    for phrase, weight, line in entries:
+        if not (words := phrase_words(phrase)) or not all(word.strip("_") for word in words):
+            raise InputError(f"{phrase[:80]!r} has no words", "Write a word or a phrase, as `mary ann`.", file, line)
         if len(words) > MAX_WORDS:
             cause = f"the phrase {phrase[:80]!r} has over {MAX_WORDS} words"
             raise InputError(cause, "List its rare words and names apart.", file, line)
@@ -49,8 +67,6 @@ def read_boosts(source: BoostSource) -> tuple[Boost, ...]:
             raise InputError(f"{phrase[:80]!r} has another weight {where}", "Keep one of them.", file, line)
         if len(found) > MAX_PHRASES:
             raise InputError(f"there are over {MAX_PHRASES:,} phrases to boost", "Estimate an n-gram.", file, line)
-    if file is not None and not found:
-        warn("it has no word or phrase, so nothing is boosted", file=file)
     return tuple(found.values())
 
 
@@ -67,10 +83,16 @@ def _entries(source: object) -> Iterator[tuple[str, float | None, int | None]]:
         yield phrase, None if weight is None else float(weight), None
 
 
-def _lines(path: Source) -> Iterator[tuple[str, float | None, int | None]]:
+def _lines(path: Source) -> Iterator[tuple[int, str]]:
+    """Those that are neither empty nor comments, with their numbers."""
     for number, written in read_lines(path):
         if (tokens := without_invisible(written).split())[:1] not in ([], ["#"]):
-            if len(tokens) > 1 and re.fullmatch(r"\d+,\d+", tokens[-1]):
-                raise InputError(f"the weight {tokens[-1][:80]!r} has a comma", "Write a decimal point.", path, number)
-            weighted = _WEIGHTED.fullmatch(line := " ".join(tokens))
-            yield (weighted[1], float(weighted[2]), number) if weighted else (line, None, number)
+            yield number, " ".join(tokens)
+
+
+def _weighted_lines(path: Source) -> Iterator[tuple[str, float | None, int | None]]:
+    for number, line in _lines(path):
+        if " " in line and re.fullmatch(r"\d+,\d+", last := line.rpartition(" ")[2]):
+            raise InputError(f"the weight {last[:80]!r} has a comma", "Write a decimal point.", path, number)
+        weighted = _WEIGHTED.fullmatch(line)
+        yield (weighted[1], float(weighted[2]), number) if weighted else (line, None, number)

@@ -1,7 +1,7 @@
 """A back-off n-gram model as tables, the way an ARPA file lists it."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -67,6 +67,21 @@ class NGram:
         """The cost of these words and `</s>`, after `<s>`."""
         padded = [SENTENCE_START, *words, SENTENCE_END]
         return sum(self.cost(padded[:i], padded[i]) for i in range(1, len(padded)))
+
+    def likeliest(self, count: int) -> list[str]:
+        """So many words, by their probability as unigrams."""
+        unigrams = self.orders[0]
+        return [self.words[word] for word in unigrams.ids[np.argsort(unigrams.cost, kind="stable")[:count], 0]]
+
+    def restricted(self, words: Iterable[str]) -> "NGram":
+        """The n-grams that have only these words. Their costs stay, so the probabilities sum to less than 1."""
+        wanted = set(words)
+        kept = np.array([word in wanted for word in self.words])
+        number, orders = (np.cumsum(kept) - 1).astype(np.int32), []
+        for order in self.orders:
+            rows = kept[order.ids].all(axis=1)
+            orders.append(Order(number[order.ids[rows]], order.cost[rows], order.backoff[rows]))
+        return NGram(tuple(word for word in self.words if word in wanted), tuple(orders), self.source)
 
     @cached_property
     def _ids(self) -> dict[str, int]:

@@ -1,4 +1,8 @@
-"""Recordings of any length: read a block at a time, and parted into utterances by a stream."""
+"""Recordings of any length, read a block at a time.
+
+A stream parts them into utterances. Where only the words of an n-gram are wanted, they are cut at quiet moments
+instead. The pieces are then recognised as clips are: with their own normalisation, in large blocks, and on all cores.
+"""
 
 import math
 import os
@@ -7,16 +11,23 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from wfst_pv.audio.score_files import is_score_file
 from wfst_pv.audio.utterance import Utterance
 from wfst_pv.errors import InputError, InputWarning, Source
+from wfst_pv.parallel.cluster import Cluster
+from wfst_pv.parallel.workers import Jobs, cores, map_in_order
+from wfst_pv.recognition.cutting import Span, cut_audio
 from wfst_pv.recognition.inputs import open_input
-from wfst_pv.recognition.recognizer import Recognizer
-from wfst_pv.recognition.streaming import Stream, StreamSettings
+from wfst_pv.recognition.recognizer import Recognizer, recognize_samples
+from wfst_pv.recognition.streaming import Stream, StreamSettings, placed
 from wfst_pv.search.result import Result, Status
 from wfst_pv.search.words import Word
 
-LONG = 60.0  # seconds
+# In seconds
+LONG = 60.0
+_SHORTEST_PIECE, _LONGEST_PIECE, _QUIET = 3.0, 14.0, 0.5  # a cut is in the middle of the quietest so long
 
 _PRECEDENCE: tuple[Status, ...] = ("partial", "ok", "rejected")  # of its utterances' statuses, for a recording
 
@@ -42,7 +53,7 @@ class Parts:
 
     def __init__(self, recognizer: Recognizer, recording: Utterance, settings: StreamSettings) -> None:
         self._recognizer, self._recording, self._settings = recognizer, recording, settings
-        self._duration = 0.0
+        self.duration = 0.0
         self.error: InputError | None = None
 
     def __iter__(self) -> Iterator[Result]:
@@ -58,7 +69,7 @@ class Parts:
             cost += part.cost
         status: Status = "failed" if self.error else next((one for one in _PRECEDENCE if one in statuses), "empty")
         name, error = self._recording.id, str(self.error or "")
-        return Result(tuple(words), status, cost if statuses else math.inf, self._duration, name, error)
+        return Result(tuple(words), status, cost if statuses else math.inf, self.duration, name, error)
 
     def _found(self) -> Iterator[Result]:
         stream, samples = None, 0
@@ -69,12 +80,47 @@ class Parts:
                 )
                 for block in audio.blocks():
                     samples += len(block)
-                    self._duration = samples / audio.rate
+                    self.duration = samples / audio.rate
                     yield from stream.feed(block)
         except InputError as error:
             self.error = error
         if stream:
             yield from stream.finish()
+
+
+class Pieces(Parts):
+    """The same for a recording that is cut at quiet moments, with so many `threads`. They do not change a result."""
+
+    def __init__(self, recognizer: Recognizer, recording: Utterance, threads: int) -> None:
+        super().__init__(recognizer, recording, StreamSettings())
+        self._threads = threads
+
+    def _found(self) -> Iterator[Result]:
+        recognizer, acoustics = self._recognizer, self._recognizer.graph.model.acoustics
+
+        def recognised(piece: tuple[float, np.ndarray]) -> Result:
+            return placed(result := recognize_samples(recognizer, piece[1]), piece[0], piece[0] + result.duration)
+
+        def pieces() -> Iterator[tuple[float, np.ndarray]]:
+            try:
+                with self._recording.open() as audio:
+                    yield from cut_audio(audio, acoustics, _piece_span)
+            except InputError as error:
+                self.error = error
+
+        for result in map_in_order(recognised, pieces(), self._threads, backlog=4):
+            self.duration = result.duration
+            if result.status != "empty":
+                yield result
+
+
+def _piece_span(_cuts: int, last: float) -> Span:
+    return Span(last + _SHORTEST_PIECE, last + _LONGEST_PIECE, last + _LONGEST_PIECE + _SHORTEST_PIECE, _QUIET)
+
+
+def threads_for(jobs: Jobs, recordings: int) -> int:
+    """The threads that each of so many long recordings gets."""
+    return 1 if isinstance(jobs, Cluster) else -(-(jobs or cores()) // max(recordings, 1))
 
 
 def is_long(recording: Utterance) -> bool:

@@ -1,8 +1,9 @@
 """Decoding the audio in a pipe as it comes, with a stream for each channel that is wanted."""
 
 import io
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
+from itertools import repeat
 from typing import BinaryIO, cast
 
 import numpy as np
@@ -56,29 +57,46 @@ def decode_pipe(
     with files.open() as write:
         recognizer = recognizer_from(recognizer, needs_lattices=bool(lattices or rescore))
         decoder = RecordingDecoder(recognizer, stream_settings, rescore, True, wants_meaning=form.has_details)
-        usual_rate = recognizer.graph.model.acoustics.sample_rate
-        audio = Pipe(cast(io.BufferedIOBase, pipe), _SOURCE, rate, channels, usual_rate)
-        columns = _columns(channel, audio.channels)
-        streams = {
-            name: Stream(recognizer, audio.rate, decoder.settings, channels=len(own), source=_SOURCE)
-            for name, own in columns.items()
-        }
+        found = listen(recognizer, pipe, rate, channels, channel, decoder.settings, watch, show_partial, log)
+        for result in found:
+            write(decoder.rescored(result))
 
-        def write_all(name: str, results: list[Result]) -> int:
-            for result in results:
-                write(decoder.rescored(replace(result, id=name)))
-            return len(results)
 
-        count, chunks = 0, watch(audio)
-        log(f"Listening at {audio.rate:,} Hz")
+def listen(
+    recognizer: Recognizer,
+    pipe: BinaryIO,
+    rate: int | None,
+    channels: int | None,
+    channel: Choice,
+    settings: StreamSettings,
+    watch: Callable[[Iterable[np.ndarray]], Iterable[np.ndarray]],
+    show_partial: Callable[[list[Result]], None] | None,
+    log: Callable[[str], None],
+) -> Iterator[Result]:
+    """The result of each utterance in a pipe, as soon as it ends. The arguments are those of `decode_pipe`."""
+    audio = Pipe(cast(io.BufferedIOBase, pipe), _SOURCE, rate, channels, recognizer.graph.model.acoustics.sample_rate)
+    columns = _columns(channel, audio.channels)
+    streams = {
+        name: Stream(recognizer, audio.rate, settings, channels=len(own), source=_SOURCE)
+        for name, own in columns.items()
+    }
+
+    def results(chunks: Iterable[np.ndarray]) -> Iterator[tuple[str, Result]]:
         for chunk in chunks:
             for name, stream in streams.items():
-                count += write_all(name, stream.feed(chunk.reshape(-1, audio.channels)[:, columns[name]]))
+                yield from zip(repeat(name), stream.feed(chunk.reshape(-1, audio.channels)[:, columns[name]]))
             if show_partial:
                 show_partial([stream.partial for stream in streams.values()])
-        count += sum(write_all(name, stream.finish()) for name, stream in streams.items())
-        duration = max(stream.duration for stream in streams.values())
-        log(f"Decoded {duration:,.1f} s of audio: {count:,} utterance{'' if count == 1 else 's'}")
+        for name, stream in streams.items():
+            yield from zip(repeat(name), stream.finish())
+
+    count, chunks = 0, watch(audio)
+    log(f"Listening at {audio.rate:,} Hz")
+    for name, result in results(chunks):
+        count += 1
+        yield replace(result, id=name)
+    duration = max(stream.duration for stream in streams.values())
+    log(f"Decoded {duration:,.1f} s of audio: {count:,} utterance{'' if count == 1 else 's'}")
 
 
 def _placement(channel: Choice, recording_times: bool) -> Placement:

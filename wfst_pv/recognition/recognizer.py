@@ -2,7 +2,7 @@
 
 import dataclasses
 import threading
-from collections.abc import Container, Iterable, Iterator
+from collections.abc import Callable, Container, Iterable, Iterator
 from functools import partial
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
@@ -19,7 +19,7 @@ from wfst_pv.language.boost_lists import BoostSource
 from wfst_pv.parallel.workers import Jobs
 from wfst_pv.recognition import live_changes
 from wfst_pv.recognition.inputs import read_input
-from wfst_pv.recognition.utterance_scorer import FirstPass, ScoredUtterance, UtteranceScorer, needs_first_pass
+from wfst_pv.recognition.utterance_scorer import FirstPass, ScoredUtterance, UtteranceScorer, Value, needs_first_pass
 from wfst_pv.search.decoder import BlockDecoder
 from wfst_pv.search.forced_alignment import Segments
 from wfst_pv.search.result import Result
@@ -180,6 +180,20 @@ class Recognizer:
 def rescorer_of(recognizer: Recognizer) -> "WhisperRescorer | None":
     """What corrects the recogniser's results, if anything does."""
     return recognizer._pipeline.rescorer
+
+
+def recognize_samples(recognizer: Recognizer, samples: np.ndarray) -> Result:
+    """What `recognize` gives for mono samples at the model's rate, which have been checked as they were read."""
+    pipeline = recognizer._pipeline
+    return pipeline.finish(pipeline.scorer.score_samples(samples))
+
+
+def map_results(
+    recognizer: Recognizer, function: Callable[[Result], Value], utterances: Iterable[Utterance], jobs: Jobs
+) -> Iterator[Value]:
+    """What `function` makes of each result of `recognize_all`. It runs on the workers."""
+    pipeline = recognizer._pipeline
+    return pipeline.scorer.map(lambda scored: function(pipeline.finish(scored)), utterances, jobs)
 
 
 def recognize_rest(

@@ -4,6 +4,7 @@ import os
 from collections import Counter
 from collections.abc import Callable, Container, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 
 from wfst_pv.audio.utterance import Utterance
 from wfst_pv.errors import InputError, Source, warn
@@ -12,7 +13,7 @@ from wfst_pv.language.ngram import NGram
 from wfst_pv.output.writing import WriteResult
 from wfst_pv.parallel.cluster import Cluster
 from wfst_pv.parallel.workers import Jobs, map_in_order
-from wfst_pv.recognition.long_recordings import Parts, is_long
+from wfst_pv.recognition.long_recordings import Parts, Pieces, is_long, threads_for
 from wfst_pv.recognition.recognizer import Recognizer, recognize_rest, rescorer_of
 from wfst_pv.recognition.streaming import StreamSettings
 from wfst_pv.recognition.utterance_scorer import speaker_of, works_by_speaker
@@ -75,7 +76,7 @@ class RecordingDecoder:
             return
         long = {one.id: one for one in recordings if self._split is None and (self._all_long or is_long(one))}
         if rest := [recording for recording in long.values() if recording.id not in done]:
-            yield from map_in_order(self._joined, rest, jobs)
+            yield from map_in_order(partial(self._joined, threads_for(jobs, len(rest))), rest, jobs)
         short = [recording for recording in recordings if recording.id not in long]
         if works_by_speaker(self.recognizer.graph.model):  # or a speaker's results would wait for the others'
             turns = {speaker: turn for turn, speaker in enumerate(dict.fromkeys(map(speaker_of, short)))}
@@ -102,15 +103,17 @@ class RecordingDecoder:
     def _parts(self, recording: Utterance) -> Parts:
         return Parts(self.recognizer, recording, self.settings)
 
-    def _joined(self, recording: Utterance) -> Result:
-        meanings, statuses = [], Counter[str]()
+    def _joined(self, threads: int, recording: Utterance) -> Result:
+        meanings, statuses, decoder = [], Counter[str](), self.recognizer.decoder
+        # A grammar's sentences, and what may be rejected, must be whole utterances.
+        anywhere = decoder.graph.grammar.kind == "n-gram" and not decoder.settings.reject and not self._all_long
 
         def noted(part: Result) -> Result:
             meanings.append(part.meaning)
             statuses[part.status] += 1
             return self.rescored(part)
 
-        joined = self._parts(recording).joined(noted)
+        joined = (Pieces(self.recognizer, recording, threads) if anywhere else self._parts(recording)).joined(noted)
         if statuses["rejected"] and joined.status != "rejected":
             cause = f"{statuses['rejected']:,} of the {len(meanings):,} utterances in {recording.id} were rejected"
             warn(cause, "Add --split to see which.")

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wfst_pv.acoustic.score_stream import RecentSamples
+from wfst_pv.acoustic.score_stream import LONG_STRIDE, RecentSamples
 from wfst_pv.acoustic.scores import Scores
 from wfst_pv.audio.chunks import Chunk
 from wfst_pv.errors import InputError, Source
@@ -33,7 +33,7 @@ _NOTHING = PartialResult((), 0.0, math.inf)
 
 @dataclass(frozen=True, kw_only=True)
 class StreamSettings:
-    """When an utterance ends. All are in seconds."""
+    """When an utterance ends, and how soon its words show. All are in seconds."""
 
     pause: float = 0.5
     """After this much silence, if the sentence is likely to end there."""
@@ -41,12 +41,24 @@ class StreamSettings:
     """After this much in any case, though never sooner than after `pause`."""
     max_length: float = 30.0
     """At this length. In its last third both pauses shrink, so that the cut is likely to fall between words."""
+    refresh: float = 0.5
+    """During speech, the longest between two updates of `partial`. Below 0.48 they come every 0.16, at more cost."""
 
     def __post_init__(self) -> None:
         use_plain_numbers(self)
-        for name, least in (("pause", 0.05), ("long_pause", 0.05), ("max_length", 1)):
+        for name, least in (("pause", 0.05), ("long_pause", 0.05), ("max_length", 1), ("refresh", 0)):
             if not least <= getattr(self, name) < math.inf:
                 raise InputError(f"{name} is {getattr(self, name)!r}", f"It must be at least {least} s, and finite.")
+
+
+def placed(result: Result, start: float, end: float) -> Result:
+    """The result of an utterance that lasted from `start` to `end`, with the times of the whole recording."""
+    words = tuple(
+        dataclasses.replace(word, start=round(word.start + start, 6), end=round(word.end + start, 6))
+        for word in result.words
+    )
+    lattice = result.lattice.shifted(start) if result.lattice else None
+    return dataclasses.replace(result, words=words, lattice=lattice, duration=end)
 
 
 class Stream:
@@ -140,13 +152,7 @@ class Stream:
 
     def _placed(self, result: Result, began: int) -> Result:
         """From the times of an utterance that began at this frame to those of the stream."""
-        offset = began / self._frame_rate
-        words = tuple(
-            dataclasses.replace(word, start=round(word.start + offset, 6), end=round(word.end + offset, 6))
-            for word in result.words
-        )
-        lattice = result.lattice.shifted(offset) if result.lattice else None
-        return dataclasses.replace(result, words=words, lattice=lattice, duration=self._searched / self._frame_rate)
+        return placed(result, began / self._frame_rate, self._searched / self._frame_rate)
 
     def _steps(self) -> Iterator[Result]:
         """Search all that the samples so far allow."""
@@ -161,9 +167,11 @@ class Stream:
                 return
             if self._began is None or (self._recognizer.decoder is not self._decoding.decoder and self._only_silence):
                 self._begin_utterance()
-            if not self._scores.prepare(self._searched):
+            steps = LONG_STRIDE if self._may_stride else 1
+            last = self._searched + steps * self._scores.step_frames
+            if (steps > 1 and last > limit and not self._finished) or not self._scores.prepare(self._searched):
                 return
-            self._advance(min(self._searched + self._scores.step_frames, limit))
+            self._advance(min(last, limit))
             if self._at_endpoint:
                 yield from self._cut_between_words() or self._end_utterance()
                 if not self._finished:  # its successor can wait, and the caller cannot
@@ -226,6 +234,15 @@ class Stream:
     @property
     def _only_silence(self) -> bool:
         return self._so_far.pause >= self._length
+
+    @property
+    def _may_stride(self) -> bool:
+        """Whether the search may take several steps at once, which costs less. No endpoint can fall within them."""
+        settings, seconds = self._settings, LONG_STRIDE * self._scores.step_frames / self._frame_rate
+        if not self._so_far.words or seconds > settings.refresh or self._length + seconds > settings.max_length * 2 / 3:
+            return False
+        quiet = (self._searched - self._scores.sound_end) / self._frame_rate
+        return max(self._so_far.pause, quiet) + seconds <= settings.pause
 
     @property
     def _at_endpoint(self) -> bool:

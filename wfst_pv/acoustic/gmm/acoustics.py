@@ -15,7 +15,7 @@ from wfst_pv.acoustic.gmm.front_end import FrontEnd
 from wfst_pv.acoustic.gmm.mixtures import Mixtures, TiedMixtures
 from wfst_pv.acoustic.gmm.pauses import speech_frames, speech_moments
 from wfst_pv.acoustic.gmm.running_cepstra import STEP_FRAMES
-from wfst_pv.acoustic.score_stream import ScoreStream
+from wfst_pv.acoustic.score_stream import LONG_STRIDE, ScoreStream
 from wfst_pv.acoustic.scores import BLOCK_FRAMES, ScoreSource
 from wfst_pv.errors import Source, warn
 from wfst_pv.parallel.pickling import state_without_caches
@@ -98,8 +98,9 @@ class GaussianAcoustics(Acoustics):
         return _scorer_of(self.unadapted) if self.unadapted else self.scorer
 
     @cached_property
-    def _stream_scorer(self) -> "Scorer":
-        return _scorer_of(self.unadapted or self.mixtures, STEP_FRAMES)
+    def _stream_scorers(self) -> tuple["Scorer", "Scorer"]:
+        mixtures = self.unadapted or self.mixtures
+        return _scorer_of(mixtures, STEP_FRAMES), _scorer_of(mixtures, LONG_STRIDE * STEP_FRAMES)
 
     def scores(self, samples: np.ndarray) -> np.ndarray:
         return self.unadapted_scorer(self.features(samples))
@@ -114,7 +115,7 @@ class GaussianAcoustics(Acoustics):
         if self.unadapted:
             cause = "a stream is not adapted to its speaker, so it is decoded with the model's unadapted mixtures"
             warn(cause, "Expect more errors than from a recording that is decoded whole (--whole).", source)
-        return GaussianStream(self.front_end, self.features_from, self._stream_scorer)
+        return GaussianStream(self.front_end, self.features_from, self._stream_scorers)
 
     def features(self, samples: np.ndarray) -> np.ndarray:
         """What the mixtures score, [frames, dimension], from samples in -1..1 at the front end's rate."""

@@ -21,15 +21,19 @@ _MEMORY = 10.0  # of utterances, after which a frame's weight in the mean has fa
 class GaussianStream(ScoreStream):
     """Keeps cepstra, and scores them only when asked, with the mean as it then stands.
 
-    `features_from` makes features of cepstra and the moments to normalise them by.
+    `features_from` makes features of cepstra and the moments to normalise them by. `scorers` have blocks of a step,
+    and of a long stride.
     """
 
     step_frames = STEP_FRAMES
 
     def __init__(
-        self, front_end: FrontEnd, features_from: Callable[[np.ndarray, np.ndarray | None], np.ndarray], scorer: Scorer
+        self,
+        front_end: FrontEnd,
+        features_from: Callable[[np.ndarray, np.ndarray | None], np.ndarray],
+        scorers: tuple[Scorer, Scorer],
     ) -> None:
-        self._front_end, self._features_from, self._scorer = front_end, features_from, scorer
+        self._front_end, self._features_from, self._scorers = front_end, features_from, scorers
         self._running, self._pauses = RunningCepstra(front_end), RunningPauses(front_end)
         self._cepstra = np.empty((0, front_end.num_cepstra), np.float32)  # the latest frames, up to `_heard`
         self._heard = self._counted = 0  # the frame after the last that has cepstra, and after the last in the mean
@@ -78,7 +82,8 @@ class GaussianStream(ScoreStream):
         moments = self._moments if self._moments[1, 0, 0] else None
         features = self._features_from(self._speech(reached, last + REACH), moments)
         paused, before = self._pauses.paused[self._span(first, last)], len(self._speech(reached, first))
-        return FeatureScores(self._scorer, features[before : before + np.count_nonzero(~paused)], paused)
+        features = features[before : before + np.count_nonzero(~paused)]
+        return FeatureScores(self._scorers[len(features) > STEP_FRAMES], features, paused)
 
     def end_utterance(self, was_speech: bool) -> None:
         if was_speech:
@@ -87,7 +92,8 @@ class GaussianStream(ScoreStream):
             self._moments, self._counted = self._spoken_moments, 0
 
     def warm_up(self, needed: np.ndarray | None) -> None:
-        self._scorer.only(needed)(np.zeros((STEP_FRAMES, self._scorer.dimension)))
+        for scorer in self._scorers:
+            scorer.only(needed)(np.zeros((STEP_FRAMES, scorer.dimension)))
 
     def _speech(self, first: int, last: int) -> np.ndarray:
         """The cepstra of those of these frames that are not paused."""

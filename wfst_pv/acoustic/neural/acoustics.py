@@ -3,6 +3,7 @@
 The encoder's weights, and the modules that need JAX, are loaded on first use. Compiling a graph needs neither.
 """
 
+import math
 import threading
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
@@ -33,7 +34,8 @@ WHISPER_HEAD = "whisper-head"  # the kind, in a model folder
 # adds up to a length that is compiled for.
 WINDOW_FRAMES, _OVERLAP_FRAMES = 1536, 128
 _RECORDED = Windows(step=12.8, before=1.28, after=1.28)
-_LIVE = Windows(step=0.64, before=1.6, after=0.32)
+# Live windows, by the encoder's last layer. A small encoder can afford short steps, and so gives its results sooner.
+_LIVE = {4: Windows(0.16, 2.24, 0.16), 6: Windows(0.32, 2.08, 0.16), math.inf: Windows(0.64, 1.6, 0.32)}
 
 # For Whisper's decoder, a short clip is padded to this length. Its own 30 s take three times as long, and gain nothing.
 _SHORT_FRAMES, _PADDED_FRAMES = 400, 768
@@ -104,9 +106,9 @@ class NeuralAcoustics(Acoustics):
         return BottleneckScores(self, rows, paused, unsearched, energies, *outputs)
 
     def score_stream(self, source: Source | None, live: bool) -> ScoreStream:
-        windows = _LIVE if live else _RECORDED
+        windows = _LIVE[min(last for last in _LIVE if last >= max(self.layers))] if live else _RECORDED
         if live:  # All is loaded and compiled now, so that the first result need not wait for that.
-            self._bottleneck(np.zeros((round(sum(_LIVE) * self.frame_rate), self.filters), np.float32))
+            self._bottleneck(np.zeros((round(sum(windows) * self.frame_rate), self.filters), np.float32))
 
         def rows_of(samples: np.ndarray) -> np.ndarray:
             """A bottleneck for each frame. That of a pause is all zeros, and so lacks the final 1."""

@@ -20,7 +20,8 @@ from wfst_pv.recognition.aligning.anchors import Locator, Places, anchors
 from wfst_pv.recognition.aligning.entries import Entry
 from wfst_pv.recognition.aligning.findings import LEAST_RUN, Found, joined, verdict
 from wfst_pv.recognition.aligning.stretch_aligner import StretchAligner
-from wfst_pv.recognition.aligning.stretches import Stretch, count_stretches, cut_audio, cut_scores
+from wfst_pv.recognition.aligning.stretches import Stretch, count_stretches, cut_scores, stretch_span
+from wfst_pv.recognition.cutting import cut_audio
 from wfst_pv.recognition.long_recordings import LONG
 from wfst_pv.recognition.utterance_scorer import FirstPass, UtteranceScorer
 from wfst_pv.search.result import Alignment
@@ -87,7 +88,7 @@ class RecordingAligner:
         try:
             with self.utterance.open() as audio:
                 steps, total = count(1), 2 * count_stretches(audio.duration)
-                located = self._located(cut_audio(audio, acoustics), scored, threads)
+                located = self._located(cut_audio(audio, acoustics, stretch_span), scored, threads)
                 return self._align_stretches(located, lambda: report(min(next(steps) / total, 1)))
         except InputError as error:
             return self._failed(0.0, str(error))

@@ -1,22 +1,19 @@
 """Stretches: the parts of a recording that are scored and aligned at a time. A long one is cut at quiet moments."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from wfst_pv.acoustic.acoustics import Acoustics
 from wfst_pv.acoustic.scores import MatrixScores, Scores, ScoreSource
-from wfst_pv.audio.conversion import StreamingConverter
-from wfst_pv.audio.reading import Recording
 from wfst_pv.recognition.boundaries import Spectrogram
+from wfst_pv.recognition.cutting import Span, cut_rows
 from wfst_pv.storage.mapped import Scratch
 
 # In seconds
 STEP = 30.0  # a cut lies near each multiple of this
 _LEEWAY = 5.0  # on either side of it
 _QUIET = 0.3  # a cut is in the middle of the quietest so long
-_LEVEL_STEP = 0.01
 
 
 class Stretch(NamedTuple):
@@ -44,23 +41,10 @@ def count_stretches(duration: float) -> int:
     return max(int((duration - 2 * _LEEWAY) // STEP) + 1, 1)
 
 
-def cut_audio(audio: Recording, acoustics: Acoustics) -> Iterator[tuple[float, np.ndarray]]:
-    """The start and the samples of each stretch. Only one is in memory at a time."""
-    rate = acoustics.sample_rate
-    converter = StreamingConverter(audio.channels, audio.rate, rate, acoustics.highest_frequency, audio.source)
-
-    def blocks() -> Iterator[np.ndarray]:
-        for block in audio.blocks():
-            yield np.concatenate([np.empty(0, np.float32), *converter.feed(block.ravel())])
-        yield converter.finish()
-
-    def levels(samples: np.ndarray) -> np.ndarray:
-        """Differences of samples leave out hum, and with logarithms one click does not spoil a pause."""
-        steps = np.diff(samples, prepend=samples[:1])[: len(samples) // step * step].reshape(-1, step)
-        return np.asarray(np.log(np.square(steps).mean(axis=1) + 1e-10))
-
-    step = max(round(rate * _LEVEL_STEP), 1)
-    return _cut(blocks(), rate, levels, step)
+def stretch_span(cuts: int, _last: float) -> Span:
+    """Where the next stretch ends."""
+    aim = (cuts + 1) * STEP
+    return Span(aim - _LEEWAY, aim + _LEEWAY, aim + 2 * _LEEWAY, _QUIET)
 
 
 def cut_scores(scores: Scores, duration: float, frame_rate: float, silence_pdfs: np.ndarray) -> Iterator[Stretch]:
@@ -69,26 +53,5 @@ def cut_scores(scores: Scores, duration: float, frame_rate: float, silence_pdfs:
     def levels(rows: np.ndarray) -> np.ndarray:
         return np.asarray(np.minimum(rows.max(axis=1) - rows[:, silence_pdfs].max(axis=1), 1e3))
 
-    for start, rows in _cut(scores.blocks(), frame_rate, levels, 1):
+    for start, rows in cut_rows(scores.blocks(), frame_rate, levels, 1, stretch_span):
         yield Stretch(start, min(len(rows) / frame_rate, duration - start), MatrixScores(np.ascontiguousarray(rows)))
-
-
-def _cut(
-    blocks: Iterable[np.ndarray], rate: float, levels: Callable[[np.ndarray], np.ndarray], step: int
-) -> Iterator[tuple[float, np.ndarray]]:
-    """Regroup blocks of `rate` rows a second into stretches. `levels` tells how loud each `step` rows are."""
-    waiting: list[np.ndarray] = []
-    start, read, aim = 0, 0, STEP
-    width = max(round(_QUIET * rate / step), 1)
-    for block in blocks:
-        waiting.append(block)
-        read += len(block)
-        while read >= (aim + 2 * _LEEWAY) * rate:
-            rows = np.concatenate(waiting)
-            first, end = (round((aim + side) * rate / step) * step - start for side in (-_LEEWAY, _LEEWAY))
-            loudness = np.convolve(levels(rows[first:end]), np.ones(width), "valid")
-            cut = first + (int(loudness.argmin()) + width // 2) * step
-            yield start / rate, rows[:cut]
-            waiting, start, aim = [rows[cut:]], start + cut, aim + STEP
-    if read > start:
-        yield start / rate, np.concatenate(waiting)
