@@ -49,6 +49,7 @@ nav:
       - guides/voice-commands.md
       - guides/live-grammars.md
       - guides/boosting.md
+      - guides/spotting.md
       - guides/streaming.md
       - guides/lattices.md
       - guides/alignment.md

@@ -7,7 +7,7 @@ from wfst_pv.acoustic.wav2vec2.checkpoint import Checkpoint
 from wfst_pv.audio.timed.tiers import read_tiers
 from wfst_pv.graph.slot_files import with_slot_files
 from wfst_pv.hmm.topology import load_topologies
-from wfst_pv.language.boost_lists import read_boosts
+from wfst_pv.language.boost_lists import read_boosts, read_keywords
 from wfst_pv.language.load import load_grammar, load_lm
 from wfst_pv.phonology.lexicon import read_lexicon
 from wfst_pv.phonology.phoneset import load_phone_set
@@ -61,6 +61,7 @@ READERS = {
     "calls.fst.txt": grammar,
     "contacts.txt": slot,
     "boosts.txt": lambda path: [(boost.words, boost.weight) for boost in read_boosts(path)],
+    "keywords.txt": lambda path: [keyword.words for keyword in read_keywords(path)],
     "bigram.arpa": lambda path: described(load_lm(path)),
     "spoken.rules": rules,
     "multi-words.rules": multi_words_in,

@@ -19,6 +19,7 @@ from tests.hardening.mutation import mutated_bytes, mutated_file, mutated_json, 
 from tests.hardening.readers import READERS, SAMPLES, STORED, described, grammar
 from wfst_pv import Decoder, InputError, SearchSettings, compile_graph, load_g2p, load_graph, load_model, read_corpus
 from wfst_pv.audio.pipe import Pipe
+from wfst_pv.audio.score_files import read_score_file
 from wfst_pv.language.load import load_grammar, load_lm
 from wfst_pv.phonology.paths import SyllableModel, SyllableModels
 from wfst_pv.training.gaussian_model import replace_in_model
@@ -63,6 +64,11 @@ def test_text_files(name, tmp_path):
 def test_openfst_binaries(tmp_path):
     whole = load_grammar(SAMPLES / "calls.gram").to_fst().write_to_string()
     fuzz_file(150, tmp_path / "G.fst", mutated_bytes, whole, grammar)
+
+
+def test_score_matrices(tmp_path):
+    np.save(path := tmp_path / "a.npy", np.zeros((20, 8), np.float32))
+    fuzz_file(200, path, mutated_bytes, path.read_bytes(), lambda path: read_score_file(path).tobytes())
 
 
 @pytest.mark.parametrize("form", ["WAV", "WAVEX", "RF64"])
@@ -171,6 +177,21 @@ def test_stored_folders(name, use, tmp_path):
             use(folder)
 
     fuzz(100, attempt)
+
+
+def test_a_stored_head(tmp_path):
+    """Its lexicon and its tree are as in any model, so only the head and its settings are damaged."""
+    load_model("en-tiny").save(tmp_path)
+    manifest = tmp_path / "manifest.json"
+    files = sorted(tmp_path.glob("head*"))
+    assert files
+
+    def attempt(rng):
+        with restored(path := rng.choice([manifest, rng.choice(files)]), manifest):
+            replace_file(path, mutated_file(rng, path.name, path.read_bytes()))
+            assert load_model(tmp_path).acoustics.fingerprint
+
+    fuzz(40, attempt)
 
 
 def test_stored_syllable_models(tmp_path):

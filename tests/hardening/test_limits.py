@@ -15,10 +15,13 @@ import numpy as np
 import pytest
 import soundfile
 
-from tests.hardening.readers import LEXICON, STORED
-from wfst_pv import CompileSettings, InputError, compile_graph, load_graph, variants
+from tests.hardening.readers import LEXICON, SAMPLES, STORED
+from wfst_pv import CompileSettings, InputError, Spotter, compile_graph, ctc_model, load_graph, load_model, variants
+from wfst_pv.acoustic.neural.pretrained import load_encoder
 from wfst_pv.audio.pipe import Pipe
 from wfst_pv.audio.reading import read_audio
+from wfst_pv.audio.score_files import read_score_file
+from wfst_pv.audio.timed.tiers import read_tiers
 from wfst_pv.hmm.topology import load_topologies
 from wfst_pv.scoring.transcripts import read_transcripts
 
@@ -51,6 +54,35 @@ def far_sighted_model():
     return file(manifest, json.dumps(content)).parent
 
 
+def huge(name):
+    """A file of 4 GiB, which takes no room on the disk."""
+    os.truncate(file(name, ""), 4 << 30)
+    return Path(name)
+
+
+def wav2vec2(**changes):
+    Path("network").mkdir(exist_ok=True)
+    file("network/config.json", json.dumps(json.loads((SAMPLES / "config.json").read_bytes()) | changes))
+    return Path("network")
+
+
+def scores_that_claim(shape):
+    np.lib.format.write_array_header_1_0(
+        stream := io.BytesIO(), {"descr": "<f4", "fortran_order": False, "shape": shape}
+    )
+    return file("a.npy", stream.getvalue())
+
+
+def weights_that_claim(shape):
+    size = 4 * int(np.prod(shape))
+    header = json.dumps({"encoder.conv1.weight": {"dtype": "F32", "shape": shape, "data_offsets": [0, size]}}).encode()
+    return str(file("model.safetensors", len(header).to_bytes(8, "little") + header).absolute().parent)
+
+
+def voices(count):
+    return "WEBVTT\n\n" + "".join(f"00:01.000 --> 00:02.000\n<v S{n}>ann\n\n" for n in range(count))
+
+
 def doubling(line):
     return "\n".join(line.format(n, n + 1) for n in range(60))
 
@@ -78,6 +110,18 @@ CASES = {
     "1,000 channels": lambda: read_audio(file("a.wav", wav(1000, 16000)), 16000),
     "65 channels": lambda: Pipe(io.BytesIO(wav(65, 16000)), "-", None, None, 16000),
     "sample rate is 1 Hz": lambda: read_audio(file("a.wav", wav(1, 1)), 16000),
+    "no list of tokens": lambda: ctc_model(huge("tokens.txt")),
+    "300,001 tokens": lambda: ctc_model([f"t{n}" for n in range(300_001)]),
+    "at most 200 characters": lambda: ctc_model(["<blk>", "a" * DEEP]),
+    "no TextGrid or subtitle file": lambda: read_tiers(huge("a.TextGrid")),
+    "more than 1,000 speakers": lambda: read_tiers(file("a.vtt", voices(1001))),
+    "after 1,000 hours": lambda: read_tiers(file("a.srt", "1\n00:00:01,000 --> 99999:00:00,000\nann\n")),
+    "cut off or damaged": lambda: read_score_file(scores_that_claim((1 << 30, 1 << 10))),
+    "cannot read the weights": lambda: load_encoder(weights_that_claim([1 << 20, 1 << 10, 3])),
+    "128 layers": lambda: load_model(wav2vec2(num_hidden_layers=1 << 30)),
+    "more than 16,777,216 bytes": lambda: load_model(huge(wav2vec2() / "config.json").parent),
+    "over 100,000 phrases": lambda: Spotter(file("a.txt", "\n".join(f"ann{n}" for n in range(100_001)))),
+    "over 50 words": lambda: Spotter(["ann " * DEEP]),
     "is among the phones": lambda: variants(file("a.dict", f"a K {'9' * DEEP}x 9.9"), "en"),
 }
 

@@ -22,6 +22,7 @@ from wfst_pv.errors import warn
 from wfst_pv.parallel.workers import map_in_order
 from wfst_pv.storage.mapped import Scratch
 from wfst_pv.training import corpus, gaussian_trainer, schedule
+from wfst_pv.training.neural import epochs
 
 distributed = pytest.importorskip("distributed", reason="needs the extra `cluster`")
 serialization = pytest.importorskip("wfst_pv.parallel.serialization")
@@ -172,9 +173,21 @@ def test_align(cli, cluster, recordings):
     assert here == there and here.status == 0 and here.out.count('"ok"') == 3
 
 
-def test_a_neural_model_is_adapted_and_rescores(whisper, cluster, recordings):
-    utterances, settings = wfst_pv.read_corpus([recordings / "slt"]), TrainSettings(copies=1, epochs=2)
-    model = wfst_pv.train(utterances, start="en-tiny", settings=settings, work="work", jobs=cluster).model
+def test_the_encoders_pass_survives_a_worker_and_the_adapted_model_rescores(
+    whisper, machines, cluster, recordings, monkeypatch
+):
+    monkeypatch.setattr(epochs, "_SHARD_FRAMES", 1)  # so that each utterance is a task
+    utterances, settings = wfst_pv.read_corpus([recordings / "slt"]), TrainSettings(copies=2, epochs=2)
+    lines = []
+
+    def log(line):
+        if line.startswith("Encoded") and not any(earlier.startswith("Encoded") for earlier in lines):
+            assert not line.endswith("100%")
+            machines.kill_a_worker()
+        lines.append(line)
+
+    model = wfst_pv.train(utterances, start="en-tiny", settings=settings, work="work", jobs=cluster, log=log).model
+    assert len(machines.client.nthreads()) == 1
     recognizer = Recognizer(wfst_pv.compile_graph("home", model=model), rescore="whisper")
     assert [result.text for result in recognizer.recognize_all(utterances, cluster)] == [u.text for u in utterances]
 

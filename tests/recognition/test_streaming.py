@@ -93,6 +93,18 @@ def test_partial_results_grow_and_the_final_one_comes_after_the_pause(recognizer
     assert any(0 < len(guess.text) < len(text) and text.startswith(guess.text) for guess in guesses)
 
 
+def test_a_short_refresh_gives_more_guesses_and_the_same_words(recognizer, said):
+    text, clip = max(said.items(), key=lambda item: len(item[1]))
+    audio, guesses = spaced([clip, clip]), {}
+    for refresh in (0.16, 0.5):
+        stream, results = Stream(recognizer, RATE, StreamSettings(refresh=refresh)), []
+        for fed in range(0, len(audio), 800):
+            results += stream.feed(audio[fed : fed + 800])
+            guesses.setdefault(refresh, set()).add(stream.partial.words)
+        assert [result.text for result in results + stream.finish()] == [text, text]
+    assert len(guesses[0.16]) > len(guesses[0.5]) > 2
+
+
 @pytest.mark.parametrize(("gap", "ends"), [(0.9, False), (2.0, True)])
 def test_a_sentence_that_is_not_finished_is_given_more_time(recognizer, said, gap, ends):
     text, clip = next(iter(said.items()))

@@ -66,7 +66,7 @@ def _distinct(entries: Iterable[tuple[str, float | None, int | None]], file: Sou
             where = f"on line {earlier.line}" if earlier.line else f"as {str(earlier)!r}"
             raise InputError(f"{phrase[:80]!r} has another weight {where}", "Keep one of them.", file, line)
         if len(found) > MAX_PHRASES:
-            raise InputError(f"there are over {MAX_PHRASES:,} phrases to boost", "Estimate an n-gram.", file, line)
+            raise InputError(f"there are over {MAX_PHRASES:,} phrases", "Estimate an n-gram of them.", file, line)
     return tuple(found.values())
 
 

@@ -75,6 +75,16 @@ def read_bytes(path: Source) -> bytes:
     return data
 
 
+def read_bounded(path: Source, megabytes: int, what: str, remedy: str) -> bytes:
+    """The same for a kind of file, `what`, that is never larger. A file that is does not get into memory."""
+    with suppress(OSError):  # of which reading tells
+        if os.path.getsize(path) > megabytes << 20:
+            raise InputError(f"the file has over {megabytes} MB, which no {what} does", remedy, path)
+    if len(content := read_bytes(path)) > megabytes << 20:
+        raise InputError(f"the file holds over {megabytes} MB, which no {what} does", remedy, path)
+    return content
+
+
 def _decompress(decompressor: Callable[[IO[bytes]], Any], packed: IO[bytes], path: Source) -> bytes:
     stream, content = decompressor(packed), io.BytesIO()
     try:

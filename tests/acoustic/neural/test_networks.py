@@ -50,7 +50,9 @@ def test_the_log_mel_spectrogram(samples, filters):
     np.testing.assert_allclose(log_mel.scaled(log_mel.log_energies(samples, filters)), expected[0].T, atol=2e-4)
 
 
-@pytest.mark.parametrize(("kind", "tolerance"), [("float32", 1e-4), ("bfloat16", 0.03), ("int16", 0.003)])
+@pytest.mark.parametrize(
+    ("kind", "tolerance"), [("float32", 1e-4), ("bfloat16", 0.03), ("int16", 0.003), ("int8", 0.05)]
+)
 def test_each_layer_of_the_encoder(whisper, peer, samples, spectrum, precision, kind, tolerance):
     precision(kind)
     seen = []

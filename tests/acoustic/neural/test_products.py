@@ -1,4 +1,4 @@
-"""Products in 16-bit integers, against NumPy in double precision and JAX's own gradient."""
+"""Products in integers, against NumPy in double precision and JAX's own gradient."""
 
 import os
 import subprocess
@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from wfst_pv import InputError
-from wfst_pv.acoustic.neural.products import operand, product, product_type
+from wfst_pv.acoustic.neural.products import affine_map, operand, product, product_type
 
 
 @pytest.fixture(autouse=True)
@@ -21,12 +21,37 @@ def _integers(precision):
 def assert_near(x, matrix):
     """To a ten-thousandth of the most that the lengths of a row and a column allow."""
     bound = np.outer(np.linalg.norm(x, axis=1), np.linalg.norm(matrix, axis=0))
-    for found in (product(x, operand(matrix)), jax.jit(product)(x, matrix)):
+    for found in (product(x, operand(matrix, "int16")), jax.jit(product)(x, matrix)):
         assert found.shape == bound.shape
         assert (np.abs(found - x.astype(float) @ matrix) <= 1e-4 * bound + 1e-30).all()
 
 
-@pytest.mark.parametrize("shape", [(1, 1, 1), (6, 8, 16), (7, 9, 17), (5, 161, 33), (100, 3072, 40), (700, 240, 15)])
+SHAPES = [(1, 1, 1), (6, 8, 16), (7, 9, 17), (5, 161, 33), (100, 3072, 40), (700, 240, 15), (13, 64, 200)]
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_bytes_in_any_shape_with_a_few_large_inputs_whose_weights_are_small(shape, precision):
+    precision("int8")
+    random = np.random.default_rng(0)
+    x, matrix = (random.normal(size=size).astype(np.float32) for size in (shape[:2], shape[1:]))
+    bound = 0.02 * np.outer(np.linalg.norm(x, axis=1), np.linalg.norm(matrix, axis=0))
+    x[:, 5::50] *= 30
+    matrix[5::50] /= 30
+    x[3::4], matrix[:, 2::5] = 0, 0
+    found = jax.jit(product)(x, operand(matrix, "int8"))
+    assert (np.abs(found - x.astype(float) @ matrix) <= bound).all()
+    assert not np.any(found[3::4]) and not np.any(found[:, 2::5])
+
+
+@pytest.mark.parametrize(("kind", "tolerance"), [("float32", 1e-4), ("int16", 0.1), ("int8", 0.6)])
+def test_an_affine_map_keeps_a_large_bias(precision, kind, tolerance):
+    precision(kind)
+    x, matrix = (np.random.default_rng(0).normal(size=size).astype(np.float32) for size in ((9, 161), (161, 70)))
+    x[:, -1], matrix[-1] = 1, 100 * matrix[-1]
+    np.testing.assert_allclose(affine_map(matrix)(x), x.astype(float) @ matrix, atol=tolerance, rtol=1e-5)
+
+
+@pytest.mark.parametrize("shape", SHAPES)
 def test_any_shape_with_outliers_and_zeros(shape):
     random = np.random.default_rng(0)
     x, matrix = (random.standard_t(2, size).astype(np.float32) for size in (shape[:2], shape[1:]))
@@ -38,7 +63,7 @@ def test_any_shape_with_outliers_and_zeros(shape):
 @pytest.mark.parametrize("x", [np.ones((2, 5120)), -np.eye(9)], ids=["even", "one value"])
 def test_parallel_rows_and_columns_do_not_overflow(x):
     x = x.astype(np.float32)
-    np.testing.assert_allclose(product(x, operand(x.T)), x @ x.T, rtol=2e-3)
+    np.testing.assert_allclose(product(x, operand(x.T, "int16")), x @ x.T, rtol=2e-3)
 
 
 def test_gradients():

@@ -12,7 +12,7 @@ from typing import Any, Literal
 from wfst_pv.errors import InputError, Source, some
 from wfst_pv.hmm.ctc import CtcTokens
 from wfst_pv.settings import MAX_VARIANTS
-from wfst_pv.storage.files import decode_text, read_bytes
+from wfst_pv.storage.files import decode_text, read_bounded
 from wfst_pv.text.orthography import visible
 
 TokenSource = Source | Sequence[str] | Mapping[str, int]
@@ -20,7 +20,7 @@ Segmentations = int | Literal["best", "all"]
 
 MAX_TOKENS = 300_000
 MAX_TOKEN_LENGTH = 200
-_MAX_BYTES = 64 << 20
+_MAX_MEGABYTES = 64
 
 # The usual names, in lower case. Of several that are present, the first counts.
 _BLANKS = ("<blk>", "<blank>", "<ctc_blank>", "[blank]", "<b>", "<pad>", "[pad]", "<eps>", "")
@@ -92,8 +92,7 @@ def _check(tokens: Sequence[str], file: Source | None) -> None:
 
 def _read(path: Source) -> tuple[list[str], bytes]:
     """A file's tokens, and the file itself if it is a SentencePiece model."""
-    if len(content := read_bytes(path)) > _MAX_BYTES:
-        raise InputError(f"the file has over {_MAX_BYTES >> 20} MB, which no list of tokens does", _FORMATS, path)
+    content = read_bounded(path, _MAX_MEGABYTES, "list of tokens", _FORMATS)
     if re.match(rb"\n.\n.[^\n]{1,80}\x15.{4}", content, re.DOTALL):  # the protocol buffer of a piece and its score
         return _sentencepiece_tokens(content, path), content
     text = decode_text(content, path)

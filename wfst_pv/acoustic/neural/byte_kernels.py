@@ -47,8 +47,8 @@ def in_bytes(matrix: np.ndarray, bias: np.ndarray | None = None) -> Bytes:
     scaled /= scales
     whole = np.zeros((rows + -rows % 4, columns + -columns % _PANEL), np.int8)
     whole[:rows, :columns] = np.rint(scaled, out=scaled)
-    panels = whole.reshape(-1, 4, whole.shape[1] // _PANEL, _PANEL).transpose(2, 0, 3, 1)
-    panels, sums = np.ascontiguousarray(panels).reshape(len(panels), -1, 4 * _PANEL), scaled.sum(axis=0) * scales
+    fours = whole.reshape(-1, 4, whole.shape[1] // _PANEL, _PANEL).transpose(2, 0, 3, 1)
+    panels, sums = np.ascontiguousarray(fours).reshape(len(fours), -1, 4 * _PANEL), scaled.sum(axis=0) * scales
     return Bytes(panels, balance, scales, sums, np.zeros_like(sums) if bias is None else bias.astype(np.float32))
 
 

@@ -11,9 +11,10 @@ from wfst_pv.audio.timed.markup import turns
 from wfst_pv.audio.timed.subtitles import Subtitle, SubtitleFile, parse_subtitles
 from wfst_pv.audio.timed.textgrid import SAVE_AS_TEXT, TextGrid, parse_textgrid
 from wfst_pv.errors import InputError
-from wfst_pv.storage.files import decode_text, read_bytes
+from wfst_pv.storage.files import decode_text, read_bounded
 
 MAX_TIERS = 1000
+_MAX_MEGABYTES = 128  # a TextGrid of words and phones has about 6 for an hour
 SUFFIXES = (".TextGrid", ".textgrid", ".Textgrid", ".TEXTGRID", ".vtt", ".VTT", ".srt", ".SRT")  # best first
 
 # By alignment, alone or as `NAME - words`
@@ -62,7 +63,8 @@ def read_tiers(path: Path, names: Sequence[str] | None = None) -> list[Tier]:
     A subtitle file has a tier for each voice. `names` chooses tiers. Without them, those of a TextGrid that hold no
     transcript are left out: points, `notes`, and the tiers that an earlier alignment added.
     """
-    if (data := read_bytes(path)).startswith(b"ooBinaryFile"):
+    data = read_bounded(path, _MAX_MEGABYTES, "TextGrid or subtitle file", "Split the recording and its text.")
+    if data.startswith(b"ooBinaryFile"):
         raise InputError("this TextGrid is in Praat's binary format", SAVE_AS_TEXT, path)
     text = decode_text(data, path)
     document: TextGrid | SubtitleFile

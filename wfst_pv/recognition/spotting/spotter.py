@@ -63,9 +63,9 @@ class Spotter:
         listed, model = read_keywords(keywords), load_model(model)
         # Letters can spell any other word. With phones, those of a whole lexicon would take long to compile.
         settings = CompileSettings(other_words=None if model.hmm_set.ctc and lexicon is None else 0)
-        graph, listed = spotting_graph(listed, model, Origin.of(model, lexicon, rules, settings), lm, oov)
+        graph, usable = spotting_graph(listed, model, Origin.of(model, lexicon, rules, settings), lm, oov)
         self.recognizer = Recognizer(graph, SearchSettings(lattice=True))
-        self._finder, self._threshold = Finder([keyword.words for keyword in listed]), threshold
+        self._finder, self._threshold = Finder([keyword.words for keyword in usable]), threshold
 
     def spot(self, audio: Source | Utterance | np.ndarray, sample_rate: int | None = None) -> list[Find]:
         """The finds in `audio`, in the order of time. It is as for `Recognizer.recognize`, and may have any length."""

@@ -100,7 +100,7 @@ def _examples(
     model: Model, utterances: Sequence[Utterance], texts: Transcripts, scratch: Scratch, jobs: Jobs
 ) -> list[Example]:
     """Those that have sound, each with its bottleneck on disk. The head's training tells what ails the others."""
-    examples, reasons = [], {}
+    examples, reasons = [], dict[str, str]()
     for shard in shards(utterances):
         scored = list(UtteranceScorer(model).map(lambda one: one, shard, jobs))
         rows = {one.id: one.source.rows for one in scored if isinstance(one.source, BottleneckScores)}
