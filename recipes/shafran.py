@@ -2,7 +2,7 @@
 
 Every system is clustered from the alignment of one first triphone model, has as many pdfs and Gaussians as the
 others, and decodes in one cross-word pass with the plain triphones' weights. benchmarks/tags.py times them.
-Three of the trees are then each given a neural head, and again share the plain triphones' weights.
+Three of the trees are then each given a neural head, from half of the speech, and again share their weights.
 """
 
 from dataclasses import replace
@@ -63,11 +63,11 @@ def held_out(experiment: Experiment, baseline: Baseline, name: str) -> dict[str,
     return facts | {"resyllabified": [rate[3:] for rate in wfst_pv.count_variants(aligned).rates()]}
 
 
-def with_heads(experiment: Experiment, baseline: Baseline) -> None:
-    neural = experiment.part("neural")
+def with_heads(experiment: Experiment, whole: Baseline) -> None:
+    neural, baseline = experiment.part("neural"), replace(whole, train=whole.train[::2])
 
     def graph(name: str) -> wfst_pv.Graph:
-        return baseline.graph(neural.head(name, baseline, partial(model_of, experiment, baseline, name), epochs=2))
+        return baseline.graph(neural.head(name, baseline, partial(model_of, experiment, whole, name), epochs=2))
 
     weights = neural.tuned("triphone", partial(graph, "triphone"), baseline.dev, wfst_pv.SearchSettings())
     for name in WITH_HEADS:
