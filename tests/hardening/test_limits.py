@@ -114,6 +114,7 @@ CASES = {
     "300,001 tokens": lambda: ctc_model([f"t{n}" for n in range(300_001)]),
     "at most 200 characters": lambda: ctc_model(["<blk>", "a" * DEEP]),
     "no TextGrid or subtitle file": lambda: read_tiers(huge("a.TextGrid")),
+    "holds over 128 MB": lambda: read_tiers(file("a.srt", gzip.compress(os.urandom(1 << 13) + bytes(1 << 20)) * 2000)),
     "more than 1,000 speakers": lambda: read_tiers(file("a.vtt", voices(1001))),
     "after 1,000 hours": lambda: read_tiers(file("a.srt", "1\n00:00:01,000 --> 99999:00:00,000\nann\n")),
     "cut off or damaged": lambda: read_score_file(scores_that_claim((1 << 30, 1 << 10))),

@@ -15,6 +15,7 @@ import soundfile
 import wfst_pv
 from wfst_pv import InputError, InputWarning, Spotter
 from wfst_pv.recognition.spotting.finding import Finder
+from wfst_pv.recognition.spotting.spotter import finds_in
 from wfst_pv.search.lattices.lattice import CONFIDENCE_SCALE
 
 RATE = 16000
@@ -73,7 +74,7 @@ def test_a_confidence_is_the_share_of_the_sentences_that_have_the_phrase(spotter
     doubtful = [phrase for phrase, share in shares.items() if 0.05 < share < 0.95 and phrase not in repeated]
     assert any(" " in phrase for phrase in doubtful)
     totals = Counter()
-    for find in Finder([phrase.split() for phrase in doubtful]).finds(lattice, "", 0):
+    for find in Finder([phrase.split() for phrase in doubtful]).finds([lattice], "", 0):
         totals[find.keyword] += find.confidence
     assert totals == pytest.approx({phrase: shares[phrase] for phrase in doubtful}, abs=0.01)
 
@@ -92,6 +93,26 @@ def test_a_long_recording_and_a_stream_give_the_finds_at_their_own_times(spotter
     for finds in (spotter.spot(file), in_batch.finds, live):
         assert [(f.keyword, f.start) for f in finds] == [(word, pytest.approx(at, abs=0.1)) for word, at in expected]
     assert spotter.spot(np.zeros(RATE), RATE) == spotter.spot(audio[: 9 * RATE], RATE) == []
+
+
+def test_a_phrase_is_found_once_across_the_end_of_an_utterance(spotter, said):
+    samples = soundfile.read(said["jazz"])[0]
+    (whole,), words = spotter.spot(samples, RATE), spotter.recognizer.recognize(samples, RATE).words
+    before, after = np.split(samples, [round(RATE * words[-1].start)])
+    for gap, expected in ((0.7, [("living room", whole.start, whole.end + 0.7)]), (2, [])):
+        stream = wfst_pv.Stream(spotter.recognizer, RATE, wfst_pv.StreamSettings(pause=0.3, long_pause=0.3))
+        quiet = np.random.default_rng(0).normal(0, 3e-4, round(gap * RATE))
+        results = stream.feed(np.concatenate([before, quiet, after, quiet, samples[:RATE]])) + stream.finish()
+        assert len(results) == 3 and not any(map(spotter.finds, results))
+        found = [(find.keyword, find.start, find.end) for find in finds_in(spotter, results)]
+        assert found == [pytest.approx(one, abs=0.15) for one in expected]
+
+
+def test_a_hyphen_counts_as_a_space_and_a_list_on_one_line_is_pointed_out(lm, said, tmp_path):
+    (file := tmp_path / "words.txt").write_text("Living-Room\nroom\njazz, rock, blues\n")
+    with pytest.warns(InputWarning, match="words.txt:3: .* one phrase"):
+        finds = Spotter(file, lm=lm).spot(said["jazz"])
+    assert {find.keyword for find in finds if find.confidence > 0.9} == {"Living-Room", "room"}
 
 
 def test_a_keyword_is_found_in_a_variant_that_only_a_rule_makes(lm, said):

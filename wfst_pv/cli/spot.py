@@ -59,11 +59,11 @@ def spot(
             )
         if piped:
             from wfst_pv.recognition.piped_audio import listen
+            from wfst_pv.recognition.spotting.spotter import finds_in
 
             with Listening() as listening:
                 how = rate, channels, chosen, wfst_pv.StreamSettings(**_LIVE), listening.until_stopped, None, tell
-                for result in listen(spotter.recognizer, sys.stdin.buffer, *how):
-                    _write(spotter.finds(result), format, stream)
+                _write(finds_in(spotter, listen(spotter.recognizer, sys.stdin.buffer, *how)), format, stream)
             status = listening.exit_status
         else:
             finds, seconds, status = 0, 0.0, 0

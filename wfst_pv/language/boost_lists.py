@@ -42,7 +42,7 @@ def read_boosts(source: BoostSource) -> tuple[Boost, ...]:
 def read_keywords(source: Source | Iterable[str]) -> tuple[Boost, ...]:
     """The distinct phrases of a list, or of a file with one on each line. They have no weights."""
     if isinstance(source, str | os.PathLike):
-        file, found = source, _distinct(((line, None, number) for number, line in _lines(source)), source)
+        file, found = source, _distinct(_keyword_lines(source), source)
     else:
         file, found = None, _distinct(_entries(list(source) if isinstance(source, Mapping) else source), None)
     if not found:
@@ -88,6 +88,13 @@ def _lines(path: Source) -> Iterator[tuple[int, str]]:
     for number, written in read_lines(path):
         if (tokens := without_invisible(written).split())[:1] not in ([], ["#"]):
             yield number, " ".join(tokens)
+
+
+def _keyword_lines(path: Source) -> Iterator[tuple[str, None, int]]:
+    for number, line in _lines(path):
+        if line.count(",") > 1 or ";" in line:
+            warn(f"{line[:80]!r} is looked for as one phrase", "Give each keyword a line of its own.", path, number)
+        yield line, None, number
 
 
 def _weighted_lines(path: Source) -> Iterator[tuple[str, float | None, int | None]]:

@@ -7,8 +7,8 @@ import numpy as np
 
 from wfst_pv.acoustic.acoustics import Acoustics
 from wfst_pv.audio.conversion import StreamingConverter
-from wfst_pv.audio.reading import Recording
 from wfst_pv.errors import InputError
+from wfst_pv.recognition.inputs import Opened
 
 _LEVEL_STEP = 0.01  # seconds
 
@@ -25,7 +25,7 @@ class Span(NamedTuple):
 NextSpan = Callable[[int, float], Span]  # given the number of cuts so far, and the time of the last
 
 
-def cut_audio(audio: Recording, acoustics: Acoustics, next_span: NextSpan) -> Iterator[tuple[float, np.ndarray]]:
+def cut_audio(audio: Opened, acoustics: Acoustics, next_span: NextSpan) -> Iterator[tuple[float, np.ndarray]]:
     """The start and the samples of each piece. Only one is in memory at a time."""
     rate = acoustics.sample_rate
     converter = StreamingConverter(audio.channels, audio.rate, rate, acoustics.highest_frequency, audio.source)

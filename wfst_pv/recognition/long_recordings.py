@@ -103,7 +103,7 @@ class Pieces(Parts):
 
         def pieces() -> Iterator[tuple[float, np.ndarray]]:
             try:
-                with self._recording.open() as audio:
+                with open_input(recognizer.graph.model, self._recording) as audio:
                     yield from cut_audio(audio, acoustics, _piece_span)
             except InputError as error:
                 self.error = error

@@ -42,7 +42,7 @@ class StreamSettings:
     max_length: float = 30.0
     """At this length. In its last third both pauses shrink, so that the cut is likely to fall between words."""
     refresh: float = 0.5
-    """During speech, the longest between two updates of `partial`. Below 0.48 they come every 0.16, at more cost."""
+    """How long `partial` may go without an update, to save time. Updates come no faster than the model's steps."""
 
     def __post_init__(self) -> None:
         use_plain_numbers(self)

@@ -63,32 +63,30 @@ def unreadable(path: Source, error: OSError, remedy: str = "Check the path and i
     return InputError(f"cannot read the file: {error.strerror}", remedy, path)
 
 
-def read_bytes(path: Source) -> bytes:
-    """A file's content, decompressed if it is gzip, xz or bzip2, whatever its name."""
+def read_bytes(path: Source, most: int | None = None) -> bytes:
+    """A file's content, decompressed if it is gzip, xz or bzip2, whatever its name. It may stop at `most` bytes."""
     try:
-        data = Path(path).read_bytes()
+        with open(path, "rb") as file:
+            data = file.read(most)
     except OSError as error:
         raise unreadable(path, error) from None
     for magic, decompressor in _DECOMPRESSORS.items():
-        if data.startswith(magic):
-            return _decompress(decompressor, io.BytesIO(data), path)
+        if data.startswith(magic) and len(data) != most:
+            return _decompress(decompressor, io.BytesIO(data), path, most)
     return data
 
 
 def read_bounded(path: Source, megabytes: int, what: str, remedy: str) -> bytes:
-    """The same for a kind of file, `what`, that is never larger. A file that is does not get into memory."""
-    with suppress(OSError):  # of which reading tells
-        if os.path.getsize(path) > megabytes << 20:
-            raise InputError(f"the file has over {megabytes} MB, which no {what} does", remedy, path)
-    if len(content := read_bytes(path)) > megabytes << 20:
+    """The same for a kind of file, `what`, that is never larger. No more of one that is gets into memory."""
+    if len(content := read_bytes(path, (megabytes << 20) + 1)) > megabytes << 20:
         raise InputError(f"the file holds over {megabytes} MB, which no {what} does", remedy, path)
     return content
 
 
-def _decompress(decompressor: Callable[[IO[bytes]], Any], packed: IO[bytes], path: Source) -> bytes:
+def _decompress(decompressor: Callable[[IO[bytes]], Any], packed: IO[bytes], path: Source, most: int | None) -> bytes:
     stream, content = decompressor(packed), io.BytesIO()
     try:
-        while chunk := stream.read(1 << 24):
+        while (most is None or content.tell() < most) and (chunk := stream.read(1 << 24)):
             content.write(chunk)
             if content.tell() > MAX_DECOMPRESSED_BYTES:
                 cause = f"the file decompresses to more than {MAX_DECOMPRESSED_BYTES:,} bytes"

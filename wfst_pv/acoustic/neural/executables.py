@@ -67,6 +67,10 @@ def _load(kernel: Callable[..., Any], arguments: tuple[Any, ...], name: str) -> 
     renamed = wraps(kernel)(lambda *arguments: kernel(*arguments))
     renamed.__name__ += f"_{os.urandom(4).hex()}"
     compiled = jit(renamed).lower(*arguments).compile()
+    if own_cache := jax.config.values["jax_compilation_cache_dir"]:
+        with suppress(OSError):  # Nothing will ask for that name again.
+            for entry in Path(own_cache).glob(f"jit_{renamed.__name__}-*"):
+                entry.unlink()
     if path:
         stored = pickle.dumps(serialize_executable.serialize(compiled))
         with suppress(InputError, OSError), replacing(path) as scratch:

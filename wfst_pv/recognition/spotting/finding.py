@@ -1,8 +1,11 @@
 """Reading keywords from a lattice, each with the posterior of the paths that have it at that time."""
 
+import math
+import re
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,7 +23,7 @@ class Find:
     id: str
     """The id of the utterance or recording, if it has one."""
     keyword: str
-    """The word or phrase, as it was listed."""
+    """The word or phrase, as it was listed but for its punctuation."""
     start: float
     """In seconds from the start of the audio."""
     end: float
@@ -29,49 +32,106 @@ class Find:
     """From 0 to 1: the share of the lattice's probability that has the keyword there."""
 
 
+class _Way(NamedTuple):
+    """Some paths that have a keyword."""
+
+    posterior: float
+    start: float
+    end: float
+    factor: float  # by which they are likelier than their posterior says
+
+
+class _Links(NamedTuple):
+    """Those of some lattices in a row, each of which begins in the state where the one before it ends."""
+
+    source: np.ndarray
+    target: np.ndarray
+    start: np.ndarray
+    end: np.ndarray
+    posterior: np.ndarray
+    parts: list[tuple[str, ...]]  # of its word; none for a link that has no word
+
+    @classmethod
+    def of(cls, lattices: Sequence[Lattice]) -> "_Links":
+        columns, parts, states = [], list[tuple[str, ...]](), 0
+        for lattice in lattices:
+            links, posteriors = lattice.links, lattice.posteriors(CONFIDENCE_SCALE)
+            columns.append(
+                (links["source"] + states, links["target"] + states, links["start"], links["end"], posteriors)
+            )
+            labels, states = links["word"].tolist(), states + int(links["target"].max())
+            known = {label: _parts([lattice.words[label - 1]]) if label else () for label in set(labels)}
+            parts += map(known.__getitem__, labels)
+        source, target, start, end, posterior = map(np.concatenate, zip(*columns, strict=True))
+        return cls(source, target, start, end, posterior, parts)
+
+
+def _parts(words: Sequence[str]) -> tuple[str, ...]:
+    """`New-York`, `new_york` and `new york` are all the same."""
+    return tuple(part for word in words for part in re.split("[-_]", match_key(word)) if part)
+
+
 class Finder:
-    """Looks for these phrases, each a sequence of words, in any case."""
+    """Looks for these phrases, each a sequence of words, in any case.
 
-    def __init__(self, phrases: Sequence[Sequence[str]]) -> None:
-        self._starting = defaultdict[str, list[tuple[str, list[str]]]](list)
+    `bonuses` has what the graph takes off a phrase's cost, by the match keys of its words. A phrase that is parted
+    between two lattices has not had that, and gets it here.
+    """
+
+    def __init__(self, phrases: Sequence[Sequence[str]], bonuses: Mapping[tuple[str, ...], float] = {}) -> None:
+        self._factors = {
+            " ".join(words): math.exp(CONFIDENCE_SCALE * bonuses.get(tuple(map(match_key, words)), 0))
+            for words in phrases
+        }
+        self._starting = defaultdict[str, list[tuple[str, tuple[str, ...]]]](list)
+        self.longest = 1  # the most words in a phrase
         for words in phrases:
-            first, *rest = (match_key(part) for word in words for part in word.split("_") if part)
-            self._starting[first].append((" ".join(words), rest))
+            if parts := _parts(words):
+                self._starting[parts[0]].append((" ".join(words), parts))
+                self.longest = max(self.longest, len(parts))
 
-    def finds(self, lattice: Lattice, name: str, least: float) -> list[Find]:
-        """Those with at least this confidence, in the order of time."""
-        links, posteriors = lattice.links, lattice.posteriors(CONFIDENCE_SCALE)
-        keys = {label: match_key(lattice.words[label - 1]) if label else "" for label in set(links["word"].tolist())}
-        words = [keys[label] for label in links["word"].tolist()]
-        first = np.searchsorted(links["source"], np.arange(links["target"].max() + 2))
+    def finds(self, lattices: Sequence[Lattice], name: str, least: float) -> list[Find]:
+        """Those that end in the last of some lattices in a row, with at least this confidence, in the order of time."""
+        links = _Links.of(lattices)
+        newest = len(links.source) - len(lattices[-1].links)
+        first = np.searchsorted(links.source, np.arange(links.target.max() + 2))
         # Given the state that a path has reached, what it does next is independent of how it got there.
-        chances = posteriors / np.maximum(np.bincount(links["source"], posteriors), 1e-300)[links["source"]]
+        chances = links.posterior / np.maximum(np.bincount(links.source, links.posterior), 1e-300)[links.source]
 
-        def ends(link: int, posterior: float, rest: Sequence[str]) -> Iterator[tuple[float, float]]:
-            """The posterior and the end of each way to go on from a link through the `rest` of a phrase."""
-            if not rest:
-                yield posterior, float(links["end"][link])
+        def ends(
+            link: int, skipped: int, posterior: float, wanted: tuple[str, ...], since: float
+        ) -> Iterator[tuple[float, float]]:
+            """The posterior and the end of each way to hear `wanted` from a link on. The last word ended `since`."""
+            if said := links.parts[link][skipped:]:
+                if said[: len(wanted)] != wanted[: len(said)] or links.start[link] - since > _LONGEST_PAUSE:
+                    return
+                wanted, since = wanted[len(said) :], float(links.end[link])
+            if not wanted:
+                yield from [(posterior, since)] if link >= newest else []
                 return
-            for following in range(first[state := links["target"][link]], first[state + 1]):
-                near = links["start"][following] - links["end"][link] <= _LONGEST_PAUSE
-                if words[following] == rest[0] and near and (share := posterior * chances[following]) > _NEGLIGIBLE:
-                    yield from ends(following, share, rest[1:])
+            for following in range(first[state := links.target[link]], first[state + 1]):
+                if (share := posterior * chances[following]) > _NEGLIGIBLE:
+                    yield from ends(following, 0, share, wanted, since)
 
-        heard = defaultdict[str, list[tuple[float, float, float]]](list)
-        for link in np.flatnonzero(posteriors > _NEGLIGIBLE).tolist():
-            for keyword, rest in self._starting.get(words[link], ()):
-                start = float(links["start"][link])
-                heard[keyword] += ((share, start, end) for share, end in ends(link, posteriors[link], rest))
+        heard = defaultdict[str, list[_Way]](list)
+        for link in np.flatnonzero(links.posterior > _NEGLIGIBLE).tolist():
+            for at, part in enumerate(links.parts[link]):
+                for keyword, parts in self._starting.get(part, ()):
+                    start = float(links.start[link])
+                    ways = ends(link, at, links.posterior[link], parts, start)
+                    factor = self._factors[keyword] if link < newest else 1.0
+                    heard[keyword] += (_Way(share, start, end, factor) for share, end in ways)
         found = (Find(name, keyword, *own) for keyword, ways in heard.items() for own in _merged(ways))
         return sorted((find for find in found if find.confidence >= least), key=lambda find: (find.start, find.keyword))
 
 
-def _merged(ways: list[tuple[float, float, float]]) -> Iterator[tuple[float, float, float]]:
+def _merged(ways: list[_Way]) -> Iterator[tuple[float, float, float]]:
     """The start, end and posterior of each occurrence. The likeliest way takes in all that overlap much of it."""
     ways = sorted(ways, reverse=True)
     while ways:
-        _, start, end = ways[0]
-        same = [min(end, b) - max(start, a) >= min(end - start, b - a) / 2 for _, a, b in ways]
-        total = sum(share for (share, _, _), own in zip(ways, same, strict=True) if own)
-        yield round(start, 4), round(end, 4), min(float(total), 1.0)
+        _, start, end, _ = ways[0]
+        same = [min(end, b) - max(start, a) >= min(end - start, b - a) / 2 for _, a, b, _ in ways]
+        posteriors, *_, factors = np.array(ways)[same].T
+        with_it = float(posteriors @ factors)
+        yield round(start, 4), round(end, 4), with_it / (with_it + max(1 - float(posteriors.sum()), 0))
         ways = [way for way, own in zip(ways, same, strict=True) if not own]

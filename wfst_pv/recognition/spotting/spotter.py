@@ -1,6 +1,7 @@
 """Spotting keywords in clips, long recordings and streams."""
 
 import os
+from collections import defaultdict, deque
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import groupby
 from pathlib import Path
@@ -24,6 +25,8 @@ from wfst_pv.recognition.spotting.background import spotting_graph
 from wfst_pv.recognition.spotting.finding import Find, Finder
 from wfst_pv.search.result import Result
 from wfst_pv.settings import SPOTTING_THRESHOLD, CompileSettings, Oov, SearchSettings
+
+_EARLIER = 4  # results in which a phrase may begin
 
 
 class Spotted(NamedTuple):
@@ -65,7 +68,8 @@ class Spotter:
         settings = CompileSettings(other_words=None if model.hmm_set.ctc and lexicon is None else 0)
         graph, usable = spotting_graph(listed, model, Origin.of(model, lexicon, rules, settings), lm, oov)
         self.recognizer = Recognizer(graph, SearchSettings(lattice=True))
-        self._finder, self._threshold = Finder([keyword.words for keyword in usable]), threshold
+        assert graph.boosted
+        self._finder, self._threshold = Finder([keyword.words for keyword in usable], graph.boosted.gains), threshold
 
     def spot(self, audio: Source | Utterance | np.ndarray, sample_rate: int | None = None) -> list[Find]:
         """The finds in `audio`, in the order of time. It is as for `Recognizer.recognize`, and may have any length."""
@@ -73,7 +77,7 @@ class Spotter:
         if not (isinstance(recording, Utterance) and is_long(recording)):
             return self.finds(self.recognizer.recognize(audio, sample_rate))
         pieces = Pieces(self.recognizer, recording, threads_for(None, 1))
-        found = [find for result in pieces for find in self.finds(result)]
+        found = list(finds_in(self, pieces))
         if pieces.error:
             raise pieces.error
         return found
@@ -91,14 +95,28 @@ class Spotter:
             else:
                 yield from map_results(self.recognizer, self._spotted, recordings, jobs)
 
-    def finds(self, result: Result) -> list[Find]:
-        """The finds in a result of `recognizer`."""
-        return self._finder.finds(result.lattice, result.id, self._threshold) if result.lattice else []
+    def finds(self, result: Result, earlier: Iterable[Result] = ()) -> list[Find]:
+        """The finds that end in a result of `recognizer`.
+
+        `earlier` has the last few results before it in the same stream. A phrase with a pause may begin in them.
+        """
+        if not result.lattice:
+            return []
+        lattices = deque((one.lattice for one in (*earlier, result) if one.lattice), self._finder.longest)
+        return self._finder.finds(lattices, result.id, self._threshold)
 
     def _spotted(self, result: Result) -> Spotted:
         return Spotted(result.id, self.finds(result), result.duration, result.error)
 
     def _in_pieces(self, task: tuple[Utterance, int]) -> Spotted:
         pieces = Pieces(self.recognizer, *task)
-        found = [find for result in pieces for find in self.finds(result)]
+        found = list(finds_in(self, pieces))
         return Spotted(task[0].id, found, pieces.duration, str(pieces.error or ""))
+
+
+def finds_in(spotter: Spotter, results: Iterable[Result]) -> Iterator[Find]:
+    """The finds in results that follow each other. Those with the same id are of one stream."""
+    earlier = defaultdict[str, deque[Result]](lambda: deque(maxlen=_EARLIER))
+    for result in results:
+        yield from spotter.finds(result, earlier[result.id])
+        earlier[result.id].append(result)
