@@ -198,7 +198,8 @@ class SyllableSteps:
         frames = np.append(np.bincount(pairs[~untied[number], 1], minlength=tied), np.bincount(number)[untied])
         acoustics = self._copy_pdfs(model, np.append(np.arange(tied), pdfs), frames)
         tree = with_untied_pdfs(model.hmm_set.tree, size, positions, pdfs, tied)
-        return replace(model, hmm_set=replace(model.hmm_set, tree=tree, num_pdfs=len(frames)), acoustics=acoustics)
+        hmm_set = replace(model.hmm_set, tree=tree, num_pdfs=len(frames), frames=None)
+        return replace(model, hmm_set=hmm_set, acoustics=acoustics)
 
     def _canonical(self, words: Sequence[str]) -> list[Phones]:
         forms = ((word, self._vocabulary.variants[word][0].phones) for word in words)

@@ -75,7 +75,8 @@ PATHS = wfst_pv.SyllableSettings(count=3, min_tokens=3, min_frames=1, min_share=
 def test_a_trained_head_gains_syllable_models_whose_states_begin_as_copies(tiny, speech, tmp_path):
     def trained(**changes):
         settings = TrainSettings(syllables=replace(PATHS, **changes), copies=1, epochs=4)
-        return wfst_pv.train(speech, start=tiny, settings=settings, work=tmp_path / "work").model
+        start = tiny.with_hmm_set(frames=np.ones(tiny.num_pdfs))  # as a head has that a user trained
+        return wfst_pv.train(speech, start=start, settings=settings, work=tmp_path / "work").model
 
     def costs(model):
         recognizer = wfst_pv.Recognizer(wfst_pv.compile_graph("home", model=model))
