@@ -1,8 +1,8 @@
-"""Hämäläinen, ten Bosch and Boves (2006, 2009): single-path and multi-path syllable models, on Dutch and on English.
+"""Hämäläinen, ten Bosch and Boves (2006, 2009): single-path and multi-path syllable models, on Dutch.
 
-Dutch gets the papers' recognisers, on word-internal triphones, and then the four switches that their analysis asks for,
-one at a time and together. In both languages, the default syllable models are then tested on cross-word triphones,
-against a tree that is regrown to their size, and on a neural head, against the same head adapted without them.
+First come the papers' recognisers, on word-internal triphones, and then the four switches that their analysis asks for,
+one at a time and together. The default syllable models are then tested on cross-word triphones, against a tree that is
+regrown to their size, and on a neural head, against the same head adapted without them.
 """
 
 from dataclasses import replace
@@ -10,8 +10,7 @@ from functools import cache, cached_property, partial
 from typing import Any
 
 import dutch
-import librispeech
-from protocol import Baseline, Experiment, MakeGraph, MakeModel
+from protocol import Experiment, MakeGraph, MakeModel
 from syllable_tables import paths_in_use, states_visited, substitutions, variants_found
 
 import wfst_pv
@@ -47,10 +46,8 @@ VARIANTS = replace(PAPER, paths=8, min_frames=None, passes=0)
 
 
 class Study:
-    """One language. The neural rows are of every `step`-th test utterance."""
-
-    def __init__(self, experiment: Experiment, language: str, baseline: Baseline, step: int) -> None:
-        self.experiment, self.baseline, self.step = experiment.part(language), baseline, step
+    def __init__(self, experiment: Experiment) -> None:
+        self.experiment, self.baseline = experiment.part("dutch"), dutch.closed_baseline(experiment)
 
     def _train(self, name: str, start: wfst_pv.Model, **settings: Any) -> wfst_pv.Model:
         train = partial(self.experiment.train, self.baseline, start=start, settings=TrainSettings(**settings))
@@ -131,9 +128,10 @@ class Study:
             start = self.tuned(name, graph := self.graph(own), start)
             self.experiment.decode(name, self.baseline.test, graph, start, None if name == "default" else "default")
 
-    def neural(self, baseline: Baseline, first: MakeModel) -> None:
-        """Each system is `first` after one more epoch, but for `tied`, whose paths have no states of their own."""
-        experiment, weights = self.experiment.part("neural"), wfst_pv.SearchSettings()
+    def neural(self) -> None:
+        """Each system is the first after one more epoch, but for `tied`, whose paths have no states of their own."""
+        experiment, baseline, weights = self.experiment.part("neural"), self.baseline, wfst_pv.SearchSettings()
+        first = partial(experiment.head, "triphones", baseline, lambda: self.cross_word, epochs=3)
         systems = {
             "triphones": (None, None),
             "adapted": (None, "triphones"),
@@ -149,7 +147,7 @@ class Study:
             if settings is None:
                 weights = experiment.tuned(name, graph, baseline.dev, weights)
             own = experiment.tuned(against, graph, baseline.dev, weights) if settings else weights
-            experiment.decode(name, baseline.test[:: self.step], graph, own, against)
+            experiment.decode(name, baseline.test, graph, own, against)
 
     def analyse(self) -> dict[str, Any]:
         """The papers' counts and tables, each with the weights that were tuned for it."""
@@ -171,21 +169,13 @@ class Study:
 
 
 def recipe(experiment: Experiment) -> None:
-    in_dutch = Study(experiment, "dutch", dutch.closed_baseline(experiment), step=1)
-    in_dutch.papers()
-    in_dutch.experiment.analysis("analyses", in_dutch.analyse)
-    in_dutch.switches()
-    in_dutch.against_regrown()
-    in_english = Study(experiment, "english", librispeech.bigram_baseline(experiment), step=2)
-    in_english.against_regrown()
-
-    head = partial(
-        in_dutch.experiment.head, "neural/triphones", in_dutch.baseline, lambda: in_dutch.cross_word, epochs=3
-    )
-    in_dutch.neural(in_dutch.baseline, head)
-    in_english.neural(in_english.baseline.for_built_in_head(), partial(experiment.kept, "en-tiny"))
-    for study in (in_dutch, in_english):
-        study.print_sizes()
+    study = Study(experiment)
+    study.papers()
+    study.experiment.analysis("analyses", study.analyse)
+    study.switches()
+    study.against_regrown()
+    study.neural()
+    study.print_sizes()
 
 
 if __name__ == "__main__":

@@ -1,8 +1,8 @@
-"""Kessens, Wester and Strik (1999): pronunciation variation within and across words, on Dutch and on English.
+"""Kessens, Wester and Strik (1999): pronunciation variation within and across words, on Dutch.
 
-First comes the paper's recogniser, on Dutch: monophones of three pairs of states with 32 Gaussians each, one
+First comes the paper's recogniser: monophones of three pairs of states with 32 Gaussians each, one
 pronunciation for each word, and a bigram. Conditions are named as in its Table 4. The paper's best method, and all of
-the rules with learned weights, are then tried with cross-word triphones and with a neural head, in both languages.
+the rules with learned weights, are then tried with cross-word triphones and with a neural head.
 """
 
 from dataclasses import dataclass, replace
@@ -11,7 +11,6 @@ from itertools import pairwise
 from typing import Any
 
 import dutch
-import librispeech
 from protocol import Baseline, Experiment
 
 import wfst_pv
@@ -27,18 +26,13 @@ MONOPHONES = {"stage": "monophones", "topology": "three-pairs", "gaussians": 380
 UNPRUNED = LearnSettings(min_probability=0)
 LEVELS = ("MSS", "MMS", "MMM")
 
-
-@dataclass(frozen=True)
-class Language:
-    name: str
-    baseline: Baseline
-    files: tuple[str, ...]  # with all of its rules
-    within: tuple[str, ...]  # the names of rules
-    clitics: tuple[str, ...]
-    across: tuple[str, ...]
-    clitic_words: str
-    step: int  # the table is of every so-manyth test utterance
-    built_in_head: str | None = None
+# The names of rules
+WITHIN = ("n-deletion", "r-deletion", "t-deletion", "schwa-deletion", "schwa-insertion")
+CLITICS = ("clitic",)
+ACROSS = ("final-t-deletion", "elision", "enclisis", "degemination", "devoicing")
+ALL = WITHIN + CLITICS + ACROSS
+KINDS = {"within": WITHIN, "clitics": CLITICS, "across": ACROSS}
+CLITIC_WORDS = ("ik", "dat", "niet", "is", "de", "het", "dit")
 
 
 @dataclass(frozen=True)
@@ -53,68 +47,37 @@ class System:
     learned: LearnSettings | None = None
 
 
-def languages(experiment: Experiment) -> list[Language]:
-    return [
-        Language(
-            "dutch",
-            dutch.closed_baseline(experiment),
-            ("nl", "nl-clitics", "nl-across"),
-            ("n-deletion", "r-deletion", "t-deletion", "schwa-deletion", "schwa-insertion"),
-            ("clitic",),
-            ("final-t-deletion", "elision", "enclisis", "degemination", "devoicing"),
-            "ik dat niet is de het dit",
-            step=1,
-        ),
-        Language(
-            "english",
-            librispeech.bigram_baseline(experiment),
-            ("en",),
-            ("td-deletion", "g-dropping", "schwa-deletion"),
-            ("weak-forms",),
-            ("final-td-deletion", "palatalisation", "degemination", "h-dropping", "linking"),
-            "a am an and are as at can could do for from had has have or shall should than that them to was would you",
-            step=3,
-            built_in_head="en-tiny",
-        ),
-    ]
-
-
 class Study:
-    """One language with one kind of acoustic model. What it makes is kept in the work folder."""
+    """One kind of acoustic model. What it makes is kept in the work folder."""
 
-    def __init__(self, experiment: Experiment, language: Language, acoustics: str) -> None:
-        self.language, self.is_neural = language, acoustics == "neural"
-        self.built_in = language.built_in_head if self.is_neural else None
-        self.baseline = language.baseline.for_built_in_head() if self.built_in else language.baseline
-        self.of_language = experiment.part(language.name)
-        self.experiment = self.of_language.part(acoustics)
+    def __init__(self, experiment: Experiment, baseline: Baseline, acoustics: str) -> None:
+        self.baseline, self.is_neural = baseline, acoustics == "neural"
+        self.shared, self.experiment = experiment, experiment.part(acoustics)
         self.stage = "monophones" if acoustics == "monophones" else "triphones"
-        self._optional = language.within + language.clitics + language.across
         self._counts: dict[str, VariantCounts] = {}
 
     @cached_property
     def multi_words(self) -> list[str]:
         """Of the 50 most frequent sequences, those with a word that has a cross-word variant."""
-        transcripts = (utterance.text for utterance in self.language.baseline.train)
-        return list(wfst_pv.choose_multi_words(transcripts, 50, containing=self.language.clitic_words.split()))
+        transcripts = (utterance.text for utterance in self.baseline.train)
+        return list(wfst_pv.choose_multi_words(transcripts, 50, containing=CLITIC_WORDS))
 
     def rules(self, system: System) -> list[str]:
         """As in the paper, all variants weigh the same until something is learned."""
-        language = self.language
-        lines = [f"set {name} ; {'optional' if name in system.rules else 'off'}" for name in self._optional]
-        lines += [f"set {' '.join(language.clitics)} ; in multi-words"] * system.confined
+        lines = [f"set {name} ; {'optional' if name in system.rules else 'off'}" for name in ALL]
+        lines += [f"set {' '.join(CLITICS)} ; in multi-words"] * system.confined
         lines += [f"multi-words {' '.join(self.multi_words)}"] if system.multi_words else []
         postvocalic = ["nl-postvocalic"] * (self.stage == "monophones")  # which a tree would find for itself
-        return [language.files[0], *postvocalic, *language.files[1:], "\n".join(lines)]
+        return ["nl", *postvocalic, "nl-clitics", "nl-across", "\n".join(lines)]
 
     def lm(self, system: System) -> NGram:
         if not system.multi_words:
             return self.experiment.ngram(self.baseline.lm)
         make = partial(self.baseline.estimate_lm, multi_words=self.multi_words)
-        return self.experiment.ngram(self.of_language.lm("multi-words", make))
+        return self.experiment.ngram(self.shared.lm("multi-words", make))
 
     def _name(self, system: System) -> str:
-        kinds = (kind for kind in ("within", "clitics", "across") if getattr(self.language, kind)[0] in system.rules)
+        kinds = (kind for kind, names in KINDS.items() if names[0] in system.rules)
         switches = (name for name in ("multi_words", "confined", "unbroken") if getattr(system, name))
         return "+".join([*kinds, *switches]).replace("_", "-") or "canonical"
 
@@ -129,12 +92,10 @@ class Study:
 
     def first(self) -> wfst_pv.Model:
         """The model of the canonical forms, from which all the others go on."""
-        if self.built_in:
-            return self.experiment.kept(self.built_in)
         if self.stage == "monophones":
             how = {"settings": replace(self.baseline.training, **MONOPHONES), "rules": self.rules(System())}
             return self.experiment.model("first", partial(self.experiment.train, self.baseline, **how))
-        mixtures = partial(self.of_language.triphones, "triphones/first", self.baseline)
+        mixtures = partial(self.shared.triphones, "triphones/first", self.baseline)
         return self.experiment.head("first", self.baseline, mixtures, epochs=3) if self.is_neural else mixtures()
 
     def model(self, system: System) -> wfst_pv.Model:
@@ -178,8 +139,7 @@ class Study:
         return self.experiment.tuned("SSS", partial(self.graph, System()), self.baseline.dev, start)
 
     def test(self, name: str, system: System, against: str | None = "SSS") -> None:
-        test = self.baseline.test[:: self.language.step]
-        self.experiment.decode(name, test, partial(self.graph, system), self.searching, against)
+        self.experiment.decode(name, self.baseline.test, partial(self.graph, system), self.searching, against)
 
     def three_levels(self, name: str, system: System) -> None:
         """Variants in the lexicon, then in training too, and then also in the bigram."""
@@ -191,22 +151,21 @@ class Study:
         """The paper's best method; and all rules, across words too, with and without learned weights."""
         self.test("SSS", System(), against=None)
         self.test("SSS-multi", System(multi_words=True))
-        self.three_levels("within+cross2", System(self.language.within + self.language.clitics, True, confined=True))
-        self.test("all-MMS", system := System(self._optional, retrained=True))
+        self.three_levels("within+cross2", System(WITHIN + CLITICS, True, confined=True))
+        self.test("all-MMS", system := System(ALL, retrained=True))
         self.test("all-weighted", replace(system, learned=LearnSettings()))
 
     def rest_of_paper(self) -> None:
-        within, clitics = self.language.within, self.language.clitics
         methods = {
-            "within": System(within),
-            "cross1": System(clitics),
-            "cross2": System(clitics, multi_words=True, confined=True),
-            "within+multi": System(within, multi_words=True),
-            "within+cross1": System(within + clitics),
+            "within": System(WITHIN),
+            "cross1": System(CLITICS),
+            "cross2": System(CLITICS, multi_words=True, confined=True),
+            "within+multi": System(WITHIN, multi_words=True),
+            "within+cross1": System(WITHIN + CLITICS),
         }
         for name, system in methods.items():
             self.three_levels(name, system)
-        for rule in within:
+        for rule in WITHIN:
             self.test(f"{rule}-MSS", System((rule,)))
         unbroken = replace(methods["cross2"], unbroken=True)
         self.test("cross2-unbroken-MSS", unbroken, "cross2-MSS")
@@ -220,7 +179,7 @@ class Study:
             for figure, method in ((1, "cross1"), (2, "cross2"))
             for level in LEVELS
         }
-        facts["figure 3"] = compare("within-MSS", [f"{rule}-MSS" for rule in self.language.within])
+        facts["figure 3"] = compare("within-MSS", [f"{rule}-MSS" for rule in WITHIN])
         facts["tables 6 and 7"] = wfst_pv.compare(report("SSS"), report("within+cross2-MMM")).utterances.to_json()
         paused = [own for one in self.forced_recognition(with_multi_words) for own in pauses_in_multi_words(one)]
         return facts | {"multi-words in training, and those with a pause": [len(paused), sum(paused)]}
@@ -234,12 +193,11 @@ def pauses_in_multi_words(alignment: wfst_pv.Alignment) -> list[bool]:
 
 
 def recipe(experiment: Experiment) -> None:
-    in_dutch, in_english = languages(experiment)
-    (paper := Study(experiment, in_dutch, "monophones")).main_conditions()
+    study = partial(Study, experiment.part("dutch"), dutch.closed_baseline(experiment))
+    (paper := study("monophones")).main_conditions()
     paper.rest_of_paper()
     for acoustics in ("triphones", "neural"):
-        for language in (in_dutch, in_english):
-            Study(experiment, language, acoustics).main_conditions()
+        study(acoustics).main_conditions()
 
 
 if __name__ == "__main__":

@@ -2,12 +2,10 @@
 
 from collections.abc import Iterator
 from itertools import islice
-from typing import Any
 
 from protocol import Baseline, Experiment, one_pronunciation
 
 import wfst_pv
-from wfst_pv.language.ngram import NGram
 from wfst_pv.phonology.lexicon import read_lexicon
 from wfst_pv.scoring.transcripts import normalise
 
@@ -30,11 +28,8 @@ def bigram_baseline(experiment: Experiment) -> Baseline:
     """For comparing many systems: a bigram of the 20,000 commonest words in CMUdict, with one pronunciation each."""
     cmudict = read_lexicon(experiment.corpora / "lexicons/cmudict.dict.gz")
     settings = wfst_pv.LmSettings(max_words=500 if experiment.small else 20_000, prune=1e-7)
-
-    def estimate(**arguments: Any) -> NGram:
-        return wfst_pv.build_lm(_novels(experiment), settings, vocabulary=cmudict, **arguments)
-
-    lm, train = experiment.lm("english/bigram", estimate), experiment.corpus("librispeech/train", 30)
+    lm = experiment.lm("english/bigram", lambda: wfst_pv.build_lm(_novels(experiment), settings, vocabulary=cmudict))
+    train = experiment.corpus("librispeech/train", 30)
     dev = experiment.corpus("librispeech/dev", 6)[::2]
     # Dev's words are there to align it with; the bigram does not know them.
     words = [*experiment.ngram(lm).words, *(word for utterance in (*train, *dev) for word in normalise(utterance.text))]
@@ -45,7 +40,6 @@ def bigram_baseline(experiment: Experiment) -> Baseline:
         lexicon=one_pronunciation(cmudict, words),
         lm=lm,
         phones="en",
-        estimate_lm=estimate,
     )
 
 

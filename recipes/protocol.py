@@ -58,10 +58,6 @@ class Baseline:
         """`changes` are arguments of `compile_graph`."""
         return wfst_pv.compile_graph(**{"lm": self.lm, "model": model, "settings": self.compiling} | changes)
 
-    def for_built_in_head(self) -> "Baseline":
-        """For a head that has been trained on this speech already. Half of it will do for adapting and counting."""
-        return dataclasses.replace(self, train=self.train[::2])
-
 
 def one_pronunciation(lexicon: Lexicon, words: Iterable[str]) -> Lexicon:
     """These words alone, each with its first pronunciation or a guess."""
