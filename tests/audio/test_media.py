@@ -10,6 +10,7 @@ from contextlib import suppress
 from itertools import pairwise
 from pathlib import Path
 
+import av
 import numpy as np
 import pytest
 import soundfile
@@ -259,3 +260,16 @@ def test_pyav_is_loaded_only_for_a_file_that_needs_it(files, tmp_path):
             print("av" in sys.modules)"""
     printed = subprocess.check_output([sys.executable, "-c", code, *plain, files["memo.m4a"]], text=True)
     assert printed.split() == ["False"] * len(plain) + ["True"]
+
+
+def test_tags_that_are_not_in_utf8_do_no_harm(tmp_path):
+    with av.open(path := tmp_path / "memo.m4a", "w") as memo:
+        memo.metadata["title"] = "cafe au lait"
+        stream = memo.add_stream("aac", rate=16000, layout="mono")
+        frame = av.AudioFrame.from_ndarray(np.sin(np.arange(16000, dtype=np.float32))[None] / 4, "fltp", "mono")
+        frame.sample_rate = 16000
+        memo.mux([*stream.encode(frame), *stream.encode(None)])
+    expected, whole = read_audio(path, 16000), path.read_bytes()
+    assert b"cafe au lait" in whole and len(expected) >= 16000
+    path.write_bytes(whole.replace(b"cafe au lait", "café au lait".encode("latin-1")))
+    np.testing.assert_array_equal(read_audio(path, 16000), expected)

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from fractions import Fraction
 from itertools import chain
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import av
 import numpy as np
@@ -22,6 +22,8 @@ DAMAGED = "some of the audio is damaged and was skipped, so later times may be e
 
 _NOTHING_ELSE = {"protocol_whitelist": "none"}
 _AT_ONCE = {"analyzeduration": "100000"}  # microseconds of a pipe to study before decoding starts
+# Tags need not be in UTF-8. From version 19, PyAV takes that for granted and lacks the option.
+_ANY_TAGS: dict[str, Any] = {"metadata_errors": "replace"} if int(av.__version__.split(".")[0]) < 19 else {}
 _CLOCK_TOLERANCE = 0.3  # seconds
 
 
@@ -44,7 +46,7 @@ def open_track(reader: io.RawIOBase, format: Format, source: Source) -> Iterator
     if format == WAV:
         options["ignore_length"] = "1"
     try:
-        with av.open(reader, "r", format.demuxer, container_options=options, metadata_errors="replace") as container:
+        with av.open(reader, "r", format.demuxer, container_options=options, **_ANY_TAGS) as container:
             yield Track(container, format, source)
     except av.FFmpegError as error:
         raise InputError(
@@ -62,7 +64,9 @@ class Track:
         if not (readable := [stream for stream in container.streams.audio if stream.codec_context is not None]):
             cause = f"the audio in this {format.name} file has a codec that cannot be decoded"
             raise InputError(cause, "Export it as WAV or FLAC.", source)
-        self.stream = max(readable, key=lambda one: (bool(one.disposition & Disposition.default), one.channels))
+        self.stream = max(
+            readable, key=lambda one: (bool(one.disposition & Disposition.default), one.codec_context.channels)
+        )
         for stream in container.streams:
             if stream.index != self.stream.index:
                 stream.discard = Discard.all
@@ -150,12 +154,13 @@ class FrameConverter:
     @classmethod
     def for_track(cls, track: Track) -> "FrameConverter":
         """A converter to the track's own rate and channels, once those are checked."""
-        if not track.stream.rate or not track.stream.channels:
+        codec = track.stream.codec_context
+        if not codec.sample_rate or not codec.channels:
             raise InputError(
                 "the audio is damaged or cut off: it has no rate or no channels", EXPORT_AGAIN, track.source
             )
-        check_layout(track.stream.rate, track.stream.channels, track.source)
-        return cls(track.stream.rate, track.stream.layout)
+        check_layout(codec.sample_rate, codec.channels, track.source)
+        return cls(codec.sample_rate, codec.layout)
 
     def anew(self) -> "FrameConverter":
         """A converter to the same rate and channels, with nothing buffered."""

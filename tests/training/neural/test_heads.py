@@ -86,7 +86,7 @@ def test_a_trained_head_gains_syllable_models_whose_states_begin_as_copies(tiny,
 
     tied, copied, adapted = trained(passes=0, min_frames=None), trained(passes=0), trained()
     assert tiny.num_pdfs == tied.num_pdfs < copied.num_pdfs == adapted.num_pdfs
-    np.testing.assert_allclose(costs(copied), costs(tied), atol=0.02)
+    np.testing.assert_allclose(costs(copied), costs(tied), rtol=2e-3)
     assert (costs(adapted) < costs(copied)).all()
     moved = (adapted.acoustics.head["output"] != copied.acoustics.head["output"]).any(axis=0)
     assert np.array_equal(np.flatnonzero(moved), np.arange(tiny.num_pdfs, adapted.num_pdfs))

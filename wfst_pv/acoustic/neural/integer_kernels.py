@@ -145,7 +145,7 @@ def _multiply_block(
                     tile[row, column] = edge[row, column]
 
 
-@numba.njit(inline="always")
+@numba.njit
 def _packed(frame: int, field: int, first: int) -> tuple[np.ndarray, np.ndarray]:
     panels, shape = buffer(frame, field, first)
     return numba.carray(panels, (shape[0], shape[1], shape[2]), np.int16), vector_at(frame, field, first + 1)
@@ -154,7 +154,8 @@ def _packed(frame: int, field: int, first: int) -> tuple[np.ndarray, np.ndarray]
 @kernel
 def handler(frame: int) -> int:
     """Answer a call from XLA: to pack one argument, or to multiply three."""
-    if (count := arguments_in(frame)) == 1:
+    count = arguments_in(frame)  # Numba cannot type this as an assignment expression
+    if count == 1:
         panels, scales = _packed(frame, RESULTS, 0)
         pack(matrix_at(frame, ARGUMENTS, 0), panels, scales)
     elif count:
