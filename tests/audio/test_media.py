@@ -266,7 +266,9 @@ def test_tags_that_are_not_in_utf8_do_no_harm(tmp_path):
     with av.open(path := tmp_path / "memo.m4a", "w") as memo:
         memo.metadata["title"] = "cafe au lait"
         stream = memo.add_stream("aac", rate=16000, layout="mono")
-        frame = av.AudioFrame.from_ndarray(np.sin(np.arange(16000, dtype=np.float32))[None] / 4, "fltp", "mono")
+        frame = av.AudioFrame.from_ndarray(
+            np.random.default_rng(0).random((1, 16000), np.float32) - 0.5, "fltp", "mono"
+        )
         frame.sample_rate = 16000
         memo.mux([*stream.encode(frame), *stream.encode(None)])
     expected, whole = read_audio(path, 16000), path.read_bytes()
