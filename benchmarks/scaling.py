@@ -64,6 +64,15 @@ class Rows:
         size, train = self._train(times)
         yield "Training", size, (*train, "--jobs", 1)
 
+    def neural(self, times: int) -> Jobs:
+        (keywords := self._work / "keywords.txt").write_text("temperature\nliving room\n")
+        spot = ("spot", "--keywords", keywords, "--model", "en-tiny", self._recording(3 * times), "--jobs", 1)
+        size, train = self._train(times, "--from", "en-tiny", "--copies", 1, "--epochs", 1, "--jobs", 1)
+        if times == 1:  # so that compiling the networks does not flatter the ratios
+            measure(spot), measure(train)
+        yield "One recording: spot with `en-tiny`", f"{3 * times} min", spot
+        yield "Adapting `en-tiny`", size, train
+
     def cluster(self, times: int) -> Jobs:
         """Only the client is measured: its work is what more workers do not shorten."""
         from distributed import LocalCluster
@@ -113,12 +122,12 @@ class Rows:
         yield f"{title}: compile", size, ("compile", "--lm", self._work / "lm.arpa", "-o", self._work / "graph")
         yield f"{title}: decode", size, self._decode(self._work / "graph", self._speech)
 
-    def _train(self, times: int) -> tuple[str, tuple[object, ...]]:
+    def _train(self, times: int, *start: object) -> tuple[str, tuple[object, ...]]:
         chosen = speech(self._corpora, "train", 50 // times)
         hours = sum(soundfile.info(utterance.path).duration for utterance in chosen) / 3600
         shutil.rmtree(self._work / "model.work", ignore_errors=True)  # or an interrupted run would be resumed
-        lexicon = ("--lexicon", self._corpora / "lexicons/cmudict.dict.gz", "--phones", "en")
-        return f"{hours:.2f} h", ("train", self._listed("train", chosen), *lexicon, "-o", self._work / "model")
+        start = start or ("--lexicon", self._corpora / "lexicons/cmudict.dict.gz", "--phones", "en")
+        return f"{hours:.2f} h", ("train", self._listed("train", chosen), *start, "-o", self._work / "model")
 
     def _decode(self, graph: Path, audio: object) -> tuple[object, ...]:
         return "decode", "--graph", graph, audio, "--jobs", 1, "-o", self._work / "hyp"
@@ -152,7 +161,7 @@ def measure(arguments: Iterable[object]) -> Usage:
 
 
 def main() -> None:
-    names = ["vocabulary", "ngrams", "grammar", "utterances", "length", "training", "cluster"]
+    names = ["vocabulary", "ngrams", "grammar", "utterances", "length", "training", "neural", "cluster"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--corpora", type=Path, required=True, help="the folder of corpora")
     parser.add_argument("--work", type=Path, required=True, help="for the data, 1.2 GB with ten-hour-file")
@@ -162,7 +171,7 @@ def main() -> None:
         nargs="+",
         choices=[*names, "ten-hours", "ten-hour-file"],
         default=usual,
-        help="by default the first six",
+        help="by default the first seven",
     )
     options = parser.parse_args()
     options.work.mkdir(parents=True, exist_ok=True)

@@ -21,6 +21,7 @@ from kept_scores import keeping_scores
 from rich.table import Column, Table
 
 import wfst_pv
+from wfst_pv.acoustic.neural.acoustics import NeuralAcoustics
 from wfst_pv.audio.utterance import Utterance
 from wfst_pv.cli.console import out, showing_warnings, tell, track
 from wfst_pv.g2p.guessing import with_guesses
@@ -161,7 +162,9 @@ class Experiment:
 
         def train() -> wfst_pv.Model:
             how = wfst_pv.TrainSettings(**{"encoder": "whisper-tiny", "copies": 1, "oov": "guess"} | settings)
-            return self.train(dataclasses.replace(baseline, phones=None), settings=how, start=start(), rules=rules)
+            if not isinstance((first := start()).acoustics, NeuralAcoustics) and self.small:
+                how = dataclasses.replace(how, epochs=30)  # or a new head would get too few steps to learn anything
+            return self.train(dataclasses.replace(baseline, phones=None), settings=how, start=first, rules=rules)
 
         return self.kept(self.model(name, train))
 

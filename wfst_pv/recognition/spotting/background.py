@@ -29,7 +29,7 @@ from wfst_pv.phonology.lexicon import Lexicon
 from wfst_pv.settings import Oov
 from wfst_pv.text.orthography import match_key, visible
 
-_WORDS = 16_000  # of the background, besides the keywords and the words that contain one
+_WORDS = 16_000  # of a lexicon, besides the keywords and the words that contain one
 _SHORTEST_PART = 5  # letters of a keyword, for the words that contain it to be added
 _UNLISTED = 14.0  # the cost of a keyword that the n-gram lacks, before it is boosted
 
@@ -71,12 +71,14 @@ def _with_pronunciations(keywords: Sequence[Boost], origin: Origin, oov: Oov) ->
 
 
 def _background(model: Model, lexicon: Lexicon, keywords: Collection[str]) -> NGram | Grammar:
-    """A part of the built-in trigram for English. Any other language has the lexicon's shortest words, all alike."""
+    """The built-in trigram for English. Any other language has the lexicon's shortest words, all alike.
+
+    The trigram's rare words halve the false alarms: without "twinkled", that is taken for the keyword "tinkled".
+    """
     markers = [SENTENCE_START, SENTENCE_END]
     if default_language(model) == "en":
         lm = read_ngram(BUILT_IN)
-        chosen = {*lm.likeliest(_WORDS), *_containing(lm.words, keywords), *keywords}
-        return lm.restricted([*markers, *(word for word in chosen if is_pronounceable(lexicon, word))])
+        return lm.restricted([*markers, *(word for word in lm.words if is_pronounceable(lexicon, word))])
     plain = sorted(filter(is_plain_word, lexicon.entries), key=lambda word: (len(word), word))
     words = {match_key(word): word for word in (*keywords, *plain[:_WORDS], *_containing(plain, keywords))}
     costs = np.full(len(words) + 2, math.log(max(len(words), _WORDS)), np.float32)
