@@ -70,8 +70,8 @@ class Study:
     def larger(self, name: str, start: wfst_pv.Model, gaussians: int) -> wfst_pv.Model:
         return self._train(name, start, gaussians=gaussians, rounds=2, prior=0)
 
-    def graph(self, model: MakeModel, lexicon: Any = None) -> MakeGraph:
-        return cache(lambda: self.baseline.graph(model(), lm=self.experiment.ngram(self.baseline.lm), lexicon=lexicon))
+    def graph(self, model: MakeModel) -> MakeGraph:
+        return cache(lambda: self.baseline.graph(model(), lm=self.experiment.ngram(self.baseline.lm)))
 
     def tuned(
         self, name: str, graph: MakeGraph, start: wfst_pv.SearchSettings, step: int = 1
@@ -143,7 +143,7 @@ class Study:
             model = partial(
                 experiment.head, name, baseline, first, epochs=1, syllables=settings and self._sized(settings)
             )
-            graph = self.graph(first if name == "triphones" else model, baseline.lexicon)
+            graph = self.graph(first if name == "triphones" else model)
             if settings is None:
                 weights = experiment.tuned(name, graph, baseline.dev, weights)
             own = experiment.tuned(against, graph, baseline.dev, weights) if settings else weights

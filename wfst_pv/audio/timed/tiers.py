@@ -14,7 +14,7 @@ from wfst_pv.errors import InputError
 from wfst_pv.storage.files import decode_text, read_bounded
 
 MAX_TIERS = 1000
-_MAX_MEGABYTES = 128  # a TextGrid of words and phones has about 6 for an hour
+_MAX_MEGABYTES = 128
 SUFFIXES = (".TextGrid", ".textgrid", ".Textgrid", ".TEXTGRID", ".vtt", ".VTT", ".srt", ".SRT")  # best first
 
 # By alignment, alone or as `NAME - words`

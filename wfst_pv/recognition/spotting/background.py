@@ -21,7 +21,7 @@ from wfst_pv.graph.other_words import case_of, is_plain_word
 from wfst_pv.graph.splicing import with_unigrams
 from wfst_pv.graph.vocabulary import is_pronounceable, lexicon_name, plain_words
 from wfst_pv.language.boost_lists import Boost
-from wfst_pv.language.grammar import SENTENCE_END, SENTENCE_START, Grammar
+from wfst_pv.language.grammar import SENTENCE_END, SENTENCE_START
 from wfst_pv.language.load import load_lm, read_ngram
 from wfst_pv.language.ngram import NEVER, NGram, Order
 from wfst_pv.phonology.builtin import BUILT_IN
@@ -70,7 +70,7 @@ def _with_pronunciations(keywords: Sequence[Boost], origin: Origin, oov: Oov) ->
     return origin, [keyword for keyword in keywords if keyword not in unknown]
 
 
-def _background(model: Model, lexicon: Lexicon, keywords: Collection[str]) -> NGram | Grammar:
+def _background(model: Model, lexicon: Lexicon, keywords: Collection[str]) -> NGram:
     """The built-in trigram for English. Any other language has the lexicon's shortest words, all alike.
 
     The trigram's rare words halve the false alarms: without "twinkled", that is taken for the keyword "tinkled".

@@ -79,15 +79,12 @@ class Finder:
     """
 
     def __init__(self, phrases: Sequence[Sequence[str]], bonuses: Mapping[tuple[str, ...], float] = {}) -> None:
-        self._factors = {
-            " ".join(words): math.exp(CONFIDENCE_SCALE * bonuses.get(tuple(map(match_key, words)), 0))
-            for words in phrases
-        }
-        self._starting = defaultdict[str, list[tuple[str, tuple[str, ...]]]](list)
+        self._starting = defaultdict[str, list[tuple[str, tuple[str, ...], float]]](list)
         self.longest = 1  # the most words in a phrase
         for words in phrases:
             if parts := _parts(words):
-                self._starting[parts[0]].append((" ".join(words), parts))
+                factor = math.exp(CONFIDENCE_SCALE * bonuses.get(tuple(map(match_key, words)), 0))
+                self._starting[parts[0]].append((" ".join(words), parts, factor))
                 self.longest = max(self.longest, len(parts))
 
     def finds(self, lattices: Sequence[Lattice], name: str, least: float) -> list[Find]:
@@ -116,10 +113,10 @@ class Finder:
         heard = defaultdict[str, list[_Way]](list)
         for link in np.flatnonzero(links.posterior > _NEGLIGIBLE).tolist():
             for at, part in enumerate(links.parts[link]):
-                for keyword, parts in self._starting.get(part, ()):
+                for keyword, parts, if_parted in self._starting.get(part, ()):
                     start = float(links.start[link])
                     ways = ends(link, at, links.posterior[link], parts, start)
-                    factor = self._factors[keyword] if link < newest else 1.0
+                    factor = if_parted if link < newest else 1.0
                     heard[keyword] += (_Way(share, start, end, factor) for share, end in ways)
         found = (Find(name, keyword, *own) for keyword, ways in heard.items() for own in _merged(ways))
         return sorted((find for find in found if find.confidence >= least), key=lambda find: (find.start, find.keyword))
